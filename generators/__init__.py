@@ -1,0 +1,1 @@
+"""Instance generators and file readers, one subpackage a family."""

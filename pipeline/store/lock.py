@@ -1,0 +1,47 @@
+"""One driver a study. The kernel drops the lock with its holder, so a dead driver never blocks."""
+
+import fcntl
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from solvers import InputError
+
+LOCK_FILE = ".lock"
+# `is_running` holds the lock for an instant; a driver that meets it then must not give up.
+PATIENCE_S = 0.3
+
+
+@contextmanager
+def driver_lock(study: Path) -> Iterator[None]:
+    with open(study / LOCK_FILE, "a+b", buffering=0) as file:
+        give_up = time.monotonic() + PATIENCE_S
+        while not _try_lock(file.fileno(), fcntl.LOCK_EX):
+            if time.monotonic() > give_up:
+                file.seek(0)
+                holder = file.read().decode(errors="replace") or "another process"
+                raise InputError(f"{study} is in use by {holder}; wait for it to end, or choose another out=")
+            time.sleep(0.02)
+        with suppress(OSError):  # The note is a courtesy, and the disk may be full.
+            file.truncate(0)
+            file.write(f"process {os.getpid()} on {socket.gethostname()}".encode())
+        yield
+
+
+def is_running(study: Path) -> bool:
+    try:
+        with open(study / LOCK_FILE, "rb") as file:
+            return not _try_lock(file.fileno(), fcntl.LOCK_SH)
+    except OSError:
+        return False
+
+
+def _try_lock(descriptor: int, mode: int) -> bool:
+    try:
+        fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

@@ -1,0 +1,70 @@
+"""The columns of a study's Parquet files."""
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+VERSION_KEY = b"optsweep.format"
+_METADATA = {VERSION_KEY: str(FORMAT_VERSION).encode()}
+
+RESULTS = pa.schema(
+    [
+        ("task_id", pa.string()),
+        ("attempt", pa.int32()),
+        ("instance_id", pa.string()),
+        ("problem", pa.string()),
+        ("generator", pa.string()),
+        ("instance", pa.string()),
+        ("seed", pa.int64()),
+        ("solver", pa.string()),
+        ("m", pa.int64()),
+        ("n", pa.int64()),
+        ("generator_params", pa.string()),
+        ("solver_params", pa.string()),
+        ("limits", pa.string()),
+        ("metrics", pa.string()),
+        ("status", pa.string()),
+        ("message", pa.string()),
+        ("objective", pa.float64()),
+        ("bound", pa.float64()),
+        ("gap_pct", pa.float64()),
+        ("sense", pa.string()),
+        ("verified", pa.bool_()),
+        ("bound_verified", pa.bool_()),
+        ("known_optimum", pa.float64()),  # The instance's own, where it carries one.
+        ("resolution", pa.float64()),  # Objective values closer than this are equal.
+        ("iterations", pa.int64()),
+        ("time_s", pa.float64()),
+        ("cpu_s", pa.float64()),
+        ("peak_mb", pa.float64()),
+        ("run_id", pa.string()),
+        ("host", pa.string()),
+        ("finished_at", pa.timestamp("us", tz="UTC")),
+        ("setting_id", pa.string()),  # Shared by tasks that differ only in their seed or their code.
+        ("generator_code", pa.string()),  # "<_target_>@<hash of its sources>"
+        ("solver_code", pa.string()),
+        ("file", pa.string()),  # The instance file, relative to the study.
+        ("file_sha256", pa.string()),
+    ],
+    metadata=_METADATA,
+)
+
+# The last three are JSON text; a trace is a list of [seconds, objective, bound].
+SOLUTIONS = pa.schema(
+    [
+        ("task_id", pa.string()),
+        ("attempt", pa.int32()),
+        ("run_id", pa.string()),
+        ("solution", pa.string()),
+        ("certificate", pa.string()),
+        ("trace", pa.string()),
+    ],
+    metadata=_METADATA,
+)
+
+# JSON columns, and the prefix of the typed columns that they widen to.
+JSON_COLUMNS = {
+    "generator_params": "generator",
+    "solver_params": "solver",
+    "limits": "limits",
+    "metrics": "metrics",
+}

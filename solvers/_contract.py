@@ -1,0 +1,84 @@
+"""What a problem offers and what a solver returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Protocol
+
+Arrays = Mapping[str, Any]
+"""A solution or a certificate: names to numbers, lists or arrays. It must survive a trip through JSON."""
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the file, line or key."""
+
+
+class Rejected(Exception):
+    """Raised by a checker: the solution or the certificate is not valid, and the message says why."""
+
+
+class Sense(StrEnum):
+    MIN = "min"
+    MAX = "max"
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    TIMEOUT = "timeout"
+    OUT_OF_MEMORY = "out_of_memory"
+    CRASHED = "crashed"
+    ERROR = "error"
+    INVALID = "invalid"
+
+
+class Problem(Protocol):
+    """An instance with its checker.
+
+    These members are optional:
+
+    - ``certify(certificate) -> float``: the bound that a certificate proves, or raise `Rejected`.
+    - ``needs_certificate``: if true, the only bound that counts is the one `certify` recomputes.
+    - ``is_infeasible() -> bool | None``: decides a claim of infeasibility; None if it cannot tell.
+    - ``resolution``: objective values closer than this are equal (rounding noise, in the
+      objective's units). It matters where the optimum can be 0 by cancellation.
+    - ``known_optimum``: a published or analytic optimum, or None.
+    - ``describe(solution) -> dict``: the solution in the user's own names, as plain JSON values.
+    - ``to_json() -> dict``: what an external solver is given; by default the dataclass's fields.
+    """
+
+    @property
+    def family(self) -> str: ...
+
+    @property
+    def sense(self) -> Sense: ...
+
+    @property
+    def m(self) -> int: ...
+
+    @property
+    def n(self) -> int: ...
+
+    def evaluate(self, solution: Arrays) -> float:
+        """Return the objective of a feasible solution, or raise `Rejected`."""
+        ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A solver's claims, in the user's own terms. `check` decides which of them stand.
+
+    `optimal` needs a `bound` within ``max(tolerance * |objective|, abs_tolerance)`` of the objective.
+    """
+
+    status: Status = Status.FEASIBLE
+    solution: Arrays | None = None
+    objective: float | None = None
+    bound: float | None = None
+    certificate: Arrays | None = None
+    iterations: int | None = None
+    metrics: Mapping[str, Any] = field(default_factory=dict)
+    message: str = ""
+    tolerance: float = 1e-9
+    abs_tolerance: float = 0.0

@@ -1,0 +1,88 @@
+"""Compile kernels with Numba, with a cache that is safe to keep."""
+
+import functools
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from solvers._sources import INSTALL_ROOT, digest, source_closure
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(**options: Any) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """`numba.njit`, cached, without the GIL and with numpy's division rules.
+
+    Numba notices an edit only in the kernel's own file, so a kernel that calls into another module
+    would go stale. The cache folder is therefore named after all the sources that the module imports.
+    """
+    if function is None:
+        return functools.partial(kernel, **options)
+    folder = _cache_folder(function.__module__)
+    options = {"cache": folder is not None, "nogil": True, "error_model": "numpy", **options}
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
+    try:
+        return numba.njit(**options)(function)
+    finally:
+        config.CACHE_DIR = previous
+
+
+@functools.cache
+def _cache_folder(module: str) -> Path | None:
+    name = digest(source_closure(module, (INSTALL_ROOT,), ("solvers", "generators")))
+    for root in _cache_roots():
+        try:
+            root.mkdir(parents=True, exist_ok=True, mode=0o755)
+            # The cache holds pickles, so a folder that somebody else made is not trusted.
+            if root.stat().st_uid != os.getuid():
+                continue
+            (root / name).mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+        except OSError:
+            continue
+        return root / name
+    return None
+
+
+def _cache_roots() -> list[Path]:
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [
+        Path(chosen, "optsweep") if chosen else INSTALL_ROOT / "solvers" / "__pycache__" / "kernels",
+        Path(user_cache, "optsweep"),
+        Path(tempfile.gettempdir(), f"optsweep-kernels-{os.getuid()}"),
+    ]
+
+
+@intrinsic
+def _read_clock(typing_context: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word, real = ir.IntType(64), ir.DoubleType()
+        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([word, word]))
+        prototype = ir.FunctionType(ir.IntType(32), [ir.IntType(32), timespec.type])
+        clock_gettime = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
+        builder.call(clock_gettime, [ir.IntType(32)(time.CLOCK_MONOTONIC), timespec])
+        value = builder.load(timespec)
+        seconds, nanoseconds = (builder.sitofp(builder.extract_value(value, i), real) for i in (0, 1))
+        return builder.fadd(seconds, builder.fmul(nanoseconds, real(1e-9)))
+
+    return numba.float64(), generate
+
+
+@kernel
+def now() -> float:
+    """The clock of `Budget.deadline`, for use inside kernels."""
+    return _read_clock()  # type: ignore[call-arg]

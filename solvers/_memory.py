@@ -1,0 +1,37 @@
+"""Refuse an allocation past the memory limit before it is made."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from solvers._contract import InputError
+
+MB = 2**20
+
+_limit_mb: ContextVar[float | None] = ContextVar("memory_limit_mb", default=None)
+
+
+def memory_limit_bytes() -> float:
+    """The task's `limits.memory_mb`; outside the pipeline, the machine's memory."""
+    limit = _limit_mb.get()
+    return limit * MB if limit is not None else os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+@contextmanager
+def memory_limit(limit_mb: float | None) -> Iterator[None]:
+    token = _limit_mb.set(limit_mb)
+    try:
+        yield
+    finally:
+        _limit_mb.reset(token)
+
+
+def require_memory(size_bytes: float, what: str) -> None:
+    """Raise `InputError` if `what` (such as "a 9 x 9 cost matrix") cannot fit."""
+    limit = memory_limit_bytes()
+    if size_bytes > limit:
+        raise InputError(
+            f"{what} needs {size_bytes // MB:,.0f} MB, past the limit of {limit / MB:,.0f} MB"
+            " (limits.memory_mb)"
+        )
