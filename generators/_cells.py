@@ -1,0 +1,129 @@
+"""Convert a table's cells to numbers, with one decimal mark for the whole table.
+
+The mark is the setting, or else what the cells prove: 1.5 and 1,234.5 prove a point, 1,5 and 1.234,5
+a comma. 1.234 and 1,234 prove nothing, and are refused unless another cell or the delimiter settles them.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from generators._numbers import is_number, readings, shown
+from generators._records import JOINT
+from solvers import InputError
+
+log = logging.getLogger(__name__)
+
+# Cells converted at a time: an unusual cell slows only its own batch.
+_BATCH = 2**14
+_MARKS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
+_SIGNS = {"point": ".", "comma": ","}
+
+
+class CellReader:
+    """Reads numbers from `rows` of joined cells. `error(message, row, column)` places a fault."""
+
+    def __init__(
+        self,
+        rows: Sequence[str],
+        delimiter: str | None,
+        decimal: str | None,
+        error: Callable[[str, int, int], InputError],
+    ) -> None:
+        self._rows = rows
+        self._delimiter = delimiter
+        self._error = error
+        self._mark = _MARKS[decimal] if decimal else None
+        self._reason = f"generator.decimal={self._mark}"
+
+    def is_numeric(self, column: int) -> bool:
+        step = len(self._rows) // 1000 + 1
+        cells = [row.split(JOINT, column + 1)[column] for row in self._rows[::step]]
+        return 2 * sum(map(is_number, cells)) >= max(1, sum(bool(cell.strip()) for cell in cells))
+
+    def numbers(self, columns: Sequence[int], empty: float | None) -> NDArray[np.float64]:
+        values = np.empty((len(self._rows), len(columns)))
+        step = _BATCH // max(1, len(columns)) + 1
+        for first in range(0, len(self._rows) if columns else 0, step):
+            batch = values[first : first + step]
+            if not self._fill_plain(batch, first, columns):
+                self._fill_by_cell(batch, first, columns, empty)
+        return values
+
+    def _fill_plain(self, values: NDArray[np.float64], first: int, columns: Sequence[int]) -> bool:
+        """Convert a batch in C if every cell is a plain finite number."""
+        text = "\n".join(self._rows[first : first + len(values)])
+        # A mark that is not known to be the decimal one is made unreadable, so that its cell gets a look.
+        if self._mark != "point":
+            text = text.replace(".", "?")
+        if self._mark == "comma":
+            text = text.replace(",", ".")
+        try:
+            values[:] = np.loadtxt(text.split("\n"), delimiter=JOINT, usecols=columns, comments=None, ndmin=2)
+        except ValueError:
+            return False
+        return bool(np.isfinite(values).all())
+
+    def _fill_by_cell(
+        self, values: NDArray[np.float64], first: int, columns: Sequence[int], empty: float | None
+    ) -> None:
+        last = max(columns)
+        for row in range(first, first + len(values)):
+            cells = self._rows[row].split(JOINT, last + 1)
+            values[row - first] = [self._number(cells[at], row, at, columns, empty) for at in columns]
+
+    def _number(self, cell: str, row: int, column: int, columns: Sequence[int], empty: float | None) -> float:
+        if not cell or cell.isspace():
+            if empty is None:
+                raise self._error("the cell is empty, but a number is needed", row, column)
+            return empty
+        bare = cell.replace(_SIGNS[self._mark], "", 1) if self._mark else cell
+        if bare.isdigit() and bare.isascii() and len(bare) < 300:
+            return float(cell.replace(",", "."))
+        point, comma = readings(cell)
+        if point is None and comma is None:
+            raise self._error(f"{shown(cell)} is not a number", row, column)
+        if point != comma and self._mark is None:
+            self._settle(cell, row, column, columns)
+        value = comma if self._mark == "comma" else point
+        if value is None:
+            raise self._error(
+                f"{shown(cell)} is not a number with a decimal {self._mark} ({self._reason})", row, column
+            )
+        if not math.isfinite(value):
+            raise self._error(f"{shown(cell)} is too large a number", row, column)
+        return value
+
+    def _settle(self, cell: str, row: int, column: int, columns: Sequence[int]) -> None:
+        """Fix the decimal mark, at the first cell whose value depends on it."""
+        # The first column is left out unless it is asked for: labels such as 1.1 prove nothing.
+        width = self._rows[0].count(JOINT) + 1
+        if self._find_proof(columns) or self._find_proof(sorted(set(range(1, width)) - set(columns))):
+            return
+        if self._delimiter in (",", "|", " ") and "," not in cell:
+            self._mark, self._reason = "point", f"as in {shown(cell)}; generator.decimal sets the mark"
+            return
+        point, comma = readings(cell)
+        doubt = f"{shown(cell)} may be {point:g} or {comma:g}"
+        if self._delimiter == ",":
+            # Where the decimal mark is a comma, spreadsheets delimit with semicolons.
+            self._mark, self._reason = "point", "generator.decimal sets the mark"
+            advice = f"{doubt} and was read as {point:g}; generator.decimal=comma reads it the other way"
+            log.warning("%s", self._error(advice, row, column))
+            return
+        raise self._error(f"{doubt}; set generator.decimal=point or generator.decimal=comma", row, column)
+
+    def _find_proof(self, columns: Sequence[int]) -> bool:
+        for row in self._rows:
+            cells = row.split(JOINT) if "." in row or "," in row else None
+            for cell in (cells[at] for at in columns) if cells else ():
+                if "." in cell or "," in cell:
+                    point, comma = readings(cell)
+                    if (point is None) != (comma is None):
+                        self._mark = "point" if comma is None else "comma"
+                        self._reason = f"as in {shown(cell)}; generator.decimal sets the mark"
+                        return True
+        return False

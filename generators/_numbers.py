@@ -1,0 +1,62 @@
+"""Numbers as people write them: decimal points or commas, grouped digits, currency signs, per cent."""
+
+import re
+from typing import NamedTuple
+
+# Starts a cell that a workbook stores as a number, and so in Python's spelling whatever the locale.
+NATIVE = "\x02"
+
+_PLAIN = str.maketrans(dict.fromkeys("\xa0\u202f\u2009\u2007", " ") | {"’": "'", "\u2212": "-", "–": "-"})
+_CURRENCY = "[$€£¥₹₽]"
+_DRESSED = re.compile(
+    rf"([+-]?)(?:{_CURRENCY} ?)?([+-]?)([0-9.,](?:[0-9.,' ]*[0-9.,])?)([eE][+-]?[0-9]+)? ?(%|{_CURRENCY})?"
+)
+
+
+def _digits(decimal: str, group: str) -> re.Pattern[str]:
+    western = rf"[1-9]\d{{0,2}}(?P<group>[{group}' ])\d{{3}}(?:(?P=group)\d{{3}})*"
+    indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if group == "," else ""
+    return re.compile(rf"(?:\d+|{western}{indian})(?:[{decimal}]\d*)?|[{decimal}]\d+")
+
+
+_DIGITS = {"point": _digits(".", ","), "comma": _digits(",", ".")}
+_TO_PYTHON = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}
+_LONGEST = 400
+
+
+class Readings(NamedTuple):
+    """A cell's value under each decimal mark; None where it is no number."""
+
+    point: float | None
+    comma: float | None
+
+
+def readings(cell: str) -> Readings:
+    """'1.5' gives (1.5, None), '1,5' gives (None, 1.5) and '1,500' gives (1500, 1.5)."""
+    if cell.startswith(NATIVE):
+        return Readings(float(cell[1:]), float(cell[1:]))
+    match = _DRESSED.fullmatch(cell.strip().translate(_PLAIN)) if len(cell) < _LONGEST else None
+    if not match or (match[1] and match[2]):
+        return Readings(None, None)
+    sign, digits, exponent = match[1] or match[2], match[3], match[4] or ""
+
+    def read(mark: str) -> float | None:
+        found = _DIGITS[mark].fullmatch(digits)
+        if not found or (exponent and found["group"]):
+            return None
+        number = sign + digits.translate(_TO_PYTHON[mark])
+        if match[5] == "%":
+            return None if exponent else float(number + "e-2")
+        return float(number + exponent)
+
+    return Readings(read("point"), read("comma"))
+
+
+def is_number(cell: str) -> bool:
+    return readings(cell) != (None, None)
+
+
+def shown(text: str) -> str:
+    """Text from a file, quoted and short enough for a one-line message."""
+    text = text.replace(NATIVE, "").strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")

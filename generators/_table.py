@@ -1,0 +1,215 @@
+"""The one reader of tables: delimited text (gzipped or not) and xlsx, as people save them.
+
+Every generator that reads a table has the same four settings and passes them on:
+
+    @checked
+    def read(
+        *, path: str, encoding: Encoding = None, delimiter: Delimiter = None, decimal: Decimal = None,
+        sheet: Sheet = None,
+    ) -> LocationProblem:
+        table = read_table(path, encoding, delimiter, decimal, sheet, required=["site", "opening_cost"])
+        customers = table.others("site", "opening_cost")
+        opening_cost = table.column("opening_cost")
+        table.require(opening_cost >= 0, "opening_cost", "must not be negative")
+        cost = table.numbers(customers, empty=np.inf)
+        return LocationProblem(opening_cost, cost, table.labels("site"), table.names(customers))
+
+and its YAML file ends with
+
+    encoding: null  # such as cp1250; null detects it
+    delimiter: null  # comma, semicolon, tab, pipe or space; null detects it
+    decimal: null  # point or comma; null detects it
+    sheet: null  # name or number of an xlsx sheet; null finds the one with the table
+
+A column is given by its index or by its name, whose case, spaces, hyphens and underscores do not count.
+Rows are counted from 0, without the header and empty rows. Every fault is an `InputError` that names
+the file, the line and the column. `is_table` tells a table from another format.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from generators._cells import CellReader
+from generators._encoding import decode
+from generators._files import is_workbook, read_bytes, read_head
+from generators._numbers import NATIVE, shown
+from generators._records import DELIMITERS, JOINT, Record, is_filled, key, split_text
+from solvers import InputError
+from solvers._memory import require_memory
+
+__all__ = ["Decimal", "Delimiter", "Encoding", "Sheet", "Table", "is_table", "key", "read_table"]
+
+Encoding = str | None
+Delimiter = Literal["comma", "semicolon", "tab", "pipe", "space", ",", ";", "\t", "|", " "] | None
+Decimal = Literal["point", "comma", ".", ","] | None
+Sheet = str | int | None
+Column = str | int
+
+
+def read_table(
+    path: str,
+    encoding: Encoding = None,
+    delimiter: Delimiter = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    *,
+    required: Sequence[str] = (),
+) -> "Table":
+    """Read a table with at least one row. The header is the first row that has all `required` names."""
+    data = read_bytes(path)
+    if is_workbook(data):
+        from generators._workbook import split_workbook
+
+        return Table(path, split_workbook(data, path, sheet, required), None, decimal)
+    text = decode(data, path, encoding)
+    del data
+    require_memory(4 * len(text) + 300 * text.count("\n"), f"{path}: reading the table")
+    records, found = split_text(text, path, delimiter and DELIMITERS.get(delimiter, delimiter), required)
+    return Table(path, records, found, decimal)
+
+
+def is_table(path: str, *names: str) -> bool:
+    """Whether the file is a workbook, or text with a line near its top that has one of these column names."""
+    head = read_head(path)
+    if not head:
+        return True
+    wanted = set(map(key, names))
+    return any(
+        key(cell.replace('"', "")) in wanted
+        for line in head.split("\n")[:100]
+        for mark in DELIMITERS.values()
+        if mark in line
+        for cell in line.split(mark)
+    )
+
+
+class Table:
+    """`header` holds the trimmed column names, `lines` each row's line in the file; `len` counts the rows."""
+
+    def __init__(self, path: str, records: list[Record], delimiter: str | None, decimal: Decimal) -> None:
+        self.path = path
+        self.header = tuple(cell.replace(NATIVE, "") for cell in records[0].cells)
+        self.lines = [record.line for record in records[1:]]
+        self._header_line = records[0].line
+        self._delimiter = delimiter
+        self._keys = [key(name) for name in self.header]
+        self._rows = [self._even(record) for record in records[1:]]
+        self._cells = CellReader(self._rows, delimiter, decimal, self.error)
+        if not self._rows:
+            raise self.error("the table has a header but no rows")
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, name: str) -> bool:
+        return key(name) in self._keys
+
+    def index(self, column: Column) -> int:
+        """The index of a column that must exist."""
+        if not isinstance(column, str):
+            return range(len(self.header))[column]
+        wanted = key(column)
+        found = [at for at, name in enumerate(self._keys) if name == wanted]
+        if len(found) > 1:
+            found = [at for at in found if self.header[at] == column] or found
+        if len(found) > 1:
+            raise self.error(f"{len(found)} columns are named {shown(column)}")
+        if not found:
+            raise self.error(f"no column named {shown(column)} in {shown(','.join(self.header))}")
+        return found[0]
+
+    def others(self, *known: Column) -> list[int]:
+        """Indices of all columns but the `known` ones (which need not exist), each with a name of its own.
+
+        Nameless columns that are empty, and a nameless first column (row labels), are left out.
+        """
+        taken = {self.index(column) for column in known if not isinstance(column, str) or column in self}
+        found: dict[str, int] = {}
+        for at, name in enumerate(self.header):
+            if at in taken or (at == 0 and key(name) in ("", "unnamed:0")):
+                continue
+            if name in found:
+                raise self.error(f"two columns are named {shown(name)}")
+            if name:
+                found[name] = at
+            elif any(self.texts(at)):
+                raise self.error("this column has values but no name", column=at)
+        return list(found.values())
+
+    def names(self, columns: Sequence[Column]) -> tuple[str, ...]:
+        """The names of these columns as the file spells them."""
+        return tuple(self.header[self.index(column)] for column in columns)
+
+    def texts(self, column: Column) -> list[str]:
+        """A column's trimmed cells; "" where a cell is empty."""
+        at = self.index(column)
+        return [row.split(JOINT, at + 1)[at].strip().removeprefix(NATIVE) for row in self._rows]
+
+    def labels(self, column: Column) -> tuple[str, ...]:
+        """A column of row names: none may be empty or appear twice."""
+        rows: dict[str, int] = {}
+        for row, text in enumerate(self.texts(column)):
+            if not text:
+                raise self.error("the name is missing", row, column)
+            if rows.setdefault(text, row) != row:
+                raise self.error(f"{shown(text)} is also on line {self.lines[rows[text]]}", row, column)
+        return tuple(rows)
+
+    def is_numeric(self, column: Column) -> bool:
+        """Whether most filled cells of a column are numbers: a column of data with a typo is still data."""
+        return self._cells.is_numeric(self.index(column))
+
+    def numbers(self, columns: Sequence[Column], *, empty: float | None = None) -> NDArray[np.float64]:
+        """A new rows x columns matrix of finite numbers.
+
+        An empty cell is refused, or takes the value `empty` (which may be NaN or infinite).
+        """
+        require_memory(8 * len(self) * len(columns), f"{self.path}: a {len(self)} x {len(columns)} table")
+        return self._cells.numbers([self.index(column) for column in columns], empty)
+
+    def column(self, column: Column, *, empty: float | None = None) -> NDArray[np.float64]:
+        """One column of `numbers`, as a vector."""
+        return self.numbers([column], empty=empty).ravel()
+
+    def require(self, holds: ArrayLike, columns: Column | Sequence[Column], rule: str) -> None:
+        """Refuse the first cell where `holds` (shaped as `column` or `numbers` gave them) is false.
+
+        `rule` follows the cell's text in the message, as in "must be positive".
+        """
+        listed = [columns] if isinstance(columns, str | int) else columns
+        broken = ~np.asarray(holds, dtype=bool).reshape(len(self), len(listed))
+        if broken.any():
+            row, at = divmod(int(broken.argmax()), len(listed))
+            cell = self.texts(listed[at])[row]
+            raise self.error(f"{shown(cell) if cell else 'the empty cell'} {rule}", row, listed[at])
+
+    def error(self, message: str, row: int | None = None, column: Column | None = None) -> InputError:
+        """An error to raise, placed at a row (default: the header) and, if given, a column."""
+        place = f"{self.path}, line {self._header_line if row is None else self.lines[row]}"
+        if column is not None:
+            at = self.index(column)
+            place += f", column {shown(self.header[at]) if self.header[at] else at + 1}"
+        return InputError(f"{place}: {message}")
+
+    def _even(self, record: Record) -> str:
+        """The record with exactly the header's number of cells."""
+        width, count = len(self.header), record.text.count(JOINT) + 1
+        if count == width:
+            return record.text
+        if count < width and self._delimiter is None:  # A sheet does not store a row's last empty cells.
+            return record.text + JOINT * (width - count)
+        cells = record.text.split(JOINT, width)
+        if count > width and not is_filled(cells[width]):
+            return JOINT.join(cells[:width])
+        if count < width:
+            fault = f"column {shown(self.header[count])} is missing"
+        else:
+            fault = f"column {width + 1} has no name"
+            if self._delimiter == ",":
+                fault += " (a name or number with a comma in it needs quotes)"
+        raise InputError(
+            f"{self.path}, line {record.line}: the row has {count} cell(s) and the header {width}; {fault}"
+        )

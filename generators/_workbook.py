@@ -1,0 +1,98 @@
+"""The records of one sheet of an xlsx workbook."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from generators._files import require_room
+from generators._numbers import NATIVE
+from generators._records import HEAD_ROWS, JOINT, Record, find_header, is_filled, no_header
+from solvers import InputError
+
+
+def split_workbook(data: bytes, path: str, sheet: str | int | None, required: Sequence[str]) -> list[Record]:
+    """The records from the header on. A record's line is its row number."""
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it drops; only values matter here.
+            warnings.simplefilter("ignore")
+            return _split(data, path, sheet, required)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl has no exception type of its own for a damaged file.
+        cause = " ".join(str(error).split())[:80]
+        raise InputError(f"{path}: the workbook is damaged ({type(error).__name__}: {cause})") from None
+
+
+def _split(data: bytes, path: str, sheet: str | int | None, required: Sequence[str]) -> list[Record]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "[Content_Types].xml" not in archive.namelist() or "xl/workbook.bin" in archive.namelist():
+            raise InputError(f"{path}: the file is a zip archive but not xlsx; save the table as xlsx or CSV")
+        require_room(sum(member.file_size for member in archive.infolist()), path, "unpacks to")
+
+    import openpyxl
+
+    values, formulas = (
+        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+        for computed in (True, False)
+    )
+    heads = {page.title: list(islice(_records(page), HEAD_ROWS)) for page in _candidates(values, sheet, path)}
+    found = {name: at for name, head in heads.items() if (at := find_header(head, required)) is not None}
+    if len(found) > 1 and not required:
+        found = {name: at for name, at in found.items() if len(heads[name][at].cells) > 1} or found
+    if len(found) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(found)} each hold a table; set generator.sheet")
+    if not found:
+        raise no_header(path, heads.values(), required)
+    [(name, at)] = found.items()
+    records = list(_records(values[name]))[at:]
+    _require_computed(values[name], formulas[name], records, path)
+    return records
+
+
+def _candidates(book: Any, sheet: str | int | None, path: str) -> list[Any]:
+    if sheet is None:
+        return [page for page in book.worksheets if page.sheet_state == "visible"]
+    named = [page for page in book.worksheets if page.title.strip().lower() == str(sheet).strip().lower()]
+    if not named and isinstance(sheet, int) and 1 <= sheet <= len(book.worksheets):
+        return [book.worksheets[sheet - 1]]
+    if not named:
+        raise InputError(f"{path}: no sheet {sheet!r} (generator.sheet); it has {', '.join(book.sheetnames)}")
+    return named
+
+
+def _records(page: Any) -> Iterator[Record]:
+    # The size that a sheet declares may be wrong in either direction.
+    page.reset_dimensions()
+    for line, row in enumerate(page.iter_rows(values_only=True), 1):
+        text = JOINT.join(map(_spelled, row)).rstrip(JOINT)
+        if is_filled(text):
+            yield Record(line, text)
+
+
+def _spelled(value: Any) -> str:
+    if type(value) in (int, float):
+        return NATIVE + repr(value).removesuffix(".0")
+    return "" if value is None else " ".join(str(value).split())
+
+
+def _require_computed(values: Any, formulas: Any, records: Sequence[Record], path: str) -> None:
+    """A formula saved without its value reads as an empty cell, and that has a meaning of its own."""
+    width = records[0].text.count(JOINT)
+    gaps = any(record.text.count(JOINT) < width or "" in record.text.split(JOINT) for record in records)
+    if not gaps:
+        return
+    formulas.reset_dimensions()
+    first = records[0].line
+    for stored, written in zip(
+        values.iter_rows(min_row=first), formulas.iter_rows(min_row=first), strict=True
+    ):
+        for value, cell in zip(stored, written, strict=True):
+            if cell.data_type == "f" and value.value is None and value.data_type == "n":
+                raise InputError(
+                    f"{path}, cell {cell.coordinate}: the formula has no saved value;"
+                    " open the workbook in a spreadsheet program and save it"
+                )
