@@ -1,0 +1,2 @@
+# Our exact Lagrangian branch and bound for plant location.
+_target_: solvers.location.branch.solve

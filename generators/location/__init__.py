@@ -1,0 +1,1 @@
+"""Plant location instances: the paper's uniform family, points in a square, and files."""
