@@ -59,7 +59,8 @@ class LocationProblem:
         if not (opening.min() >= 0 and opening.max() <= LARGEST_COST):
             i = int(np.argmin((opening >= 0) & (opening <= LARGEST_COST)))
             raise InputError(
-                f"the opening cost of site {self._site(i)} must be from 0 to {LARGEST_COST:g}, not {opening[i]:g}"
+                f"the opening cost of site {self._site(i)} must be from 0 to {LARGEST_COST:g},"
+                f" not {opening[i]:g}"
             )
         lowest = service.min()
         if not (lowest >= -LARGEST_COST and service.max() <= LARGEST_COST):

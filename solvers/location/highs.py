@@ -1,0 +1,62 @@
+"""The peer: the strong formulation on HiGHS.
+
+    minimise  sum f_i y_i + sum c_ij x_ij   subject to  sum_i x_ij = 1,  0 <= x_ij <= y_i,  y binary
+
+A link is left out if it is forbidden, or dearer than opening another site for that customer alone.
+That also removes the huge costs by which some public instances forbid links.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from solvers._budget import Budget
+from solvers._contract import Result
+from solvers._highs import Model
+from solvers._options import Fraction, checked
+from solvers.location._plan import INFEASIBLE, plan_from
+from solvers.location.problem import LocationProblem
+
+
+@checked
+def solve(problem: LocationProblem, *, budget: Budget | None = None, tolerance: Fraction = 1e-9) -> Result:
+    """Solve the MILP to a relative gap of `tolerance`. `iterations` counts HiGHS's LP iterations."""
+    budget = budget or Budget()
+    if problem.is_infeasible():
+        return INFEASIBLE
+    outcome = _model(problem, budget, tolerance).solve()
+    solution = None if outcome.x is None else plan_from(problem, np.flatnonzero(outcome.x[: problem.m] > 0.5))
+    objective = None if solution is None else problem.evaluate(solution)
+    budget.record(objective=objective, bound=outcome.bound)
+    return Result(
+        status=outcome.status,
+        message=outcome.message,
+        solution=solution,
+        objective=objective,
+        bound=outcome.bound,
+        iterations=outcome.iterations,
+        metrics={"nodes": outcome.nodes},
+        tolerance=max(tolerance, 1e-7),  # HiGHS's own tolerances allow no stronger claim.
+    )
+
+
+def warm_up() -> None:
+    solve(LocationProblem(np.ones(2), np.eye(2)))
+
+
+def _model(problem: LocationProblem, budget: Budget, gap: float) -> Model:
+    """Variables: the y_i, then one x a link. Rows: the customers, then one x <= y a link."""
+    m, n, opening, service = problem.m, problem.n, problem.opening_cost, problem.service_cost
+    site, customer = np.nonzero(service <= (service + opening[:, None]).min(axis=0))
+    links = np.arange(len(site))
+    rows, columns = np.r_[customer, n + links, n + links], np.r_[m + links, m + links, site]
+    values = np.repeat([1.0, 1.0, -1.0], len(links))
+    return Model(
+        np.r_[opening, service[site, customer]],
+        sparse.csr_array((values, (rows, columns)), shape=(n + len(links), m + len(links))),
+        np.r_[np.ones(n), np.full(len(links), -np.inf)],
+        np.r_[np.ones(n), np.zeros(len(links))],
+        upper=1.0,
+        integer=np.arange(m + len(links)) < m,
+        gap=gap,
+        budget=budget,
+    )
