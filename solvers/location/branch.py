@@ -1,54 +1,63 @@
-"""Exact branch and bound for plant location."""
+"""Our exact method: Lagrangian branch and bound.
+
+1. Reduce the costs (`_costs`), and find a first plan by tabu search (`_tabu`).
+2. Relax "each customer is served once" with prices, and raise the bound by subgradient steps (`_ascent`).
+   The root's prices are the certificate.
+3. Fix every site whose reduced cost exceeds the gap, and branch on one of the rest, depth first and open
+   side first (`_tree`). Tabu search goes on between slices of the tree, which threads share (`_search`).
+"""
+
+from typing import Annotated
 
 import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import Result, Status
-from solvers._options import checked
+from solvers._options import Interval, checked
+from solvers.location._costs import complete, reduce
+from solvers.location._plan import INFEASIBLE
+from solvers.location._search import Search
 from solvers.location.problem import LocationProblem
 
 
 @checked
-def solve(problem: LocationProblem, *, budget: Budget | None = None) -> Result:
+def solve(
+    problem: LocationProblem,
+    *,
+    budget: Budget | None = None,
+    tolerance: Annotated[float, Interval(1e-12, 1)] = 1e-9,
+) -> Result:
+    """Solve to a relative gap of `tolerance`. `iterations` counts subgradient steps."""
     budget = budget or Budget()
-    if problem.is_infeasible():
-        return Result(status=Status.INFEASIBLE, message="a customer has no permitted site")
-    opening, service = problem.opening_cost, problem.service_cost
-    best_open = np.ones(problem.m, bool)
-    floor = float(service.min(axis=0).sum())
-    best = floor + float(opening.sum())
-    stack, nodes = [(best_open, ~best_open, service.min(axis=0))], 0
-    while stack and not budget.expired():
-        allowed, forced, prices = stack.pop()
-        nodes += 1
-        free = np.flatnonzero(allowed & ~forced)
-        if not allowed.any() or np.isinf(service[allowed].min(axis=0)).any():
-            continue
-        for step in range(60):
-            reduced = opening - np.maximum(prices - service, 0).sum(axis=1)
-            chosen = forced | (allowed & (reduced < 0))
-            cost = opening[chosen].sum() + service[chosen].min(axis=0, initial=np.inf).sum()
-            if cost < best:
-                best, best_open = float(cost), chosen
-            gap = best - prices.sum() - reduced[chosen].sum()
-            slope = 1 - (service[chosen] < prices).sum(axis=0)
-            if gap <= 1e-10 * abs(best) or not free.size:
-                break
-            prices = prices + 0.96**step * gap * slope / max(1, slope @ slope)
-        else:
-            site = np.arange(problem.m) == free[reduced[free].argmin()]
-            stack += [(allowed & ~site, forced, prices), (allowed, forced | site, prices)]
-    sites = np.flatnonzero(best_open)
+    if (reduced := reduce(problem)) is None:
+        return INFEASIBLE
+    costs, units = reduced
+    search = Search(costs, units, budget, tolerance, problem.resolution)
+    prices = search.solve_root()
+    search.solve_tree()
+
+    is_open, assignment = search.incumbent.is_open, np.empty(problem.n, np.int64)
+    objective = complete(problem.opening_cost, problem.service_cost, is_open, assignment)
+    gap = search.incumbent.cost.item() - search.bound()
+    bound = min(objective, units.base + search.bound() / units.scale) if gap else objective
+    proved = objective - bound <= max(tolerance * abs(objective), problem.resolution)
+    budget.record(objective=objective, bound=bound)
     return Result(
-        status=Status.FEASIBLE if stack else Status.OPTIMAL,
-        message="time limit" if stack else "",
-        solution={"open": sites, "assignment": sites[service[sites].argmin(axis=0)]},
-        objective=best,
-        bound=floor if stack else best,
-        iterations=nodes,
-        metrics={"nodes": nodes},
+        status=Status.OPTIMAL if proved else Status.FEASIBLE,
+        message="" if proved else "stopped at the time limit",
+        solution={"open": is_open.nonzero()[0], "assignment": assignment},
+        objective=objective,
+        bound=bound,
+        certificate={"prices": prices},
+        iterations=sum(worker.steps for worker in search.workers),
+        metrics={
+            "nodes": sum(worker.nodes for worker in search.workers),
+            "root_bound": units.base + search.root_bound / units.scale,
+        },
+        tolerance=tolerance,
     )
 
 
 def warm_up() -> None:
-    solve(LocationProblem(np.ones(2), np.eye(2)))
+    # Three sites that each serve two of three customers: the relaxation has a gap, so the tree runs too.
+    solve(LocationProblem(np.full(3, 2.5), 9 * np.eye(3)))

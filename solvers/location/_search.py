@@ -1,0 +1,217 @@
+"""The driver of the branch and bound: the root, then slices of tree and tabu search on each thread."""
+
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from solvers._budget import Budget
+from solvers.location._ascent import Effort, new_relaxation
+from solvers.location._costs import Costs, Incumbent, Units
+from solvers.location._tabu import improve, new_walk
+from solvers.location._tree import CLOSED, FREE, OPEN, Stack, explore, new_stack
+
+ROOT = Effort(
+    window=20, progress=0.003, stalls=8, decay=0.6, pace=0.3, overshoot=0.0, momentum=0.8, memory=0.02
+)
+NODE = Effort(window=6, progress=0.2, stalls=1, decay=1.0, pace=0.3, overshoot=0.3, momentum=0.7, memory=0.06)
+# A slice reads about this many costs: a few milliseconds, which is how long a thread may wait for work.
+SLICE = 3e7
+# Moves of tabu search for each subgradient step in the tree.
+TABU_SHARE = 0.1
+FIRST_PATIENCE = 5
+PATIENCE = 30
+WIDTHS = (3, 6, 1000)
+
+
+class Worker:
+    """One thread's own nodes, work space and copy of the best plan."""
+
+    def __init__(self, costs: Costs) -> None:
+        self.stack, self.size = new_stack(costs, 4), 0
+        self.relaxation, self.walk = new_relaxation(costs), new_walk(costs)
+        self.incumbent = Incumbent(np.zeros(len(costs.opening), np.bool_), np.array([math.inf]))
+        self.nodes = self.steps = self.moves = 0
+        self.floor = math.inf
+
+    def give(self) -> list[np.ndarray]:
+        """Take out the node nearest the root, which is likely to hold the most work."""
+        node = [part[0].copy() for part in self.stack]
+        self.size -= 1
+        for part in self.stack:
+            part[: self.size] = part[1 : self.size + 1]
+        return node
+
+    def take(self, node: list[np.ndarray]) -> None:
+        for part, value in zip(self.stack, node, strict=True):
+            part[0] = value
+        self.size = 1
+
+
+class Search:
+    """All costs here are reduced ones (see `Units`)."""
+
+    def __init__(
+        self, costs: Costs, units: Units, budget: Budget, tolerance: float, resolution: float
+    ) -> None:
+        self.costs, self.units, self.budget = costs, units, budget
+        self.tolerance, self.resolution = tolerance, resolution
+        self.workers = [Worker(costs)]
+        self.incumbent = self.workers[0].incumbent
+        self.root_bound = units.least
+        self._spare_nodes: list[list[np.ndarray]] = []
+        self._recorded = (math.inf, -math.inf)
+
+    def solve_root(self) -> np.ndarray:
+        """Improve the root's bound and the plan in turn. Returns the prices, which hold for the whole problem."""
+        worker, costs = self.workers[0], self.costs
+        worker.size = 1
+        self._improve(worker, np.arange(len(costs.opening)), FIRST_PATIENCE)
+        # The checker rounds a certificate up to a whole number, but knows no other grain.
+        slack = self._slack(1.0 if self.units.grain >= 1 and self.units.grain.is_integer() else 0.0)
+        while True:
+            self._explore(worker, slack, ROOT, 0)
+            self.root_bound = max(self.root_bound, worker.stack.bound.item(0))
+            gap = self.incumbent.cost.item() - self.root_bound
+            if gap <= slack or self.budget.expired():
+                break
+            self._record(self.root_bound)
+            self._ranking = np.argsort(worker.relaxation.reduced, kind="stable")
+            self._usage = worker.stack.usage[0].copy()
+            self._restart_tabu(worker, 0, PATIENCE)
+            if self.incumbent.cost.item() - self.root_bound > gap / 2:
+                break
+        worker.nodes = 1
+        return worker.stack.prices[0, : len(self.units.cheapest)] / self.units.scale + self.units.cheapest
+
+    def solve_tree(self) -> None:
+        first = self.workers[0]
+        if (
+            self.root_bound >= self.incumbent.cost.item() - self._slack(self.units.grain)
+            or self.budget.expired()
+        ):
+            return
+        _settle_plain_sites(self.costs, first.stack.state[0])
+        self.incumbent = Incumbent(*map(np.copy, self.incumbent))
+        self._changed, self._waiting, self._stopped = threading.Condition(), 0, False
+        self._slice(first)  # Most searches end here, and are spared the threads.
+        if not first.size or self.budget.threads == 1:
+            self._work(first)
+            return
+        self.workers += [Worker(self.costs) for _ in range(1, self.budget.threads)]
+        with ThreadPoolExecutor(len(self.workers) - 1) as pool:
+            try:
+                others = [pool.submit(self._work, worker) for worker in self.workers[1:]]
+                self._work(first)
+            finally:
+                self._stop()
+            for other in others:
+                other.result()
+
+    def bound(self) -> float:
+        """The least that any plan costs. Valid only while no thread works."""
+        cost, grain = self.incumbent.cost.item(), self.units.grain * self.units.scale
+        bound = min([cost, *(float(node[-1]) for node in self._spare_nodes)])
+        for worker in self.workers:
+            bound = min(bound, worker.floor, *worker.stack.bound[: worker.size].tolist())
+        bound = max(bound, self.root_bound)
+        if grain:
+            bound = cost - grain * math.floor((cost - bound) / grain + 5e-4)
+        return min(bound, cost)
+
+    def _slack(self, grain: float) -> float:
+        """How far below the incumbent a bound may be and still cut a node off."""
+        base, scale = self.units.base, self.units.scale
+        smallest = max(base + self.root_bound / scale, -base - self.incumbent.cost.item() / scale)
+        return scale * max(0.999 * grain, self.tolerance * smallest / 2, self.resolution / 2)
+
+    def _work(self, worker: Worker) -> None:
+        try:
+            while self._exchange(worker):
+                self._slice(worker)
+        finally:
+            self._stop()
+
+    def _stop(self) -> None:
+        with self._changed:
+            self._stopped = True
+            self._changed.notify_all()
+
+    def _exchange(self, worker: Worker) -> bool:
+        """Share plans and nodes with the other threads. Returns whether there is more to do."""
+        with self._changed:
+            _copy_if_better(worker.incumbent, self.incumbent)
+            if len(self.workers) == 1:
+                self._record(self.bound())
+            else:
+                self._record(self.root_bound)
+            if self.budget.expired():
+                return False
+            while worker.size > 1 and len(self._spare_nodes) < self._waiting:
+                self._spare_nodes.append(worker.give())
+                self._changed.notify()
+            if not worker.size:
+                self._waiting += 1
+                while not (self._spare_nodes or self._stopped or self._waiting == len(self.workers)):
+                    self._changed.wait()
+                self._waiting -= 1
+                if not self._spare_nodes:
+                    return False
+                worker.take(self._spare_nodes.pop())
+            _copy_if_better(self.incumbent, worker.incumbent)
+            return not self._stopped
+
+    def _slice(self, worker: Worker) -> None:
+        if worker.size == len(worker.stack.bound):
+            worker.stack = Stack(*(np.concatenate([part, part, part]) for part in worker.stack))
+        self._explore(worker, self._slack(self.units.grain), NODE, 1 + int(SLICE / self.costs.wide.size))
+        if worker.size and worker.moves < TABU_SHARE * worker.steps:
+            self._restart_tabu(worker, worker.steps, PATIENCE + worker.moves // 20)
+
+    def _explore(self, worker: Worker, slack: float, effort: Effort, quota: int) -> None:
+        worker.size, nodes, steps, floor = explore(
+            *(self.costs, worker.stack, worker.size, worker.relaxation, worker.incumbent),
+            *(slack, effort, quota, self.budget.deadline),
+        )
+        worker.nodes += nodes
+        worker.steps += steps
+        worker.floor = min(worker.floor, floor)
+
+    def _restart_tabu(self, worker: Worker, turn: int, patience: int) -> None:
+        """Search among the sites that the root favours, by turns few and many, from its plan or the best."""
+        count = np.count_nonzero(worker.incumbent.is_open)
+        candidates = np.sort(self._ranking[: WIDTHS[turn % len(WIDTHS)] * count + 10])
+        start = worker.incumbent.is_open if turn % 2 else self._usage > 0.5
+        worker.walk.is_open[:] = False
+        worker.walk.is_open[candidates] = start[candidates]
+        self._improve(worker, candidates, min(patience, 5000))
+
+    def _improve(self, worker: Worker, candidates: np.ndarray, patience: int) -> None:
+        seed = worker.moves + worker.steps
+        worker.moves += improve(
+            self.costs, worker.walk, candidates, worker.incumbent, patience, seed, self.budget.deadline
+        )
+
+    def _record(self, bound: float) -> None:
+        cost, (last_cost, last_bound) = self.incumbent.cost.item(), self._recorded
+        if cost < last_cost or bound > last_bound:
+            self._recorded = cost, bound
+            base, scale = self.units.base, self.units.scale
+            self.budget.record(objective=base + cost / scale, bound=base + min(bound, cost) / scale)
+
+
+def _copy_if_better(source: Incumbent, target: Incumbent) -> None:
+    if source.cost[0] < target.cost[0]:
+        target.is_open[:], target.cost[:] = source
+
+
+def _settle_plain_sites(costs: Costs, state: np.ndarray) -> None:
+    """Open the sites that cost nothing, and close copies of a site: each would double the tree."""
+    state[costs.opening == 0] = OPEN
+    seen: dict[float, int] = {}
+    for i, key in enumerate((costs.wide @ np.sqrt(np.arange(2.0, costs.wide.shape[1] + 2))).tolist()):
+        twin = seen.setdefault(key, i)
+        if twin != i and state[i] == FREE and np.array_equal(costs.wide[i], costs.wide[twin]):
+            dearer, seen[key] = (twin, i) if costs.opening[i] < costs.opening[twin] else (i, twin)
+            state[dearer] = CLOSED

@@ -1,0 +1,142 @@
+"""Depth-first branch and bound over the sites, in slices that the driver shares out."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._jit import now
+from solvers.location._ascent import NOISE, Effort, Relaxation, ascend, rounding
+from solvers.location._costs import Costs, Incumbent, find_gains, offer, serve
+from solvers.location._lanes import entry, inner
+
+FREE, OPEN, CLOSED = range(3)
+
+
+class Stack(NamedTuple):
+    """Nodes that wait, one a row, with the prices, usage and bound that they inherit."""
+
+    state: np.ndarray
+    usage: np.ndarray
+    prices: np.ndarray
+    bound: np.ndarray
+
+
+def new_stack(costs: Costs, depth: int) -> Stack:
+    m, columns = costs.wide.shape
+    return Stack(
+        np.zeros((depth, m), np.int8), np.zeros((depth, m)), np.zeros((depth, columns)), np.zeros(depth)
+    )
+
+
+@entry
+def explore(
+    costs: Costs,
+    stack: Stack,
+    size: int,
+    work: Relaxation,
+    incumbent: Incumbent,
+    slack: float,
+    effort: Effort,
+    quota: int,
+    deadline: float,
+) -> tuple[int, int, int, float]:
+    """Work off nodes for about `quota` steps, or until the stack is empty or full.
+
+    A quota of 0 only raises the bound of the top node, and neither fixes nor branches.
+    Returns the stack's size, the nodes and steps done, and the least bound of all that was cut off.
+    """
+    nodes, steps, floor = 0, 0, math.inf
+    while 0 < size < len(stack.bound):
+        top = size - 1
+        state, usage = stack.state[top], stack.usage[top]
+        count, fixed = _enter(costs, state, usage, work)
+        prices, goal = stack.prices[top], incumbent.cost[0] - slack - fixed
+        bound, taken = ascend(
+            costs.narrow, work.narrow, costs.opening, work, count, prices, goal, effort, deadline
+        )
+        if count and 0 < goal - bound < NOISE * rounding(costs.narrow) * goal:
+            steps += taken
+            bound, taken = ascend(
+                costs.wide, work.wide, costs.opening, work, count, prices, goal, effort, deadline
+            )
+        bound += fixed
+        nodes, steps = nodes + 1, steps + taken
+        if bound > stack.bound[top]:
+            stack.bound[top] = bound
+        if stack.bound[top] < incumbent.cost[0] - slack:
+            for k in range(count):
+                usage[work.free[k]] = work.shares[k]
+                work.is_open[work.free[k]] = work.reduced[k] < 0
+            offer(costs, work.is_open, work.wide[0], incumbent)
+        if quota == 0:
+            break
+        if stack.bound[top] >= incumbent.cost[0] - slack or count == 0:
+            floor = stack.bound[top] if stack.bound[top] < floor and count else floor
+            size -= 1
+        else:
+            opened, least = _fix(state, work, count, bound, incumbent.cost[0] - slack)
+            floor = least if least < floor else floor
+            site = -1 if opened else _choose(costs, state, usage, work, count)
+            if site >= 0:
+                _split(stack, top, site)
+                size += 1
+        if steps >= quota or now() >= deadline:
+            break
+    return size, nodes, steps, floor
+
+
+@inner
+def _enter(costs: Costs, state: np.ndarray, usage: np.ndarray, work: Relaxation) -> tuple[int, float]:
+    """Set up a node. Returns the number of free sites and the cost of opening the fixed ones."""
+    count = 0
+    for i in range(len(state)):
+        work.is_open[i] = state[i] == OPEN
+        work.free[count], work.shares[count] = i, usage[i]
+        count += state[i] == FREE
+    return count, serve(costs, work.is_open, work.limits)
+
+
+@inner
+def _fix(state: np.ndarray, work: Relaxation, count: int, bound: float, cutoff: float) -> tuple[bool, float]:
+    """Fix the sites whose other value would cost too much. Returns whether one opened, and the least such cost."""
+    opened, least = False, math.inf
+    for k in range(count):
+        otherwise = bound + abs(work.reduced[k])
+        if otherwise >= cutoff:
+            state[work.free[k]] = OPEN if work.reduced[k] < 0 else CLOSED
+            opened |= work.reduced[k] < 0
+            least = otherwise if otherwise < least else least
+    return opened, least
+
+
+@inner
+def _choose(costs: Costs, state: np.ndarray, usage: np.ndarray, work: Relaxation, count: int) -> int:
+    """The site to branch on: undecided in the relaxation, and with much to save. -1 if none is free."""
+    for j in range(len(work.limits)):
+        work.narrow[0, j] = work.limits[j]
+    left = 0
+    for k in range(count):
+        work.free[left] = work.free[k]
+        left += state[work.free[k]] == FREE
+    find_gains(costs.narrow, work.free, left, work.narrow[0], work.gains)
+    site, highest = -1, -1.0
+    for k in range(left):
+        i = work.free[k]
+        score = (usage[i] * (1 - usage[i]) + 1e-6) * work.gains[k]
+        if score > highest:
+            site, highest = i, score
+    return site
+
+
+@inner
+def _split(stack: Stack, top: int, site: int) -> None:
+    """The node stays, with the site closed, under a copy in which it is open."""
+    for i in range(stack.state.shape[1]):
+        stack.state[top + 1, i] = stack.state[top, i]
+    for i in range(stack.usage.shape[1]):
+        stack.usage[top + 1, i] = stack.usage[top, i]
+    for j in range(stack.prices.shape[1]):
+        stack.prices[top + 1, j] = stack.prices[top, j]
+    stack.bound[top + 1] = stack.bound[top]
+    stack.state[top, site], stack.state[top + 1, site] = CLOSED, OPEN
