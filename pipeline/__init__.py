@@ -23,7 +23,7 @@ def run(overrides: list[str]) -> pyarrow.Table:
 
 
 def load(study: str | os.PathLike[str]) -> pyarrow.Table:
-    """The study's current rows, with settings and metrics also as typed columns such as `solver.tolerance`."""
+    """The study's current rows, with settings and metrics as typed columns such as `solver.tolerance`."""
     from pipeline.store.widen import load_wide
 
     return load_wide(study)

@@ -48,7 +48,7 @@ RESULTS = pa.schema(
     metadata=_METADATA,
 )
 
-# The last three are JSON text; a trace is a list of [seconds, objective, bound].
+# Solution, certificate and trace are JSON text; a trace is a list of [seconds, objective, bound].
 SOLUTIONS = pa.schema(
     [
         ("task_id", pa.string()),
@@ -57,6 +57,8 @@ SOLUTIONS = pa.schema(
         ("solution", pa.string()),
         ("certificate", pa.string()),
         ("trace", pa.string()),
+        ("tolerance", pa.float64()),  # The gap within which the solver may say optimal.
+        ("abs_tolerance", pa.float64()),
     ],
     metadata=_METADATA,
 )

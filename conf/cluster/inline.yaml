@@ -1,0 +1,2 @@
+# Everything in this process, for debuggers; limits are not enforced.
+kind: inline

@@ -1,0 +1,23 @@
+defaults:
+  - _self_
+  - generator: null
+  - solver: null
+  - cluster: local
+
+experiment: default  # a file of conf/experiment; it names the study
+out: outputs/${experiment}  # the study's folder
+seed: 0  # of random generators; sweep it with 'seed=range(0,10)'
+zip: []  # swept keys to pair instead of crossing: [a,b], or several groups [[a,b],[c,d]]
+
+limits:
+  time_s: 600  # of each solver call; null for none
+  memory_mb: 8192  # that a task may add to its process; null for none
+  threads: 1  # of each solver call
+
+data: null  # a folder of public instances, for experiments that need one
+optima: null  # a CSV of known optima, for error%
+retry: none  # none, or failed: run error, crashed, invalid, timeout and out_of_memory rows again
+on_change: rerun  # rerun, or keep: what an edit to code or to an instance file does to stored rows
+solutions: true  # store solutions, certificates and traces
+max_tasks: 100000000  # a larger grid is refused
+setup_time_s: 600  # the limit of each import, compilation, generation and check

@@ -1,0 +1,105 @@
+"""The `optsweep` command. Each subcommand is a module with `main(argv) -> int`, imported on demand."""
+
+import importlib
+import os
+import sys
+
+from pipeline.messages import say, suggestion
+from solvers import InputError
+
+COMMANDS = {
+    "solve": "solve",
+    "table": "table",
+    "report": "report",
+    "compare": "compare",
+    "status": "status",
+    "verify": "verify",
+    "export": "export",
+    "compact": "compact",
+    "list": "listing",
+}
+
+HELP = """\
+usage: optsweep [OVERRIDE ...] [--config-dir DIR] [--dry-run] [--cfg job]
+       optsweep COMMAND ...
+
+Run a grid of generators, solvers and seeds on Dask, check every answer, store the
+rows in Parquet and print a table. The same command again resumes the study.
+
+examples:
+  optsweep experiment=papers
+  optsweep generator=location_uniform generator.m=20,40 generator.n=20,40 \\
+           'zip=[generator.m,generator.n]' solver=location_simplex,location_branch \\
+           'seed=range(0,10)' out=outputs/demo
+  optsweep generator=location_file 'generator.path=data/cap*.txt' \\
+           solver=location_branch limits.time_s=60
+  optsweep solve location costs.csv
+
+commands (each has --help):
+  solve FAMILY FILE   solve one file and print the answer
+  table STUDY         tables as text, Markdown, CSV, JSON or LaTeX
+  report STUDY        one HTML file with tables and figures
+  compare A B         speed and answers of two studies or two solvers
+  status STUDY        tasks done, failed and left
+  verify STUDY        check the stored solutions again
+  export STUDY FILE   one wide Parquet or CSV file
+  compact STUDY       merge small files
+  list                generators, solvers, experiments and all settings
+
+overrides (Hydra's grammar; a comma list, range() or glob() sweeps):
+  generator=NAME solver=NAME experiment=NAME seed=N zip=[KEY,KEY] out=FOLDER
+  limits.time_s=S limits.memory_mb=MB limits.threads=N optima=CSV retry=failed
+  cluster=local|inline|remote|slurm|pbs cluster.workers=N
+
+options:
+  --config-dir DIR    a folder with your own generator/, solver/, experiment/, table/
+  --dry-run           check the input and show what would run
+  --cfg job           print the config of the first task (--resolve fills in ${...})
+  --version, --help
+
+exit codes: 0 done; 1 a row is error, crashed or invalid, or solvers contradict each
+other; 2 bad usage or input; 130 interrupted
+"""
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if argv is None else argv
+    try:
+        code = _dispatch(arguments)
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        say(f"optsweep: {error}")
+        return 2
+    except KeyboardInterrupt:
+        say("optsweep: interrupted")
+        return 130
+    except BrokenPipeError:  # As under `| head`; Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        if error.errno is None:
+            raise
+        say(
+            f"optsweep: {error.filename}: {error.strerror}"
+            if error.filename
+            else f"optsweep: {error.strerror}"
+        )
+        return 2
+
+
+def _dispatch(arguments: list[str]) -> int:
+    first = arguments[0] if arguments else "--help"
+    if first in COMMANDS:
+        return int(importlib.import_module(f"pipeline.cli.{COMMANDS[first]}").main(arguments[1:]))
+    if first == "help" or not arguments or {"--help", "-h"} & set(arguments):
+        print(HELP, end="")
+        return 0
+    if "--version" in arguments:
+        from importlib.metadata import version
+
+        print(f"optsweep {version('optsweep')}")
+        return 0
+    if first.isidentifier():
+        raise InputError(f"unknown command {first}{suggestion(first, COMMANDS)}")
+    return int(importlib.import_module("pipeline.cli.run").main(arguments))

@@ -1,0 +1,25 @@
+"""`optsweep compact`: merge a study's small files."""
+
+from pipeline.cli.arguments import Parser
+from pipeline.messages import counted, say
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser("compact", "Merge a study's small Parquet files. Its rows do not change.")
+    parser.add_argument("study")
+    options = parser.parse_args(argv)
+
+    from pipeline.store.compact import compact
+    from pipeline.store.files import DATASETS, explained, remove_unfinished
+    from pipeline.store.lock import driver_lock
+    from pipeline.store.read import dataset_files, open_study
+
+    study = open_study(options.study)
+    with explained(study), driver_lock(study):
+        remove_unfinished(study)
+        for name in DATASETS:
+            if before := len(dataset_files(study, name)):
+                for path in compact(study, name):
+                    say(f"{path} is damaged and stays as it is")
+                print(f"{name}: {counted(before, 'file')}, now {len(dataset_files(study, name)):,}")
+    return 0

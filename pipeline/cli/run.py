@@ -1,0 +1,133 @@
+"""`optsweep OVERRIDE...`: run or resume a study."""
+
+import argparse
+import itertools
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
+
+from pipeline.cli.arguments import Parser
+from pipeline.execution.interrupts import INTERRUPTED, Interrupts
+from pipeline.messages import counted, printable, say
+from solvers import InputError, Status
+
+if TYPE_CHECKING:
+    from pipeline.planning.plan import Plan
+
+FAULTS = (Status.ERROR, Status.CRASHED, Status.INVALID)
+DRY_RUN_LINES = 40
+
+
+def main(argv: list[str]) -> int:
+    interrupts = Interrupts()
+    try:
+        with interrupts.installed(may_exit=True):
+            options = _parse(argv)
+            plan = _plan(options)
+            if options.cfg:
+                return _show_config(plan, options.resolve)
+            if options.dry_run:
+                return _dry_run(plan)
+            return _run(plan, argv, interrupts, sys.stdout)
+    except KeyboardInterrupt:
+        say("optsweep: interrupted; finished tasks are stored, and the same command resumes")
+        return INTERRUPTED
+
+
+def run_quietly(overrides: Sequence[str]) -> Path:
+    """For `pipeline.run`: tables are saved but not printed. Return the study's folder."""
+    if isinstance(overrides, str):
+        raise InputError("pipeline.run takes a list of overrides, not one text")
+    arguments = [str(argument) for argument in overrides]
+    options = _parse(arguments)
+    if options.cfg or options.dry_run:
+        raise InputError("--cfg and --dry-run are for the command line")
+    interrupts = Interrupts()
+    with interrupts.installed(may_exit=False):
+        plan = _plan(options)
+        _run(plan, arguments, interrupts, None)
+    return plan.settings.out
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = Parser("")
+    parser.add_argument("overrides", nargs="*")
+    parser.add_config_dir()
+    parser.add_argument("--multirun", "-m", action="store_true")
+    parser.add_argument("--dry-run", action="store_true")
+    parser.add_argument("--cfg", "-c", choices=["job"])
+    parser.add_argument("--resolve", action="store_true")
+    return parser.parse_intermixed_args(argv)
+
+
+def _plan(options: argparse.Namespace) -> "Plan":
+    from pipeline.planning.catalog import Catalog
+    from pipeline.planning.plan import make_plan
+
+    return make_plan(options.overrides, Catalog(options.config_dir), complete=not options.cfg)
+
+
+def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextIO | None) -> int:
+    from pipeline.analysis.optima import read_optima, save_optima
+    from pipeline.analysis.tables import check_layouts, publish
+    from pipeline.driver import Driver
+    from pipeline.store.files import explained
+
+    study, config_dirs = plan.settings.out, plan.catalog.user_folders
+    check_layouts(plan.tables, config_dirs)
+    optima = [entry for path in plan.optima for entry in read_optima(path)]
+    with Driver(plan) as driver, driver.locked():
+        counts = driver.run(command, interrupts)
+        interrupts.poll()
+        if optima:
+            with explained(study):
+                save_optima(study, optima)
+    contradicted = publish(study, plan.tables, config_dirs, stream)
+    return int(contradicted or any(counts[status] for status in FAULTS))
+
+
+def _dry_run(plan: "Plan") -> int:
+    from pipeline.analysis.optima import read_optima
+    from pipeline.analysis.tables import check_layouts
+    from pipeline.driver import JOB_QUEUES, Driver
+
+    check_layouts(plan.tables, plan.catalog.user_folders)
+    for path in plan.optima:
+        read_optima(path)
+    with Driver(plan) as driver:
+        work = driver.look()
+        shown = 0
+        pairs = ((cell, method) for cell in work.cells for method in cell.methods)
+        for cell, method in itertools.islice(pairs, DRY_RUN_LINES):
+            seeds = f"seed={cell.seeds[0]}" if len(cell.seeds) == 1 else counted(len(cell.seeds), "seed")
+            settings = " ".join(f"{key}={value}" for key, value in method.call.params.items())
+            print(printable(f"{cell.source.label} ({seeds}): {method.call.name} {settings}".strip()))
+            shown += len(cell.seeds)
+    if shown < work.count:
+        print(f"... and {counted(work.count - shown, 'more task')}")
+    if plan.settings.cluster["kind"] in JOB_QUEUES:
+        from pipeline.execution.jobqueue import job_script
+
+        print(f"\n{job_script(plan.settings.cluster, driver.threads)}")
+    for notice in work.notices:
+        say(f"in a run: {notice}")
+    print(f"{plan.settings.out}: {work}")
+    return 0
+
+
+def _show_config(plan: "Plan", resolved: bool) -> int:
+    from omegaconf import OmegaConf
+
+    from pipeline.planning.tree import resolve
+
+    config = plan.grids[0].first_config()
+    if resolved:
+        for key in config:
+            with suppress(InputError):  # A value that is still missing is shown as it is.
+                config = {**config, **resolve(config, [key])}
+    print(OmegaConf.to_yaml(config), end="")
+    if (count := sum(grid.task_count for grid in plan.grids)) > 1:
+        say(f"this is the first of {count:,} configs; --dry-run lists them")
+    return 0

@@ -1,0 +1,214 @@
+"""One run of a study: check the plan, find what is left, run it and store the rows."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyarrow as pa
+
+from pipeline.execution import pool
+from pipeline.execution.batching import Batcher
+from pipeline.execution.bench import WrongFamily
+from pipeline.execution.interrupts import Interrupts
+from pipeline.execution.preflight import Preflight
+from pipeline.execution.progress import Progress, by_status, duration
+from pipeline.messages import counted, say
+from pipeline.planning.code import CodeFinder, user_roots
+from pipeline.planning.expand import Cell, Expander
+from pipeline.planning.plan import Plan
+from pipeline.planning.record import run_record
+from pipeline.planning.resume import Remainder, reconcile
+from pipeline.planning.survey import make_survey
+from pipeline.store import files, runs
+from pipeline.store.ledger import Ledger
+from pipeline.store.lock import driver_lock
+from pipeline.store.writer import Writer
+from pipeline.tasks import Method, Workspace
+from solvers import InputError
+
+JOB_QUEUES = ("slurm", "pbs")
+
+
+@dataclass(frozen=True)
+class Work:
+    """What is left of a plan."""
+
+    cells: Iterable[Cell]
+    count: int
+    stored: Counter[Any]  # The statuses of the plan's tasks that need no run.
+    notices: list[str]
+
+    def __str__(self) -> str:
+        stored = self.stored.total()
+        return f"{counted(stored + self.count, 'task')}, {stored:,} stored, {self.count:,} to run"
+
+
+class Driver:
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.settings, self.study = plan, plan.settings, plan.settings.out
+        self._cluster = self.settings.cluster
+        self._finder = CodeFinder(user_roots(plan.catalog.user_folders))
+        roots = tuple(map(str, self._finder.roots))
+        self._workspace = Workspace(
+            runs.new_run_id(), os.getcwd(), roots, self.settings.setup_time_s, self.settings.solutions
+        )
+        self._preflight = Preflight(self._workspace, self.study, self._cluster["kind"] == "inline")
+        self._checked = False
+
+    def __enter__(self) -> "Driver":
+        try:
+            self.survey = make_survey(self.plan, Expander(self._finder, self.study, self._preflight.parts))
+        except BaseException:
+            self.__exit__()
+            raise
+        self._methods = [method for cell in self.survey.sample for method in cell.methods]
+        self.threads = max(method.limits.threads for method in self._methods)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pool.release(self._workspace.run_id)
+
+    def look(self) -> Work:
+        """What a run would do. Nothing is written."""
+        work = self._work_left(Ledger(self.study))
+        self._check()
+        return work
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        if not self.study.exists():
+            self._check()  # Bad input leaves no folder behind.
+        elif not self.study.is_dir():
+            raise InputError(f"out: {self.study} is a file, not a folder")
+        with ExitStack() as stack:
+            with files.explained(self.study):
+                self.study.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(driver_lock(self.study))
+            yield
+
+    def run(self, command: Sequence[str], interrupts: Interrupts) -> Counter[Any]:
+        """Run what is left, under `locked`. Return the statuses of all the plan's tasks."""
+        with files.explained(self.study):
+            files.remove_unfinished(self.study)
+            ledger = Ledger(self.study)
+        if ledger.damaged and not len(ledger) and not (self.study / "runs").is_dir():
+            raise InputError(f"out: {self.study / 'results'} holds files that are not optsweep's")
+        work = self._work_left(ledger)
+        if work.count:
+            self._check()
+        record = run_record(
+            self._workspace.run_id, command, self.plan, work.count + work.stored.total(), work.count
+        )
+        with files.explained(self.study), interrupts.deferred():
+            for path in ledger.damaged:
+                say(f"{path} is damaged; it is now {files.set_aside(self.study, path)}")
+            attempts = ledger.commit()
+            runs.save_run(self.study, record)
+            self._preflight.save()
+        interrupts.poll()
+        del ledger
+        for notice in work.notices:
+            say(notice)
+        say(f"{self.study}: {work}")
+
+        sink = _Sink(Writer(self.study, attempts), Progress(work.count), interrupts)
+        interrupts.last_resort = sink.writer.flush
+        finished = False
+        try:
+            if work.count:
+                self._execute(Batcher(work.cells, work.count), sink, interrupts)
+            finished = True
+        finally:
+            with interrupts.deferred():
+                self._close(sink, record, finished)
+        return work.stored + sink.progress.counts
+
+    def _work_left(self, ledger: Ledger) -> Work:
+        keep, retry = self.settings.on_change == "keep", self.settings.retry == "failed"
+        notices = [*self.plan.notices, *reconcile(ledger, self.survey.versions, keep)]
+        remainder = Remainder(ledger, keep, retry)
+        if self.survey.is_whole:
+            cells = list(remainder.cells(self.survey.cells()))
+            return Work(cells, sum(map(len, cells)), ledger.counts(remainder.planned_rows), notices)
+        count = sum(map(len, remainder.cells(self.survey.cells()))) if len(ledger) else self.survey.task_count
+        stored = ledger.counts(remainder.planned_rows)
+        return Work(remainder.cells(self.survey.cells()), count, stored, notices)
+
+    def _check(self) -> None:
+        if self._checked:
+            return
+        self._checked = True
+        if self._cluster["kind"] in JOB_QUEUES:
+            from pipeline.execution.jobqueue import check_job_settings
+
+            longest = max(method.limits.time_s or float("inf") for method in self._methods)
+            for warning in check_job_settings(self._cluster, self.threads, longest):
+                say(f"warning: {warning}")
+        try:
+            self._preflight.check(self.survey.sample)
+        except WrongFamily as error:
+            fitting = [name for name in self.plan.catalog.options("solver") if name.startswith(error.args[2])]
+            raise InputError(f"{error}; try {', '.join(fitting)}" if fitting else str(error)) from error
+
+    def _execute(self, batcher: Batcher, sink: "_Sink", interrupts: Interrupts) -> None:
+        if self._cluster["kind"] == "inline":
+            from pipeline.execution.inline import run_inline
+
+            run_inline(batcher, self._workspace, sink)
+            return
+        from pipeline.execution.clusters import connected, local_slots
+        from pipeline.execution.dispatch import Dispatcher
+
+        workspace, slots = self._workspace, 0
+        if self._cluster["kind"] == "local":
+            slots = min(self._cluster.get("workers") or local_slots(self.threads), batcher.waiting)
+        else:
+            pool.release(workspace.run_id)
+            workspace = replace(workspace, modules=self._finder.modules, attachments=self._finder.attachments)
+        dispatcher = Dispatcher(batcher, workspace, sink, self._to_compile() if slots > 1 else [])
+        with (
+            connected(self._cluster, slots, self.threads, dispatcher.slots_wanted) as client,
+            interrupts.deferred(),
+        ):
+            dispatcher.run(client)
+
+    def _to_compile(self) -> list[Method]:
+        """Local workers share a kernel cache, so each compiles other solvers rather than all the same."""
+        distinct = {
+            method.call.code: method for method in self._methods if method.call.target.startswith("solvers.")
+        }
+        return list(distinct.values()) if len(distinct) > 1 else []
+
+    def _close(self, sink: "_Sink", record: dict[str, Any], finished: bool) -> None:
+        progress = sink.progress
+        progress.close()
+        sink.writer.close(tidy=finished)
+        record |= {"counts": dict(progress.counts), "workers": list(sink.machines.values())}
+        if finished:
+            record |= {"finished_at": runs.timestamp(), "to_run": progress.counts.total()}
+        with suppress(OSError):  # The rows matter; their record has been there since the start.
+            runs.save_run(self.study, record)
+        if progress.counts:
+            ran = counted(progress.counts.total(), "task")
+            say(f"ran {ran} in {duration(progress.elapsed)}: {by_status(progress.counts)}")
+
+
+class _Sink:
+    """Where finished rows go."""
+
+    def __init__(self, writer: Writer, progress: Progress, interrupts: Interrupts) -> None:
+        self.writer, self.progress, self._interrupts = writer, progress, interrupts
+        self.machines: dict[str, dict[str, Any]] = {}
+
+    def accept(self, rows: pa.RecordBatch, machine: dict[str, Any]) -> None:
+        self.writer.add(rows)
+        self.progress.add(rows)
+        self.machines[machine["host"]] = machine
+
+    def tick(self, slots: int) -> None:
+        self._interrupts.poll()
+        self.writer.raise_failure()
+        self.progress.tick(slots)

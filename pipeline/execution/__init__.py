@@ -1,0 +1,1 @@
+"""Run tasks: in supervised child processes on Dask workers, or inline."""

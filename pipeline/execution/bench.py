@@ -1,0 +1,193 @@
+"""Run tasks in this process: generate, solve, check. Each step is announced before it begins."""
+
+import math
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.execution import instances
+from pipeline.execution.meter import Meter
+from pipeline.execution.outcomes import checked_outcome, failure
+from pipeline.execution.protocol import GENERATING, PHASE, ROW, SOLVING, Facts, Outcome, Probe, Unfit
+from pipeline.execution.targets import Target, accepts, add_roots, check_settings, load_target, warm_up
+from pipeline.planning.code import CodeFinder
+from pipeline.tasks import Batch, Call, Method, Source, Workspace
+from solvers import Budget, InputError, Problem, Status
+from solvers._budget import clock
+from solvers._memory import memory_limit
+
+_NO_FACTS = tuple(Facts())
+
+
+@dataclass
+class _Made:
+    """The last instance, kept for the solvers that share it."""
+
+    key: tuple[Any, ...]
+    problems: dict[str | None, Problem] = field(default_factory=dict)
+
+
+class Bench:
+    """`emit(kind, payload)` receives the events of `protocol`."""
+
+    def __init__(
+        self, workspace: Workspace, emit: Callable[[int, Any], None], scratch: Path | None = None
+    ) -> None:
+        self._workspace, self._emit, self._scratch = workspace, emit, scratch
+        roots = tuple(map(Path, workspace.roots))
+        add_roots(roots)
+        self._finder = CodeFinder(roots) if workspace.modules is None else None
+        self._targets: dict[str, Target] = {}
+        self._warm: set[str] = set()
+        self._made = _Made(())
+        self._facts = _NO_FACTS
+        self._slice_end = math.inf
+        self._resident = 0
+        self.meter = Meter()
+
+    def run(self, batch: Batch) -> None:
+        self._slice_end = clock() + batch.slice_s
+        if batch.warm:
+            try:
+                self._solver(batch.warm)
+            except Exception:  # The solver's own tasks will report it.
+                return
+        for source, method, seed in batch.tasks:
+            self._facts = _NO_FACTS
+            outcome = self._task(source, method, seed, batch.files)
+            self._emit(ROW, self._facts + outcome)
+            if clock() > self._slice_end:
+                break
+
+    def probe(self, probe: Probe) -> list[str | None]:
+        """Raise `InputError` for bad input, and return a file's parts. Other faults become rows later."""
+        source = probe.source
+        solvers = [(method.call, self._target(method.call)) for method in probe.methods]
+        for call, target in [(source.call, self._target(source.call)), *solvers]:
+            check_settings(call, target)
+        if not probe.generate:
+            return [None]
+        try:
+            problems = self._problems(source, probe.seed, probe.limits.memory_mb, {})
+        except (InputError, Unfit):
+            raise
+        except (Exception, SystemExit) as error:
+            if source.file:  # Its parts must be known to plan its tasks.
+                raise InputError(f"{source.file.path}: {_last_line(error)}") from error
+            return [None]
+        problem = next(iter(problems.values()))
+        for call, target in solvers:
+            if not accepts(target, problem):
+                raise WrongFamily(call.name, source.call.name, str(problem.family))
+        return list(problems)
+
+    def _task(self, source: Source, method: Method, seed: int, files: Mapping[str, bytes]) -> Outcome:
+        started, measures = clock(), None
+        try:
+            setup_before = self._slice_end
+            self._target(source.call)
+            solver = self._solver(method)
+            if self._slice_end != setup_before:
+                started = clock()
+            problem = self._problems(source, seed, method.limits.memory_mb, files)[source.part]
+            self._facts = tuple(instances.facts(problem))
+            budget = method.limits.budget()
+            given, options = solver.arguments(problem, method.call, budget)
+            with memory_limit(method.limits.memory_mb):
+                self.meter.start(
+                    budget, lambda compiling, resident: self._solving(budget, compiling, resident)
+                )
+                try:
+                    result = solver.function(given, **options)
+                finally:
+                    measures = self.meter.stop()
+            self._begin("checking the answer")
+            store = self._workspace.solutions
+            return checked_outcome(problem, result, budget, measures, started, store)
+        except (KeyboardInterrupt, Unfit):
+            raise
+        except MemoryError as error:
+            return failure(Status.OUT_OF_MEMORY, _last_line(error), clock() - started, measures)
+        except InputError as error:
+            return failure(Status.ERROR, str(error), clock() - started, measures)
+        except BaseException as error:
+            # The first frame is this one, which tells the user nothing.
+            frames = error.__traceback__.tb_next if error.__traceback__ else None
+            text = "".join(traceback.format_exception(type(error), error, frames))
+            return failure(Status.ERROR, f"{_last_line(error)}\n{text}", clock() - started, measures)
+        finally:
+            sys.stdout.flush()
+
+    def _problems(
+        self, source: Source, seed: int, memory_mb: float | None, files: Mapping[str, bytes]
+    ) -> dict:
+        target = self._target(source.call)
+        key = (source.call.params_json, source.version, seed if target.takes_seed else None)
+        if key != self._made.key:
+            self._made = _Made(())  # Free the last instance before the next is made.
+            self._resident = self.meter.memory.resident()
+            self._begin(GENERATING)
+            moved = {"path": instances.local_path(source.file, files, self._scratch)} if source.file else {}
+            for name, value in source.call.params.items():
+                if self._scratch and isinstance(value, str) and value in self._workspace.attachments:
+                    moved[name] = attachment_path(value)
+            self._made = _Made(key, instances.generate(target, source, seed, memory_mb, **moved))
+        return self._made.problems
+
+    def _target(self, call: Call) -> Target:
+        if call.code not in self._targets:
+            self._targets[call.code] = self._set_up(
+                f"importing {call.target}", load_target, call, self._finder
+            )
+        return self._targets[call.code]
+
+    def _solver(self, method: Method) -> Target:
+        target = self._target(method.call)
+        if method.call.code not in self._warm:
+            self._set_up(f"compiling {method.call.target}", warm_up, target)
+            self._warm.add(method.call.code)
+        return target
+
+    def _set_up(self, doing: str, step: Callable[..., Any], *arguments: Any) -> Any:
+        """A step that is paid once a process, so it counts against neither the slice nor the memory."""
+        started = clock()
+        self._emit(PHASE, (doing, started, started + self._workspace.setup_time_s, -1, math.inf, _NO_FACTS))
+        try:
+            return step(*arguments)
+        finally:
+            self._slice_end += clock() - started
+
+    def _begin(self, doing: str) -> None:
+        now = clock()
+        resident = self._resident if doing == GENERATING else -1
+        self._emit(
+            PHASE, (doing, now, now + self._workspace.setup_time_s, resident, self._slice_end, self._facts)
+        )
+
+    def _solving(self, budget: Budget, compiling: bool, resident: int) -> None:
+        if compiling:
+            self._begin("compiling")
+        else:
+            phase = (SOLVING, budget._started, budget.deadline, resident, self._slice_end, self._facts)
+            self._emit(PHASE, phase)
+
+
+class WrongFamily(InputError):
+    def __str__(self) -> str:
+        solver, generator, family = self.args
+        return f"solver {solver} cannot solve the {family} problems of generator {generator}"
+
+
+def attachment_path(name: str) -> str:
+    """Where a shipped file lies, below the working directory of a solver process."""
+    path = Path(name)
+    return (
+        name if not path.is_absolute() and ".." not in path.parts else f"attached/{'_'.join(path.parts[1:])}"
+    )
+
+
+def _last_line(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".strip().splitlines()[0].removesuffix(":")

@@ -1,0 +1,96 @@
+"""Start or reach the Dask cluster that a run asks for."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import dask
+import dask.system
+from distributed import Client, LocalCluster
+
+from pipeline.messages import first_line
+from solvers import InputError
+
+LOOPBACK = "127.0.0.1"
+CLOSE_S = 3
+
+
+@contextmanager
+def connected(
+    cluster: dict[str, Any], slots: int, threads: int, wanted: Callable[[], int]
+) -> Iterator[Client]:
+    """`slots` sizes a local cluster; `wanted` tells an adaptive one how many tasks at a time are of use."""
+    with ExitStack() as stack:
+        stack.enter_context(_quiet_dask())
+        if cluster["kind"] == "remote":
+            client = _remote_client(cluster)
+        else:
+            if cluster["kind"] == "local":
+                started = _local_cluster(slots)
+            else:
+                from pipeline.execution.jobqueue import job_cluster
+
+                started = job_cluster(cluster, threads, wanted)
+            stack.callback(_close, started)
+            client = Client(started, set_as_default=False)
+        stack.callback(_close, client)
+        yield client
+
+
+def local_slots(threads: int) -> int:
+    return max(1, dask.system.CPU_COUNT // threads)
+
+
+def _local_cluster(workers: int) -> LocalCluster:
+    """The workers only supervise solver processes, so they are threads here, and start at once."""
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host=LOOPBACK,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+        # Even without a dashboard the scheduler serves HTTP, on every interface unless it is told otherwise.
+        dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+    )
+
+
+def _remote_client(cluster: dict[str, Any]) -> Client:
+    address = cluster["address"]
+    try:
+        return Client(address, timeout=cluster["timeout_s"], set_as_default=False)
+    except Exception as error:  # Dask raises many kinds, from a bad scheme to a refused certificate.
+        cause = f" ({first_line(error.__cause__)})" if error.__cause__ else ""
+        raise InputError(
+            f"cluster.address: cannot reach a Dask scheduler at {address}: {first_line(error)}{cause}"
+        ) from error
+
+
+def _close(thing: Any) -> None:
+    with suppress(Exception):  # The rows are stored by now, and a cluster that is gone cannot be closed.
+        thing.close(timeout=CLOSE_S)
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    settings = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.large-graph-warning-threshold": "4GB",  # Instance files travel in their batches.
+        "distributed.admin.low-level-log-length": 100,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.admin.tick.limit": "1h",
+        "distributed.scheduler.work-stealing-interval": "200ms",
+    }
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with dask.config.set(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="distributed")
+            yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,125 @@
+"""Measure one solver call: wall time, CPU time and peak memory, without compilation."""
+
+import ctypes
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from solvers import Budget
+from solvers._budget import clock
+from solvers._memory import MB
+
+# After a call that used this much, freed memory goes back to the system, or the next peak would hide in it.
+TRIM_ABOVE_BYTES = 4 * MB
+
+
+class Memory:
+    """This process's resident memory and its high-water mark. Only Linux can reset the mark."""
+
+    def __init__(self) -> None:
+        self._status = self._reset = -1
+        with suppress(OSError):
+            self._status = os.open("/proc/self/status", os.O_RDONLY)
+            self._reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
+        self._statm = os.open("/proc/self/statm", os.O_RDONLY) if self._status >= 0 else -1
+
+    def resident(self) -> int:
+        if self._statm < 0:
+            import psutil
+
+            return int(psutil.Process().memory_info().rss)
+        return int(os.pread(self._statm, 64, 0).split(maxsplit=2)[1]) * resource.getpagesize()
+
+    def reset_peak(self) -> None:
+        if self._reset >= 0:
+            os.write(self._reset, b"5")
+
+    def peak(self) -> int:
+        if self._reset < 0:
+            return self.resident()
+        text = os.pread(self._status, 8192, 0)
+        start = text.index(b"VmHWM:") + 6
+        return int(text[start : text.index(b"kB", start)]) * 1024
+
+    def trim(self) -> None:
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+    def close(self) -> None:
+        for descriptor in (self._status, self._reset, self._statm):
+            if descriptor >= 0:
+                os.close(descriptor)
+
+
+class Meter:
+    """`announce(compiling, resident_bytes)` is called whenever the clock starts or pauses."""
+
+    def __init__(self) -> None:
+        self.memory = Memory()
+        self._budget: Budget | None = None
+        self._listener: Any = None
+        self._depth = 0
+
+    def start(self, budget: Budget, announce: Callable[[bool, int], None]) -> None:
+        if self._listener is None and "numba" in sys.modules:
+            self._listen_to_numba()
+        self._announce, self._added, self._depth = announce, 0, 0
+        self._baseline = self.memory.resident()
+        self.memory.reset_peak()
+        budget._started = clock()
+        announce(False, self._baseline)
+        self._budget = budget
+        self._cpu_started = _cpu_seconds()
+        budget._started = clock()
+
+    def stop(self) -> tuple[float, float, float]:
+        """Return time_s, cpu_s and peak_mb."""
+        assert self._budget is not None
+        elapsed, cpu = self._budget.elapsed(), _cpu_seconds() - self._cpu_started
+        self._budget = None
+        added = max(self._added, self.memory.peak() - self._baseline)
+        if added > TRIM_ABOVE_BYTES:
+            self.memory.trim()
+        return elapsed, cpu, added / MB
+
+    def close(self) -> None:
+        self.memory.close()
+        if self._listener is not None:
+            from numba.core import event
+
+            event.unregister("numba:compiler_lock", self._listener)
+
+    def _pause(self) -> None:
+        self._depth += 1
+        if self._budget is not None and self._depth == 1:
+            self._paused = clock(), _cpu_seconds(), self.memory.resident()
+            self._added = max(self._added, self.memory.peak() - self._baseline)
+            self._announce(True, self._paused[2])
+
+    def _resume(self) -> None:
+        self._depth -= 1
+        if self._budget is not None and self._depth == 0:
+            wall, cpu, resident = self._paused
+            self._baseline += self.memory.resident() - resident
+            self.memory.reset_peak()
+            self._budget._started += clock() - wall
+            self._cpu_started += _cpu_seconds() - cpu
+            self._announce(False, self._baseline)
+
+    def _listen_to_numba(self) -> None:
+        """Numba holds this lock while it compiles a function or loads one from its cache."""
+        from numba.core import event
+
+        methods = {"on_start": lambda *_: self._pause(), "on_end": lambda *_: self._resume()}
+        self._listener = type("Pauser", (event.Listener,), methods)()
+        event.register("numba:compiler_lock", self._listener)
+
+
+def _cpu_seconds() -> float:
+    """Of this process and of the children that it has waited for."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime

@@ -1,0 +1,106 @@
+"""Find bad settings and bad files before any work, in a solver process: user code may hang or crash."""
+
+import json
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pipeline.execution import pool
+from pipeline.execution.child import Report
+from pipeline.execution.protocol import GENERATING, PARTS, REFUSED, UNFIT, Probe, Unfit
+from pipeline.execution.supervise import how_it_ended
+from pipeline.planning.expand import Cell
+from pipeline.store.runs import save_json
+from pipeline.tasks import Method, Source, Workspace, content_hash
+from solvers import InputError
+from solvers._budget import clock
+
+PARTS_FILE = ".parts.json"
+# Random instances are made for this long, since only making one shows all that is wrong with it.
+GENERATING_S = 2.0
+# One instance that takes longer than this is left to its task.
+PATIENCE_S = 10.0
+
+
+class _NoAnswer(Exception):
+    """The process ended, or was ended, before it answered."""
+
+
+class Preflight:
+    def __init__(self, workspace: Workspace, study: Path, inline: bool) -> None:
+        self._workspace, self._study, self._inline = workspace, study, inline
+        self._parts: dict[str, list[str | None]] = {}
+        self._has_news = False
+        with suppress(OSError, ValueError):  # It only spares a resumed run the reading of its files.
+            self._parts = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
+
+    def parts(self, source: Source, method: Method, seed: int) -> list[str | None]:
+        """Read a file, and return the names of its problems."""
+        key = content_hash(f"{source.key}|{source.version}")
+        if key not in self._parts:
+            try:
+                self._parts[key] = self._ask(Probe(source, (), seed, method.limits, generate=True))
+            except _NoAnswer as fault:
+                raise InputError(f"{source.label}: the process that read it {fault}") from None
+            self._has_news = True
+        return self._parts[key]
+
+    def check(self, cells: Iterable[Cell]) -> None:
+        """Check all settings, each pairing of a generator and a solver, and some instances."""
+        seen: set[Any] = set()
+        fatal: set[tuple[str, str]] = set()  # Pairings that hang or crash: their tasks will say so.
+        spent = 0.0
+        for cell in cells:
+            source = cell.source
+            for method in cell.methods:
+                pairing = (source.call.code, method.call.code)
+                new_source = not source.file and source.key not in seen
+                if pairing in fatal or (pairing in seen and method.key in seen and not new_source):
+                    continue
+                generate = pairing not in seen or (new_source and spent < GENERATING_S)
+                started = time.monotonic()
+                try:
+                    self._ask(Probe(source, (method,), cell.seeds[0], method.limits, generate))
+                except _NoAnswer:
+                    fatal.add(pairing)
+                spent += (time.monotonic() - started) * (pairing in seen)
+                seen |= {source.key, method.key, pairing}
+
+    def save(self) -> None:
+        if self._has_news:
+            save_json(self._study, self._study / PARTS_FILE, self._parts)
+
+    def _ask(self, probe: Probe) -> list[str | None]:
+        if self._inline:
+            return self._ask_inline(probe)
+
+        def go_on(report: Report) -> bool:
+            phase = report.phase
+            slow = phase and phase.doing == GENERATING and clock() > phase.started + PATIENCE_S
+            return not (slow and probe.methods)
+
+        with pool.borrowed(self._workspace, probe.limits.threads) as child:
+            report = child.ask(probe, lambda _: probe.limits, go_on)
+        if REFUSED in report.replies:
+            raise report.replies[REFUSED]
+        if UNFIT in report.replies:
+            raise InputError(report.replies[UNFIT])
+        if PARTS not in report.replies:
+            endings = {"time": "ran past setup_time_s", "memory": "ran past limits.memory_mb"}
+            raise _NoAnswer(endings.get(report.ending or "") or how_it_ended(report.exit_code))
+        return list(report.replies[PARTS])
+
+    def _ask_inline(self, probe: Probe) -> list[str | None]:
+        from pipeline.execution.bench import Bench
+        from pipeline.execution.streams import output_to_stderr
+
+        bench = Bench(self._workspace, lambda kind, payload: None)
+        try:
+            with output_to_stderr():
+                return bench.probe(probe)
+        except Unfit as error:
+            raise InputError(str(error)) from error
+        finally:
+            bench.meter.close()

@@ -1,0 +1,47 @@
+"""Join tasks and their outcomes into columns. Workers do this, to spare the driver."""
+
+import socket
+from collections.abc import Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from pipeline.execution.protocol import ROW_FIELDS, Row
+from pipeline.store.schema import RESULTS, SOLUTIONS
+from pipeline.tasks import Task, setting_id, task_id
+
+# Results and solutions side by side, and the time that batches are sized by.
+FINISHED = pa.schema(
+    [*RESULTS, *(field for field in SOLUTIONS if field.name not in RESULTS.names), ("spent_s", pa.float64())]
+)
+
+
+def finished_rows(tasks: Sequence[Task], rows: Sequence[Row], run_id: str) -> pa.RecordBatch:
+    """The rows belong to the first tasks, in order."""
+    count = len(rows)
+    if not count:
+        return pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in FINISHED], schema=FINISHED)
+    sources, methods, seeds = zip(*tasks[:count], strict=True)
+    instance_ids = [source.instance_id(seed) for source, seed in zip(sources, seeds, strict=True)]
+    pairs = list(zip(sources, methods, strict=True))
+    settings = {pair: setting_id(*pair) for pair in set(pairs)}
+    columns: dict[str, Any] = {
+        **dict(zip(ROW_FIELDS, zip(*rows, strict=True), strict=True)),
+        "task_id": list(map(task_id, instance_ids, methods)),
+        "attempt": [1] * count,
+        "instance_id": instance_ids,
+        "instance": [source.instance_label(seed) for source, seed in zip(sources, seeds, strict=True)],
+        "seed": seeds,
+        "limits": [method.limits_json for method in methods],
+        "run_id": [run_id] * count,
+        "host": [socket.gethostname()] * count,
+        "setting_id": [settings[pair] for pair in pairs],
+        "file": [source.file and source.file.from_study for source in sources],
+        "file_sha256": [source.file and source.file.sha256 for source in sources],
+    }
+    for role, owners in (("generator", sources), ("solver", methods)):
+        columns[role] = [owner.call.name for owner in owners]
+        columns[f"{role}_params"] = [owner.call.params_json for owner in owners]
+        columns[f"{role}_code"] = [owner.call.code for owner in owners]
+    arrays = [pa.array(columns[field.name], field.type, from_pandas=False) for field in FINISHED]
+    return pa.RecordBatch.from_arrays(arrays, schema=FINISHED)

@@ -1,0 +1,95 @@
+"""Solve one file in this process, with no study and no cluster."""
+
+import json
+import os
+import pkgutil
+from collections.abc import Sequence
+from typing import Any
+
+from pipeline.execution import instances
+from pipeline.execution.meter import Meter
+from pipeline.execution.outcomes import as_result
+from pipeline.execution.streams import output_to_stderr
+from pipeline.execution.targets import Target, accepts, add_roots, check_settings, load_target
+from pipeline.planning.catalog import Catalog
+from pipeline.planning.code import CodeFinder, user_roots
+from pipeline.planning.overrides import Axis
+from pipeline.planning.plan import make_plan
+from pipeline.planning.settings import check_seeds, read_limits
+from pipeline.tasks import Call, InstanceFile, Limits, Source, to_json
+from solvers import InputError, Problem, check
+from solvers._memory import memory_limit
+
+
+def solve_file(catalog: Catalog, family: str, path: str, overrides: Sequence[str]) -> list[dict[str, Any]]:
+    """An answer for each problem of the file, as plain JSON values."""
+    entry = catalog.read("family", family)
+    if not os.path.exists(path):
+        raise InputError(f"{path}: no such file")
+    finder = CodeFinder(user_roots(catalog.user_folders))
+    add_roots(finder.roots)
+    with output_to_stderr():
+        defaults = [Axis("solver", [entry.get("solver")]), Axis("generator.path", ["FILE"])]
+        if not any(override.startswith("generator=") for override in overrides):
+            name = (
+                pkgutil.resolve_name(entry["detect"])(path) if "detect" in entry else entry.get("generator")
+            )
+            defaults.append(Axis("generator", [name]))
+        plan = make_plan(overrides, catalog, defaults=defaults)
+        if sum(grid.task_count for grid in plan.grids) > 1:
+            raise InputError(
+                "optsweep solve runs one solver once; sweep with optsweep generator=... solver=..."
+            )
+        point = next(plan.grids[0].points())
+        check_seeds(point.seeds)
+        limits = read_limits(point.config["limits"])
+        # The path goes in after the config is resolved, so that no character in it means anything.
+        nodes = {**point.config, "generator": {**point.config["generator"], "path": path}}
+        reading, reader = _load("generator", point.template.generator, nodes, finder)
+        solving, solver = _load("solver", point.template.solver, nodes, finder)
+        source = Source(reading, os.path.basename(path), "", InstanceFile(path, path, "", 0))
+        problems = instances.generate(reader, source, point.seeds[0], limits.memory_mb)
+        return [
+            {"instance": f"{source.label}#{part}" if len(problems) > 1 else source.label}
+            | _answer(problem, solving, solver, limits)
+            for part, problem in problems.items()
+        ]
+
+
+def _load(role: str, name: str, nodes: dict[str, Any], finder: CodeFinder) -> tuple[Call, Target]:
+    params = dict(nodes[role])
+    call = Call(role, name, params.pop("_target_"), params, "", "")
+    finder.sources(call.target, f"{role}._target_")  # Refuses a missing or ambiguous module.
+    target = load_target(call, None)
+    check_settings(call, target)
+    return call, target
+
+
+def _answer(problem: Problem, call: Call, solver: Target, limits: Limits) -> dict[str, Any]:
+    if not accepts(solver, problem):
+        raise InputError(f"solver {call.name} cannot solve {problem.family} problems")
+    given, options = solver.arguments(problem, call, budget := limits.budget())
+    meter = Meter()
+    with memory_limit(limits.memory_mb):
+        meter.start(budget, lambda compiling, resident: None)
+        result = as_result(solver.function(given, **options))
+        time_s, _, _ = meter.stop()
+    meter.close()
+    verdict = check(problem, result)
+    solution = None
+    if verdict.verified and result.solution is not None:
+        solution = problem.describe(result.solution) if hasattr(problem, "describe") else result.solution
+    facts = instances.facts(problem)
+    return {
+        **{key: getattr(facts, key) for key in ("problem", "sense", "m", "n")},
+        **{
+            key: getattr(verdict, key)
+            for key in ("objective", "bound", "gap_pct", "verified", "bound_verified")
+        },
+        "status": verdict.status.value,
+        "message": verdict.message,
+        "solver": call.name,
+        "iterations": result.iterations,
+        "time_s": time_s,
+        "solution": json.loads(to_json(solution, sort=False)),
+    }

@@ -1,0 +1,44 @@
+"""Wording that several parts of the command share."""
+
+import difflib
+import sys
+from collections.abc import Iterable
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about a mistyped `word`: the nearest known one, or else the choices."""
+    choices = sorted(set(known))
+    prefix = word.rpartition(".")[0]
+    siblings = [choice for choice in choices if choice.rpartition(".")[0] == prefix]
+    # Among siblings only the last part counts, or their shared prefix would make any word close.
+    ends = {choice.rpartition(".")[2]: choice for choice in siblings}
+    if close := difflib.get_close_matches(word.rpartition(".")[2], ends, n=1):
+        return f"; did you mean {ends[close[0]]}?"
+    for choice in choices:
+        if choice.endswith(f".{word.rpartition('.')[2]}"):
+            return f"; did you mean {choice}?"
+    if not siblings and (close := difflib.get_close_matches(word, choices, n=1)):
+        return f"; did you mean {close[0]}?"
+    shown = siblings or choices
+    return f"; choose from {', '.join(shown)}" if 0 < len(shown) <= 12 else "; see optsweep list"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """Text from a file or a solver, on one line and with no power over the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def first_line(error: BaseException) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0]
+
+
+def say(message: str) -> None:
+    """Tell the user something. A closed terminal or a full log disk must not stop a run."""
+    try:
+        print(printable(message), file=sys.stderr, flush=True)
+    except OSError:
+        return

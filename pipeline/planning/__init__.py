@@ -1,0 +1,1 @@
+"""From configs and overrides to the tasks that are left to run."""

@@ -1,0 +1,107 @@
+"""The lazy product of a sweep's value axes over its composed configs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from pipeline.planning.overrides import Axis
+from pipeline.planning.tree import Tree, assign, resolve
+
+TASK_KEYS = ("generator", "solver", "limits", "seed")
+# Values tried at each end of an axis when a grid is too large to check whole before it starts.
+SAMPLED_ENDS = 50
+
+Dimension = tuple[Axis, ...]  # Axes that move together.
+
+
+@dataclass(frozen=True)
+class Template:
+    """One choice of config files with its fixed overrides, and the axes that only its solver feels."""
+
+    generator: str
+    solver: str
+    config: Tree
+    defaults: Tree  # The generator's settings as its file has them.
+    inner: tuple[Dimension, ...]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A resolved config, standing for one task a seed (and a file, if its generator reads files)."""
+
+    template: Template
+    config: Tree
+    seeds: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Templates that share their instances. Points with the same instances come one after another."""
+
+    templates: list[Template]
+    outer: tuple[Dimension, ...]
+    seeds: Sequence[int] | None  # Set where no interpolation reads the seed, so that it needs no expansion.
+
+    @property
+    def point_count(self) -> int:
+        return _size(self.outer) * sum(_size(template.inner) for template in self.templates)
+
+    @property
+    def task_count(self) -> int:
+        """Counting one file for each glob."""
+        return self.point_count * len(self.seeds or [0])
+
+    def points(self) -> Iterator[Point]:
+        for outer in _indices(self.outer):
+            for template in self.templates:
+                config = _apply(template.config, self.outer, outer)
+                for inner in _indices(template.inner):
+                    yield self._point(template, _apply(config, template.inner, inner))
+
+    def first_config(self) -> Tree:
+        """The whole config of the first task, unresolved."""
+        dimensions = (*self.outer, *self.templates[0].inner)
+        config = _apply(self.templates[0].config, dimensions, [0] * len(dimensions))
+        return {**config, "seed": self.seeds[0]} if self.seeds else config
+
+    def sample(self) -> Iterator[Point]:
+        """The two far corners, and both ends of each axis with the others at their first value."""
+        for template in self.templates:
+            dimensions = (*self.outer, *template.inner)
+            first = [0] * len(dimensions)
+            chosen = [first, [_length(dimension) - 1 for dimension in dimensions]]
+            for position, dimension in enumerate(dimensions):
+                indices = range(1, _length(dimension))
+                for index in sorted({*indices[:SAMPLED_ENDS], *indices[-SAMPLED_ENDS:]}):
+                    chosen.append([*first[:position], index, *first[position + 1 :]])
+            for corner in chosen:
+                yield self._point(template, _apply(template.config, dimensions, corner))
+
+    def _point(self, template: Template, config: Tree) -> Point:
+        resolved = resolve(config, TASK_KEYS)
+        return Point(template, resolved, self.seeds or (resolved.get("seed"),))  # type: ignore[arg-type]
+
+
+def _length(dimension: Dimension) -> int:
+    return len(dimension[0].values)
+
+
+def _size(dimensions: Sequence[Dimension]) -> int:
+    return math.prod(map(_length, dimensions))
+
+
+def _indices(dimensions: Sequence[Dimension]) -> Iterator[tuple[int, ...]]:
+    # `itertools.product` would first turn each range into a tuple.
+    if not dimensions:
+        yield ()
+        return
+    for head in _indices(dimensions[:-1]):
+        for index in range(_length(dimensions[-1])):
+            yield (*head, index)
+
+
+def _apply(config: Tree, dimensions: Sequence[Dimension], indices: Sequence[int]) -> Tree:
+    for dimension, index in zip(dimensions, indices, strict=True):
+        for axis in dimension:
+            config = assign(config, axis.key, axis.values[index], axis.prefix)
+    return config

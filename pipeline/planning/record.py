@@ -1,0 +1,40 @@
+"""Describe a plan for the record of its run."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from pipeline.planning.grid import Grid, Template
+from pipeline.planning.plan import Plan
+from pipeline.store import runs
+
+
+def run_record(run_id: str, command: Sequence[str], plan: Plan, planned: int, to_run: int) -> dict[str, Any]:
+    return {
+        "run_id": run_id,
+        "started_at": runs.timestamp(),
+        "command": ["optsweep", *command],
+        "config_dirs": [str(folder) for folder in plan.catalog.user_folders],
+        "config": {**asdict(plan.settings), "optima": plan.optima, "grids": grid_summaries(plan)},
+        "planned": planned,
+        "to_run": to_run,
+        **runs.environment(),
+    }
+
+
+def grid_summaries(plan: Plan) -> list[dict[str, Any]]:
+    """For each generator and solver, the resolved config of the first task and the axes that vary it."""
+    return [_summary(grid, template) for grid in plan.grids for template in grid.templates]
+
+
+def _summary(grid: Grid, template: Template) -> dict[str, Any]:
+    first = next(Grid([template], grid.outer, grid.seeds).points())
+    axes = {axis.key: axis.values for dimension in (*grid.outer, *template.inner) for axis in dimension}
+    if grid.seeds:
+        axes["seed"] = grid.seeds
+    return {
+        "generator": template.generator,
+        "solver": template.solver,
+        "first": {**first.config, "seed": first.seeds[0]},
+        "sweep": {key: repr(values) if isinstance(values, range) else values for key, values in axes.items()},
+    }

@@ -1,0 +1,83 @@
+"""The settings that hold for a whole run, and each task's limits and seed, checked."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pipeline.messages import suggestion
+from pipeline.planning.tree import Tree, resolve
+from pipeline.tasks import Limits
+from solvers import InputError
+from solvers._options import Count, Interval, Positive, annotations, check_options
+
+RUN_KEYS = (
+    "experiment", "out", "cluster", "data", "retry", "on_change", "solutions", "max_tasks", "setup_time_s",
+)  # fmt: skip
+MAX_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    experiment: Any
+    out: Path
+    cluster: dict[str, Any]
+    data: str | None
+    retry: Literal["none", "failed"] | None
+    on_change: Literal["rerun", "keep"]
+    solutions: bool
+    max_tasks: Positive
+    setup_time_s: Positive
+
+
+@dataclass(frozen=True)
+class _ClusterSettings:
+    kind: Literal["local", "inline", "remote", "slurm", "pbs"]
+    workers: Count | None
+    address: str
+    timeout_s: Positive
+    cores: Count
+    memory: str
+    walltime: str
+    host: str | None
+    interface: str | None
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _LimitSettings:
+    time_s: Positive | None
+    memory_mb: Positive | None
+    threads: Annotated[int, Interval(1, 4096)]
+
+
+def read_settings(config: Tree) -> Settings:
+    values = resolve(config, RUN_KEYS)
+    _check(Settings, values, "")
+    check_options(_ClusterSettings, {"kind": None, **values["cluster"]}, "cluster.")
+    if isinstance(values["out"], list | dict | bool) or values["out"] in (None, ""):
+        raise InputError(f"out must be a folder, not {values['out']!r}")
+    return Settings(**{**values, "out": Path(str(values["out"])).expanduser()})
+
+
+def read_limits(values: Any) -> Limits:
+    if not isinstance(values, dict):
+        raise InputError(f"limits must be a mapping such as {{time_s:60}}, not {values!r}")
+    _check(_LimitSettings, values, "limits.")
+    time_s, memory_mb = (values[key] and float(values[key]) for key in ("time_s", "memory_mb"))
+    return Limits(time_s, memory_mb, values["threads"])
+
+
+def check_seeds(seeds: Sequence[Any]) -> None:
+    for seed in (seeds[0], seeds[-1]) if isinstance(seeds, range) else seeds:
+        if type(seed) is not int or not 0 <= seed <= MAX_SEED:
+            raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}")
+
+
+def _check(kind: Callable[..., Any], values: dict[str, Any], prefix: str) -> None:
+    known = annotations(kind)
+    for key in values.keys() - known.keys():
+        raise InputError(f"unknown key {prefix}{key}{suggestion(key, known)}")
+    for key in known.keys() - values.keys():
+        raise InputError(f"{prefix}{key} cannot be deleted")
+    check_options(kind, values, prefix)

@@ -1,0 +1,48 @@
+"""Merge a dataset's small files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from pipeline.store.files import replace_files
+from pipeline.store.read import dataset_files, read_file
+from pipeline.store.schema import RESULTS, SOLUTIONS
+
+SCHEMAS = {"results": RESULTS, "solutions": SOLUTIONS, "history": RESULTS}
+# A file of this size on disk is left alone.
+SMALL_BYTES = 4 * 2**20
+# The most rows, in memory, that go into one merged file.
+MERGED_BYTES = 96 * 2**20
+
+
+def small_files(study: Path, name: str) -> list[Path]:
+    return [path for path in dataset_files(study, name) if path.stat().st_size < SMALL_BYTES]
+
+
+def compact(study: Path, name: str) -> list[Path]:
+    """Merge the small files, and return the damaged ones, which stay. The caller holds the lock."""
+    damaged: list[Path] = []
+    for paths, tables in _groups(study, name, damaged):
+        if len(paths) > 1:
+            replace_files(study, name, paths, [pa.concat_tables(tables)])
+    return damaged
+
+
+def _groups(study: Path, name: str, damaged: list[Path]) -> Iterator[tuple[list[Path], list[pa.Table]]]:
+    paths: list[Path] = []
+    tables: list[pa.Table] = []
+    size = 0
+    # Newest first: files that an earlier merge filled then come last, each in a group of its own.
+    for path in reversed(small_files(study, name)):
+        table = read_file(path, SCHEMAS[name].names)
+        if table is None:
+            damaged.append(path)
+            continue
+        if size + table.nbytes > MERGED_BYTES:
+            yield paths[::-1], tables[::-1]
+            paths, tables, size = [], [], 0
+        paths.append(path)
+        tables.append(table)
+        size += table.nbytes
+    yield paths[::-1], tables[::-1]

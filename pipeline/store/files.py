@@ -1,0 +1,141 @@
+"""Change a study's files so that a reader, or a crash, sees the old state or the new one and no other."""
+
+import ctypes
+import errno
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.store.read import dataset_files, staging_folder
+from solvers import InputError
+
+DATASETS = ("results", "solutions", "history")
+_TEMPORARY = ".writing-"
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+
+@contextmanager
+def explained(study: Path) -> Iterator[None]:
+    """Turn a failure of the study's disk into one clear message."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise InputError(
+                f"{study}: the disk is full ({os.strerror(error.errno)}). The stored rows are safe:"
+                " free some space and run the same command again"
+            ) from error
+        raise InputError(f"{study}: cannot write the study: {error.strerror or error}") from error
+
+
+def write_atomically(study: Path, destination: Path, write: Callable[[Path], object]) -> None:
+    # The unfinished file stays outside the dataset, since some readers do not skip dot files.
+    temporary = study / f"{_TEMPORARY}{secrets.token_hex(6)}"
+    try:
+        write(temporary)
+        _sync(temporary)
+        destination.parent.mkdir(exist_ok=True)
+        os.replace(temporary, destination)
+        _sync(destination.parent)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def add_file(study: Path, folder: Path, table: pa.Table) -> None:
+    """Add rows to a dataset. File names sort by age."""
+    name = f"part-{time.time_ns():020d}-{secrets.token_hex(3)}.parquet"
+
+    def write(path: Path) -> None:
+        with open(path, "wb") as file:  # Python's file keeps the errno of a full disk.
+            pq.write_table(table, file, compression="zstd", write_page_checksum=True, row_group_size=131072)
+
+    write_atomically(study, folder / name, write)
+
+
+def replace_files(study: Path, name: str, old: Iterable[Path], new: Iterable[pa.Table]) -> None:
+    """Swap some of a dataset's files for new ones in one step, so that no row is ever missing or doubled."""
+    folder, staged = study / name, staging_folder(study, name)
+    dropped = set(old)
+    shutil.rmtree(staged, ignore_errors=True)
+    staged.mkdir()
+    try:
+        shutil.copymode(folder, staged)
+        for table in new:
+            add_file(study, staged, table)
+        for path in folder.iterdir():
+            if path not in dropped:
+                _link(path, staged / path.name)
+        _sync(staged)
+        if not _exchange(staged, folder):
+            # Between these renames `dataset_folder` finds the staged files, and `recover` finishes the job.
+            folder.rename(study / f"{_TEMPORARY}{name}")
+            staged.rename(folder)
+        _sync(study)
+    finally:
+        recover(study, [name])
+
+
+def recover(study: Path, datasets: Iterable[str] = DATASETS) -> None:
+    """Finish or undo what a killed driver left half done. The caller holds the lock."""
+    for name in datasets:
+        staged = staging_folder(study, name)
+        if staged.is_dir() and not (study / name).exists():
+            staged.rename(study / name)
+        shutil.rmtree(staged, ignore_errors=True)
+        shutil.rmtree(study / f"{_TEMPORARY}{name}", ignore_errors=True)
+
+
+def remove_unfinished(study: Path) -> None:
+    recover(study)
+    for path in study.glob(f"{_TEMPORARY}*"):
+        path.unlink()
+
+
+def set_aside(study: Path, path: Path) -> Path:
+    """Move a damaged file out of its dataset; it is kept, for whoever wants to salvage it."""
+    destination = study / "damaged" / f"{path.parent.name}-{path.name}"
+    destination.parent.mkdir(exist_ok=True)
+    return path.rename(destination)
+
+
+def ensure_readable(study: Path, schema: pa.Schema) -> None:
+    """Readers refuse an empty folder, so a study starts with a file of no rows."""
+    if not dataset_files(study, "results"):
+        add_file(study, study / "results", pa.Table.from_batches([], schema))
+
+
+def _link(source: Path, destination: Path) -> None:
+    if source.is_dir():
+        shutil.copytree(source, destination)
+        return
+    try:
+        os.link(source, destination)
+    except OSError:  # Some file systems have no hard links.
+        shutil.copy2(source, destination)
+        _sync(destination)
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders atomically. Only Linux can, and not on NFS."""
+    renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)
+    return renameat2 is not None and not renameat2(
+        _AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second), _RENAME_EXCHANGE
+    )
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some file systems cannot sync a folder.
+            raise
+    finally:
+        os.close(descriptor)

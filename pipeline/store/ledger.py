@@ -1,0 +1,141 @@
+"""Which stored rows are current.
+
+`results/` holds at most one row a task. A row that an edit or a retry supersedes moves to
+`history/`, which only grows, and comes back from there if the edit is undone.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.store.files import add_file, ensure_readable, replace_files
+from pipeline.store.read import dataset_files, read_file
+from pipeline.store.schema import RESULTS
+from solvers import Status
+
+STATUSES = list(Status)
+_LABELS = ("setting_id", "generator", "generator_code", "solver", "solver_code", "file", "file_sha256")
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """What the rows of one setting and one version of the code and the file have in common."""
+
+    setting_id: str
+    generator: str
+    generator_code: str
+    solver: str
+    solver_code: str
+    file: str | None
+    file_sha256: str | None
+
+
+class Ledger:
+    """Every row of results and history, as a few numbers each; `current` marks those that count."""
+
+    def __init__(self, study: Path) -> None:
+        self.study = study
+        self.damaged: list[Path] = []
+        self._files: list[tuple[Path, int]] = []
+        numbers: dict[Group, int] = {}
+        parts = [np.empty((4, 0), np.int64)]
+        for name in ("results", "history"):
+            for path in dataset_files(study, name):
+                # All columns are read, so that damage anywhere in the file is found now.
+                table = read_file(path, RESULTS.names, (*_LABELS, "status"))
+                if table is None:
+                    self.damaged.append(path)
+                elif table.num_rows:
+                    parts += [_summary(batch, numbers, name) for batch in table.to_batches()]
+                    self._files.append((path, table.num_rows))
+        self.groups = list(numbers)
+        self.group, self.seed, self.status, stored = np.concatenate(parts, axis=1)
+        self.in_results = stored.astype(bool)
+        self.current = self.in_results.copy()
+
+    def __len__(self) -> int:
+        return len(self.seed)
+
+    def where(self, test: Callable[[Group], object]) -> np.ndarray:
+        return np.array([bool(test(group)) for group in self.groups], dtype=bool)[self.group]
+
+    def counts(self, rows: np.ndarray) -> Counter[Status]:
+        found = np.bincount(self.status[rows], minlength=len(STATUSES))
+        return Counter({status: int(count) for status, count in zip(STATUSES, found, strict=True) if count})
+
+    def commit(self) -> dict[str, int]:
+        """Make `results/` hold just the current rows. Return the last attempt of each superseded task."""
+        leaving, returning = self.in_results & ~self.current, self.current & ~self.in_results
+        if leaving.any() or returning.any():
+            archived = {key for _, rows in self._rows(~self.in_results) for key in _identities(rows)}
+            for _, rows in self._rows(leaving):
+                new = [key not in archived for key in _identities(rows)]
+                if any(new):
+                    add_file(self.study, self.study / "history", rows.filter(pa.array(new)))
+            touched = self._whole_files(leaving)
+            old = [path for path, mask in self._masks(touched) if mask.any()]
+            kept = (rows for _, rows in self._rows((touched & self.current) | returning))
+            replace_files(self.study, "results", old, kept)
+        ensure_readable(self.study, RESULTS)
+        attempts: dict[str, int] = {}
+        for path in dataset_files(self.study, "history"):
+            if table := read_file(path, ["task_id", "attempt"]):
+                for task, attempt in zip(*table.to_pydict().values(), strict=True):
+                    attempts[task] = max(attempt, attempts.get(task, 0))
+        return attempts
+
+    def _masks(self, chosen: np.ndarray) -> Iterator[tuple[Path, np.ndarray]]:
+        start = 0
+        for path, count in self._files:
+            yield path, chosen[start : start + count]
+            start += count
+
+    def _whole_files(self, chosen: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.full(len(mask), mask.any()) for _, mask in self._masks(chosen)])
+
+    def _rows(self, chosen: np.ndarray) -> Iterator[tuple[Path, pa.Table]]:
+        for path, mask in self._masks(chosen):
+            if mask.any():
+                table = read_file(path, RESULTS.names)
+                if table is None:
+                    raise OSError(f"{path} changed while it was read")
+                yield path, table.filter(pa.array(mask))
+
+
+def _summary(batch: pa.RecordBatch, numbers: dict[Group, int], dataset: str) -> np.ndarray:
+    """Four numbers a row: its group, seed and status, and whether it is in results."""
+    if not batch.num_rows:
+        return np.empty((4, 0), np.int64)
+    codes = np.stack([_codes(batch[name]) for name in _LABELS])
+    # Rows are told apart one column at a time, which is far faster than sorting whole rows.
+    which = np.zeros(batch.num_rows, np.int64)
+    for column in codes:
+        if column.min() != column.max():
+            which = np.unique(which * (column.max() + 2) + column + 1, return_inverse=True)[1]
+    examples = np.zeros(which.max() + 1, np.int64)
+    examples[which] = np.arange(batch.num_rows)
+    words = [[*batch[name].dictionary.to_pylist(), None] for name in _LABELS]
+    groups = [
+        Group(*(choices[code] for choices, code in zip(words, row, strict=True)))
+        for row in codes[:, examples].T.tolist()
+    ]
+    group = np.array([numbers.setdefault(group, len(numbers)) for group in groups])[which]
+    statuses = np.array([STATUSES.index(word) for word in batch["status"].dictionary.to_pylist()])
+    stored = np.full(batch.num_rows, dataset == "results")
+    return np.stack([group, np.from_dlpack(batch["seed"]), statuses[_codes(batch["status"])], stored])
+
+
+def _codes(column: pa.DictionaryArray) -> np.ndarray:
+    """Dictionary indices, with -1 for null. `to_numpy` would import pandas where that is installed."""
+    indices = column.indices
+    if indices.null_count == len(indices):
+        return np.full(len(indices), -1, np.int64)
+    return np.from_dlpack(indices.fill_null(-1) if indices.null_count else indices).astype(np.int64)
+
+
+def _identities(rows: pa.Table) -> list[tuple[str, int, str]]:
+    return list(zip(*rows.select(["task_id", "attempt", "run_id"]).to_pydict().values(), strict=True))

@@ -1,0 +1,70 @@
+"""The record of each run under STUDY/runs: its command, configs, versions and machine."""
+
+import importlib.metadata
+import json
+import os
+import platform
+import secrets
+import socket
+import subprocess
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pipeline.store.files import write_atomically
+from pipeline.store.schema import FORMAT_VERSION
+
+PACKAGES = (
+    "optsweep", "numpy", "scipy", "numba", "highspy", "clarabel", "pyarrow", "dask", "distributed",
+    "hydra-core",
+)  # fmt: skip
+
+
+def new_run_id() -> str:
+    """Ids sort by age."""
+    return f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"[:-3] + f"-{secrets.token_hex(2)}"
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def environment() -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for package in PACKAGES:
+        with suppress(importlib.metadata.PackageNotFoundError):
+            versions[package] = importlib.metadata.version(package)
+    return {
+        "format": FORMAT_VERSION,
+        "cwd": os.getcwd(),
+        "versions": versions,
+        "git_commit": _git_commit(),
+        **machine(),
+    }
+
+
+def machine() -> dict[str, Any]:
+    cpu = platform.machine()
+    with suppress(OSError), open("/proc/cpuinfo") as info:
+        cpu = next((line.partition(":")[2].strip() for line in info if line.startswith("model name")), cpu)
+    return {"host": socket.gethostname(), "cpu": cpu, "cpu_count": os.cpu_count()}
+
+
+def save_json(study: Path, destination: Path, content: Any) -> None:
+    text = json.dumps(content, indent=1, default=str) + "\n"
+    write_atomically(study, destination, lambda path: path.write_text(text, encoding="utf-8"))
+
+
+def save_run(study: Path, record: dict[str, Any]) -> None:
+    save_json(study, study / "runs" / f"{record['run_id']}.json", record)
+
+
+def _git_commit() -> str | None:
+    """Of the working directory, with "-dirty" if tracked files have been edited."""
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        done = subprocess.run(command, capture_output=True, text=True, timeout=10, stdin=subprocess.DEVNULL)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    return done.stdout.strip() or None

@@ -1,0 +1,99 @@
+"""Store rows as they arrive, from a thread of its own so that a slow disk never idles the workers."""
+
+import threading
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
+
+from pipeline.store.compact import compact, small_files
+from pipeline.store.files import add_file, explained
+from pipeline.store.schema import RESULTS, SOLUTIONS
+
+FLUSH_S = 2.0
+# Files a run may add before they are merged. A merge can make a concurrent reader start again.
+COMPACT_EVERY = 100
+MOST_FILES_AT_REST = 32
+# Past this much waiting to be written, `add` writes at once and so holds the run back.
+MOST_WAITING_BYTES = 128 * 2**20
+
+
+class Writer:
+    """Takes record batches with the columns of both results and solutions."""
+
+    def __init__(self, study: Path, earlier_attempts: Mapping[str, int]) -> None:
+        self.stored = 0
+        self._study = study
+        self._earlier_attempts = earlier_attempts
+        self._waiting: deque[pa.RecordBatch] = deque()
+        self._waiting_bytes = 0
+        self._files_added = 0
+        self._failure: BaseException | None = None
+        self._disk = threading.Lock()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_flushing, name="writer", daemon=True)
+        self._thread.start()
+
+    def add(self, rows: pa.RecordBatch) -> None:
+        self._waiting.append(rows)
+        self._waiting_bytes += rows.nbytes
+        if self._waiting_bytes > MOST_WAITING_BYTES:
+            self.flush()
+        self.raise_failure()
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def flush(self) -> None:
+        with self._disk, explained(self._study):
+            batches = [self._waiting[index] for index in range(len(self._waiting))]
+            self._waiting_bytes = 0
+            if not batches:
+                return
+            rows = self._with_attempts(pa.Table.from_batches(batches))
+            # Solutions go first, so that a stored row never lacks its solution.
+            solutions = rows.select(SOLUTIONS.names).cast(SOLUTIONS)
+            if solutions["tolerance"].null_count:
+                solutions = solutions.filter(solutions["tolerance"].is_valid())
+            if solutions.num_rows:
+                add_file(self._study, self._study / "solutions", solutions)
+            try:
+                add_file(self._study, self._study / "results", rows.select(RESULTS.names).cast(RESULTS))
+            finally:  # A failed write may have landed; a lost row is redone, but a doubled one would stay.
+                for _ in batches:
+                    self._waiting.popleft()
+            self.stored += rows.num_rows
+            self._files_added += 1
+
+    def close(self, tidy: bool) -> None:
+        self._closing.set()
+        self._thread.join()
+        self.raise_failure()
+        self.flush()
+        if tidy and self.stored and len(small_files(self._study, "results")) > MOST_FILES_AT_REST:
+            self._compact()
+
+    def _keep_flushing(self) -> None:
+        try:
+            while not self._closing.wait(FLUSH_S):
+                self.flush()
+                if self._files_added >= COMPACT_EVERY:
+                    self._compact()
+        except BaseException as failure:
+            self._failure = failure
+
+    def _compact(self) -> None:
+        self._files_added = 0
+        # A merge that finds no room changes nothing, and the next rows may still fit.
+        with self._disk, suppress(OSError):
+            compact(self._study, "results")
+            compact(self._study, "solutions")
+
+    def _with_attempts(self, rows: pa.Table) -> pa.Table:
+        if not self._earlier_attempts:
+            return rows
+        attempts = [self._earlier_attempts.get(task, 0) + 1 for task in rows["task_id"].to_pylist()]
+        return rows.set_column(rows.column_names.index("attempt"), "attempt", pa.array(attempts, pa.int32()))
