@@ -1,0 +1,124 @@
+"""Conditions that pick tasks, from a layout or from the command line."""
+
+import math
+import operator
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from pipeline.analysis.coded import as_number, as_text
+from pipeline.analysis.frame import Frame
+from pipeline.analysis.names import check_name
+from solvers import InputError
+
+_ORDER = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+_COMPARISON = re.compile(r"(<=|>=|<|>)(.*)", re.DOTALL)
+_OPTION = re.compile(r"([^=<>!]+)(==?|!=|<=|>=|<|>)(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """The named value meets one of the alternatives; if `literal`, it equals one."""
+
+    name: str
+    alternatives: tuple[Any, ...]
+    literal: bool = False
+
+    def holds(self, value: Any) -> bool:
+        test = is_same if self.literal else meets
+        return any(test(value, wanted) for wanted in self.alternatives)
+
+
+Filter = tuple[Condition, ...]
+
+
+def select(tasks: Frame, conditions: Iterable[Condition]) -> Frame:
+    # Metrics are dear to decode, so they wait until the other conditions have thinned the tasks.
+    for condition in sorted(conditions, key=lambda condition: condition.name.startswith("metrics.")):
+        tasks = tasks.take(_passing(tasks, condition))
+    return tasks
+
+
+def _passing(tasks: Frame, condition: Condition) -> np.ndarray:
+    comparisons = [_comparison(wanted) for wanted in condition.alternatives]
+    if condition.literal or None in comparisons:
+        return tasks.coded(condition.name).where(condition.holds)
+    return np.logical_or.reduce([test(tasks.numbers(condition.name)) for test in comparisons if test])
+
+
+def read_filter(node: Any, where: str) -> Filter:
+    """From a layout's mapping of names to conditions."""
+    if not isinstance(node, dict):
+        raise InputError(f"{where} must map names to values, such as {{solver: my_solver}}")
+    conditions = []
+    for name, wanted in node.items():
+        alternatives = wanted if isinstance(wanted, list) else [wanted]
+        if not alternatives or any(isinstance(item, dict) for item in alternatives):
+            raise InputError(f"{where}: {name} needs a value or a list of values; dot nested names")
+        values = tuple(as_text(item) if isinstance(item, list) else item for item in alternatives)
+        conditions.append(Condition(check_name(str(name), where), values))
+    return tuple(conditions)
+
+
+def parse_filter(options: Iterable[str], flag: str = "--filter") -> Filter:
+    """From options such as `solver=a,b`, `m>=100` and `status!=error`."""
+    conditions = []
+    for option in options:
+        if not (parts := _OPTION.fullmatch(option)):
+            raise InputError(f"{flag} {option}: expected NAME=VALUE, NAME!=VALUE or a comparison like m>=100")
+        name, sign, text = check_name(parts[1].strip(), flag), parts[2], parts[3].strip()
+        if sign in _ORDER and not _comparison(sign + text):
+            raise InputError(f"{flag} {option}: {sign} needs a number")
+        values = list(dict.fromkeys([text, *(item.strip() for item in text.split(","))]))
+        if sign == "!=":
+            conditions += [Condition(name, (f"!={value}",)) for value in values]
+        else:
+            conditions.append(Condition(name, (sign + text,) if sign in _ORDER else tuple(values)))
+    return tuple(conditions)
+
+
+def describe(conditions: Filter) -> str:
+    """The filter in a few words, for a heading."""
+    words = []
+    for condition in conditions:
+        values = ",".join(as_text(wanted) or "null" for wanted in condition.alternatives)
+        sign = "" if values.startswith(("<", ">", "!=")) and not condition.literal else "="
+        words.append(values if condition.name == "solver" and sign else f"{condition.name}{sign}{values}")
+    return " ".join(words)
+
+
+def meets(value: Any, wanted: Any) -> bool:
+    if is_same(value, wanted):
+        return True
+    if not isinstance(wanted, str):
+        return isinstance(value, str) and value == as_text(wanted)
+    if wanted.startswith("!="):
+        return not meets(value, wanted[2:].strip())
+    if test := _comparison(wanted):
+        return bool(test(as_number(value)))
+    if value is None or isinstance(value, bool):
+        return wanted.lower() == (as_text(value) or "null")
+    return as_number(value) == _number(wanted) or fnmatchcase(as_text(value), wanted)
+
+
+def is_same(value: Any, wanted: Any) -> bool:
+    return value == wanted and isinstance(value, bool) == isinstance(wanted, bool)
+
+
+def _comparison(wanted: Any) -> Any:
+    """The test of a number or an array that text such as ">=100" stands for, else None."""
+    parts = _COMPARISON.fullmatch(wanted) if isinstance(wanted, str) else None
+    if not parts or math.isnan(threshold := _number(parts[2])):
+        return None
+    return lambda values: _ORDER[parts[1]](values, threshold)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,54 @@
+"""The headings of a layout's table."""
+
+from collections.abc import Sequence
+from itertools import chain, count
+
+from pipeline.analysis.filters import describe
+from pipeline.analysis.layout import Column, Key
+from pipeline.analysis.model import Cell, Heading
+from pipeline.analysis.names import COUNTS, SPEEDUP
+
+ALL = "all"  # The key of a line over all instances.
+
+
+def make_headings(keys: Sequence[Key], columns: Sequence[Column], lines: list[list[Cell]]) -> list[Heading]:
+    """A heading for each cell of a line, no two alike."""
+    measured = [column for column in columns if not column.is_printed]
+    side_by_side = len({repr(column.filter) for column in measured}) > 1
+    one_total = len({repr(column.filter) for column in measured if column.value in COUNTS}) == 1
+    several = sum(column.value == SPEEDUP for column in measured) > 1
+    headings: list[Heading] = []
+    taken = {"marks", *["total"] * one_total}  # CSV and JSON add these.
+
+    def add(label: str, *, is_count: bool = False, is_printed: bool = False) -> None:
+        label = next(
+            text for text in chain([label], (f"{label} ({n})" for n in count(2))) if text not in taken
+        )
+        total = ("total" if one_total else f"{label} total") if is_count else None
+        taken.update(filter(None, [label, total]))
+        values = (line[len(headings)].value for line in lines)
+        is_text = any(isinstance(value, str | bool) and value != ALL for value in values)
+        headings.append(Heading(label, is_printed or not is_text, total))
+
+    for key in keys:
+        add(key.label)
+    for column in columns:
+        if column.is_printed:
+            add(column.label or f"{column.value} (paper)", is_printed=True)
+        elif column.value == SPEEDUP:
+            add(label := column.label or SPEEDUP)
+            add(f"worst {label}" if several else "worst")
+            add(f"pairs {label}" if several else "pairs")
+        else:
+            add(column.label or _label(column, side_by_side), is_count=column.value in COUNTS)
+    return headings
+
+
+def _label(column: Column, with_filter: bool) -> str:
+    words = [
+        column.value + (f"/{column.per}" if column.per else ""),
+        f"x{column.scale:g}" * (column.scale != 1),
+        f"({column.stat})" * (column.stat != "mean" and column.value not in COUNTS),
+        describe(column.filter) * with_filter,
+    ]
+    return " ".join(filter(None, words))

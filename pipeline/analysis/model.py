@@ -1,0 +1,74 @@
+"""A finished table, before any format. Its text is raw: each renderer escapes it."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+
+class Mark(Enum):
+    """A caveat on a cell: its sign, and the sentence that explains it below the table."""
+
+    AT_MOST = "<=", "at most: no optimum is known, so the reference is the study's best bound"
+    PEER_CAPPED = ">", "at least: the peer was stopped at its time limit, and counts at that limit"
+    ABSOLUTE = "abs", "absolute error, since the reference is 0 or may be"
+    LIMIT = "*", "some tasks met a time or memory limit"
+    FAILED = "!", "some tasks failed, or gave an answer that could not be checked"
+    UNPROVED = "?", "on some instances our solver did not prove the optimum"
+    PEER_UNPROVED = "~", "on some instances the peer ended early without proof, and counts at its time"
+    CONTRADICTED = "#", "claims about some instances contradict each other"
+
+    def __init__(self, sign: str, meaning: str) -> None:
+        self.sign = sign
+        self.meaning = meaning
+
+    @property
+    def leads(self) -> bool:
+        """Whether the sign stands before the number."""
+        return self in (Mark.AT_MOST, Mark.PEER_CAPPED)
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    value: Any = None  # Unrounded, for CSV and JSON.
+    text: str = ""
+    marks: tuple[Mark, ...] = ()
+    best: bool = False
+    total: int | None = None  # Of a count: the number of tasks that it is out of.
+    absolute: float | None = None  # Of an error in percent: that of the tasks whose reference is 0.
+
+
+@dataclass(frozen=True)
+class Heading:
+    label: str  # Unique in its table.
+    numeric: bool = True
+    total_label: str | None = None  # Of a count: what CSV and JSON call its total.
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    headings: list[Heading]
+    lines: list[list[Cell]]
+    notes: list[str] = field(default_factory=list)
+    contradictions: list[str] = field(default_factory=list)
+    totals: int = 0  # How many of the last lines are over all instances.
+
+    @property
+    def legend(self) -> list[Mark]:
+        used = {mark for line in self.lines for cell in line for mark in cell.marks}
+        return [mark for mark in Mark if mark in used]
+
+
+def format_number(value: float, spec: str | None = None) -> str:
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else str(value)
+    if spec is not None:
+        return format(round(value) if spec.endswith("d") else float(value), spec)
+    size = abs(value)
+    return format(value + 0.0, ".0f" if 1000 <= size < 1e15 else ".4g" if size >= 1 else ".3g")
+
+
+def number_cell(value: float, spec: str | None = None, marks: tuple[Mark, ...] = ()) -> Cell:
+    return Cell(None if math.isnan(value) else value, format_number(value, spec), marks)

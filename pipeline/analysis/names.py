@@ -1,0 +1,42 @@
+"""The names that layouts and options may use, and what each one is about."""
+
+from pipeline.messages import suggestion
+from pipeline.store.schema import JSON_COLUMNS, RESULTS
+from solvers import InputError
+
+COLUMN_OF_PREFIX = {prefix: column for column, prefix in JSON_COLUMNS.items()}
+DERIVED = ("source", "folder", "error%", "reference", "best_known", "matrix_mb")
+COUNTS = ("solved", "proved")
+SPEEDUP = "speedup"
+TIMES = ("time_s", "cpu_s")
+# These are the same for every solver of an instance.
+OF_THE_INSTANCE = frozenset(
+    {"problem", "generator", "instance", "source", "folder", "file", "seed", "sense", "m", "n", "matrix_mb"}
+    | {"reference", "best_known", "known_optimum", "resolution"}
+)
+
+
+def check_name(name: str, where: str, also: tuple[str, ...] = ()) -> str:
+    prefix, _, key = name.partition(".")
+    known = (*RESULTS.names, *DERIVED, *also)
+    if name not in known and not (key and prefix in COLUMN_OF_PREFIX):
+        hint = suggestion(name, [*known, *(f"{other}.{key}" for other in COLUMN_OF_PREFIX if key)])
+        if "did you mean" not in hint:
+            hint = "; use a result column, error%, generator.x, solver.x, limits.x or metrics.x"
+        raise InputError(f"{where}: unknown name {name}{hint}")
+    return name
+
+
+def stored_column(name: str) -> str | None:
+    """The result column that holds a name."""
+    prefix, dot, _ = name.partition(".")
+    return COLUMN_OF_PREFIX.get(prefix) if dot else name if name in RESULTS.names else None
+
+
+def is_about_instance(name: str) -> bool:
+    return name in OF_THE_INSTANCE or name.startswith("generator.")
+
+
+def is_about_method(name: str) -> bool:
+    """A method is a solver with its settings, limits and code."""
+    return name.partition(".")[0] in ("solver", "solver_params", "solver_code", "limits")

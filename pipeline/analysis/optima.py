@@ -1,0 +1,166 @@
+"""Known optima: read from a CSV, kept in the study, and matched to its instance files."""
+
+import hashlib
+import importlib
+import json
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.analysis.coded import as_number
+from pipeline.analysis.frame import Frame
+from pipeline.analysis.output import replacing
+from solvers import InputError
+
+OPTIMA_FILE = "optima.json"
+_TRUTH = {"yes": True, "true": True, "no": False, "false": False}
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A listed value. One that is not `proven` is only the best objective known."""
+
+    file: str
+    sha256: str | None  # None if the listed file was absent; then its name identifies it.
+    variant: str
+    value: float
+    proven: bool
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        return self.sha256 or self.file, self.variant
+
+
+def read_optima(csv: str) -> list[Optimum]:
+    """The entries of a CSV with the columns `file`, `optimum` and optionally `kind`."""
+    csv = os.path.expanduser(csv)
+    entries: dict[tuple[str, str], tuple[Optimum, int]] = {}
+    for row in importlib.import_module("generators.optima").read(csv):
+        if not math.isfinite(row["optimum"]):
+            raise InputError(f"{csv}, line {row['line']}: the optimum must be finite")
+        sha256 = _sha256(os.path.join(os.path.dirname(csv), row["file"]))
+        entry = Optimum(row["file"], sha256, row["variant"], row["optimum"], row["proven"])
+        earlier, line = entries.setdefault(entry.identity, (entry, row["line"]))
+        if earlier.value != entry.value:
+            raise InputError(f"{csv}, line {row['line']}: line {line} gives {entry.file} another optimum")
+    return [entry for entry, _ in entries.values()]
+
+
+def save_optima(study: Path, entries: Sequence[Optimum]) -> None:
+    """Keep the entries in the study, in place of earlier ones for the same instances."""
+    try:
+        kept = saved_optima(study)
+    except InputError:  # Giving the CSV again is the cure for a damaged copy.
+        kept = []
+    with replacing(study / OPTIMA_FILE) as file:
+        file.write(json.dumps([asdict(entry) for entry in merged([*kept, *entries])], indent=1).encode())
+
+
+def saved_optima(study: Path) -> list[Optimum]:
+    path = study / OPTIMA_FILE
+    try:
+        return [
+            Optimum(str(row["file"]), row["sha256"], str(row["variant"]), float(row["value"]), row["proven"])
+            for row in json.loads(path.read_bytes())
+        ]
+    except FileNotFoundError:
+        return []
+    except (OSError, ValueError, TypeError, KeyError) as fault:
+        raise InputError(f"{path} is damaged; give the known optima again with optima=CSV") from fault
+
+
+def merged(entries: Iterable[Optimum]) -> list[Optimum]:
+    """The last entry for each instance."""
+    return list({entry.identity: entry for entry in entries}.values())
+
+
+def match(frame: Frame, entries: Sequence[Optimum]) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Each task's listed value (NaN for none), whether it is proven, and notes on ambiguous entries."""
+    if not entries:
+        return np.full(len(frame), np.nan), np.zeros(len(frame), bool), []
+    by_content: dict[str, list[Optimum]] = defaultdict(list)
+    by_name: dict[str, list[Optimum]] = defaultdict(list)
+    for entry in entries:
+        (by_content[entry.sha256] if entry.sha256 else by_name[_name(entry.file)]).append(entry)
+    groups = frame.groups(["file_sha256", "source", "generator_params"])
+    values, proven, notes = np.full(groups.count, np.nan), np.zeros(groups.count, bool), []
+    for group, row in enumerate(groups.representatives().tolist()):
+        if (sha256 := frame.coded("file_sha256")[row]) is None:
+            continue
+        source = frame.coded("source")[row] or ""
+        settings = frame.settings("generator")[frame.coded("generator_params").codes[row]]
+        name, part = _name_and_part(source, _name(str(settings.get("path"))))
+        found = _best(by_content[sha256], part, settings) or _best(by_name[name], part, settings)
+        if len({entry.value for entry in found}) > 1:
+            notes.append(f"several known optima fit {source}, so none is used")
+        elif found:
+            values[group], proven[group] = found[0].value, any(entry.proven for entry in found)
+    return values[groups.ids], proven[groups.ids], list(dict.fromkeys(notes))
+
+
+def _best(entries: list[Optimum], part: str, settings: dict[str, Any]) -> list[Optimum]:
+    """The entries that fit, and of those the most specific."""
+    if not part and [entry.variant for entry in entries] == ["1"]:  # The only problem of its file.
+        return entries
+    scores = [_specificity(entry.variant, part, settings) for entry in entries]
+    top = max((score for score in scores if score is not None), default=-1)
+    return [entry for entry, score in zip(entries, scores, strict=True) if score == top]
+
+
+def _specificity(variant: str, part: str, settings: dict[str, Any]) -> int | None:
+    """How many of the variant's terms hold, or None if one fails or the file's part goes unnamed."""
+    terms = [term.strip() for term in variant.split(";") if term.strip()]
+    if part and part not in terms:
+        return None
+    held = 0
+    for term in terms:
+        key, equals, wanted = (text.strip().lower() for text in term.partition("="))
+        if term == part:
+            held += 1
+            continue
+        if equals:
+            values = [value for name, value in settings.items() if f".{name.lower()}".endswith(f".{key}")]
+        else:
+            values, wanted = [value for value in settings.values() if isinstance(value, str)], key
+        if any(_is_written(value, wanted) for value in values):
+            held += 1
+        elif values or not equals:
+            return None
+    return held
+
+
+def _is_written(value: Any, text: str) -> bool:
+    if isinstance(value, bool):
+        return _TRUTH.get(text) is value
+    try:
+        return str(value).lower() == text or as_number(value) == float(text)
+    except ValueError:
+        return False
+
+
+def _name_and_part(source: str, name: str) -> tuple[str, str]:
+    """A file's own name may hold a #, so its path decides where the part starts."""
+    if source == name or source.startswith(f"{name}#"):
+        return name, source[len(name) + 1 :]
+    name, _, part = source.partition("#")
+    return name, part
+
+
+def _name(path: str) -> str:
+    return path.replace("\\", "/").rpartition("/")[2]
+
+
+def _sha256(path: str) -> str | None:
+    if not os.path.isfile(path):
+        return None
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as fault:
+        raise InputError(f"{path}: {fault.strerror}") from fault
