@@ -1,0 +1,53 @@
+"""Tell which of the family's readers a file is for."""
+
+import re
+
+from generators._files import read_head, read_text
+from generators._table import is_table, read_table
+from generators._tokens import Tokens
+from generators.plans.knapsack_file import has_headings
+from solvers import InputError
+
+_TSPLIB = re.compile(r"^[ \t]*(DIMENSION|EDGE_WEIGHT_TYPE|TYPE)[ \t]*:", re.I | re.M)
+
+
+def detect(path: str) -> str:
+    """The name of the generator that reads this file."""
+    head = read_head(path)
+    if not head:
+        return _workbook_kind(path)
+    if _TSPLIB.search(head):
+        return "plans_tsp_file"
+    if is_table(path, "subsystem", "reliability"):
+        return "plans_redundancy_file"
+    if has_headings(head) or is_table(path, "profit"):
+        return "plans_knapsack_file"
+    if not head.lstrip()[:1].isdecimal():
+        raise _unknown(path)
+    return "plans_location_file" if _has_customers(Tokens(read_text(path), path)) else "plans_knapsack_file"
+
+
+def _workbook_kind(path: str) -> str:
+    for column, generator in (("subsystem", "plans_redundancy_file"), ("profit", "plans_knapsack_file")):
+        try:
+            if column in read_table(path, required=[column]):
+                return generator
+        except InputError:
+            continue
+    raise _unknown(path)
+
+
+def _has_customers(tokens: Tokens) -> bool:
+    """Sites and knapsack items both come as m lines of two numbers, but only sites have many more after them."""
+    sizes = tokens.line().split()
+    if len(sizes) != 2 or not all(size.isdecimal() and len(size) < 19 for size in sizes):
+        return False
+    m, n = map(int, sizes)
+    return tokens.remaining > max(3 * m, m * n) and all(len(tokens.line().split()) == 2 for _ in range(m))
+
+
+def _unknown(path: str) -> InputError:
+    return InputError(
+        f"{path}: not a file of the plans family; expected TSPLIB, a knapsack or capacitated location file,"
+        " or a table subsystem,alternative,reliability,<resource> or item,profit,<resource>"
+    )

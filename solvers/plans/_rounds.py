@@ -1,0 +1,197 @@
+"""The pruned search for a separable sum under rows: knapsacks and redundancy allocation.
+
+1. Drop the options that cannot fit, and price the rows by the linear relaxation.
+2. Fix every variable to a base plan near that relaxation's solution, but for a *core* of the options with
+   the least reduced costs.
+3. Extend the partial plans of the core stage by stage, keeping those with the least keys.
+4. All plans below the least key left out, in step 2 or 3, have now been seen: that is the bound. Unless it
+   reaches the best plan, repeat with a larger core or a wider front.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.plans import _stages
+from solvers.plans._multipliers import row_prices
+from solvers.plans._progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans._separable import Separable, common_step, starts
+from solvers.plans._stages import Core, Front, Tables
+
+FIRST_OPTIONS, FIRST_WIDTH = 32, 64
+# Tables grow with the front. One that is only approximate stops where it would leave the processor's cache.
+CELLS_A_PLAN, MOST_ROUNDED_CELLS = 4, 2**13
+# A stage cannot be interrupted, so this many numbers in its candidates is the most that it may handle.
+MOST_STAGE_WORK = 2**27
+
+
+def search(progress: Progress) -> str:
+    """Run to the end or to a limit, which is returned."""
+    form, kept = _without_misfits(progress.encoding.form)
+    if form is None:
+        progress.raise_bound(math.inf)
+    elif not len(form.limit):
+        progress.try_plan(kept[form.cheapest(form.cost)])
+        progress.raise_bound(math.inf)
+    else:
+        return _Rounds(_with_count_row(form), kept, progress).run()
+    return ""
+
+
+def _without_misfits(form: Separable) -> tuple[Separable | None, np.ndarray]:
+    """The options that fit beside the lightest of the other variables, and the rows that they can break."""
+    owner, least = form.owners(), form.least(form.weight)
+    room = form.limit - least.sum(axis=1)
+    kept = np.flatnonzero((form.weight - least.take(owner, axis=1) <= room[:, None]).all(axis=0))
+    if len(kept) < len(owner):
+        sizes = np.bincount(owner[kept], minlength=form.m)
+        if not sizes.all():
+            return None, kept
+        form = Separable(starts(sizes), form.cost[kept], form.weight.take(kept, axis=1), form.limit)
+    binding = form.most(form.weight).sum(axis=1) > form.limit
+    return Separable(form.start, form.cost, form.weight[binding], form.limit[binding]), kept
+
+
+def _with_count_row(form: Separable) -> Separable:
+    """Add to a single row the limit that it implies on how many variables leave their lightest option.
+
+    This closes the gap of strongly correlated knapsacks (Martello and Toth, "Upper bounds and algorithms
+    for hard 0-1 knapsack problems").
+    """
+    if len(form.limit) > 1:
+        return form
+    least = form.least(form.weight[0])
+    extra = form.weight[0] - least[form.owners()]
+    steps = np.sort(form.least(np.where(extra > 0, extra, math.inf)))
+    count = steps.cumsum().searchsorted((form.limit[0] - least.sum()) * (1 + 1e-9), side="right")
+    return Separable(
+        form.start, form.cost, np.array([form.weight[0], extra > 0]), np.append(form.limit, count)
+    )
+
+
+class _Rounds:
+    def __init__(self, form: Separable, kept: np.ndarray, progress: Progress) -> None:
+        self.form, self.kept, self.progress, self.owner = form, kept, progress, form.owners()
+        self.price, self.base = row_prices(form, progress.budget.deadline)
+        priced = form.cost + self.price @ form.weight
+        least = form.least(priced)
+        self.reduced = priced - least[self.owner]
+        # Prices can be large beside the costs, and then their rounding errors are too.
+        self.noise = 2e-15 * float(np.abs(least).sum() + self.price @ np.abs(form.limit))
+        self.floor = float(least.sum() - self.price @ form.limit) - self.noise
+        self.ceiling = float(form.most(form.cost).sum() + np.abs(form.cost).max()) + 2 * self.noise + 1e-300
+        self.steps = [common_step(row) for row in form.weight]
+        self.allowance = memory_allowance(progress.budget)
+
+    def run(self) -> str:
+        progress, options, width = self.progress, FIRST_OPTIONS, FIRST_WIDTH
+        self._prove(0.0)
+        if self.form.fits(self.base):
+            progress.try_plan(self.kept[self.base])
+        progress.metrics["rounds"] = 0
+        while not progress.closed and not progress.budget.expired():
+            gap = min(progress.cutoff, self.ceiling) - self.floor
+            chosen, left_out = self._choose(options, gap)
+            most = self._most_width(chosen)
+            dropped = self._round(chosen, gap, min(width, most))
+            if dropped is None:
+                break
+            progress.metrics.update(rounds=progress.metrics["rounds"] + 1, width=min(width, most))
+            self._prove(min(left_out, dropped))
+            if dropped <= left_out and width >= most:
+                return MEMORY
+            if dropped == math.inf:
+                options *= 4
+            else:
+                width *= 4
+                options *= 2 if left_out <= 2 * dropped + self.noise * 1e3 else 1
+        return TIME
+
+    def _prove(self, excess: float) -> None:
+        bound = self.floor + excess
+        self.progress.raise_bound(bound if bound < self.ceiling else math.inf)
+
+    def _choose(self, count: int, gap: float) -> tuple[np.ndarray, float]:
+        """The `count` options outside the base plan of least reduced cost, and the next one's cost."""
+        candidate = self.reduced < gap
+        candidate[self.base] = False
+        chosen = np.flatnonzero(candidate)
+        if len(chosen) <= count:
+            return chosen, math.inf
+        # Ties are broken at random, so that they are not all of one kind.
+        scatter = 1e-7 * gap * (chosen * 0.6180339887 % 1)
+        order = np.argpartition(self.reduced[chosen] + scatter, count)
+        return chosen[order[:count]], float(self.reduced[chosen[order[count:]]].min())
+
+    def _most_width(self, chosen: np.ndarray) -> int:
+        sizes, rows = np.bincount(self.owner[chosen], minlength=1), len(self.price) + 2
+        options = int(sizes.max()) + 1
+        plan_bytes = 4 * np.count_nonzero(sizes) + 16 * rows + 16 * options + 16
+        return max(1, min(int(0.75 * self.allowance / plan_bytes), MOST_STAGE_WORK // (rows * options)))
+
+    def _round(self, chosen: np.ndarray, gap: float, width: int) -> float | None:
+        """Search one core. Returns the least excess that was left out, or None at the deadline."""
+        progress, deadline = self.progress, self.progress.budget.deadline
+        core, options = self._core(chosen)
+        stages = len(core.start) - 1
+        variables = self.owner[options[core.start[:-1]]]
+        fixed = self.reduced[self.base]
+        fixed[variables] = 0.0
+        spent = float(fixed.sum())
+        if not stages or spent >= gap:
+            return math.inf
+        tables = self._tables(core, gap - spent, width)
+        if not _stages.fill(core, tables, deadline):
+            return None
+        front = _new_front(core, width)
+        count, dropped, examined = _stages.sweep(core, tables, front, gap - spent, deadline)
+        progress.examined += examined
+        if _stages.best_options(core, front, count, taken := np.empty(stages, np.int64)):
+            plan = self.base.copy()
+            plan[variables] = options[taken]
+            progress.try_plan(self.kept[plan])
+        return None if count < 0 else spent + dropped
+
+    def _core(self, chosen: np.ndarray) -> tuple[Core, np.ndarray]:
+        """Variables that are dear to change come first, so that the front widens as late as it can."""
+        form, owner = self.form, self.owner
+        cheapest_change = np.full(form.m, math.inf)
+        np.minimum.at(cheapest_change, owner[chosen], self.reduced[chosen])
+        options = np.concatenate((self.base[cheapest_change < math.inf], chosen))
+        options = options[np.lexsort((owner[options], -cheapest_change[owner[options]]))]
+        variable = owner[options]
+        start = np.flatnonzero(
+            np.concatenate(([True], variable[1:] != variable[:-1], [True])[: 3 if len(options) else 1])
+        )
+        change = form.weight.T[options] - form.weight.T[self.base[variable]]
+        room, price = form.limit - form.weight[:, self.base].sum(axis=1), self.price
+        if np.count_nonzero(price) > 1:
+            # The priced sum of the rows bounds the cost of all their unused room at once.
+            change = np.column_stack((change, change @ price))
+            room, price = np.append(room, room @ price + self.noise / 2), np.append(price, 1.0)
+        return Core(
+            start, self.reduced[options], np.ascontiguousarray(change), room, price, len(self.price)
+        ), options
+
+    def _tables(self, core: Core, gap: float, width: int) -> Tables:
+        """Each table spans the changes that plans within the gap can make: exactly, if the cells suffice."""
+        rows = len(core.room)
+        most = max(8, min(CELLS_A_PLAN * width, int(self.allowance / (32 * rows * len(core.start)))))
+        scale, zero, edge = np.empty(rows), np.empty(rows), np.zeros(rows + 1, np.int64)
+        for k, step in enumerate([*self.steps, 0.0][:rows]):
+            down, up = _stages.reach(core, gap, -1.0, k), _stages.reach(core, gap, 1.0, k)
+            if step == 1 and down + up <= most:
+                factor = 1.0
+            else:
+                factor = min(most, MOST_ROUNDED_CELLS) / max(down + up, 1e-200)
+                factor = 2.0 ** math.floor(math.log2(min(factor, 1.0) if step else factor))
+            below = int(down * factor) + 2
+            scale[k], zero[k], edge[k + 1] = factor, edge[k] + below, edge[k] + below + int(up * factor) + 2
+        return Tables(np.empty((len(core.start), edge[-1])), scale, zero, edge)
+
+
+def _new_front(core: Core, width: int) -> Front:
+    state = np.empty((2, width + 1, len(core.room) + 1))
+    keys, scratch = np.empty((2, width * int((core.start[1:] - core.start[:-1]).max()) + 1))
+    origin = np.empty((len(core.start) - 1, width), np.int32)
+    return Front(state, state.view(np.int64), keys, scratch, np.empty(4 * width + 4, np.int32), origin)

@@ -1,0 +1,97 @@
+"""The pruned search for capacitated location: a class fixes some sites and prices the customers anew."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.plans._classes import best_first
+from solvers.plans._encodings import SitesEncoding
+from solvers.plans._progress import Progress
+from solvers.plans._site_bound import CLOSED, FREE, OPEN, Sites, ascend, fix_sites
+
+COVER_CELLS = 255
+# The first step factor, the failures after which it halves, and the most steps.
+ROOT_STEPS, CLASS_STEPS = (0.5, 10, 150), (0.5, 4, 30)
+
+
+class _Class(NamedTuple):
+    fixed: np.ndarray
+    prices: np.ndarray
+    branch: int
+
+
+def search(progress: Progress, encoding: SitesEncoding) -> str:
+    """Run to the end or to a limit, which is returned."""
+    if progress.plan is None or progress.closed:  # The first plan exists whenever any does.
+        progress.raise_bound(math.inf)
+        return ""
+    searcher = _Searcher(progress, encoding)
+    fixed, prices = np.full(encoding.form.m, FREE, np.int8), searcher.sites.unit_cost.min(axis=0)
+    # The first passes find plans, and with them a better target for the steps.
+    for _ in range(2):
+        progress.raise_bound(searcher.tighten(fixed, prices, ROOT_STEPS))
+    root = searcher.bounded(fixed, prices, ROOT_STEPS)
+    return best_first(progress, root, searcher.split, fixed.nbytes + prices.nbytes)
+
+
+class _Searcher:
+    def __init__(self, progress: Progress, encoding: SitesEncoding) -> None:
+        problem = encoding.problem
+        self.progress, self.encoding = progress, encoding
+        served = problem.demand > 0
+        m, customers = problem.m, int(served.sum())
+        self.sites = Sites(
+            opening_cost=problem.opening_cost.copy(),
+            capacity=problem.capacity.copy(),
+            demand=problem.demand[served],
+            unit_cost=np.ascontiguousarray(problem.unit_cost[:, served]),
+            needed=-float(encoding.form.limit[0]),
+            worth=np.empty(m),
+            shipped=np.empty((m, customers)),
+            is_open=np.empty(m, np.int8),
+            best=np.empty((2, COVER_CELLS + 1)),
+            took=np.empty((m, COVER_CELLS + 1), np.bool_),
+            gaining=np.empty(customers + 1, np.int64),
+        )
+        self.work, self.openness = np.empty((2, customers)), np.zeros(m)
+        self.seen: set[bytes] = set()
+
+    def split(self, parent: _Class) -> Iterator[tuple[float, _Class]]:
+        for value in (CLOSED, OPEN):
+            fixed = parent.fixed.copy()
+            fixed[parent.branch] = value
+            yield from self.bounded(fixed, parent.prices.copy(), CLASS_STEPS)
+
+    def bounded(
+        self, fixed: np.ndarray, prices: np.ndarray, schedule: tuple[float, int, int]
+    ) -> Iterator[tuple[float, _Class]]:
+        """The class with its bound, unless it is settled."""
+        bound = self.tighten(fixed, prices, schedule)
+        if bound >= self.progress.cutoff:
+            return
+        if (fixed == FREE).any():
+            doubt = np.where(fixed == FREE, self.openness * (1 - self.openness) + 1e-3, -1.0)
+            yield bound, _Class(fixed, prices, int((doubt * (self.sites.capacity + 1e-200)).argmax()))
+        else:
+            self._try(fixed)
+
+    def tighten(self, fixed: np.ndarray, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
+        """Improve `prices` and add to `fixed`, in place, and return the bound."""
+        progress = self.progress
+        limits = progress.value * 1.002, progress.cutoff, progress.budget.deadline
+        bound = ascend(self.sites, fixed, prices, self.work, self.openness, schedule, *limits)
+        progress.examined += 1
+        if bound < progress.cutoff and not progress.budget.expired():
+            fix_sites(self.sites, fixed, prices, is_open := np.empty_like(fixed), progress.cutoff)
+            self._try(is_open)
+        return bound
+
+    def _try(self, is_open: np.ndarray) -> None:
+        if len(self.seen) > 10_000:
+            self.seen.clear()
+        if (key := is_open.tobytes()) not in self.seen:
+            self.seen.add(key)
+            if self.encoding.form.fits(plan := self.encoding.plan(is_open)):
+                self.progress.try_plan(plan)

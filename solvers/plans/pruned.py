@@ -1,0 +1,65 @@
+"""The sequence of plans with multipliers folded into the minorants and with partial plans pruned.
+
+The paper's scheme stays: solve a relaxed problem, split off classes of plans, and stop when the least key
+reaches the best plan. What changes is the strength of the keys.
+
+- Knapsacks and redundancy allocation: multipliers of the linear relaxation, a table for every row, and
+  partial plans that are extended together, so that duplicates merge (`_rounds`).
+- Capacitated location: prices on the customers, improved in every class (`_site_search`).
+- Tours: 1-trees with prices on the cities, improved in every class (`_tour_search`).
+- A general problem: algorithm psi with multipliers on `rows`, which skips the plans that begin with
+  values that the rows or `partial_test` rule out (`_priced`).
+"""
+
+import numpy as np
+
+from solvers._budget import Budget
+from solvers._contract import Result
+from solvers._options import Fraction, checked
+from solvers.plans import (
+    CapacitatedProblem,
+    KnapsackProblem,
+    PlansProblem,
+    TourProblem,
+    _rounds,
+    _site_search,
+    _tour_search,
+)
+from solvers.plans._encodings import GeneralEncoding, SitesEncoding, TourEncoding, encode
+from solvers.plans._priced import PricedEncoding
+from solvers.plans._progress import Progress
+from solvers.plans._psi import examine, open_sequence
+
+__all__ = ["solve", "warm_up"]
+
+
+@checked
+def solve(problem: PlansProblem, *, budget: Budget | None = None, tolerance: Fraction = 0.0) -> Result:
+    """Search until the best plan is proved to lie within the relative `tolerance` of the optimum."""
+    budget, encoding = budget or Budget(), encode(problem)
+    if isinstance(encoding, GeneralEncoding) and not encoding.is_linear:
+        return _solve_general(encoding, budget, tolerance)
+    progress = Progress(encoding, budget, tolerance)
+    progress.try_plan(encoding.first_plan())
+    if isinstance(encoding, TourEncoding):
+        return progress.result(_tour_search.search(progress, encoding))
+    if isinstance(encoding, SitesEncoding):
+        return progress.result(_site_search.search(progress, encoding))
+    return progress.result(_rounds.search(progress))
+
+
+def warm_up() -> None:
+    """Load the kernels of the four applications. Those of a general problem load when one is solved."""
+    numbers = 1.0 + np.arange(64).reshape(8, 8) ** 3 % 29
+    solve(KnapsackProblem(numbers[0], numbers[1:3], np.full(2, 50.0)))
+    solve(CapacitatedProblem(10 * numbers[0], 3 * numbers[1], numbers[2], numbers))
+    x, y = np.arange(14) ** 2 % 17, np.arange(14) ** 3 % 19
+    solve(TourProblem(np.hypot(x[:, None] - x, y[:, None] - y)))
+
+
+def _solve_general(plain: GeneralEncoding, budget: Budget, tolerance: float) -> Result:
+    # A factor of 0 has no logarithm, so such a product goes without multipliers.
+    can_price = len(plain.form.limit) and not (plain.product and plain.form.cost.min() == 0)
+    encoding = PricedEncoding(plain, budget.deadline) if can_price else plain
+    progress = Progress(encoding, budget, tolerance)
+    return progress.result(examine(progress, open_sequence(encoding, budget, prune=True), prune=True))
