@@ -15,13 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
+from solvers.location._blocks import find_peaks, visit_site
 from solvers.location._costs import Costs, find_gains
-from solvers.location._lanes import if_less, inner, larger, load, padded, smaller, spread, store, total, width
+from solvers.location._lanes import PADDING, if_less, inner, larger, load, padded, smaller, spread, store, total, width
 
 # A gap within this many rounding errors is left to float64.
 NOISE = 4
 # Rows of a block of vectors.
-PRICES, LIMITS, DIRECTION, BEST = range(4)
+PRICES, LIMITS, DIRECTION, SLOPE, BEST = range(5)
 
 
 class Effort(NamedTuple):
@@ -47,6 +48,7 @@ class Relaxation(NamedTuple):
     chosen: np.ndarray  # Offsets of the rows that the current prices open.
     is_open: np.ndarray
     limits: np.ndarray  # What each customer pays at the sites fixed open.
+    peaks: np.ndarray  # The highest price in each block.
     narrow: np.ndarray
     wide: np.ndarray
 
@@ -61,22 +63,23 @@ def new_relaxation(costs: Costs) -> Relaxation:
         np.empty(m, np.int64),
         np.empty(m, np.bool_),
         np.empty(columns),
-        padded(4, columns, np.float32),
-        padded(4, columns, np.float64),
+        np.zeros(columns // PADDING + 64, np.float32),
+        padded(5, columns, np.float32),
+        padded(5, columns, np.float64),
     )
 
 
 @inner
 def rounding(matrix: np.ndarray) -> float:
     """A bound on the relative error of a sum over a row, with that of storing the costs."""
-    return (matrix.shape[1] // width(matrix) + 10) * (2.0**-24 if width(matrix) == 16 else 2.0**-53)
+    return (matrix.shape[1] // width(matrix) + 10) * (2.0**-24 if width(matrix) == PADDING else 2.0**-53)
 
 
 @inner
 def ascend(
     matrix: np.ndarray,
     vectors: np.ndarray,
-    opening: np.ndarray,
+    costs: Costs,
     work: Relaxation,
     count: int,
     prices: np.ndarray,
@@ -88,24 +91,29 @@ def ascend(
 
     The best prices replace `prices`. `matrix` and `vectors` are both narrow or both wide.
     """
-    columns, error = len(prices), rounding(matrix)
+    columns, error, is_narrow = len(prices), rounding(matrix), width(matrix) == PADDING
+    by_blocks = is_narrow and len(costs.floors) > 0
     for j in range(columns):
         vectors[PRICES, j] = prices[j]
         vectors[LIMITS, j] = work.limits[j]
         vectors[DIRECTION, j] = 0.0
+        vectors[SLOPE, j] = 1.0
     best, length, target, step = -math.inf, 0.0, goal, 0
     pace, stalls, earlier = effort.pace, 0, -math.inf
     while True:
         step += 1
         bound = _move(vectors, length) * (1 - error)
-        find_gains(matrix, work.free, count, vectors[PRICES], work.gains)
+        if by_blocks:
+            _visit_sites(costs, work, count)
+        else:
+            find_gains(matrix, work.free, count, vectors[PRICES], work.gains)
         chosen = 0
         for k in range(count):
             i = work.free[k]
-            reduced = work.gains[k] = opening[i] - work.gains[k] * (1 + error)
+            reduced = work.gains[k] = costs.opening[i] - work.gains[k] * (1 + error)
             opens = reduced < 0
             work.chosen[chosen] = i * columns
-            chosen += opens
+            chosen += opens and not by_blocks
             work.shares[k] += effort.memory * (opens - work.shares[k])
         for k in range(count):
             bound += work.gains[k] if work.gains[k] < 0 else 0.0
@@ -115,7 +123,7 @@ def ascend(
                 work.reduced[k] = work.gains[k]
             for j in range(0, columns, width(vectors)):
                 store(vectors, BEST * columns + j, load(vectors, j))
-            if best >= goal or (width(matrix) == 16 and goal - best < NOISE * error * goal):
+            if best >= goal or (is_narrow and goal - best < NOISE * error * goal):
                 break
         if step == 1:
             earlier, target = bound, goal + effort.overshoot * (goal - bound)
@@ -131,6 +139,16 @@ def ascend(
     for j in range(columns):
         prices[j] = vectors[BEST, j]
     return best, step
+
+
+@inner
+def _visit_sites(costs: Costs, work: Relaxation, count: int) -> None:
+    """Find the gains and the subgradient in one pass over the blocks in reach."""
+    prices, slopes = work.narrow[PRICES], work.narrow[SLOPE]
+    find_peaks(prices, work.peaks)
+    for k in range(count):
+        i = work.free[k]
+        work.gains[k] = visit_site(costs.narrow, costs.floors, i, costs.opening[i], prices, work.peaks, slopes)
 
 
 @inner
@@ -153,7 +171,8 @@ def _deflect(matrix: np.ndarray, vectors: np.ndarray, rows: np.ndarray, count: i
     old, new = spread(momentum, vectors), spread(1 - momentum, vectors)
     one, square = spread(1.0, vectors), zero
     for j in range(0, columns, width(vectors)):
-        price, slope = load(vectors, j), one
+        price, slope = load(vectors, j), load(vectors, SLOPE * columns + j)
+        store(vectors, SLOPE * columns + j, one)
         for k in range(count):
             slope = if_less(load(matrix, rows[k] + j), price, slope - one, slope)
         direction = old * load(vectors, DIRECTION * columns + j) + new * slope

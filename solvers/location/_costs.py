@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.location._blocks import NO_FLOORS, neighbours_first
 from solvers.location._lanes import entry, inner, larger, load, padded, smaller, spread, store, total, width
 from solvers.location.problem import LocationProblem
 
@@ -18,17 +19,22 @@ MOST_DECIMALS = 12
 
 
 class Costs(NamedTuple):
-    """`wide` (float64) and `narrow` (float32) hold the same service costs; padding columns are 0."""
+    """`wide` (float64) and `narrow` (float32) hold the same service costs; padding columns are 0.
+
+    Column j is customer `Units.order[j]`. `floors` is empty, or serves to skip blocks (see `_blocks`).
+    """
 
     opening: np.ndarray
     wide: np.ndarray
     narrow: np.ndarray
     ceiling: np.ndarray
+    floors: np.ndarray
 
 
 class Units(NamedTuple):
     """A reduced cost x stands for `base + x / scale`. Every cost is a multiple of `grain`, unless that is 0."""
 
+    order: np.ndarray
     cheapest: np.ndarray
     base: float
     scale: float
@@ -47,14 +53,15 @@ def reduce(problem: LocationProblem) -> tuple[Costs, Units] | None:
     """The reduced problem, or None if some customer cannot be served."""
     m, n = problem.service_cost.shape
     wide, cheapest = padded(m, n, np.float64), np.empty(n)
-    costs = Costs(np.empty(m), wide, padded(m, n, np.float32), np.zeros(wide.shape[1]))
-    base, scale, grain, least = _reduce(problem.opening_cost, problem.service_cost, costs, cheapest)
-    return None if base == math.inf else (costs, Units(cheapest, base, scale, grain, least))
+    costs = Costs(np.empty(m), wide, padded(m, n, np.float32), np.zeros(wide.shape[1]), NO_FLOORS)
+    order = neighbours_first(problem.service_cost)
+    base, scale, grain, least = _reduce(problem.opening_cost, problem.service_cost, order, costs, cheapest)
+    return None if base == math.inf else (costs, Units(order, cheapest, base, scale, grain, least))
 
 
 @entry
 def _reduce(
-    opening: np.ndarray, service: np.ndarray, costs: Costs, cheapest: np.ndarray
+    opening: np.ndarray, service: np.ndarray, order: np.ndarray, costs: Costs, cheapest: np.ndarray
 ) -> tuple[float, float, float, float]:
     m, n = service.shape
     ceiling = costs.ceiling
@@ -62,10 +69,11 @@ def _reduce(
         cheapest[j] = ceiling[j] = math.inf
     for i in range(m):
         for j in range(n):
-            cheapest[j] = service[i, j] if service[i, j] < cheapest[j] else cheapest[j]
+            cost = costs.wide[i, j] = service[i, order[j]]
+            cheapest[j] = cost if cost < cheapest[j] else cheapest[j]
     for i in range(m):
         for j in range(n):
-            alone = service[i, j] - cheapest[j] + opening[i]
+            alone = costs.wide[i, j] - cheapest[j] + opening[i]
             ceiling[j] = alone if alone < ceiling[j] else ceiling[j]
     base = size = highest = 0.0
     for j in range(n):
@@ -82,7 +90,7 @@ def _reduce(
         # A site dearer than all ceilings together never opens, whatever its cost.
         costs.opening[i] = opening[i] * scale if opening[i] * scale < 2.0 * n else 2.0 * n
         for j in range(n):
-            cost = (service[i, j] - cheapest[j]) * scale
+            cost = (costs.wide[i, j] - cheapest[j]) * scale
             costs.wide[i, j] = costs.narrow[i, j] = cost if cost < ceiling[j] else ceiling[j]
         for j in range(n, len(ceiling)):
             costs.wide[i, j] = costs.narrow[i, j] = 0.0

@@ -124,18 +124,36 @@ def _chooser(comparison: str) -> Any:
     return choose
 
 
-def _total(typing_context: Any, lanes: Any) -> Any:
-    """The sum of the lanes, added in pairs, as a float64."""
+def _reducer(combine: Any) -> Any:
+    """Combine the lanes in pairs, to one float64."""
+
+    def reduce(typing_context: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            vector = values[0]
+            for level in reversed(range(int(math.log2(lanes.count)))):
+                half = 1 << level
+                vector = combine(builder, *(_shuffle(builder, vector, range(k, k + half)) for k in (0, half)))
+            first = builder.extract_element(vector, ir.IntType(32)(0))
+            return context.cast(builder, first, lanes.dtype, types.float64)
+
+        return types.float64(lanes), generate
+
+    return reduce
+
+
+def _less_bits(typing_context: Any, left: Any, right: Any) -> Any:
+    """Bit k says whether lane k of `left` is less than that of `right`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = values[0]
-        for level in reversed(range(int(math.log2(lanes.count)))):
-            half = 1 << level
-            vector = builder.fadd(*(_shuffle(builder, vector, range(at, at + half)) for at in (0, half)))
-        first = builder.extract_element(vector, ir.IntType(32)(0))
-        return context.cast(builder, first, lanes.dtype, types.float64)
+        bits = builder.bitcast(builder.fcmp_ordered("<", *values), ir.IntType(left.count))
+        return builder.zext(bits, ir.IntType(64))
 
-    return types.float64(lanes), generate
+    return types.int64(left, left), generate
+
+
+def _lowest_bit(typing_context: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set; one must be."""
+    return types.int64(types.int64), lambda _, builder, __, values: builder.cttz(values[0], ir.IntType(1)(1))
 
 
 width: Any = intrinsic(_width)
@@ -145,4 +163,7 @@ spread: Any = intrinsic(_spread)
 if_less: Any = intrinsic(_if_less)
 smaller: Any = intrinsic(_chooser("<"))
 larger: Any = intrinsic(_chooser(">"))
-total: Any = intrinsic(_total)
+total: Any = intrinsic(_reducer(ir.IRBuilder.fadd))
+peak: Any = intrinsic(_reducer(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)))
+less_bits: Any = intrinsic(_less_bits)
+lowest_bit: Any = intrinsic(_lowest_bit)

@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers.location._ascent import Effort, new_relaxation
+from solvers.location._blocks import block_floors
 from solvers.location._costs import Costs, Incumbent, Units
 from solvers.location._tabu import improve, new_walk
 from solvers.location._tree import CLOSED, FREE, OPEN, Stack, explore, new_stack
@@ -68,6 +69,7 @@ class Search:
         worker, costs = self.workers[0], self.costs
         worker.size = 1
         self._improve(worker, np.arange(len(costs.opening)), FIRST_PATIENCE)
+        self.costs = costs._replace(floors=block_floors(costs.narrow, worker.walk.paid[0]))
         # The checker rounds a certificate up to a whole number, but knows no other grain.
         slack = self._slack(1.0 if self.units.grain >= 1 and self.units.grain.is_integer() else 0.0)
         while True:
@@ -83,7 +85,9 @@ class Search:
             if self.incumbent.cost.item() - self.root_bound > gap / 2:
                 break
         worker.nodes = 1
-        return worker.stack.prices[0, : len(self.units.cheapest)] / self.units.scale + self.units.cheapest
+        units, prices = self.units, np.empty(len(self.units.order))
+        prices[units.order] = worker.stack.prices[0, : len(prices)] / units.scale + units.cheapest
+        return prices
 
     def solve_tree(self) -> None:
         first = self.workers[0]

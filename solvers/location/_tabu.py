@@ -26,6 +26,7 @@ class Walk(NamedTuple):
     paid: np.ndarray  # Rows 0 and 1: their costs. Row 2: the row 0 for which `gains` holds.
     gains: np.ndarray  # By candidate: the service cost that opening it would save.
     losses: np.ndarray  # By site: the service cost that closing it would add.
+    refunds: np.ndarray  # By site: the part of that loss which the entering site of a swap takes back.
     forbidden_until: np.ndarray
     scratch: np.ndarray
 
@@ -39,6 +40,7 @@ def new_walk(costs: Costs) -> Walk:
         padded(3, columns, np.float32),
         np.empty(m + 3),
         np.empty(m + 1),
+        np.zeros(m + 1),
         np.empty(m, np.int64),
         np.empty(columns),
     )
@@ -67,6 +69,7 @@ def improve(
         _rank_sites(costs, walk, open_count, j)
         walk.paid[2, j] = -1.0
     move, last_record, lowest, unsaved = 0, 0, math.inf, False
+    cursor = seed % (len(candidates) + 1)
     while True:
         move += 1
         cost = _price_moves(costs, walk, candidates, open_count)
@@ -78,6 +81,10 @@ def improve(
         if unsaved and (stop or change > -1e-6 * cost):
             offer(costs, walk.is_open, walk.scratch, incumbent)
             unsaved = False
+            cursor, leaving = _find_swap(costs, walk, candidates, open_count, cursor, 1e-6 * cost)
+            if leaving >= 0 and not stop:
+                open_count = _flip(costs, walk, _flip(costs, walk, open_count, candidates[cursor]), leaving)
+                continue
         if stop or not len(candidates):
             return move
         if site < 0 or (change >= 0 and (seed >> 20) % 64 == 0):
@@ -141,6 +148,36 @@ def _best_move(
         if change < least and (walk.forbidden_until[i] <= move or change < record):
             site, least = i, change
     return site, least
+
+
+@inner
+def _find_swap(
+    costs: Costs, walk: Walk, candidates: np.ndarray, open_count: int, cursor: int, saving: float
+) -> tuple[int, int]:
+    """The next candidate, round from `cursor`, that saves more than `saving` in place of an open site.
+
+    Returns its position and that site, or -1 for the site if there is none.
+    """
+    paid, refunds = walk.paid, walk.refunds
+    for _ in range(len(candidates)):
+        cursor = cursor + 1 if cursor + 1 < len(candidates) else 0
+        entering = candidates[cursor]
+        if walk.is_open[entering]:
+            continue
+        for k in range(open_count):
+            refunds[walk.opened[k]] = 0.0
+        for j in range(len(costs.ceiling)):
+            cost = costs.narrow[entering, j]
+            if cost < paid[1, j]:
+                refunds[walk.nearest[0, j]] += paid[1, j] - (cost if cost > paid[0, j] else paid[0, j])
+        leaving, least = -1, walk.gains[cursor] - costs.opening[entering] - saving
+        for k in range(open_count):
+            i = walk.opened[k]
+            if walk.losses[i] - refunds[i] - costs.opening[i] < least:
+                leaving, least = i, walk.losses[i] - refunds[i] - costs.opening[i]
+        if leaving >= 0:
+            return cursor, leaving
+    return cursor, -1
 
 
 @inner

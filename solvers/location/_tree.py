@@ -53,12 +53,12 @@ def explore(
         count, fixed = _enter(costs, state, usage, work)
         prices, goal = stack.prices[top], incumbent.cost[0] - slack - fixed
         bound, taken = ascend(
-            costs.narrow, work.narrow, costs.opening, work, count, prices, goal, effort, deadline
+            costs.narrow, work.narrow, costs, work, count, prices, goal, effort, deadline
         )
         if count and 0 < goal - bound < NOISE * rounding(costs.narrow) * goal:
             steps += taken
             bound, taken = ascend(
-                costs.wide, work.wide, costs.opening, work, count, prices, goal, effort, deadline
+                costs.wide, work.wide, costs, work, count, prices, goal, effort, deadline
             )
         bound += fixed
         nodes, steps = nodes + 1, steps + taken
@@ -119,8 +119,14 @@ def _choose(costs: Costs, state: np.ndarray, usage: np.ndarray, work: Relaxation
     for k in range(count):
         work.free[left] = work.free[k]
         left += state[work.free[k]] == FREE
+    if left == 0:
+        return -1
+    site, count, left = work.free[0], left, 0
+    for k in range(count):
+        work.free[left] = work.free[k]
+        left += usage[work.free[k]] > 0.01
     find_gains(costs.narrow, work.free, left, work.narrow[0], work.gains)
-    site, highest = -1, -1.0
+    highest = -1.0
     for k in range(left):
         i = work.free[k]
         score = (usage[i] * (1 - usage[i]) + 1e-6) * work.gains[k]

@@ -1,0 +1,108 @@
+"""Skip the blocks of 16 customers that a site cannot gain from.
+
+On a map, a site is cheap only for the customers near it. If neighbours stand side by side, most blocks
+of its row cost more than their highest price, and one comparison rules out 16 such blocks. The test is
+exact, so the bound is the same as with full rows.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.location._lanes import (
+    PADDING,
+    if_less,
+    inner,
+    larger,
+    less_bits,
+    load,
+    lowest_bit,
+    padded,
+    peak,
+    spread,
+    store,
+    total,
+)
+
+# Shorter rows are read faster in full.
+FEWEST_CUSTOMERS = 512
+# So are rows in which more than this share of the blocks is in reach.
+HIGHEST_DENSITY = 0.3
+NO_FLOORS = np.empty((0, 0), np.float32)
+
+
+def neighbours_first(service: np.ndarray) -> np.ndarray:
+    """An order of the customers in which each block has similar costs, by repeated halving."""
+    order = np.arange(service.shape[1])
+    parts = [order] if len(order) >= FEWEST_CUSTOMERS else []
+    while parts:
+        part = parts.pop()
+        if len(part) > PADDING:
+            # Two sites at opposite ends of the part: each is nearest to the customer furthest from the other.
+            one = two = service[service[:, part[0]].argmin(), part]
+            for _ in range(2):
+                one, two = two, service[service[:, part[two.argmax()]].argmin(), part]
+            part[:] = part[np.argsort(np.minimum(one, 1e300) - np.minimum(two, 1e300), kind="stable")]
+            half = -(-len(part) // (2 * PADDING)) * PADDING
+            parts += part[:half], part[half:]
+    return order
+
+
+def block_floors(matrix: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """The least cost in each block of each row; `NO_FLOORS` if at these prices too few blocks are skipped."""
+    m, columns = matrix.shape
+    if columns < FEWEST_CUSTOMERS:
+        return NO_FLOORS
+    least = matrix[:, ::PADDING].copy()
+    for lane in range(1, PADDING):
+        np.minimum(least, matrix[:, lane::PADDING], out=least)
+    if np.mean(least < prices.reshape(-1, PADDING).max(axis=1)) > HIGHEST_DENSITY:
+        return NO_FLOORS
+    floors = padded(m, -(-least.shape[1] // 64) * 64, np.float32)
+    floors[:] = math.inf
+    floors[:, : least.shape[1]] = least
+    return floors
+
+
+@inner
+def find_peaks(prices: np.ndarray, peaks: np.ndarray) -> None:
+    for block in range(len(prices) // PADDING):
+        peaks[block] = peak(load(prices, block * PADDING))
+
+
+@inner
+def visit_site(
+    matrix: np.ndarray,
+    floors: np.ndarray,
+    site: int,
+    opening: float,
+    prices: np.ndarray,
+    peaks: np.ndarray,
+    slopes: np.ndarray,
+) -> float:
+    """Return a site's gain. If that exceeds `opening`, take 1 off the slope of each customer it serves."""
+    row, zero, one = site * matrix.shape[1], spread(0.0, matrix), spread(1.0, matrix)
+    gain = zero
+    for first in range(0, floors.shape[1], 64):
+        blocks = _in_reach(floors, site, peaks, first)
+        while blocks:
+            j = (first + lowest_bit(blocks)) * PADDING
+            gain = gain + larger(load(prices, j) - load(matrix, row + j), zero)
+            blocks &= blocks - 1
+    if total(gain) > opening:
+        for first in range(0, floors.shape[1], 64):
+            blocks = _in_reach(floors, site, peaks, first)
+            while blocks:
+                j = (first + lowest_bit(blocks)) * PADDING
+                store(slopes, j, load(slopes, j) - if_less(load(matrix, row + j), load(prices, j), one, zero))
+                blocks &= blocks - 1
+    return total(gain)
+
+
+@inner
+def _in_reach(floors: np.ndarray, site: int, peaks: np.ndarray, first: int) -> int:
+    """One bit for each of 64 blocks."""
+    bits = 0
+    for k in range(0, 64, PADDING):
+        bits |= less_bits(load(floors, site * floors.shape[1] + first + k), load(peaks, first + k)) << k
+    return bits
