@@ -1,0 +1,3 @@
+# Choose the make-up of one module that serves every application at the least total cost.
+generator: modular_file
+solver: modular_forest

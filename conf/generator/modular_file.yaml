@@ -1,0 +1,7 @@
+# Modular design from a table with the header part,cost,<application>,... and a row named demand.
+_target_: generators.modular.file.read
+path: ???  # a CSV or xlsx file, or a glob
+encoding: null  # such as cp1250; null detects it
+delimiter: null  # comma, semicolon, tab, pipe or space; null detects it
+decimal: null  # point or comma; null detects it
+sheet: null  # name or number of an xlsx sheet; null finds the one with the table

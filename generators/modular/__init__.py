@@ -1,0 +1,1 @@
+"""Instances of modular design: `random` families and the `file` reader."""

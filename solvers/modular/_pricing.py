@@ -1,0 +1,163 @@
+"""Find violated pairs: among a shortlist for each step, in the whole matrix once the list has none.
+
+Few pairs are ever tight, and they are mostly the leading ones of their row or column once the matrix is
+equilibrated. Keeping to those saves sweeps, and also the steps that would bring in pairs only to cut them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers._jit import kernel
+from solvers.modular._answer import Floats, Integers
+from solvers.modular._simd import bits, from_bits, index_mask, inner, lean
+
+# A pair is violated if r_ij / (y_i t_j) exceeds 1 by more than this.
+VIOLATION = 1e-12
+# Pairs of each row and each column on the first list.
+LEADERS = 4
+# Room on the list for each row and column. When it is full, new pairs replace the oldest.
+_SLOTS_PER_NODE = 2 * LEADERS
+
+
+class Shortlist(NamedTuple):
+    row: np.ndarray  # unsigned, which spares the kernels Python's test for a negative index
+    column: np.ndarray
+    requirement: Floats
+    leaders: Integers  # scratch: LEADERS + 1 keys a column
+
+
+def new_shortlist(m: int, n: int) -> Shortlist:
+    slots = _SLOTS_PER_NODE * (m + n)
+    row, column = np.empty(slots, np.uint32), np.empty(slots, np.uint32)
+    return Shortlist(row, column, np.empty(slots), np.zeros((LEADERS + 1, n), np.int64))
+
+
+@kernel(_nrt=False, fastmath={"reassoc"})
+def equilibrate(matrix: Floats, row_scale: Floats, column_scale: Floats, scratch: Floats) -> None:
+    """Guess 1 / y and 1 / t. Any guess is correct, so sums may be reordered.
+
+    Balancing sums takes out a rank-one factor; balancing 32nd powers then evens out the largest entries.
+    """
+    m, n = matrix.shape
+    powers, totals = scratch[:n], scratch[n : 2 * n]
+    for j in range(n):
+        column_scale[j] = 1.0
+    for sharp in (False, True):
+        for j in range(n):
+            totals[j] = 1e-30 if sharp else 0.0
+        for i in range(m):
+            scale, total = _row_scale(matrix[i], column_scale) if sharp else 1.0, 1e-300
+            for j in range(n):
+                entry = matrix[i, j] * column_scale[j] * scale
+                powers[j] = max(entry, 1e-6) ** 32 if sharp else entry
+                total += powers[j]
+            scale = 1 / total
+            for j in range(n):
+                totals[j] += powers[j] * scale
+        for j in range(n):
+            column_scale[j] /= _root_32(totals[j]) if sharp else totals[j] or 1.0
+    for i in range(m):
+        row_scale[i] = _row_scale(matrix[i], column_scale)
+
+
+@inner
+def _root_32(value: float) -> float:
+    return math.sqrt(math.sqrt(math.sqrt(math.sqrt(math.sqrt(value)))))
+
+
+@inner
+def _row_scale(row: Floats, column_scale: Floats) -> float:
+    top = 0
+    for j in range(len(row)):
+        top = max(top, bits(row[j] * column_scale[j]))
+    return 1 / from_bits(top) if top else 0.0
+
+
+@lean
+def list_leaders(matrix: Floats, row_scale: Floats, column_scale: Floats, pairs: Shortlist) -> int:
+    """List the leading pairs of each row and column of the scaled matrix; return their number.
+
+    A key is an entry's bits with an index in the last few. `leaders[0]` keeps each column's best.
+    """
+    m, n = matrix.shape
+    mask, keys, count = index_mask(max(m, n)), pairs.leaders[LEADERS], 0
+    for i in range(m):
+        scale = row_scale[i]
+        for j in range(n):
+            key = bits(matrix[i, j] * column_scale[j] * scale) & ~mask
+            keys[j] = key | j
+            key |= i
+            for rank in range(LEADERS):
+                held = pairs.leaders[rank, j]
+                pairs.leaders[rank, j], key = max(held, key), min(held, key)
+        for _ in range(LEADERS):
+            best = 0
+            for j in range(n):
+                best = max(best, keys[j])
+            if best > mask:
+                count = _append(pairs, count, matrix, i, best & mask)
+                keys[best & mask] = 0
+    return _append_column_leaders(pairs, count, matrix, mask)
+
+
+@inner
+def _append_column_leaders(pairs: Shortlist, count: int, matrix: Floats, mask: int) -> int:
+    for k in range(count):  # Strike out those that their row has listed.
+        for rank in range(LEADERS):
+            key = pairs.leaders[rank, pairs.column[k]]
+            pairs.leaders[rank, pairs.column[k]] = -key if key & mask == pairs.row[k] and key > 0 else key
+    for j in range(matrix.shape[1]):
+        for rank in range(LEADERS):
+            if pairs.leaders[rank, j] > mask:
+                count = _append(pairs, count, matrix, pairs.leaders[rank, j] & mask, j)
+        pairs.leaders[0, j] = abs(pairs.leaders[0, j])
+    return count
+
+
+@inner
+def list_violated(
+    matrix: Floats, row_inverse: Floats, column_inverse: Floats, pairs: Shortlist, count: int
+) -> int:
+    """Add the most violated pair of each row and of each column; return the new count."""
+    m, n = matrix.shape
+    mask, column_best = index_mask(max(m, n)), pairs.leaders[0]
+    for j in range(n):
+        column_best[j] = 0
+    for i in range(m):
+        best, inverse = 0, row_inverse[i]
+        for j in range(n):
+            key = bits(matrix[i, j] * column_inverse[j] * inverse - 1 - VIOLATION) & ~mask
+            best = max(best, key | j)
+            column_best[j] = max(column_best[j], key | i)
+        if best > mask:
+            count = _append(pairs, count, matrix, i, best & mask)
+    for j in range(n):
+        if column_best[j] > mask:
+            count = _append(pairs, count, matrix, column_best[j] & mask, j)
+    return count
+
+
+@inner
+def most_violated(
+    pairs: Shortlist, first: int, stop: int, row_inverse: Floats, column_inverse: Floats
+) -> int:
+    """The slot from `first` to `stop` with the most violated pair, or -1."""
+    mask, best = index_mask(stop), 0
+    rows, columns, requirement = (
+        pairs.row[first:stop],
+        pairs.column[first:stop],
+        pairs.requirement[first:stop],
+    )
+    for k in range(len(rows)):
+        excess = requirement[k] * column_inverse[columns[k]] * row_inverse[rows[k]] - 1 - VIOLATION
+        best = max(best, bits(excess) & ~mask | k)
+    return first + (best & mask) if best > mask else -1
+
+
+@inner
+def _append(pairs: Shortlist, count: int, matrix: Floats, i: int, j: int) -> int:
+    slot = count if count < len(pairs.row) else count % len(pairs.row)
+    pairs.row[slot], pairs.column[slot], pairs.requirement[slot] = i, j, matrix[i, j]
+    return count + 1

@@ -1,0 +1,168 @@
+"""A forest of rooted trees on the rows and columns of a matrix, with each subtree's sums.
+
+Row i is node i and column j is node m + j. A row's value is u_i = b_i y_i and a column's v_j = d_j t_j.
+Sums are always added up afresh from a node's children: values may differ by many orders of magnitude,
+so a subtraction could leave nothing but rounding.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.modular._answer import Floats, Integers
+from solvers.modular._simd import inner
+
+NONE = -1
+
+
+class Forest(NamedTuple):
+    m: int
+    weight: Floats  # b, then d
+    inverse: Floats  # 1 / y, then 1 / t; 0 for a node that is in no tree
+    row_sum: Floats  # of u over the node's subtree
+    column_sum: Floats  # of v over the node's subtree
+    size: Integers  # nodes in the subtree
+    tree: Integers  # a label that the nodes of one tree share
+    parent: Integers
+    child: Integers  # the first one
+    after: Integers  # the next sibling
+    before: Integers  # the previous sibling
+    queue: Integers  # scratch
+
+
+def new_forest(row_weight: Floats, column_weight: Floats) -> Forest:
+    """A forest without edges. Its arrays start on cache lines, which halves the cost of a vector store."""
+    nodes = len(row_weight) + len(column_weight)
+    stride = (nodes + 7) // 8 * 8
+    memory = np.zeros(10 * stride + 8)
+    first = -(memory.ctypes.data // 8) % 8
+    block = memory[first : first + 10 * stride].reshape(10, stride)[:, :nodes]
+    links = block[3:].view(np.int64)
+    links.fill(NONE)
+    return Forest(len(row_weight), np.concatenate((row_weight, column_weight)), *block[:3], *links)
+
+
+@inner
+def link(forest: Forest, node: int, parent: int) -> None:
+    first = forest.child[parent]
+    forest.parent[node], forest.after[node], forest.before[node] = parent, first, NONE
+    forest.child[parent] = node
+    if first != NONE:
+        forest.before[first] = node
+
+
+@inner
+def unlink(forest: Forest, node: int) -> None:
+    after, before = forest.after[node], forest.before[node]
+    if before == NONE:
+        forest.child[forest.parent[node]] = after
+    else:
+        forest.after[before] = after
+    if after != NONE:
+        forest.before[after] = before
+    forest.parent[node] = NONE
+
+
+@inner
+def add_up(forest: Forest, node: int) -> None:
+    """Set a node's sums from its own value and its children's sums."""
+    value = forest.weight[node] / forest.inverse[node]
+    rows, columns = (value, 0.0) if node < forest.m else (0.0, value)
+    child, size = forest.child[node], 1
+    while child != NONE:
+        rows += forest.row_sum[child]
+        columns += forest.column_sum[child]
+        size += forest.size[child]
+        child = forest.after[child]
+    forest.row_sum[node], forest.column_sum[node], forest.size[node] = rows, columns, size
+
+
+@inner
+def make_root(forest: Forest, node: int) -> None:
+    depth = 0
+    while node != NONE:
+        forest.queue[depth] = node
+        node = forest.parent[node]
+        depth += 1
+    for step in range(depth - 1, 0, -1):
+        upper, lower = forest.queue[step], forest.queue[step - 1]
+        unlink(forest, lower)
+        add_up(forest, upper)
+        link(forest, upper, lower)
+    add_up(forest, forest.queue[0])
+
+
+@inner
+def cut(forest: Forest, node: int, label: int, factor: float) -> None:
+    """Make a node's subtree a tree of its own, scaled by `factor`. The smaller side takes the new label."""
+    root = above = forest.parent[node]
+    unlink(forest, node)
+    while above != NONE:
+        add_up(forest, above)
+        root, above = above, forest.parent[above]
+    if forest.size[node] <= forest.size[root] + (0 if factor == 1 else walk_limit(forest)):
+        relabel(forest, node, label, factor)
+    else:
+        relabel(forest, root, label, 1.0)
+        if factor != 1:
+            merge_labels(forest, forest.tree[node], factor, forest.tree[node], factor)
+
+
+@inner
+def join(forest: Forest, p: int, p_factor: float, q: int, q_factor: float) -> None:
+    """Scale the trees with roots p and q, and hang the second on the first."""
+    if forest.size[p] + forest.size[q] <= walk_limit(forest):
+        relabel(forest, p, forest.tree[p], p_factor)
+        relabel(forest, q, forest.tree[p], q_factor)
+    else:
+        merge_labels(forest, forest.tree[p], p_factor, forest.tree[q], q_factor)
+    link(forest, q, p)
+    add_up(forest, p)
+
+
+@inner
+def walk_limit(forest: Forest) -> int:
+    """The number of nodes that a walk visits in the time of one vectorised pass over the whole forest."""
+    return len(forest.tree) // 16
+
+
+@inner
+def list_subtree(forest: Forest, root: int) -> int:
+    """Put the subtree's nodes in `queue`, parents before children, and return their number."""
+    forest.queue[0] = root
+    done, count = 0, 1
+    while done < count:
+        child = forest.child[forest.queue[done]]
+        done += 1
+        while child != NONE:
+            forest.queue[count] = child
+            count += 1
+            child = forest.after[child]
+    return count
+
+
+@inner
+def relabel(forest: Forest, root: int, label: int, factor: float) -> None:
+    """Give a tree a new label, multiply its u by `factor` and divide its v by it."""
+    reciprocal = 1 / factor
+    for at in range(list_subtree(forest, root)):
+        node = forest.queue[at]
+        forest.tree[node] = label
+        forest.inverse[node] *= reciprocal if node < forest.m else factor
+        forest.row_sum[node] *= factor
+        forest.column_sum[node] *= reciprocal
+
+
+@inner
+def merge_labels(forest: Forest, first: int, first_factor: float, second: int, second_factor: float) -> None:
+    """`relabel` two trees as `first`. It is one vectorised pass over all nodes."""
+    tree, inverse, row_sum, column_sum = forest.tree, forest.inverse, forest.row_sum, forest.column_sum
+    first_reciprocal, second_reciprocal = 1 / first_factor, 1 / second_factor
+    for node in range(len(tree)):
+        in_first, in_second = tree[node] == first, tree[node] == second
+        factor = first_factor if in_first else second_factor if in_second else 1.0
+        reciprocal = first_reciprocal if in_first else second_reciprocal if in_second else 1.0
+        tree[node] = first if in_second else tree[node]
+        inverse[node] *= reciprocal if node < forest.m else factor
+        row_sum[node] *= factor
+        column_sum[node] *= reciprocal
