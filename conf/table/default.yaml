@@ -1,5 +1,5 @@
-# Size, iterations, time and error for each solver; files and swept settings get columns by themselves.
-rows: [m, n, solver]
+# Size, iterations, time and error for each file or generator and each solver.
+rows: [source, m, n, solver]
 columns:
   - solved
   - proved

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pipeline.analysis.best import mark_best
-from pipeline.analysis.cells import column_cells, is_of_instance, speedup_cells
+from pipeline.analysis.cells import column_cells, speedup_cells
 from pipeline.analysis.coded import as_text, sort_key
-from pipeline.analysis.filters import Condition, Filter, describe, is_same, meets, select
+from pipeline.analysis.filters import Condition, describe, is_same, meets, select
 from pipeline.analysis.frame import Frame
-from pipeline.analysis.grouping import Line, Side, instance_keys, join, method_keys, pooling
-from pipeline.analysis.headings import make_headings
+from pipeline.analysis.grouping import Line
+from pipeline.analysis.headings import ALL, make_headings
 from pipeline.analysis.layout import Column, Key, Layout
 from pipeline.analysis.model import Cell, Table, format_number
 from pipeline.analysis.names import SPEEDUP, is_about_instance, is_about_method
 from pipeline.analysis.notes import table_notes
+from pipeline.analysis.sides import Sides
 from pipeline.analysis.study import Study
 
 
@@ -36,7 +37,9 @@ def build_table(study: Study, layout: Layout, max_lines: int | None = None) -> T
     if layout.total and len(blocks[0].lines) > 1 and not all(map(is_about_method, blocks[0].keys)):
         rows = tuple(key for key in layout.rows if is_about_method(key.name))
         pool = (*layout.pool, "generator", "instance")
-        blocks.append(_block(tasks, replace(layout, rows=rows, pool=pool, printed=()), max_lines))
+        blocks.append(
+            _block(tasks, replace(layout, rows=rows, pool=pool, printed=()), max_lines, is_total=True)
+        )
     keys = [_key(layout, name) for name in dict.fromkeys(name for block in blocks for name in block.keys)]
     lines = [
         [*(key_cell(key, line) for key in keys), *figures]
@@ -45,9 +48,7 @@ def build_table(study: Study, layout: Layout, max_lines: int | None = None) -> T
     ]
     totals = len(lines) - len(blocks[0].lines)
     for line in lines[len(lines) - totals :]:
-        line[next(place for place, key in enumerate(keys) if key.name not in blocks[1].keys)] = Cell(
-            "all", "all"
-        )
+        line[next(place for place, key in enumerate(keys) if key.name not in blocks[1].keys)] = Cell(ALL, ALL)
     notes = [*layout.notes, *table_notes(study, layout, tasks)]
     if blocks[0].hidden:
         notes.append(f"{blocks[0].hidden:,} more lines are left out; optsweep table prints them all.")
@@ -60,7 +61,7 @@ def _spread(layout: Layout, tasks: Frame) -> Layout:
     if not (name := layout.across) or not len(tasks):
         return layout
     is_shared = [
-        column.is_printed or (is_of_instance(column) and not is_about_instance(name))
+        column.is_printed or (column.is_of_instance and not is_about_instance(name))
         for column in layout.columns
     ]
     columns = [column for column, shared in zip(layout.columns, is_shared, strict=True) if shared]
@@ -73,65 +74,25 @@ def _spread(layout: Layout, tasks: Frame) -> Layout:
     return replace(layout, columns=tuple(columns), rows=tuple(key for key in layout.rows if key.name != name))
 
 
-def _block(tasks: Frame, layout: Layout, max_lines: int | None) -> _Block:
-    declared = list(dict.fromkeys(key.name for key in layout.rows))
-    # Instances are told apart over the whole table, so that the figures of a line are of the same ones;
-    # but not by what the columns themselves set side by side.
-    beside = [
-        item.name for column in layout.columns for item in column.filter if not is_about_method(item.name)
-    ]
-    of_instances = [name for name in declared if not is_about_method(name)]
-    pooled = pooling(layout.pool)
-    shared = instance_keys(tasks, [*of_instances, *filter(is_about_instance, beside)], pooled)
-    first_method = next(
-        (place for place, name in enumerate(declared) if is_about_method(name)), len(declared)
-    )
-    keys = [*declared[:first_method], *shared, *declared[first_method:]]
-
-    sides: dict[tuple[str, str], Side] = {}
-
-    def side(conditions: Filter, role: str) -> Side:
-        if (identity := (repr(conditions), role)) not in sides:
-            sides[identity] = _side(select(tasks, conditions), keys, pooled, role, bool(conditions))
-        return sides[identity]
-
-    makers = [_maker(column, layout, side) for column in layout.columns]
-    found = [name for side in sides.values() for name in side.keys]
-    keys = list(
-        dict.fromkeys([*keys, *sorted(found, key=lambda name: (is_about_method(name), name != "solver"))])
-    )
-    lines = sort_lines(join(sides.values()), [_key(layout, name) for name in keys])
+def _block(tasks: Frame, layout: Layout, max_lines: int | None, *, is_total: bool = False) -> _Block:
+    sides = Sides(tasks, layout, is_total)
+    makers = [_maker(column, layout, sides) for column in layout.columns]
+    lines = sort_lines(sides.lines(), [_key(layout, name) for name in sides.keys])
     shown = lines[:max_lines]
     figures = [[cell for maker in makers for cell in maker(line)] for line in shown]
     mark_best([column for column in layout.columns for _ in range(column.width)], shown, figures)
-    return _Block(keys, shown, figures, len(lines) - len(shown))
+    return _Block(sides.keys, shown, figures, len(lines) - len(shown))
 
 
-def _side(tasks: Frame, keys: list[str], pooled: Callable[[str], bool], role: str, filtered: bool) -> Side:
-    own = [
-        name
-        for name in keys
-        if not is_about_method(name)
-        or not (role == "peer" or (filtered and tasks.coded(name).values == [None]))
-    ]
-    if filtered:
-        own += instance_keys(tasks, own, pooled)
-    if role != "instance":
-        own += method_keys(tasks, tasks.groups(own), pooled)
-    return Side(tasks, tuple(own), makes_lines=role != "peer")
-
-
-def _maker(
-    column: Column, layout: Layout, side: Callable[[Filter, str], Side]
-) -> Callable[[Line], list[Cell]]:
+def _maker(column: Column, layout: Layout, sides: Sides) -> Callable[[Line], list[Cell]]:
     """The function that gives a column's cells on a line."""
     if column.is_printed:
         return lambda line: [_printed_cell(column, layout, line)]
-    ours = side(column.filter, "instance" if is_of_instance(column) else "task")
+    ours = sides.of(column)
     if column.value != SPEEDUP:
         cell_of = column_cells(column, ours)
         return lambda line: [Cell() if (group := ours.find(line)) is None else cell_of(group)]
-    peer = side(column.peer, "peer")
+    peer = sides.of_peer(column)
     cells_of = speedup_cells(column, ours, peer)
 
     def cells(line: Line) -> list[Cell]:

@@ -12,7 +12,7 @@ from pipeline.analysis.frame import Frame
 from pipeline.analysis.grouping import Side
 from pipeline.analysis.layout import Column
 from pipeline.analysis.model import Cell, Mark, format_number, number_cell
-from pipeline.analysis.names import COUNTS, TIMES, is_about_instance, is_about_method
+from pipeline.analysis.names import COUNTS, TIMES, is_about_method
 from pipeline.analysis.statistics import summarise
 
 MAX_TEXTS = 4
@@ -43,17 +43,13 @@ def column_cells(column: Column, side: Side) -> CellOf:
     return lambda group: number_cell(float(figures[group]), spec, marks(group))
 
 
-def is_of_instance(column: Column) -> bool:
-    return is_about_instance(column.value) and is_about_instance(column.per or column.value)
-
-
 def _is_setting(column: Column) -> bool:
-    return is_of_instance(column) or (is_about_method(column.value) and not column.per)
+    return column.is_of_instance or (is_about_method(column.value) and not column.per)
 
 
 def _values(column: Column, tasks: Frame, groups: Groups) -> np.ndarray:
     """What each task gives to the statistic; NaN for nothing."""
-    if is_of_instance(column):  # An instance counts once, however many solvers ran on it.
+    if column.is_of_instance:  # An instance counts once, however many solvers ran on it.
         counted = np.zeros(len(tasks), bool)
         counted[groups.split(tasks.instances.ids, tasks.instances.count).representatives()] = True
         values = np.where(counted, tasks.numbers(column.value), np.nan)

@@ -27,7 +27,9 @@ class Coded:
     @staticmethod
     def of(codes: np.ndarray, values: Sequence[Any]) -> "Coded":
         """From values that may repeat or go unused."""
-        used = np.flatnonzero(np.bincount(codes, minlength=len(values)))
+        occurs = np.zeros(len(values), bool)
+        occurs[codes if codes.any() else codes[:1]] = True
+        used = np.flatnonzero(occurs)
         seen: dict[tuple[bool, Any], int] = {}
         renumbered = np.zeros(len(values), np.int32)
         # True == 1 in Python, but they are unlike settings.
@@ -35,7 +37,7 @@ class Coded:
             seen.setdefault((isinstance(values[code], bool), values[code]), len(seen))
             for code in used.tolist()
         ]
-        same = len(seen) == len(values)
+        same = np.array_equal(renumbered[used], used)
         return Coded(codes if same else renumbered[codes], [value for _, value in seen])
 
     def __getitem__(self, row: int) -> Any:
@@ -46,13 +48,18 @@ class Coded:
 
     def where(self, test: Callable[[Any], bool]) -> np.ndarray:
         """The mask of the rows whose value passes the test."""
-        return np.array([test(value) for value in self.values], bool)[self.codes]
+        return self._spread(np.array([test(value) for value in self.values], bool))
 
     def among(self, *wanted: Any) -> np.ndarray:
         return self.where(lambda value: value in wanted)
 
     def numbers(self) -> np.ndarray:
-        return np.array([as_number(value) for value in self.values], float)[self.codes]
+        return self._spread(np.array([as_number(value) for value in self.values], float))
+
+    def _spread(self, of_value: np.ndarray) -> np.ndarray:
+        if len(of_value) and (of_value == of_value[0]).all():
+            return np.full(len(self.codes), of_value[0])
+        return of_value[self.codes]
 
 
 @dataclass(frozen=True)
@@ -73,13 +80,15 @@ class Groups:
         """These groups, divided further by codes below `distinct`."""
         if distinct <= 1:
             return self
-        combined = self.ids.astype(np.int64) * distinct + codes
+        combined = np.multiply(self.ids, distinct, dtype=np.int64)
+        combined += codes
         if self.count * distinct > DENSE_SLOTS:
             used, ids = np.unique(combined, return_inverse=True)
             return Groups(ids, len(used))
         present = np.zeros(self.count * distinct, bool)
         present[combined] = True
-        return Groups((np.cumsum(present, dtype=np.int32) - 1)[combined], int(present.sum()))
+        ids = combined if present.all() else (np.cumsum(present) - 1)[combined]
+        return Groups(ids, int(present.sum()))
 
     def representatives(self) -> np.ndarray:
         """One row of each group."""
@@ -152,8 +161,31 @@ def to_codes(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
 
 
 def to_coded(column: pa.ChunkedArray) -> Coded:
+    if column.null_count == len(column):
+        return Coded(np.zeros(len(column), np.int32), [None] * bool(len(column)))
     codes, dictionary = to_codes(column)
     return Coded.of(codes, [*dictionary.to_pylist(), None])
+
+
+def json_numbers(texts: pa.ChunkedArray, key: str) -> np.ndarray | None:
+    """The number under a top-level key of each JSON object, or None unless all have a number or nothing."""
+    from pyarrow import json as arrow_json
+
+    schema = pa.schema([(key, pa.float64())])
+    options = arrow_json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore")
+    parts = [np.zeros(0)]
+    for chunk in filter(len, texts.chunks):
+        _, offsets, data = chunk.buffers()
+        start, end = np.frombuffer(offsets, np.int32)[[chunk.offset, chunk.offset + len(chunk)]].tolist()
+        whole = arrow_json.ReadOptions(use_threads=False, block_size=end - start + 1)
+        try:
+            numbers = arrow_json.read_json(pa.BufferReader(data[start:end]), whole, options)[key]
+        except (pa.ArrowException, TypeError):
+            return None
+        if len(numbers) != len(chunk):
+            return None
+        parts.append(to_numbers(numbers))
+    return np.concatenate(parts)
 
 
 def to_arrow(rows: np.ndarray) -> pa.Array:

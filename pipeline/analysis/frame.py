@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipeline.analysis.coded import Coded, Groups, as_text, to_arrow, to_coded, to_codes, to_numbers
+from pipeline.analysis.coded import (
+    Coded,
+    Groups,
+    as_text,
+    json_numbers,
+    to_arrow,
+    to_coded,
+    to_codes,
+    to_numbers,
+)
 from pipeline.analysis.names import COLUMN_OF_PREFIX
 from solvers import InputError
 
@@ -69,7 +78,7 @@ class Frame:
                 self._numbers[name] = self._part(derived).astype(float, copy=False)
             elif derived is None and self._is_stored_number(name):
                 self._numbers[name] = to_numbers(self._column(name))
-            else:
+            elif not self._read_numeric_metric(name):
                 self._numbers[name] = self.coded(name).numbers()
         return self._numbers[name]
 
@@ -81,6 +90,8 @@ class Frame:
 
     def is_text(self, name: str) -> bool:
         if isinstance(self._derived.get(name), np.ndarray) or self._is_stored_number(name):
+            return False
+        if self._read_numeric_metric(name):
             return False
         values = self.coded(name).values
         return any(isinstance(value, str) and value not in ("inf", "-inf", "nan") for value in values)
@@ -149,6 +160,15 @@ class Frame:
             return False
         kind = self._table.schema.field(name).type
         return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind)
+
+    def _read_numeric_metric(self, name: str) -> bool:
+        """Arrow parses plain numbers several times faster than Python does."""
+        prefix, _, key = name.partition(".")
+        if prefix != "metrics" or not key or "." in key or name in self._coded:
+            return False
+        if name not in self._numbers and (numbers := json_numbers(self._column(prefix), key)) is not None:
+            self._numbers[name] = numbers
+        return name in self._numbers
 
     def _decode(self, name: str) -> Coded:
         prefix, dot, key = name.partition(".")

@@ -13,6 +13,7 @@ from typing import Any
 
 from pipeline.analysis.coded import Groups
 from pipeline.analysis.frame import Frame
+from pipeline.analysis.names import PEER_SOLVER
 
 # A key's value on a line, beside whether it is a boolean, since True == 1.
 Tagged = tuple[bool, Any]
@@ -36,15 +37,19 @@ class Side:
     keys: tuple[str, ...]
     makes_lines: bool = True
 
+    @property
+    def columns(self) -> list[str]:
+        return ["solver" if key == PEER_SOLVER else key for key in self.keys]
+
     @cached_property
     def groups(self) -> Groups:
-        return self.tasks.groups(self.keys)
+        return self.tasks.groups(self.columns)
 
     @cached_property
     def group_of(self) -> dict[tuple[Tagged, ...], int]:
         rows = self.groups.representatives()
         columns = []
-        for coded in map(self.tasks.coded, self.keys):
+        for coded in map(self.tasks.coded, self.columns):
             tagged = [(isinstance(value, bool), value) for value in coded.values]
             columns.append([tagged[code] for code in coded.codes[rows].tolist()])
         combinations = zip(*columns, strict=True) if columns else [()] * len(rows)

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from pipeline.analysis.filters import Filter, read_filter
-from pipeline.analysis.names import COUNTS, SPEEDUP, check_name
+from pipeline.analysis.names import COUNTS, SPEEDUP, check_name, is_about_instance
 from pipeline.analysis.statistics import STATISTICS
 from pipeline.messages import first_line, suggestion
 from solvers import InputError
@@ -47,6 +47,11 @@ class Column:
     def width(self) -> int:
         """How many cells it gives a line."""
         return 3 if self.value == SPEEDUP and not self.is_printed else 1
+
+    @property
+    def is_of_instance(self) -> bool:
+        """Its value is the same for every solver of an instance."""
+        return is_about_instance(self.value) and is_about_instance(self.per or self.value)
 
     def with_stat(self, stat: str) -> "Column":
         """With another statistic, which its heading then names."""

@@ -8,6 +8,7 @@ COLUMN_OF_PREFIX = {prefix: column for column, prefix in JSON_COLUMNS.items()}
 DERIVED = ("source", "folder", "error%", "reference", "best_known", "matrix_mb")
 COUNTS = ("solved", "proved")
 SPEEDUP = "speedup"
+PEER_SOLVER = "peer solver"  # A key of lines that also have our own solver as one.
 TIMES = ("time_s", "cpu_s")
 # These are the same for every solver of an instance.
 OF_THE_INSTANCE = frozenset(
@@ -20,7 +21,9 @@ def check_name(name: str, where: str, also: tuple[str, ...] = ()) -> str:
     prefix, _, key = name.partition(".")
     known = (*RESULTS.names, *DERIVED, *also)
     if name not in known and not (key and prefix in COLUMN_OF_PREFIX):
-        hint = suggestion(name, [*known, *(f"{other}.{key}" for other in COLUMN_OF_PREFIX if key)])
+        hint = (
+            suggestion(prefix, COLUMN_OF_PREFIX).replace("?", f".{key}?") if key else suggestion(name, known)
+        )
         if "did you mean" not in hint:
             hint = "; use a result column, error%, generator.x, solver.x, limits.x or metrics.x"
         raise InputError(f"{where}: unknown name {name}{hint}")
@@ -39,4 +42,4 @@ def is_about_instance(name: str) -> bool:
 
 def is_about_method(name: str) -> bool:
     """A method is a solver with its settings, limits and code."""
-    return name.partition(".")[0] in ("solver", "solver_params", "solver_code", "limits")
+    return name.partition(".")[0] in ("solver", "solver_params", "solver_code", "limits", PEER_SOLVER)

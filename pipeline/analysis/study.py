@@ -33,14 +33,15 @@ _ALWAYS = (
 @dataclass(frozen=True)
 class Study:
     """`tasks` also has `source`, `folder`, `matrix_mb`, `best_known`, `reference` and `error%`, and the
-    flags `absolute` (the error is no percentage), `at most` (the reference is a bound) and `contradicted`."""
+    flags `absolute` (the error is no percentage), `at most` (the reference is a bound) and `contradicted`.
+    """
 
     path: Path
     tasks: Frame
     notes: list[str]  # What a reader must be told: damaged files, a run in progress.
 
     def contradictions(self, part: Frame | None = None) -> list[str]:
-        """A sentence for each contradicted instance, or each that `part` has a task of. The list is capped."""
+        """A sentence on each of the first contradicted instances, of all or of those in `part`."""
         tasks = self.tasks
         if not tasks.flag("contradicted").any():
             return []
@@ -73,6 +74,8 @@ def read_tasks(study: Path, names: Iterable[str]) -> tuple[pa.Table, list[known.
 
 def analyse(table: pa.Table, optima: Sequence[known.Optimum]) -> tuple[Frame, list[str]]:
     tasks = Frame(table)
+    tasks.instances  # noqa: B018 (the dearest step, so its scratch memory goes back with the reader's)
+    pa.default_memory_pool().release_unused()
     tasks.define("source", _sources(tasks))
     tasks.define("folder", tasks.coded("file").map(folder_of))
     _place_early_failures(tasks)

@@ -126,12 +126,14 @@ def _split(names: str) -> list[str]:
 
 def _check_settings(tasks: Frame, names: set[str]) -> None:
     """A setting or metric that no task has is a typing mistake."""
+    import numpy as np
+
     from pipeline.messages import suggestion
     from solvers import InputError
 
     for name in sorted(names):
         prefix, dot, _ = name.partition(".")
-        is_blank = dot and "*" not in name and tasks.coded(name).values == [None]
+        is_blank = dot and "*" not in name and not tasks.is_text(name) and np.isnan(tasks.numbers(name)).all()
         if is_blank and name not in (known := tasks.setting_names(prefix)):
             hint = suggestion(name, known).replace("; see optsweep list", "")
             raise InputError(f"no task has {name}{hint}")

@@ -1,0 +1,90 @@
+import pytest
+
+from pipeline.analysis.optima import read_optima, save_optima
+from solvers import InputError
+from tests.pipeline.analysis.reading import table, values
+from tests.pipeline.analysis.studies import row, write_study
+from tests.support import DATA, needs_data
+
+
+def listing(folder, *lines):
+    path = folder / "optima.csv"
+    path.write_text("\n".join(["file,optimum,kind", *lines]))
+    return str(path)
+
+
+def answer(file, **columns):
+    return row(status="feasible", file=file, **columns)
+
+
+def listed(study, *options):
+    return values(table(study, "--rows", "seed", "--columns", "best_known", *options), "best_known")
+
+
+def test_files_match_by_content_where_the_listed_one_exists_and_else_by_name(tmp_path):
+    for name, content in {"a.txt": "1", "copy.txt": "1", "other/a.txt": "2", "other/b.txt": "3"}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(content)
+    names = ["copy.txt", "other/a.txt", "other/b.txt"]
+    rows = [answer(tmp_path / name, seed=seed) for seed, name in enumerate(names)] + [row(seed=3)]
+    csv = listing(tmp_path, "a.txt,10,proven", "gone/b.txt,20,proven")
+    assert listed(write_study(tmp_path, rows), "--optima", csv) == [10, None, 20, None]
+
+
+@pytest.mark.parametrize(
+    ("part", "settings", "variants", "expected"),
+    [
+        ("#2", {}, ["#1", "#2", "#20"], 2),
+        ("#2", {}, [""], None),
+        ("", {}, ["#1"], 1),
+        ("", {}, ["#1", "#2"], None),
+        ("", {"norm": "l1"}, ["#linf", "#l1"], 2),
+        ("", {"norm": "l1"}, ["#linf"], None),
+        ("", {"norm": "l1"}, ["", "#norm=l1"], 2),
+        ("", {"budgets": {"cost": 130.0, "weight": 170}}, ["#cost=130;weight=170;mixing=no"], 1),
+        ("", {"budgets": {"cost": 130, "weight": 191}}, ["#cost=130;weight=170;mixing=no"], None),
+        ("", {"mixing": False}, ["#mixing=yes", "#mixing=no"], 2),
+        ("", {}, ["#mixing=yes", "#mixing=no"], None),
+    ],
+)
+def test_variants(tmp_path, part, settings, variants, expected):
+    csv = listing(tmp_path, *(f"f.txt{variant},{place},proven" for place, variant in enumerate(variants, 1)))
+    study = write_study(tmp_path, [answer(f"f.txt{part}", generator_params=settings)])
+    assert listed(study, "--optima", csv) == [expected]
+
+
+def test_a_best_known_value_is_no_optimum(tmp_path):
+    csv = listing(tmp_path, "f.txt,100,best-known")
+    found = table(
+        write_study(tmp_path / "beaten", [answer("f.txt", objective=99, bound=90)]), "--optima", csv
+    )
+    assert (found.code, found.rows[0]["error%"], found.rows[0]["marks"]) == (0, 10, {"error%": ["at_most"]})
+    found = table(write_study(tmp_path / "beyond", [row(file="f.txt", objective=101)]), "--optima", csv)
+    assert found.code == 1 and "best known value 100" in found.contradictions[0]
+
+
+def test_saved_optima_merge_and_survive_damage(tmp_path):
+    study = write_study(tmp_path, [answer(name, seed=seed) for seed, name in enumerate("abc")])
+    save_optima(study, read_optima(listing(tmp_path, "a,1,proven", "b,2,proven")))
+    save_optima(study, read_optima(listing(tmp_path, "b,3,proven")))
+    assert listed(study) == [1, 3, None]
+    assert listed(study, "--optima", listing(tmp_path, "a,4,proven", "c,5,proven")) == [4, 3, 5]
+    (study / "optima.json").write_text("[{")
+    assert any("optima.json is damaged" in note for note in table(study).notes)
+    save_optima(study, read_optima(listing(tmp_path, "c,5,proven")))
+    assert listed(study) == [None, None, 5]
+
+
+@pytest.mark.parametrize("line", ["a,2,proven", "b,inf,proven", "b,many,proven"])
+def test_a_bad_line_is_named(tmp_path, line):
+    with pytest.raises(InputError, match="line 3"):
+        read_optima(listing(tmp_path, "a,1,proven", line))
+
+
+@needs_data
+def test_the_public_list(tmp_path):
+    rows = [
+        row(file=DATA / "uflp/orlib/cap71.txt", objective=932615.75),
+        row(file=DATA / "knapsack/orlib/mknap1.txt#2", seed=1, objective=8706.1, sense="max"),
+    ]
+    assert listed(write_study(tmp_path, rows), "--optima", DATA / "optima.csv") == [932615.75, 8706.1]
