@@ -1,0 +1,1 @@
+"""Unification instances: random sizes, and users' files."""
