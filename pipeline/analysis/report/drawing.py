@@ -1,0 +1,139 @@
+"""The look that all figures share, and their conversion to SVG and PDF."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from pipeline.messages import printable
+
+INK, MUTED, RULE = "#1f2933", "#5f6b78", "#e3e7eb"
+# The first six are Okabe and Ito's, which stay apart for colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#52606d", "#8c510a")
+MARKERS = "osD^vPX"
+DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2, 1.2)))
+WIDTH = 5.6  # Inches, as are all sizes of figures.
+LEGEND_LINE = 0.19
+MAX_LABEL = 64
+
+_STYLE = {
+    "text.parse_math": False,  # A name with two dollar signs is no formula.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.titlesize": 9,
+    "axes.edgecolor": MUTED,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": RULE,
+    "grid.linewidth": 0.6,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "lines.linewidth": 1.7,
+    "lines.markersize": 4.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "legend.handlelength": 2.6,
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure that is yet to be drawn. `kind` goes into its file's name."""
+
+    kind: str
+    title: str
+    caption: str
+    draw: Callable[[Figure], None]
+    height: float = 3.3
+
+
+def pictures(plot: Plot, name: str) -> dict[str, bytes]:
+    """The plot's files by suffix. The same plot and name give the same bytes."""
+    style: Any = {**matplotlib.rcParamsDefault, **_STYLE, "svg.hashsalt": name}
+    del style["backend"]  # A user's matplotlibrc has no say here, and a user's session is left as it was.
+    files = {}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        figure = Figure((WIDTH, plot.height), layout="constrained")
+        plot.draw(figure)
+        for suffix, blank in (("svg", ("Date", "Format", "Type")), ("pdf", ("CreationDate",))):
+            file = io.BytesIO()
+            figure.savefig(file, format=suffix, metadata=dict.fromkeys(("Creator", *blank)))
+            files[suffix] = file.getvalue()
+            figure.set_layout_engine("none")
+    return files
+
+
+def colour(look: int) -> str:
+    return COLOURS[look % len(COLOURS)]
+
+
+def marker(look: int) -> str:
+    return MARKERS[look % len(MARKERS)]
+
+
+def dashes(look: int) -> Any:
+    return DASHES[look % len(DASHES)]
+
+
+def short(text: str, most: int = MAX_LABEL) -> str:
+    """One line, cut in the middle: names tend to differ at their ends."""
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def number(value: float) -> str:
+    if 1000 <= abs(value) < 1e6:
+        return f"{value:,.0f}"
+    digits, _, power = f"{value:.3g}".partition("e")
+    return f"{digits}e{int(power)}" if power else digits
+
+
+def seconds(value: float) -> str:
+    scale, unit = (1, "s") if value >= 0.9995 else (1e3, "ms") if value >= 0.9995e-3 else (1e6, "µs")
+    return f"{number(value * scale)} {unit}"
+
+
+def log_axis(axis: Axis, text: Callable[[float], str] = number) -> None:
+    """Give a logarithmic axis, once its limits are final, a few round ticks in plain text."""
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high / low)
+    steps = (1,) if decades > 2.6 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=steps, numticks=9))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: text(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def legend(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
+    """A legend below the figure, from texts and the properties of their lines."""
+    handles = [Line2D([], [], **look) for _, look in entries]
+    columns = _legend_columns([text for text, _ in entries])
+    box = axes.figure.legend(handles, ["-"] * len(entries), loc="outside lower center", ncols=columns)
+    for label, (text, _) in zip(box.get_texts(), entries, strict=True):
+        label.set_text(text)  # Given to `legend`, a text that starts with an underscore would be dropped.
+
+
+def height_with_legend(texts: Sequence[str]) -> float:
+    return 3.1 + LEGEND_LINE * math.ceil(len(texts) / _legend_columns(texts))
+
+
+def _legend_columns(texts: Sequence[str]) -> int:
+    return max(1, min(len(texts), 80 // (max(map(len, texts)) + 9)))

@@ -1,0 +1,134 @@
+"""Time against size on log axes, with the exponent of a fitted power law."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pipeline.analysis.coded import Groups
+from pipeline.analysis.frame import Frame
+from pipeline.analysis.grouping import instance_keys, pooling
+from pipeline.analysis.report import drawing
+from pipeline.analysis.report.family import MAX_METHODS, Family, labels, methods, parts
+from pipeline.analysis.statistics import summarise
+
+MAX_FIGURES = 4
+MAX_SIZES = 40  # Of a series; more are merged with their neighbours.
+LEAST_SPAN = 1.5  # Largest over smallest size; over less, a slope is noise.
+
+
+@dataclass(frozen=True)
+class Series:
+    """A method's median, least and greatest time at each size."""
+
+    sizes: np.ndarray
+    medians: np.ndarray
+    least: np.ndarray
+    greatest: np.ndarray
+    measured: np.ndarray  # False where so many tasks did not finish that the median is only a limit.
+
+    def fit(self) -> tuple[float, float] | None:
+        """The k and c of time = c * size^k, by least squares on the logarithms of the measured medians."""
+        sizes, medians = self.sizes[self.measured], self.medians[self.measured]
+        if not _spans(sizes):
+            return None
+        exponent, offset = np.polyfit(np.log(sizes), np.log(medians), 1)
+        return float(exponent), float(np.exp(offset))
+
+
+def plots(family: Family) -> Iterator[drawing.Plot]:
+    tasks = family.tasks
+    tasks = tasks.take((tasks.numbers("m") > 0) & (tasks.numbers("n") > 0) & (tasks.charged() > 0))
+    found = [(name, part) for name, part in _kinds(tasks) if _spans(_sizes(part, _size_axis(part)[1]))]
+    found.sort(key=lambda item: -item[1].groups(["m", "n"]).count)
+    for name, part in family.capped(found, MAX_FIGURES, "kinds of instance with several sizes"):
+        axis, factors = _size_axis(part)
+        shown = family.capped(list(parts(part, methods(part))), MAX_METHODS, f"solver settings on {name}")
+        lines = []
+        for method, own in shown:
+            points = series(own, _sizes(own, factors))
+            fit = points.fit()
+            text = drawing.short(method, 56) + (f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else "")
+            lines.append((text, family.look(method), points))
+        caption = "Medians, with bars over their range, and the power law of size that fits them best."
+        if not all(points.measured.all() for _, _, points in lines):
+            caption += (
+                " At a hollow point half or more of the tasks failed or met a limit: they count at their"
+                " time limit, and the fit leaves the point out."
+            )
+        height = drawing.height_with_legend([text for text, _, _ in lines])
+        yield drawing.Plot(
+            "scaling", f"Time against size: {name}", caption, partial(_draw, axis, lines), height
+        )
+
+
+def series(tasks: Frame, sizes: np.ndarray) -> Series:
+    distinct, codes = np.unique(sizes, return_inverse=True)
+    if len(distinct) > MAX_SIZES:
+        bins = np.searchsorted(np.geomspace(distinct[0], distinct[-1], MAX_SIZES), sizes)
+        distinct, codes = np.unique(bins, return_inverse=True)
+    groups, times = Groups(codes, len(distinct)), tasks.charged()
+    return Series(
+        summarise(sizes, groups, "median"),
+        summarise(times, groups, "median"),
+        groups.least(times),
+        groups.greatest(times),
+        2 * groups.tally(tasks.solved & ~tasks.timed_out) > groups.tally(),
+    )
+
+
+def _kinds(tasks: Frame) -> Iterator[tuple[str, Frame]]:
+    """Sets of tasks whose instances differ only in size and seed, or are files of one folder."""
+    for _, part in parts(tasks, tasks.coded("generator")):
+        keys = instance_keys(part, ["folder"], pooling(["instance"]))
+        keys = ["folder", *(key for key in keys if not _sets_size(part, key))]
+        yield from parts(part, labels(part, "generator", keys))
+
+
+def _sets_size(tasks: Frame, key: str) -> bool:
+    """Whether a setting changes just when m does, or n, or either."""
+    values = len(tasks.coded(key).values)
+    return key in ("generator.m", "generator.n") or any(
+        values == tasks.groups(sides).count == tasks.groups([key, *sides]).count
+        for sides in (["m"], ["n"], ["m", "n"])
+    )
+
+
+def _size_axis(tasks: Frame) -> tuple[str, list[str]]:
+    """What size means for these tasks: its name, and the columns that it is the product of."""
+    m, n = tasks.numbers("m"), tasks.numbers("n")
+    if not np.ptp(n):
+        return f"m, at n = {n[0]:,.0f}", ["m"]
+    if not np.ptp(m):
+        return f"n, at m = {m[0]:,.0f}", ["n"]
+    return ("m = n", ["m"]) if (m == n).all() else ("m × n", ["m", "n"])
+
+
+def _sizes(tasks: Frame, factors: list[str]) -> np.ndarray:
+    return np.prod([tasks.numbers(name) for name in factors], axis=0)
+
+
+def _spans(sizes: np.ndarray) -> bool:
+    return len(sizes) > 1 and bool(sizes.max() >= LEAST_SPAN * sizes.min())
+
+
+def _draw(size_name: str, lines: list[tuple[str, int, Series]], figure: Figure) -> None:
+    axes = figure.subplots()
+    entries = []
+    for text, look, points in lines:
+        colour = drawing.colour(look)
+        style: dict[str, Any] = {"color": colour, "marker": drawing.marker(look)}
+        axes.vlines(points.sizes, points.least, points.greatest, colour, linewidth=1, alpha=0.45)
+        for chosen, face in ((points.measured, colour), (~points.measured, "white")):
+            axes.plot(points.sizes[chosen], points.medians[chosen], ls="", mfc=face, zorder=3, **style)
+        if fit := points.fit():
+            ends = points.sizes[points.measured][[0, -1]]
+            axes.plot(ends, fit[1] * ends ** fit[0], color=colour, linewidth=1.2)
+        entries.append((text, {**style, "linewidth": 1.2 if fit else 0}))
+    axes.set(xscale="log", yscale="log", xlabel=size_name, ylabel="time")
+    drawing.log_axis(axes.xaxis)
+    drawing.log_axis(axes.yaxis, drawing.seconds)
+    drawing.legend(axes, entries)
