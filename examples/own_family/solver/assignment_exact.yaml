@@ -1,0 +1,2 @@
+# Assignment: the optimum from SciPy, with a certificate.
+_target_: assignment_solvers.exact
