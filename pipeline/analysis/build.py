@@ -10,7 +10,7 @@ from pipeline.analysis.coded import as_text, sort_key
 from pipeline.analysis.filters import Condition, describe, is_same, meets, select
 from pipeline.analysis.frame import Frame
 from pipeline.analysis.grouping import Line
-from pipeline.analysis.headings import ALL, make_headings
+from pipeline.analysis.headings import ALL, default_label, make_headings
 from pipeline.analysis.layout import Column, Key, Layout
 from pipeline.analysis.model import Cell, Table, format_number
 from pipeline.analysis.names import SPEEDUP, is_about_instance, is_about_method
@@ -69,7 +69,7 @@ def _spread(layout: Layout, tasks: Frame) -> Layout:
         only = (Condition(name, (value,), literal=True),)
         for column, shared in zip(layout.columns, is_shared, strict=True):
             if not shared:
-                label = column.label and f"{column.label} {describe(only)}"
+                label = f"{column.label or default_label(column)} {describe(only)}"
                 columns.append(replace(column, filter=column.filter + only, label=label))
     return replace(layout, columns=tuple(columns), rows=tuple(key for key in layout.rows if key.name != name))
 

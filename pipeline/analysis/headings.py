@@ -1,5 +1,6 @@
 """The headings of a layout's table."""
 
+from collections import Counter
 from collections.abc import Sequence
 from itertools import chain, count
 
@@ -14,7 +15,7 @@ ALL = "all"  # The key of a line over all instances.
 def make_headings(keys: Sequence[Key], columns: Sequence[Column], lines: list[list[Cell]]) -> list[Heading]:
     """A heading for each cell of a line, no two alike."""
     measured = [column for column in columns if not column.is_printed]
-    side_by_side = len({repr(column.filter) for column in measured}) > 1
+    bare = Counter(column.label or default_label(column) for column in measured)
     one_total = len({repr(column.filter) for column in measured if column.value in COUNTS}) == 1
     several = sum(column.value == SPEEDUP for column in measured) > 1
     headings: list[Heading] = []
@@ -40,15 +41,17 @@ def make_headings(keys: Sequence[Key], columns: Sequence[Column], lines: list[li
             add(f"worst {label}" if several else "worst")
             add(f"pairs {label}" if several else "pairs")
         else:
-            add(column.label or _label(column, side_by_side), is_count=column.value in COUNTS)
+            label = column.label or default_label(column)
+            if not column.label and bare[label] > 1:
+                label = f"{label} {describe(column.filter)}".rstrip()
+            add(label, is_count=column.value in COUNTS)
     return headings
 
 
-def _label(column: Column, with_filter: bool) -> str:
+def default_label(column: Column) -> str:
     words = [
         column.value + (f"/{column.per}" if column.per else ""),
         f"x{column.scale:g}" * (column.scale != 1),
         f"({column.stat})" * (column.stat != "mean" and column.value not in COUNTS),
-        describe(column.filter) * with_filter,
     ]
     return " ".join(filter(None, words))

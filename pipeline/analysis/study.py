@@ -66,6 +66,7 @@ def read_tasks(study: Path, names: Iterable[str]) -> tuple[pa.Table, list[known.
     """A study's rows, its known optima, and notes on what could not be read."""
     columns = dict.fromkeys([*_ALWAYS, *sorted(filter(None, map(stored_column, names)))])
     rows = read_results(study, list(columns), dictionary=_REPEATING)
+    pa.default_memory_pool().release_unused()  # Arrow would keep the reader's scratch memory from numpy.
     try:
         return rows.table, known.saved_optima(study), rows.notes
     except InputError as fault:
@@ -74,8 +75,6 @@ def read_tasks(study: Path, names: Iterable[str]) -> tuple[pa.Table, list[known.
 
 def analyse(table: pa.Table, optima: Sequence[known.Optimum]) -> tuple[Frame, list[str]]:
     tasks = Frame(table)
-    tasks.instances  # noqa: B018 (the dearest step, so its scratch memory goes back with the reader's)
-    pa.default_memory_pool().release_unused()
     tasks.define("source", _sources(tasks))
     tasks.define("folder", tasks.coded("file").map(folder_of))
     _place_early_failures(tasks)

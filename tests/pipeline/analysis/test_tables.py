@@ -57,10 +57,11 @@ def test_unlike_settings_are_never_averaged(tmp_path, column, first, second, key
     rows = [row(time_s=1, **{column: first}), row(time_s=3, **{column: second})]
     study = write_study(tmp_path, rows)
     found = table(study, "--columns", "time_s", *options)
-    assert sorted(map(repr, values(found, key, "time_s"))) == sorted(
+    time = "time_s fast" if "--across" in options else "time_s"
+    assert sorted(map(repr, values(found, key, time))) == sorted(
         map(repr, zip(shown, [1.0, 3.0], strict=True))
     )
-    assert values(table(study, "--pool", key, *options), "time_s") == [2]
+    assert values(table(study, "--pool", key, *options), time) == [2]
 
 
 def test_settings_that_only_tell_solvers_apart_add_no_column(tmp_path):
