@@ -5,6 +5,9 @@ With prices v on the rows "customer j is served once", and v_j at most what j pa
     bound = opening cost of those sites + sum_j v_j + sum over free sites of min(0, reduced_i),
     reduced_i = opening_i - sum_j max(0, v_j - cost_ij).
 
+Steps watch only the sites that are in use or nearly so; the others are priced at the end of each window
+of steps, and only then does a bound count.
+
 Steps run in float32, at twice the speed, until the gap is so small that its rounding matters. Every sum
 has terms of one sign, so its relative error is bounded, and that much is taken off each bound.
 """
@@ -15,14 +18,27 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.location._blocks import find_peaks, visit_site
+from solvers.location._blocks import count_served, find_gains_by_blocks
 from solvers.location._costs import Costs, find_gains
-from solvers.location._lanes import PADDING, if_less, inner, larger, load, padded, smaller, spread, store, total, width
+from solvers.location._lanes import (
+    PADDING,
+    epsilon,
+    if_less,
+    inner,
+    larger,
+    load,
+    padded,
+    smaller,
+    spread,
+    store,
+    total,
+    width,
+)
 
-# A gap within this many rounding errors is left to float64.
-NOISE = 4
-# Rows of a block of vectors.
-PRICES, LIMITS, DIRECTION, SLOPE, BEST = range(5)
+# A site with less usage than this counts as unused.
+UNUSED = 0.003
+# Rows of a block of vectors. As numpy integers they share one compiled signature.
+PRICES, LIMITS, DIRECTION, SLOPE, BEST = np.arange(5)
 
 
 class Effort(NamedTuple):
@@ -36,16 +52,17 @@ class Effort(NamedTuple):
     overshoot: float  # Steps aim past the goal by this share of the first gap, so as to cross it.
     momentum: float
     memory: float  # The weight of one step in a site's usage, the running share of steps that opened it.
+    margin: float  # An unused site is watched if its reduced cost is below this share of the gap.
 
 
 class Relaxation(NamedTuple):
-    """Work space for one node. `reduced`, `gains` and `shares` go by position in `free`."""
+    """Work space for one node."""
 
-    free: np.ndarray
-    reduced: np.ndarray  # At the best prices, rounded down.
-    gains: np.ndarray
-    shares: np.ndarray
-    chosen: np.ndarray  # Offsets of the rows that the current prices open.
+    free: np.ndarray  # The free sites, those that the steps watch first.
+    reduced: np.ndarray  # By site, at the prices returned, rounded down.
+    current: np.ndarray  # Gains, then reduced costs, by position in `free`.
+    kept: np.ndarray  # The same at the best prices of the window.
+    chosen: np.ndarray  # The sites that the current prices open.
     is_open: np.ndarray
     limits: np.ndarray  # What each customer pays at the sites fixed open.
     peaks: np.ndarray  # The highest price in each block.
@@ -59,7 +76,7 @@ def new_relaxation(costs: Costs) -> Relaxation:
         np.empty(m, np.int64),
         np.empty(m),
         np.empty(m + 3),
-        np.empty(m),
+        np.empty(m + 3),
         np.empty(m, np.int64),
         np.empty(m, np.bool_),
         np.empty(columns),
@@ -70,9 +87,10 @@ def new_relaxation(costs: Costs) -> Relaxation:
 
 
 @inner
-def rounding(matrix: np.ndarray) -> float:
-    """A bound on the relative error of a sum over a row, with that of storing the costs."""
-    return (matrix.shape[1] // width(matrix) + 10) * (2.0**-24 if width(matrix) == PADDING else 2.0**-53)
+def noise(costs: Costs) -> float:
+    """About the share of a bound that float32 loses. A gap below it is left to float64."""
+    blocks = costs.narrow.shape[1] / PADDING
+    return (40 + blocks * (0.3 if len(costs.floors) else 1.5)) * epsilon(costs.narrow)
 
 
 @inner
@@ -83,7 +101,9 @@ def ascend(
     work: Relaxation,
     count: int,
     prices: np.ndarray,
+    usage: np.ndarray,
     goal: float,
+    slack: float,
     effort: Effort,
     deadline: float,
 ) -> tuple[float, int]:
@@ -91,92 +111,137 @@ def ascend(
 
     The best prices replace `prices`. `matrix` and `vectors` are both narrow or both wide.
     """
-    columns, error, is_narrow = len(prices), rounding(matrix), width(matrix) == PADDING
-    by_blocks = is_narrow and len(costs.floors) > 0
+    columns = len(prices)
+    enough = goal * (1 - noise(costs)) if width(matrix) == PADDING else goal
     for j in range(columns):
-        vectors[PRICES, j] = prices[j]
-        vectors[LIMITS, j] = work.limits[j]
-        vectors[DIRECTION, j] = 0.0
-        vectors[SLOPE, j] = 1.0
-    best, length, target, step = -math.inf, 0.0, goal, 0
-    pace, stalls, earlier = effort.pace, 0, -math.inf
+        vectors[PRICES, j], vectors[LIMITS, j] = prices[j], work.limits[j]
+        vectors[DIRECTION, j], vectors[SLOPE, j] = 0.0, 1.0
+    proved = best = -math.inf
+    step, stalls, watched, pace, length, target = 0, 0, count, effort.pace, 0.0, goal + slack
     while True:
-        step += 1
-        bound = _move(vectors, length) * (1 - error)
-        if by_blocks:
-            _visit_sites(costs, work, count)
-        else:
-            find_gains(matrix, work.free, count, vectors[PRICES], work.gains)
-        chosen = 0
-        for k in range(count):
-            i = work.free[k]
-            reduced = work.gains[k] = costs.opening[i] - work.gains[k] * (1 + error)
-            opens = reduced < 0
-            work.chosen[chosen] = i * columns
-            chosen += opens and not by_blocks
-            work.shares[k] += effort.memory * (opens - work.shares[k])
-        for k in range(count):
-            bound += work.gains[k] if work.gains[k] < 0 else 0.0
+        bound = _move(vectors, length)
+        bound += _price(matrix, vectors, PRICES, costs, work, work.free[:watched], work.current)
+        if step == 0:
+            target += effort.overshoot * (goal - bound)
+        length = (
+            pace * (target - bound) / (_deflect(matrix, vectors, costs, work, watched, usage, effort) + 0.01)
+        )
         if bound > best:
             best = bound
-            for k in range(count):
-                work.reduced[k] = work.gains[k]
+            for k in range(watched):
+                work.kept[k] = work.current[k]
             for j in range(0, columns, width(vectors)):
                 store(vectors, BEST * columns + j, load(vectors, j))
-            if best >= goal or (is_narrow and goal - best < NOISE * error * goal):
-                break
-        if step == 1:
-            earlier, target = bound, goal + effort.overshoot * (goal - bound)
-        if step % effort.window == 0:
-            if best - earlier < effort.progress * (goal - best):
-                pace, stalls = pace * effort.decay, stalls + 1
-            earlier = best
-            if stalls == effort.stalls or now() >= deadline:
-                break
-        length = (
-            pace * (target - bound) / (_deflect(matrix, vectors, work.chosen, chosen, effort.momentum) + 0.01)
-        )
-    for j in range(columns):
-        prices[j] = vectors[BEST, j]
-    return best, step
+        step += 1
+        if best < enough and step % effort.window != 1:
+            continue
+
+        best += _price(matrix, vectors, BEST, costs, work, work.free[watched:count], work.kept[watched:])
+        if best - proved <= effort.progress * (goal - best) and step % effort.window == 1:
+            pace, stalls = pace * effort.decay, stalls + 1
+        if best > proved:
+            proved = best
+            for k in range(count):
+                work.reduced[work.free[k]] = work.kept[k]
+            for j in range(columns):
+                prices[j] = vectors[BEST, j]
+        if proved >= enough or stalls == effort.stalls or count == 0 or now() >= deadline:
+            return proved, step
+        watched = _watch(work, count, usage, effort.margin * (goal - proved))
+        best, length = -math.inf, length if bound < enough else 0.0
 
 
 @inner
-def _visit_sites(costs: Costs, work: Relaxation, count: int) -> None:
-    """Find the gains and the subgradient in one pass over the blocks in reach."""
-    prices, slopes = work.narrow[PRICES], work.narrow[SLOPE]
-    find_peaks(prices, work.peaks)
+def _price(
+    matrix: np.ndarray,
+    vectors: np.ndarray,
+    row: int,
+    costs: Costs,
+    work: Relaxation,
+    sites: np.ndarray,
+    out: np.ndarray,
+) -> float:
+    """Find the reduced costs of `sites` at one row of prices, and return the sum of the negative ones."""
+    if width(matrix) == PADDING and len(costs.floors):
+        find_gains_by_blocks(costs.narrow, costs.floors, sites, work.narrow[row], work.peaks, out)
+    else:
+        find_gains(
+            matrix, sites, vectors[row], out, 1 + (matrix.shape[1] // width(matrix) + 6) * epsilon(matrix)
+        )
+    negative = 0.0
+    for k in range(len(sites)):
+        out[k] = costs.opening[sites[k]] - out[k]
+        negative += 0.5 * (out[k] - abs(out[k]))
+    return negative
+
+
+@inner
+def _watch(work: Relaxation, count: int, usage: np.ndarray, margin: float) -> int:
+    """Move the sites to watch to the front, and return their number."""
+    watched = 0
     for k in range(count):
         i = work.free[k]
-        work.gains[k] = visit_site(costs.narrow, costs.floors, i, costs.opening[i], prices, work.peaks, slopes)
+        if work.kept[k] < margin or usage[i] > UNUSED:
+            work.free[k], work.free[watched] = work.free[watched], i
+            watched += 1
+    return watched
 
 
 @inner
 def _move(vectors: np.ndarray, length: float) -> float:
-    """Step along the direction, within the limits, and return the sum of the prices."""
+    """Step along the direction, within the limits, and return the sum of the prices, rounded down."""
     columns, zero, stride = vectors.shape[1], spread(0.0, vectors), spread(length, vectors)
-    prices = zero
+    whole, part = 0.0, zero
     for j in range(0, columns, width(vectors)):
         price = load(vectors, j) + stride * load(vectors, DIRECTION * columns + j)
         price = smaller(larger(price, zero), load(vectors, LIMITS * columns + j))
         store(vectors, j, price)
-        prices = prices + price
-    return total(prices)
+        part = part + price
+        if j % (8 * width(vectors)) == 7 * width(vectors):
+            whole, part = whole + total(part), zero
+    # Roundings: 7 in a part, 4 across its lanes, 1 in storing the costs, and those of adding up the parts.
+    return (whole + total(part)) * (1 - 12 * epsilon(vectors) - columns * 2.0**-58)
 
 
 @inner
-def _deflect(matrix: np.ndarray, vectors: np.ndarray, rows: np.ndarray, count: int, momentum: float) -> float:
+def _deflect(
+    matrix: np.ndarray,
+    vectors: np.ndarray,
+    costs: Costs,
+    work: Relaxation,
+    watched: int,
+    usage: np.ndarray,
+    effort: Effort,
+) -> float:
     """Blend the subgradient, 1 less the times a customer is served, into the direction; return its square."""
+    count = 0
+    for k in range(watched):
+        i, opens = work.free[k], work.current[k] < 0
+        usage[i] += effort.memory * (opens - usage[i])
+        work.chosen[count] = i
+        count += opens
+    if width(matrix) == PADDING and len(costs.floors):
+        count_served(
+            costs.narrow,
+            costs.floors,
+            work.chosen[:count],
+            work.narrow[PRICES],
+            work.peaks,
+            work.narrow[SLOPE],
+        )
+        count = 0
     columns, zero = vectors.shape[1], spread(0.0, vectors)
-    old, new = spread(momentum, vectors), spread(1 - momentum, vectors)
+    old, new = spread(effort.momentum, vectors), spread(1 - effort.momentum, vectors)
     one, square = spread(1.0, vectors), zero
     for j in range(0, columns, width(vectors)):
         price, slope = load(vectors, j), load(vectors, SLOPE * columns + j)
         store(vectors, SLOPE * columns + j, one)
         for k in range(count):
-            slope = if_less(load(matrix, rows[k] + j), price, slope - one, slope)
+            slope = if_less(load(matrix, work.chosen[k] * columns + j), price, slope - one, slope)
         direction = old * load(vectors, DIRECTION * columns + j) + new * slope
         direction = if_less(price, load(vectors, LIMITS * columns + j), direction, smaller(direction, zero))
+        # A direction that only fades would end among the subnormal numbers, which are slow.
+        direction = (direction + one) - one
         store(vectors, DIRECTION * columns + j, direction)
         square = square + direction * direction
     return total(square)

@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.location._lanes import (
     PADDING,
+    epsilon,
     if_less,
     inner,
     larger,
@@ -65,38 +66,48 @@ def block_floors(matrix: np.ndarray, prices: np.ndarray) -> np.ndarray:
 
 
 @inner
-def find_peaks(prices: np.ndarray, peaks: np.ndarray) -> None:
+def find_gains_by_blocks(
+    matrix: np.ndarray,
+    floors: np.ndarray,
+    sites: np.ndarray,
+    prices: np.ndarray,
+    peaks: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """As `find_gains`, rounded up. Sets `peaks` to the highest price of each block."""
+    zero = spread(0.0, matrix)
     for block in range(len(prices) // PADDING):
         peaks[block] = peak(load(prices, block * PADDING))
+    for k in range(len(sites)):
+        row, gain, roundings = sites[k] * matrix.shape[1], zero, 6
+        for first in range(0, floors.shape[1], 64):
+            blocks = _in_reach(floors, sites[k], peaks, first)
+            while blocks:
+                j = (first + lowest_bit(blocks)) * PADDING
+                gain = gain + larger(load(prices, j) - load(matrix, row + j), zero)
+                blocks, roundings = blocks & (blocks - 1), roundings + 1
+        gains[k] = total(gain) * (1 + roundings * epsilon(matrix))
 
 
 @inner
-def visit_site(
+def count_served(
     matrix: np.ndarray,
     floors: np.ndarray,
-    site: int,
-    opening: float,
+    sites: np.ndarray,
     prices: np.ndarray,
     peaks: np.ndarray,
     slopes: np.ndarray,
-) -> float:
-    """Return a site's gain. If that exceeds `opening`, take 1 off the slope of each customer it serves."""
-    row, zero, one = site * matrix.shape[1], spread(0.0, matrix), spread(1.0, matrix)
-    gain = zero
-    for first in range(0, floors.shape[1], 64):
-        blocks = _in_reach(floors, site, peaks, first)
-        while blocks:
-            j = (first + lowest_bit(blocks)) * PADDING
-            gain = gain + larger(load(prices, j) - load(matrix, row + j), zero)
-            blocks &= blocks - 1
-    if total(gain) > opening:
+) -> None:
+    """Take 1 off a customer's slope for each of `sites` that is cheaper than its price."""
+    zero, one = spread(0.0, matrix), spread(1.0, matrix)
+    for k in range(len(sites)):
+        row = sites[k] * matrix.shape[1]
         for first in range(0, floors.shape[1], 64):
-            blocks = _in_reach(floors, site, peaks, first)
+            blocks = _in_reach(floors, sites[k], peaks, first)
             while blocks:
                 j = (first + lowest_bit(blocks)) * PADDING
                 store(slopes, j, load(slopes, j) - if_less(load(matrix, row + j), load(prices, j), one, zero))
                 blocks &= blocks - 1
-    return total(gain)
 
 
 @inner

@@ -124,9 +124,10 @@ def _grain(opening: np.ndarray, service: np.ndarray) -> float:
 
 @inner
 def find_gains(
-    matrix: np.ndarray, sites: np.ndarray, count: int, prices: np.ndarray, gains: np.ndarray
+    matrix: np.ndarray, sites: np.ndarray, prices: np.ndarray, gains: np.ndarray, factor: float
 ) -> None:
-    """gains[k] = sum_j max(0, prices[j] - matrix[sites[k], j]) for k < count; `gains` has 3 spare entries."""
+    """gains[k] = factor * sum_j max(0, prices[j] - matrix[sites[k], j]); `gains` needs 3 spare entries."""
+    count = len(sites)
     columns, zero = matrix.shape[1], spread(0.0, matrix)
     for k in range(0, count, 4):  # Four rows at a time hide the latency of the additions.
         row0 = sites[k] * columns
@@ -140,10 +141,10 @@ def find_gains(
             sum1 = sum1 + larger(price - load(matrix, row1 + j), zero)
             sum2 = sum2 + larger(price - load(matrix, row2 + j), zero)
             sum3 = sum3 + larger(price - load(matrix, row3 + j), zero)
-        gains[k] = total(sum0)
-        gains[k + 1] = total(sum1)
-        gains[k + 2] = total(sum2)
-        gains[k + 3] = total(sum3)
+        gains[k] = factor * total(sum0)
+        gains[k + 1] = factor * total(sum1)
+        gains[k + 2] = factor * total(sum2)
+        gains[k + 3] = factor * total(sum3)
 
 
 @inner

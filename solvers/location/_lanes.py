@@ -81,6 +81,12 @@ def _width(typing_context: Any, array: Any) -> Any:
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
+def _epsilon(typing_context: Any, array: Any) -> Any:
+    """A little over the relative error of one rounding, so that k of them err by at most k times this."""
+    value = 1.1 * 2.0 ** (-24 if array.dtype == types.float32 else -53)
+    return types.float64(array), lambda context, *_: context.get_constant(types.float64, value)
+
+
 def _load(typing_context: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), align=4)
@@ -157,6 +163,7 @@ def _lowest_bit(typing_context: Any, bits: Any) -> Any:
 
 
 width: Any = intrinsic(_width)
+epsilon: Any = intrinsic(_epsilon)
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 spread: Any = intrinsic(_spread)

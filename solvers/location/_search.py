@@ -13,16 +13,19 @@ from solvers.location._costs import Costs, Incumbent, Units
 from solvers.location._tabu import improve, new_walk
 from solvers.location._tree import CLOSED, FREE, OPEN, Stack, explore, new_stack
 
-ROOT = Effort(
-    window=20, progress=0.003, stalls=8, decay=0.6, pace=0.3, overshoot=0.0, momentum=0.8, memory=0.02
-)
-NODE = Effort(window=6, progress=0.2, stalls=1, decay=1.0, pace=0.3, overshoot=0.3, momentum=0.7, memory=0.06)
-# A slice reads about this many costs: a few milliseconds, which is how long a thread may wait for work.
+# Window, progress, stalls, decay, pace, overshoot, momentum, memory, margin.
+ROOT = Effort(15, 0.01, 5, 0.5, 0.2, 0.0, 0.85, 0.02, 0.05)
+QUICK = Effort(8, 0.3, 2, 0.6, 0.2, 0.3, 0.8, 0.035, 0.03)
+CAREFUL = Effort(16, 0.05, 3, 0.6, 0.06, 1.0, 0.9, 0.03, 0.02)
+# Where the root leaves a smaller share of the cost open, a rough bound cuts off nothing: nodes get more care.
+SMALL_GAP = 0.005
+# A slice has steps for about this many costs: a few milliseconds, which is how long a thread may wait for work.
 SLICE = 3e7
 # Moves of tabu search for each subgradient step in the tree.
-TABU_SHARE = 0.1
-FIRST_PATIENCE = 5
-PATIENCE = 30
+TABU_SHARE = 0.05
+# Tabu search stops after this many moves in a row without a better plan: at first, and after the root.
+FIRST_PATIENCE, PATIENCE = 5, 20
+# Candidates of tabu search for each open site, by turns.
 WIDTHS = (3, 6, 1000)
 
 
@@ -70,6 +73,7 @@ class Search:
         worker.size = 1
         self._improve(worker, np.arange(len(costs.opening)), FIRST_PATIENCE)
         self.costs = costs._replace(floors=block_floors(costs.narrow, worker.walk.paid[0]))
+        worker.stack.prices[0] = worker.walk.paid[0]
         # The checker rounds a certificate up to a whole number, but knows no other grain.
         slack = self._slack(1.0 if self.units.grain >= 1 and self.units.grain.is_integer() else 0.0)
         while True:
@@ -169,7 +173,8 @@ class Search:
     def _slice(self, worker: Worker) -> None:
         if worker.size == len(worker.stack.bound):
             worker.stack = Stack(*(np.concatenate([part, part, part]) for part in worker.stack))
-        self._explore(worker, self._slack(self.units.grain), NODE, 1 + int(SLICE / self.costs.wide.size))
+        effort = CAREFUL if self.root_bound > (1 - SMALL_GAP) * worker.incumbent.cost.item() else QUICK
+        self._explore(worker, self._slack(self.units.grain), effort, 100 + int(SLICE / self.costs.wide.size))
         if worker.size and worker.moves < TABU_SHARE * worker.steps:
             self._restart_tabu(worker, worker.steps, PATIENCE + worker.moves // 20)
 

@@ -123,7 +123,7 @@ def _price_moves(costs: Costs, walk: Walk, candidates: np.ndarray, open_count: i
         walk.losses[walk.nearest[0, j]] += paid[1, j] - paid[0, j]
         changed += paid[0, j] != paid[2, j]
     if changed * STRIDED_COST > columns:
-        find_gains(costs.narrow, candidates, len(candidates), paid[0], walk.gains)
+        find_gains(costs.narrow, candidates, paid[0], walk.gains, 1.0)
     else:
         for j in range(columns):
             new, old = paid[0, j], paid[2, j]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.location._ascent import NOISE, Effort, Relaxation, ascend, rounding
+from solvers.location._ascent import Effort, Relaxation, ascend, noise
 from solvers.location._costs import Costs, Incumbent, find_gains, offer, serve
 from solvers.location._lanes import entry, inner
 
@@ -50,15 +50,15 @@ def explore(
     while 0 < size < len(stack.bound):
         top = size - 1
         state, usage = stack.state[top], stack.usage[top]
-        count, fixed = _enter(costs, state, usage, work)
+        count, fixed = _enter(costs, state, work)
         prices, goal = stack.prices[top], incumbent.cost[0] - slack - fixed
         bound, taken = ascend(
-            costs.narrow, work.narrow, costs, work, count, prices, goal, effort, deadline
+            costs.narrow, work.narrow, costs, work, count, prices, usage, goal, slack, effort, deadline
         )
-        if count and 0 < goal - bound < NOISE * rounding(costs.narrow) * goal:
+        if count and 0 < goal - bound <= 1.01 * noise(costs) * goal:
             steps += taken
             bound, taken = ascend(
-                costs.wide, work.wide, costs, work, count, prices, goal, effort, deadline
+                costs.wide, work.wide, costs, work, count, prices, usage, goal, slack, effort, deadline
             )
         bound += fixed
         nodes, steps = nodes + 1, steps + taken
@@ -66,8 +66,7 @@ def explore(
             stack.bound[top] = bound
         if stack.bound[top] < incumbent.cost[0] - slack:
             for k in range(count):
-                usage[work.free[k]] = work.shares[k]
-                work.is_open[work.free[k]] = work.reduced[k] < 0
+                work.is_open[work.free[k]] = work.reduced[work.free[k]] < 0
             offer(costs, work.is_open, work.wide[0], incumbent)
         if quota == 0:
             break
@@ -87,12 +86,12 @@ def explore(
 
 
 @inner
-def _enter(costs: Costs, state: np.ndarray, usage: np.ndarray, work: Relaxation) -> tuple[int, float]:
+def _enter(costs: Costs, state: np.ndarray, work: Relaxation) -> tuple[int, float]:
     """Set up a node. Returns the number of free sites and the cost of opening the fixed ones."""
     count = 0
     for i in range(len(state)):
         work.is_open[i] = state[i] == OPEN
-        work.free[count], work.shares[count] = i, usage[i]
+        work.free[count] = i
         count += state[i] == FREE
     return count, serve(costs, work.is_open, work.limits)
 
@@ -102,10 +101,10 @@ def _fix(state: np.ndarray, work: Relaxation, count: int, bound: float, cutoff: 
     """Fix the sites whose other value would cost too much. Returns whether one opened, and the least such cost."""
     opened, least = False, math.inf
     for k in range(count):
-        otherwise = bound + abs(work.reduced[k])
+        otherwise = bound + abs(work.reduced[work.free[k]])
         if otherwise >= cutoff:
-            state[work.free[k]] = OPEN if work.reduced[k] < 0 else CLOSED
-            opened |= work.reduced[k] < 0
+            state[work.free[k]] = OPEN if work.reduced[work.free[k]] < 0 else CLOSED
+            opened |= work.reduced[work.free[k]] < 0
             least = otherwise if otherwise < least else least
     return opened, least
 
@@ -125,11 +124,11 @@ def _choose(costs: Costs, state: np.ndarray, usage: np.ndarray, work: Relaxation
     for k in range(count):
         work.free[left] = work.free[k]
         left += usage[work.free[k]] > 0.01
-    find_gains(costs.narrow, work.free, left, work.narrow[0], work.gains)
+    find_gains(costs.narrow, work.free[:left], work.narrow[0], work.current, 1.0)
     highest = -1.0
     for k in range(left):
         i = work.free[k]
-        score = (usage[i] * (1 - usage[i]) + 1e-6) * work.gains[k]
+        score = (usage[i] * (1 - usage[i]) + 1e-6) * work.current[k]
         if score > highest:
             site, highest = i, score
     return site
