@@ -1,0 +1,1 @@
+"""Piecewise-linear instances: Altman's examples, test functions, random fits and files."""

@@ -1,0 +1,222 @@
+"""One view of the three problem types for the methods: numbered forms over a box, and a highest form.
+
+A matrix lists all its forms. An oracle's are numbered as they are met. A fit is taken in its well
+conditioned coordinates: linf as a matrix, l1 as an oracle whose keys are the residuals' signs.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers._contract import Arrays, InputError
+from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
+from solvers.piecewise._accurate import EPSILON, accurate_values, combine, frozen
+from solvers.piecewise._frame import moved
+
+AnyProblem = PiecewiseProblem | OracleProblem | FitProblem
+
+
+class Answer(NamedTuple):
+    """A point and a weighting of forms, in the problem's own terms."""
+
+    solution: Arrays
+    objective: float
+    certificate: Arrays
+    bound: float
+
+
+class Forms(ABC):
+    """`a` and `b` hold the forms known so far; `complete` tells whether those are all."""
+
+    a: np.ndarray
+    b: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    complete: bool
+    problem: Any
+
+    @abstractmethod
+    def highest(self, x: np.ndarray) -> tuple[int, float]:
+        """The number of a form that attains f(x), and f(x)."""
+
+    @abstractmethod
+    def answer(
+        self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
+    ) -> Answer: ...
+
+    def nbytes(self) -> int:
+        return self.a.nbytes
+
+
+def forms_of(problem: AnyProblem) -> Forms:
+    if isinstance(problem, PiecewiseProblem):
+        return Matrix(problem)
+    if isinstance(problem, OracleProblem):
+        return Oracle(problem)
+    if isinstance(problem, FitProblem):
+        return Deviations(problem) if problem.norm == "l1" else Chebyshev(problem)
+    raise InputError(f"a piecewise solver cannot solve a {type(problem).__name__}")
+
+
+class Matrix(Forms):
+    complete = True
+
+    def __init__(self, problem: PiecewiseProblem) -> None:
+        self.problem, self.a, self.b = problem, problem.a, problem.b
+        self.lower, self.upper = problem.lower, problem.upper
+
+    def highest(self, x: np.ndarray) -> tuple[int, float]:
+        values = self.a @ x
+        row = int(np.subtract(self.b, values, out=values).argmax())
+        return row, float(values[row])
+
+    def answer(
+        self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
+    ) -> Answer:
+        if EPSILON * (np.abs(self.a[rows]) @ np.abs(x)).max() > 1e-12 * abs(value):  # Much has cancelled.
+            value = float(accurate_values(self.a, self.b, x).max())
+        return Answer({"x": x}, value, {"rows": rows, "weights": weights}, bound)
+
+
+class Chebyshev(Matrix):
+    def __init__(self, problem: FitProblem) -> None:
+        frame = problem._frame
+        self.problem = problem
+        self.a, self.b = np.concatenate([frame.basis] * 2), np.concatenate([frame.residuals] * 2)
+        for array in (self.a, self.b):
+            array[len(frame.basis) :] *= -1
+            array.flags.writeable = False
+        self.lower, self.upper = _fit_box(problem)
+
+    def answer(
+        self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
+    ) -> Answer:
+        above, below = np.bincount(rows, weights, self.b.size).reshape(2, -1)
+        return _fit_answer(self.problem, x, above - below)
+
+
+class Generated(Forms):
+    """Forms that are stored as they are met, once each."""
+
+    complete = False
+
+    def __init__(self, problem: Any, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.problem, self.lower, self.upper = problem, lower, upper
+        self.keys: list[np.ndarray] = []
+        self._numbers: dict[bytes, int] = {}
+        self._a, self._b = np.empty((16, lower.size)), np.empty(16)
+
+    def nbytes(self) -> int:
+        return self._a.nbytes + 2 * len(self.keys) * self.keys[-1].nbytes
+
+    def _store(self, key: np.ndarray, a: np.ndarray, b: float) -> int:
+        count = len(self.keys)
+        if count == self._b.size:
+            self._a, self._b = np.concatenate([self._a] * 2), np.concatenate([self._b] * 2)
+        self._a[count], self._b[count] = a, b
+        self.a, self.b = frozen(self._a[: count + 1]), frozen(self._b[: count + 1])
+        self.keys.append(key)
+        self._numbers[key.tobytes()] = count
+        return count
+
+
+class Oracle(Generated):
+    def __init__(self, problem: OracleProblem) -> None:
+        super().__init__(problem, problem.lower, problem.upper)
+
+    def highest(self, x: np.ndarray) -> tuple[int, float]:
+        key = self.problem._key(x)
+        row = self._numbers.get(key.tobytes())
+        if row is None:
+            row = self._store(key, *self.problem._form(key))
+        return row, float(accurate_values(self.a[row : row + 1], self.b[row : row + 1], x)[0])
+
+    def answer(
+        self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
+    ) -> Answer:
+        values = accurate_values(self.a, self.b, x)
+        sizes = np.abs(self.b) + np.abs(self.a) @ np.abs(x)
+        if (values - value > 1e-9 * (sizes + sizes[np.abs(values - value).argmin()])).any():
+            raise InputError("the oracle contradicts itself: a form lies above the one that highest(x) gave")
+        keys = np.array([self.keys[row] for row in rows])
+        return Answer({"x": x}, value, {"keys": keys, "weights": weights}, bound)
+
+
+class Deviations(Generated):
+    """A key is the residuals' signs, packed in bits, or any multipliers from -1 to 1."""
+
+    def __init__(self, problem: FitProblem) -> None:
+        super().__init__(problem, *_fit_box(problem))
+        self.basis, self.residuals = problem._frame.basis, problem._frame.residuals
+
+    def highest(self, x: np.ndarray) -> tuple[int, float]:
+        residuals = self.residuals - self.basis @ x
+        key = np.packbits(residuals >= 0)
+        row = self._numbers.get(key.tobytes())
+        return self.add(key) if row is None else row, float(np.abs(residuals).sum())
+
+    def add(self, key: np.ndarray) -> int:
+        multipliers = self._multipliers(key)
+        return self._store(key, multipliers @ self.basis, multipliers @ self.residuals)
+
+    def answer(
+        self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
+    ) -> Answer:
+        mean = np.zeros(self.residuals.size)
+        for row, weight in zip(rows, weights, strict=True):
+            mean += weight * self._multipliers(self.keys[row])
+        return _fit_answer(self.problem, x, mean)
+
+    def _multipliers(self, key: np.ndarray) -> np.ndarray:
+        return 2.0 * np.unpackbits(key, count=self.residuals.size) - 1 if key.dtype == np.uint8 else key
+
+
+def probes(best: np.ndarray, proposal: np.ndarray) -> Iterator[np.ndarray]:
+    """Where to ask an oracle for a batch of forms.
+
+    The minimiser of the known forms jumps about the box, so the forms found there are of little use
+    (Ben-Ameur and Neto's in-out rule). Points on the way from the best one give better forms.
+    """
+    for share in (0.004, 0.016, 0.06, 0.25):
+        yield best + share * (proposal - best)
+    yield proposal
+
+
+def units(a: np.ndarray) -> np.ndarray:
+    """Powers of two that scale each column's largest entry to about 1. An empty column follows the rest."""
+    sizes = np.abs(a).max(axis=0)
+    sizes[sizes < 1e-150] = sizes.max() if sizes.max() >= 1e-150 else 1.0
+    return np.ldexp(1.0, -np.frexp(sizes)[1])
+
+
+def typical(values: np.ndarray) -> float:
+    """The median size of the values that are not 0, or 0."""
+    sizes = np.sort(np.abs(values[values != 0]))
+    return float(sizes[(sizes.size - 1) // 2]) if sizes.size else 0.0
+
+
+def _fit_box(problem: FitProblem) -> tuple[np.ndarray, np.ndarray]:
+    radius = np.full(problem._frame.basis.shape[1], problem._frame.radius)
+    return frozen(-radius), frozen(radius)
+
+
+def _fit_answer(problem: FitProblem, z: np.ndarray, multipliers: np.ndarray) -> Answer:
+    """Go back to the user's units, and measure there: the change of coordinates is itself rounded."""
+    frame = problem._frame
+    design = frozen(np.column_stack([np.ones(len(problem.data)), problem.data]))
+    x = moved(frame.reference, frame.transform @ z, frame.centre)
+    objective = problem._size(accurate_values(design, problem.response, x))
+    if objective > problem._size(frame.residuals):
+        x, objective = frame.reference.copy(), problem._size(frame.residuals)
+
+    rows = np.flatnonzero(multipliers)
+    weights, bound = multipliers[rows], 0.0
+    if rows.size and frame.proved:
+        slope, level = combine(design, frame.residuals, rows, weights)
+        slope[1:] -= slope[0] * frame.centre
+        dual_norm = np.linalg.norm(weights, math.inf if problem.norm == "l1" else 1)
+        bound = max(0.0, (level - frame.radius * np.linalg.norm(slope @ frame.transform)) / dual_norm)
+    return Answer({"x": x}, objective, {"rows": rows, "weights": weights}, float(bound))

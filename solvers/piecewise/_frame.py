@@ -1,0 +1,109 @@
+"""Coordinates in which a linear fit is well conditioned, and a box in them that holds a minimiser.
+
+With Z = [1, data - centre] and a triangular T that makes W = Z T nearly orthonormal, every fit is a
+reference fit plus W z, and its residuals are e - W z. A minimiser is no worse than the reference, so
+|W z| <= 2 |e| in the fit's norm. With s the least singular value of W / sqrt(m), that gives
+
+    linf:  |z|_2 <= 2 max|e| / s
+    l1:    |z|_2 <= 2 mean|e| max_i |W_i|_2 / s^2,   because |W z|_2^2 <= |W z|_1 |W z|_inf.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.piecewise._check import EPSILON, residuals
+
+# A column is dependent if earlier ones explain it to this share of the terms involved: 15 printed digits.
+DEPENDENT = 16 * EPSILON
+# If W is less accurate than this, a dependent column cannot be told from one that is merely close to it.
+TRUSTED_ERROR = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    centre: np.ndarray
+    transform: np.ndarray  # T: a row for the intercept and for each column, zero for a dependent column.
+    basis: np.ndarray  # W: its columns have a mean square of 1.
+    error: float  # No row of `basis` is further than this from the exact Z T.
+    reference: np.ndarray  # Coefficients in the user's units, the intercept first.
+    residuals: np.ndarray  # e
+    radius: float
+    proved: bool  # False where rounding is too large for the argument above.
+
+
+def build_frame(data: np.ndarray, response: np.ndarray, order: float) -> Frame:
+    """`order` is 1 or infinity."""
+    m = len(data)
+    centre = data.mean(axis=0)
+    design = np.column_stack([np.ones(m), data - centre])
+    transform = _orthonormalise(design, np.append(0.0, centre))
+    basis = design @ transform
+    row_errors = np.abs(design, out=design) @ np.linalg.norm(transform, axis=1)
+    error = (len(transform) + 1) * EPSILON * float(row_errors.max())
+    del design
+
+    reference, left = _reference(data, response, order, centre, transform, basis)
+    rank = basis.shape[1]
+    least_square = np.linalg.eigvalsh(basis.T @ basis / m)[0] - m * rank * EPSILON
+    least = math.sqrt(max(least_square, 0.0)) - error
+    proved = least >= 0.5 and (rank == len(transform) or error <= TRUSTED_ERROR)
+    least = max(least, 0.5)
+    if order == 1:
+        longest = math.sqrt(np.einsum("ij,ij->i", basis, basis).max()) + error
+        radius = 2 * np.abs(left).mean() * longest / least**2
+    else:
+        radius = 2 * np.abs(left).max() / least
+    for array in (centre, transform, basis, reference, left):
+        array.flags.writeable = False
+    # The extra hundredth covers the rounding of e and of the lines above.
+    return Frame(centre, transform, basis, error, reference, left, 1.01 * float(radius), proved)
+
+
+def moved(coefficients: np.ndarray, step: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Add a step in Z's coordinates. The intercept makes up for the rounding of the other coefficients."""
+    result = coefficients + step
+    result[0] = coefficients[0] + (step[0] - centre @ (result[1:] - coefficients[1:]))
+    return result
+
+
+def fit_residuals(data: np.ndarray, response: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    return residuals(np.column_stack([np.ones(len(data)), data]), response, coefficients)
+
+
+def _orthonormalise(design: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """Gram-Schmidt, twice over, in the columns' own order: of dependent columns the first is kept."""
+    m, n = design.shape
+    sizes = np.abs(centre) + np.sqrt(np.einsum("ij,ij->j", design, design) / m)
+    basis, transform = np.empty((min(m, n), m)), np.zeros((min(m, n), n))
+    rank = 0
+    for j in range(n):
+        rest, recipe = design[:, j].copy(), np.eye(1, n, j)[0]
+        for _ in range(2):
+            shares = basis[:rank] @ rest / m
+            rest -= shares @ basis[:rank]
+            recipe -= shares @ transform[:rank]
+        length = math.sqrt(rest @ rest / m)
+        if rank < m and length > DEPENDENT * (np.abs(recipe) @ sizes):
+            basis[rank], transform[rank] = rest / length, recipe / length
+            rank += 1
+    return np.ascontiguousarray(transform[:rank].T)
+
+
+def _reference(
+    data: np.ndarray,
+    response: np.ndarray,
+    order: float,
+    centre: np.ndarray,
+    transform: np.ndarray,
+    basis: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best of the median, which an outlier cannot drag away, and least squares, refined once."""
+    coefficients = np.append(np.median(response), np.zeros(centre.size))
+    fits = [(coefficients, response - coefficients[0])]
+    for _ in range(2):
+        coefficients, left = fits[-1]
+        coefficients = moved(coefficients, transform @ (left @ basis / len(basis)), centre)
+        fits.append((coefficients, fit_residuals(data, response, coefficients)))
+    return min(fits, key=lambda fit: float(np.linalg.norm(fit[1], order)))

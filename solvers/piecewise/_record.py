@@ -1,0 +1,131 @@
+"""The best point and the best certificate of a run, and the one rule for calling them optimal."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from solvers._budget import Budget
+from solvers._contract import Result, Status
+from solvers._memory import MB
+from solvers.piecewise import FitProblem
+from solvers.piecewise._accurate import EPSILON, combine, sharpened
+from solvers.piecewise._forms import Forms
+from solvers.piecewise.problem import NEGLIGIBLE, resolution_of
+
+STALLED = "rounding errors stopped the progress"
+
+
+class Record:
+    """Methods offer points and weights; the record keeps the best of each."""
+
+    def __init__(self, forms: Forms, budget: Budget, tolerance: float, abs_tolerance: float) -> None:
+        self.forms, self.budget = forms, budget
+        self.tolerance, self.abs_tolerance = tolerance, abs_tolerance
+        self.origin = np.clip(0.0, forms.lower, forms.upper)
+        self.x, self.objective = self.origin, math.inf
+        self.rows, self.weights, self.bound = np.zeros(0, np.int64), np.zeros(0), -math.inf
+        self._is_fit = isinstance(forms.problem, FitProblem)
+        self._noise = 0.0
+        self._traced_gap = math.inf
+
+    @property
+    def gap(self) -> float:
+        return self.objective - (max(self.bound, 0.0) if self._is_fit else self.bound)
+
+    @property
+    def floor(self) -> float:
+        """The absolute gap to aim for. A fit leaves room for the rounding of its coefficients."""
+        noise = self.forms.problem.resolution / 8 if self._is_fit else self._negligible()
+        return max(self.abs_tolerance, noise)
+
+    @property
+    def allowed(self) -> float:
+        return max(self.tolerance * abs(self.objective), self.floor)
+
+    @property
+    def closed(self) -> bool:
+        return self.gap <= self.allowed < math.inf
+
+    def limit(self) -> str:
+        """The limit that has been reached, if any."""
+        if self.budget.expired():
+            return "stopped at the time limit"
+        if not self.forms.complete and 4 * self.forms.nbytes() > self.budget.memory_mb * MB:
+            return "stopped at the memory limit"
+        return ""
+
+    def visit(self, x: np.ndarray) -> tuple[int, float]:
+        """Offer the nearest point of the box, and return the highest form there with its value."""
+        x = np.clip(x, self.forms.lower, self.forms.upper)
+        row, value = self.forms.highest(x)
+        self.offer_point(x, value)
+        if not self.rows.size:
+            self.offer_weights(np.array([row]), np.ones(1))
+        return row, value
+
+    def offer_point(self, x: np.ndarray, value: float) -> None:
+        if value < self.objective:
+            self.x, self.objective = x, value
+            self._trace()
+
+    def offer_weights(self, rows: np.ndarray, weights: np.ndarray, sharpen: bool = False) -> None:
+        """With `sharpen`, weights that leave a gap get a second, dearer chance."""
+        positive = weights > 0
+        rows, weights = rows[positive], weights[positive]
+        total = weights.sum()
+        if not 0 < total < math.inf:
+            return
+        forms = self.forms
+        slope, level = combine(forms.a, forms.b, rows, weights)
+        terms = np.maximum(slope * forms.lower, slope * forms.upper)
+        rounding = (terms.size + 8) * EPSILON * (abs(level) + np.abs(terms).sum())
+        bound = float((level - terms.sum() - rounding) / total)
+        if bound > self.bound:
+            self.rows, self.weights, self.bound = rows, weights, bound
+            sizes = np.abs(forms.b[rows])
+            if self.origin.any():
+                sizes += np.abs(forms.a[rows]) @ np.abs(self.origin)
+            self._noise = NEGLIGIBLE * float(weights @ sizes / total)
+            if not (
+                self._noise or forms.problem.resolution or self._is_fit
+            ):  # An oracle's first forms were 0.
+                self._noise = resolution_of(forms.a, forms.b, forms.lower, forms.upper)
+            self._trace()
+        if sharpen and not self.closed:
+            # Weights at the level of rounding would pass for slopes that do not cancel.
+            for kept in (weights > 0, weights > 1e-10 * total):
+                self.offer_weights(*sharpened(forms.a, forms.b, rows[kept], weights[kept] / total))
+
+    def result(self, iterations: int, metrics: dict[str, Any], reason: str = "") -> Result:
+        if not (self.rows.size and math.isfinite(self.objective)):
+            self.visit(self.origin)
+        answer = self.forms.answer(self.x, self.objective, self.rows, self.weights, self.bound)
+        floor = max(self.abs_tolerance, self._negligible())
+        gap = answer.objective - answer.bound
+        proved = gap <= max(self.tolerance * abs(answer.objective), floor)
+        if not reason:
+            reason = "the columns are nearly dependent" if self._is_fit and self.closed else STALLED
+        bound = min(answer.bound, answer.objective)
+        self.budget.record(objective=answer.objective, bound=bound)
+        return Result(
+            status=Status.OPTIMAL if proved else Status.FEASIBLE,
+            solution=answer.solution,
+            objective=answer.objective,
+            bound=bound,
+            certificate=answer.certificate,
+            iterations=iterations,
+            metrics=metrics,
+            message="" if proved else f"{reason}; a gap of {gap:.3g} remains",
+            tolerance=self.tolerance,
+            abs_tolerance=floor,
+        )
+
+    def _negligible(self) -> float:
+        """The absolute gap that counts as none. It scales with the data, and not with the box's width."""
+        return max(self.forms.problem.resolution, self._noise)
+
+    def _trace(self) -> None:
+        if self.gap < self._traced_gap / 2:
+            self._traced_gap = max(self.gap, 0.0) or -math.inf
+            self.budget.record(objective=self.objective, bound=self.objective - self.gap)

@@ -1,0 +1,76 @@
+"""A dense dual simplex with batched row generation, for problems with many more forms than variables.
+
+Only n + 1 forms decide the optimum, so the work is kept to three nested sets:
+
+1. the *working set* of a few times n forms, on which the simplex pivots (`_tableau`);
+2. the *pool*, which hands the working set a batch of violated forms each round (`_rounds`);
+3. all forms, which are read once or twice to fill the pool: first a sample, then the highest (`_search`).
+
+For an oracle, the pool is all that it has returned. An l1 fit has a simplex of its own (`_deviations`).
+A basis can be too ill conditioned to prove anything; the projective method then takes over.
+"""
+
+import numpy as np
+
+from solvers._budget import Budget
+from solvers._contract import Result
+from solvers._memory import MB
+from solvers._options import NonNegative, Positive, checked
+from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
+from solvers.piecewise._altman import Iterate, Version
+from solvers.piecewise._deviations import descend
+from solvers.piecewise._forms import Deviations, forms_of
+from solvers.piecewise._record import Record
+from solvers.piecewise._rounds import Simplex
+from solvers.piecewise._search import Search
+
+FALLBACK_ITERATIONS = 100_000
+
+
+@checked
+def solve(
+    problem: PiecewiseProblem | OracleProblem | FitProblem,
+    *,
+    budget: Budget | None = None,
+    tolerance: Positive = 1e-9,
+    abs_tolerance: NonNegative = 0.0,
+    fallback: bool = True,
+) -> Result:
+    forms = forms_of(problem)
+    record = Record(forms, budget or Budget(), tolerance, abs_tolerance)
+    metrics = {"rounds": 0, "passes": 0, "fallback_iterations": 0}
+    if Simplex.nbytes(forms.lower.size) > record.budget.memory_mb * MB:
+        return record.result(0, metrics, "stopped at the memory limit")
+    if isinstance(forms, Deviations):
+        z, multipliers, pivots = descend(forms.basis, forms.residuals, record.budget)
+        working = np.array([record.visit(z)[0], forms.add(multipliers)])
+        record.offer_weights(working[1:], np.ones(1))
+        metrics["passes"] = pivots
+    else:
+        search = Search(record)
+        search.run()
+        pivots, working = search.simplex.pivots, search.simplex.working_forms()
+        metrics.update(rounds=search.simplex.rounds, passes=search.passes)
+    if fallback:
+        metrics["fallback_iterations"] = _fall_back(record, working)
+    return record.result(pivots, metrics, record.limit())
+
+
+def _fall_back(record: Record, working: np.ndarray) -> int:
+    """Close what gap is left by the projective method: with quick steps, then with the paper's safer ones."""
+    iterations = 0
+    for quick in (True, False):
+        if record.closed or record.limit():
+            break
+        rows = np.union1d(working, record.visit((record.forms.lower + record.forms.upper) / 2)[0])
+        iterate = Iterate(record, rows, Version(False, quick, False, FALLBACK_ITERATIONS))
+        iterate.run()
+        iterations += iterate.iterations
+    return iterations
+
+
+def warm_up() -> None:
+    t = np.linspace(-1, 1, 400)
+    problem = PiecewiseProblem(-2 * t[:, None], -t * t, np.full(1, 0.1), np.ones(1))
+    solve(problem)
+    _fall_back(Record(forms_of(problem), Budget(), 0.1, 0.0), np.arange(2))

@@ -1,0 +1,109 @@
+"""Race every solver on small seeded instances: python -m tests.solvers.piecewise.race 20000
+
+The reference is brute force: every vertex of an instance with small whole numbers, before it is scaled.
+"""
+
+import itertools
+import sys
+
+import numpy as np
+
+from solvers import Status, check
+from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, highs, projective, simplex
+
+SCALES = (1.0, 1.0, 1e-9, 1e9)
+
+
+def vertices(normals, levels):
+    """The solutions of all regular square subsystems, which have whole-number matrices."""
+    picks = np.array(list(itertools.combinations(range(len(levels)), normals.shape[1])))
+    picks = picks[np.abs(np.linalg.det(normals[picks])) > 0.5]
+    return np.linalg.solve(normals[picks], levels[picks][..., None])[..., 0]
+
+
+def brute_force(a, b, lower, upper):
+    m, n = a.shape
+    normals = np.vstack([np.column_stack([a, np.ones(m)]), np.eye(n, n + 1), np.eye(n, n + 1)])
+    points = np.clip(vertices(normals, np.concatenate([b, lower, upper]))[:, :n], lower, upper)
+    return (b - points @ a.T).max(axis=1).min()
+
+
+def brute_force_fit(data, response, norm):
+    design = np.ones((len(data), 1))
+    for column in data.T:
+        if np.linalg.matrix_rank(wider := np.column_stack([design, column])) > design.shape[1]:
+            design = wider
+    if norm == "l1":
+        return np.abs(response - vertices(design, response) @ design.T).sum(axis=1).min()
+    normals = np.column_stack([np.vstack([design, -design]), np.ones(2 * len(data))])
+    points = vertices(normals, np.concatenate([response, -response]))[:, :-1]
+    return np.abs(response - points @ design.T).max(axis=1).min()
+
+
+def whole_numbers(rng, m, n):
+    """Ties and zeros abound; some rows and columns are repeated or empty."""
+    top = rng.choice([1, 3, 50])
+    a, b = rng.integers(-top, top + 1, (m, n)).astype(float), rng.integers(-top, top + 1, m).astype(float)
+    if rng.random() < 0.25:
+        a[:, rng.integers(n)] = a[:, 0] * rng.integers(-1, 3)
+    if rng.random() < 0.25:
+        a[-1], b[-1] = a[0] * rng.integers(-1, 2), b[0]
+    if rng.random() < 0.15:
+        b = a @ rng.integers(-2, 3, n)
+    return a, b
+
+
+def as_oracle(a, b, lower, upper):
+    return OracleProblem(
+        lambda x: np.argmax(b - a @ x), lambda key: (a[key[0]], b[key[0]]), [len(b)], lower, upper
+    )
+
+
+def instance(seed):
+    """A problem, its optimum, and the size of its data."""
+    rng = np.random.default_rng(seed)
+    m, n, scale = rng.integers(1, 9), rng.integers(1, 4), rng.choice(SCALES)
+    a, b = whole_numbers(rng, m, n)
+    # Powers of two, so that columns which depend on each other still do.
+    units = 2.0 ** rng.integers(-20, 21, n) if rng.random() < 0.3 else np.ones(n)
+    kind = ("matrix", "matrix", "oracle", "linf", "l1")[seed % 5]
+    if kind in ("linf", "l1"):
+        data = (a + rng.choice([0, 2000])) * units * rng.choice([1.0, scale])
+        return FitProblem(data, b * scale, kind), brute_force_fit(a, b, kind) * scale, scale
+    lower = rng.integers(-5, 3, n).astype(float)
+    upper = lower + rng.integers(0, 9, n)
+    if rng.random() < 0.2:
+        lower, upper = np.full(n, -1000.0), np.full(n, 1000.0)
+    optimum = brute_force(a, b, lower, upper) * scale
+    if rng.random() < 0.5:  # Either the matrix or the box carries the scale.
+        units = units * scale
+    build = as_oracle if kind == "oracle" else PiecewiseProblem
+    return build(a * units, b * scale, lower / units * scale, upper / units * scale), optimum, scale
+
+
+def entrants(seed, problem):
+    turn = seed // 5
+    listed = isinstance(problem, PiecewiseProblem) or getattr(problem, "norm", "") == "linf"
+    yield simplex, {}
+    yield highs, {"batched": bool(turn & 1)}
+    version = {"factor": ("updates", "qr")[turn & 1], "step": ("paper", "quick")[turn >> 1 & 1]}
+    yield projective, {**version, "generation": not (listed and turn & 4)}
+
+
+def race(seeds):
+    for seed in seeds:
+        problem, optimum, scale = instance(seed)
+        for module, options in entrants(seed, problem):
+            result = module.solve(problem, **options)
+            verdict = check(problem, result)
+            label = f"seed {seed}, {module.__name__} {options}: {verdict}, optimum {optimum}"
+            assert verdict.status is Status.OPTIMAL and verdict.bound_verified, label
+            noise = 1e-9 * scale
+            assert abs(verdict.objective - optimum) <= result.tolerance * abs(optimum) + noise, label
+            assert max(verdict.certified_bound, result.bound) <= optimum + 1e-12 * abs(optimum) + noise, label
+
+
+if __name__ == "__main__":
+    count = int(sys.argv[1])
+    race(range(count))
+    print(f"{count} instances agree with brute force")
