@@ -64,7 +64,8 @@ def read(
         "demand_names": names[demands],
     }
     if matrix_path is not None:
-        matrix = read_table(matrix_path, encoding, delimiter, decimal, required=("type",))
+        # A demand's name tells the matrix from the costs where both are sheets of one workbook.
+        matrix = read_table(matrix_path, encoding, delimiter, decimal, required=("type", names[demands[0]]))
         covers = _covers(matrix, row_of, path, names[types].tolist(), names[demands].tolist())
         return UnificationProblem(demand[demands], covers, **rest)
     if not (parameters := table.others(*COLUMNS)):

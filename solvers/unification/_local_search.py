@@ -24,6 +24,7 @@ class _State(NamedTuple):
     charge: np.ndarray  # the tangent at volume 0
     slope: np.ndarray
     loss: np.ndarray  # scratch: what closing each piece would add
+    used: np.ndarray  # the used pieces, then -1
     server: np.ndarray
     first: np.ndarray  # each demand's least slope among the used pieces, and the next least
     second: np.ndarray
@@ -46,7 +47,8 @@ def find_plan(
     n, m = covers.shape
     candidates = np.arange(n) if try_all else np.flatnonzero(use > LEAST_PROMISE)
     (charge, slope, loss), (first, second) = np.empty((3, n)), np.empty((2, m))
-    state = _State(is_used, volume, charge, slope, loss, np.zeros(m, dtype=np.int64), first, second)
+    used, server = np.empty(n + 1, dtype=np.int64), np.zeros(m, dtype=np.int64)
+    state = _State(is_used, volume, charge, slope, loss, used, server, first, second)
     return _descend(relaxation, state, candidates, deadline), state.server
 
 
@@ -88,7 +90,7 @@ def _draw_tangent(table: np.ndarray, state: _State, i: int) -> None:
 def _settle(relaxation: Relaxation, state: _State) -> float:
     """Assign by least slope and redraw the tangents until the cost stops falling; return that cost."""
     demand, covers = relaxation.demand, relaxation.covers
-    is_used, volume, charge, slope, received, server, first, second = state
+    is_used, volume, charge, slope, received, used, server, first, second = state
     cost = np.inf
     while True:
         for j in range(len(demand)):
@@ -104,15 +106,18 @@ def _settle(relaxation: Relaxation, state: _State) -> float:
                     first[j] = min(first[j], offer)
         for j in range(len(demand)):
             received[server[j]] += demand[j]
-        before, cost, is_changed, has_closed = cost, 0.0, False, False
+        before, cost, count, is_changed, has_closed = cost, 0.0, 0, False, False
         for i in range(len(is_used)):
-            if is_used[i]:
-                if received[i] == 0:
-                    is_used[i], is_changed, has_closed = False, True, True
-                elif received[i] != volume[i]:
+            if is_used[i] and received[i] == 0:
+                is_used[i], is_changed, has_closed = False, True, True
+            elif is_used[i]:
+                if received[i] != volume[i]:
                     volume[i], is_changed = received[i], True
                     _draw_tangent(relaxation.table, state, i)
-                cost += charge[i] + slope[i] * volume[i] if is_used[i] else 0.0
+                cost += charge[i] + slope[i] * volume[i]
+                used[count] = i
+                count += 1
+        used[count] = -1
         # After a piece closes, `second` may still count on it: only another round puts that right.
         if not is_changed or (cost >= before and not has_closed):
             return cost
@@ -122,16 +127,18 @@ def _settle(relaxation: Relaxation, state: _State) -> float:
 def _best_move(relaxation: Relaxation, state: _State, added: int) -> tuple[float, int]:
     """The change of cost if piece `added` (-1: none) opens and the best piece (-1: none) closes with it."""
     demand, covers = relaxation.demand, relaxation.covers
-    is_used, _, charge, slope, loss, server, first, second = state
+    _, _, charge, slope, loss, used, server, first, second = state
     change, rate = (charge[added], slope[added]) if added >= 0 else (0.0, np.inf)
-    for i in range(len(is_used)):
-        loss[i] = -charge[i] if is_used[i] else 0.0
+    count = 0
+    while used[count] >= 0:
+        loss[used[count]] = -charge[used[count]]
+        count += 1
     for j in range(len(demand)):
         offer = rate if covers[max(added, 0), j] else np.inf
         change += demand[j] * min(offer - first[j], 0.0)
         loss[np.uint64(server[j])] += demand[j] * max(min(offer, second[j]) - first[j], 0.0)
     dropped, least = -1, 0.0
-    for i in range(len(is_used)):
-        if loss[i] < least:
-            dropped, least = i, loss[i]
+    for k in range(count):
+        if loss[used[k]] < least:
+            dropped, least = used[k], loss[used[k]]
     return change + least, dropped

@@ -64,7 +64,7 @@ def solve(
     # A plan and a bound to fall back on if time runs out before the first order is done.
     plan, rates = model.cheapest_rates()
     bound, cost, orders, repaired = float(rates @ model.demand), math.inf, 0, 0
-    for row in _orders(model, order, rates):
+    for row in _orders(model, order):
         relaxed, draft = _relax(model, true_costs if costs == "true_costs" else affine, allowed, row, budget)
         if draft is None:
             break
@@ -91,11 +91,11 @@ def warm_up() -> None:
     solve(UnificationProblem([1, 1, 1], 1 - np.eye(3), fixed_cost=5, unit_cost=1, exponent=0.5))
 
 
-def _orders(model: Model, order: Order, rates: np.ndarray) -> Iterator[np.ndarray]:
+def _orders(model: Model, order: Order) -> Iterator[np.ndarray]:
     """Rows of the demands, from small to large.
 
     `lexicographic` is the paper's (the first parameter varies fastest; without parameters, the given order).
-    `cost` is by the least cost per unit at which a demand can be served, then by how many types cover it.
+    `cost` is by the cheapest type that covers a demand, at one volume for all; then by how many cover it.
     """
     points, given = model.problem.demand_parameters, np.arange(len(model.demand))
     if order in ("all", "lexicographic") and points is not None:
@@ -108,15 +108,18 @@ def _orders(model: Model, order: Order, rates: np.ndarray) -> Iterator[np.ndarra
     elif order != "cost":
         yield given
     if order in ("all", "cost"):
-        yield np.lexsort((-model.covers.sum(axis=0), rates))
+        by_cost = np.argsort(model.cost(np.full(len(model.covers), model.demand.sum())), kind="stable")
+        yield np.lexsort((-model.covers.sum(axis=0), model.covers[by_cost].argmax(axis=0)))
 
 
 def _relax(
     model: Model, costs: _Costs, allowed: np.ndarray, row: np.ndarray, budget: Budget
 ) -> tuple[float, np.ndarray | None]:
     """Solve the problem without defects. Return its optimum and its plan, or no plan if time ran out."""
+    if budget.expired():
+        return 0.0, None
     m = len(row)
-    reach = m - model.covers[:, row[::-1]].argmax(axis=1)
+    reach = m - model.covers.take(row[::-1], axis=1).argmax(axis=1)
     types = np.flatnonzero(allowed)
     types = types[np.argsort(reach[types], kind="stable")]
     value, (start, server) = np.full(m + 1, np.inf), np.zeros((2, m + 1), dtype=np.int64)

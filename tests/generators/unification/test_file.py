@@ -72,14 +72,18 @@ def test_files_as_people_save_them(tmp_path, save, files):
     assert saved.to_json() == read(**{key: str(path) for key, path in files.items()}).to_json()
 
 
-def test_workbook(tmp_path):
+@pytest.mark.parametrize("files", [{"path": PUMPS}, THREE_FILES], ids=["one sheet", "three sheets"])
+def test_workbook(tmp_path, files):
     book = openpyxl.Workbook()
-    header, *rows = (line.split(",") for line in PUMPS.read_text().splitlines())
-    book.active.append(header)
-    for name, *cells in rows:
-        book.active.append([name, *(float(cell) if cell else None for cell in cells)])
-    book.save(tmp_path / "pumps.xlsx")
-    assert read(path=str(tmp_path / "pumps.xlsx")).to_json() == read(path=str(PUMPS)).to_json()
+    for key, path in files.items():
+        sheet = book.create_sheet(key)
+        header, *rows = (line.split(",") for line in path.read_text().splitlines())
+        sheet.append(header)
+        for name, *cells in rows:
+            sheet.append([name, *(float(cell) if cell else None for cell in cells)])
+    book.save(tmp_path / "sizes.xlsx")
+    saved = read(**dict.fromkeys(files, str(tmp_path / "sizes.xlsx")))
+    assert saved.to_json() == read(**{key: str(path) for key, path in files.items()}).to_json()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Goldengorin's algorithm A and rejection rules, with the counter-examples to the printed text."""
 
-
 import numpy as np
 import pytest
 

@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from solvers.unification._model import build_model
 from solvers.unification._power import power
 from solvers.unification._relaxation import Node, new_response, relax, respond
 from tests.solvers.unification.race import branching_instance, brute_force, instance, race, race_peer
+from tests.support import ROOT
 
 every_solver = pytest.mark.parametrize(
     "solve", [dp.solve, lagrange.solve, highs.solve], ids=["dp", "lagrange", "highs"]
@@ -107,6 +110,23 @@ def test_numbers_of_wildly_different_sizes():
 def test_the_peer_stops_at_the_memory_limit():
     result = highs.solve(points(), budget=Budget(memory_mb=0.1))
     assert result.status is Status.FEASIBLE and "memory limit" in result.message
+
+
+def test_warming_up_leaves_no_kernel_to_compile():
+    script = """
+import gc, numba
+from solvers.unification import dp, lagrange
+from tests.solvers.unification.race import branching_instance, instance
+def compiled():
+    kernels = [f for f in gc.get_objects() if isinstance(f, numba.core.registry.CPUDispatcher)]
+    return sum(len(kernel.signatures) for kernel in kernels)
+dp.warm_up(), lagrange.warm_up()
+before = compiled()
+for problem in [*map(instance, range(100)), *map(branching_instance, range(10))]:
+    dp.solve(problem), dp.solve(problem, costs="minorant", rules=False), lagrange.solve(problem, tolerance=0)
+assert compiled() == before
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
 def test_bad_settings():
