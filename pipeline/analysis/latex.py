@@ -80,7 +80,12 @@ def _heading(label: str, align: str) -> str:
     words = label.split(" ")
     if len(label) <= LONGEST_PLAIN_HEADING or len(words) == 1:
         return escape(label)
-    cut = min(range(1, len(words)), key=lambda cut: abs(2 * len(" ".join(words[:cut])) - len(label)))
+
+    def badness(cut: int) -> tuple[bool, int]:
+        top = " ".join(words[:cut])
+        return top.count("(") > top.count(")"), abs(2 * len(top) - len(label))
+
+    cut = min(range(1, len(words)), key=badness)
     return rf"\shortstack[{align}]{{{escape(' '.join(words[:cut]))}\\{escape(' '.join(words[cut:]))}}}"
 
 
