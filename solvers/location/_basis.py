@@ -53,6 +53,26 @@ def first_basis(opening: np.ndarray, service: np.ndarray) -> Basis:
     return Basis(variable, position, key_is_x, inverse, prices, values, tilts, np.zeros(n + 1), np.zeros(n))
 
 
+def refactor(basis: Basis, opening: np.ndarray, service: np.ndarray) -> None:
+    """Work out the inverse, prices and values afresh, which clears the rounding of fractional pivots."""
+    m, n = service.shape
+    matrix, costs = np.zeros((n, n)), np.empty(n)
+    for q, variable in enumerate(basis.variable.tolist()):
+        if variable < m:
+            matrix[q] = basis.key_is_x[variable]
+            costs[q] = opening[variable] + service[variable, basis.key_is_x[variable]].sum()
+        else:
+            i, j = divmod(variable - m, n)
+            matrix[q, j] = -1.0 if basis.key_is_x[i, j] else 1.0
+            costs[q] = matrix[q, j] * service[i, j]
+    try:
+        inverse = np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:  # The prices in hand still give a valid bound.
+        return
+    basis.inverse[:] = np.where(np.abs(inverse) > 1e-3 * ZERO, inverse, 0.0)
+    basis.prices[:], basis.values[:n] = inverse @ costs, inverse.sum(axis=0)
+
+
 def tilt(pair: np.ndarray) -> np.ndarray:
     """A number between 1 and 2 with no simple relation to another pair's."""
     return 1.5 + 0.49 * np.sin(pair * (pair + 1.0) + 1.0)

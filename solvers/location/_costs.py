@@ -32,7 +32,7 @@ class Costs(NamedTuple):
 
 
 class Units(NamedTuple):
-    """A reduced cost x stands for `base + x / scale`. Every cost is a multiple of `grain`, unless that is 0."""
+    """A reduced cost x stands for `base + x / scale`. All costs are multiples of `grain`, if not 0."""
 
     order: np.ndarray
     cheapest: np.ndarray

@@ -19,7 +19,7 @@ QUICK = Effort(8, 0.3, 2, 0.6, 0.2, 0.3, 0.8, 0.035, 0.03)
 CAREFUL = Effort(16, 0.05, 3, 0.6, 0.06, 1.0, 0.9, 0.03, 0.02)
 # Where the root leaves a smaller share of the cost open, a rough bound cuts off nothing: nodes get more care.
 SMALL_GAP = 0.005
-# A slice has steps for about this many costs: a few milliseconds, which is how long a thread may wait for work.
+# Steps times costs in a slice: a few milliseconds, which is how long a thread may wait for work.
 SLICE = 3e7
 # Moves of tabu search for each subgradient step in the tree.
 TABU_SHARE = 0.05
@@ -64,45 +64,48 @@ class Search:
         self.workers = [Worker(costs)]
         self.incumbent = self.workers[0].incumbent
         self.root_bound = units.least
-        self._spare_nodes: list[list[np.ndarray]] = []
         self._recorded = (math.inf, -math.inf)
+        # What the root says of the sites: their order by reduced cost, and which it mostly opens.
+        self._ranking, self._favoured = np.arange(len(costs.opening)), self.incumbent.is_open
+        # Shared by the threads, under `_changed`, as are `incumbent` and the trace.
+        self._changed: threading.Condition
+        self._spare_nodes: list[list[np.ndarray]] = []
+        self._waiting, self._stopped = 0, False
 
     def solve_root(self) -> np.ndarray:
-        """Improve the root's bound and the plan in turn. Returns the prices, which hold for the whole problem."""
-        worker, costs = self.workers[0], self.costs
-        worker.size = 1
-        self._improve(worker, np.arange(len(costs.opening)), FIRST_PATIENCE)
-        self.costs = costs._replace(floors=block_floors(costs.narrow, worker.walk.paid[0]))
-        worker.stack.prices[0] = worker.walk.paid[0]
+        """Improve the root's bound and the plan in turn. Nothing is fixed: the prices are a certificate."""
+        worker, units = self.workers[0], self.units
+        self._improve(worker, self._ranking, FIRST_PATIENCE)
+        paid = worker.walk.paid[0]
+        if (floors := block_floors(self.costs.narrow, paid)).size:
+            self.costs = self.costs._replace(floors=floors)
+        worker.stack.prices[0], worker.size = paid, 1
         # The checker rounds a certificate up to a whole number, but knows no other grain.
-        slack = self._slack(1.0 if self.units.grain >= 1 and self.units.grain.is_integer() else 0.0)
+        grain = 1.0 if units.grain >= 1 and units.grain.is_integer() else 0.0
         while True:
+            aim, slack = self.incumbent.cost.item(), self._slack(grain)
             self._explore(worker, slack, ROOT, 0)
             self.root_bound = max(self.root_bound, worker.stack.bound.item(0))
-            gap = self.incumbent.cost.item() - self.root_bound
-            if gap <= slack or self.budget.expired():
+            if self.root_bound >= self.incumbent.cost.item() - slack or self.budget.expired():
                 break
             self._record(self.root_bound)
             self._ranking = np.argsort(worker.relaxation.reduced, kind="stable")
-            self._usage = worker.stack.usage[0].copy()
+            self._favoured = worker.stack.usage[0] > 0.5
             self._restart_tabu(worker, 0, PATIENCE)
-            if self.incumbent.cost.item() - self.root_bound > gap / 2:
+            # Steps that aim at a much nearer plan are finer, and are worth another ascent.
+            if self.incumbent.cost.item() - self.root_bound >= (aim - self.root_bound) / 2:
                 break
         worker.nodes = 1
-        units, prices = self.units, np.empty(len(self.units.order))
+        prices = np.empty(len(units.order))
         prices[units.order] = worker.stack.prices[0, : len(prices)] / units.scale + units.cheapest
         return prices
 
     def solve_tree(self) -> None:
-        first = self.workers[0]
-        if (
-            self.root_bound >= self.incumbent.cost.item() - self._slack(self.units.grain)
-            or self.budget.expired()
-        ):
+        first, cutoff = self.workers[0], self.incumbent.cost.item() - self._slack(self.units.grain)
+        if self.root_bound >= cutoff or self.budget.expired():
             return
         _settle_plain_sites(self.costs, first.stack.state[0])
-        self.incumbent = Incumbent(*map(np.copy, self.incumbent))
-        self._changed, self._waiting, self._stopped = threading.Condition(), 0, False
+        self.incumbent, self._changed = Incumbent(*map(np.copy, self.incumbent)), threading.Condition()
         self._slice(first)  # Most searches end here, and are spared the threads.
         if not first.size or self.budget.threads == 1:
             self._work(first)
@@ -150,10 +153,7 @@ class Search:
         """Share plans and nodes with the other threads. Returns whether there is more to do."""
         with self._changed:
             _copy_if_better(worker.incumbent, self.incumbent)
-            if len(self.workers) == 1:
-                self._record(self.bound())
-            else:
-                self._record(self.root_bound)
+            self._record(self.bound() if len(self.workers) == 1 else self.root_bound)
             if self.budget.expired():
                 return False
             while worker.size > 1 and len(self._spare_nodes) < self._waiting:
@@ -191,7 +191,7 @@ class Search:
         """Search among the sites that the root favours, by turns few and many, from its plan or the best."""
         count = np.count_nonzero(worker.incumbent.is_open)
         candidates = np.sort(self._ranking[: WIDTHS[turn % len(WIDTHS)] * count + 10])
-        start = worker.incumbent.is_open if turn % 2 else self._usage > 0.5
+        start = worker.incumbent.is_open if turn % 2 else self._favoured
         worker.walk.is_open[:] = False
         worker.walk.is_open[candidates] = start[candidates]
         self._improve(worker, candidates, min(patience, 5000))
@@ -219,7 +219,8 @@ def _settle_plain_sites(costs: Costs, state: np.ndarray) -> None:
     """Open the sites that cost nothing, and close copies of a site: each would double the tree."""
     state[costs.opening == 0] = OPEN
     seen: dict[float, int] = {}
-    for i, key in enumerate((costs.wide @ np.sqrt(np.arange(2.0, costs.wide.shape[1] + 2))).tolist()):
+    keys = np.einsum("ij,j->i", costs.wide, np.sqrt(np.arange(2.0, costs.wide.shape[1] + 2)))
+    for i, key in enumerate(keys.tolist()):
         twin = seen.setdefault(key, i)
         if twin != i and state[i] == FREE and np.array_equal(costs.wide[i], costs.wide[twin]):
             dearer, seen[key] = (twin, i) if costs.opening[i] < costs.opening[twin] else (i, twin)

@@ -5,7 +5,7 @@ Moves are judged on the float32 costs; a plan is priced exactly before it is kep
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def improve(
 
     Returns the number of moves.
     """
-    open_count = 0
+    open_count: Any = np.int64(0)  # A literal 0 would compile every callee twice.
     for i in range(len(walk.is_open)):
         walk.forbidden_until[i] = 0
         walk.opened[open_count] = i

@@ -64,7 +64,7 @@ def explore(
         nodes, steps = nodes + 1, steps + taken
         if bound > stack.bound[top]:
             stack.bound[top] = bound
-        if stack.bound[top] < incumbent.cost[0] - slack:
+        if stack.bound[top] < incumbent.cost[0] - slack or count == 0:
             for k in range(count):
                 work.is_open[work.free[k]] = work.reduced[work.free[k]] < 0
             offer(costs, work.is_open, work.wide[0], incumbent)
@@ -98,7 +98,7 @@ def _enter(costs: Costs, state: np.ndarray, work: Relaxation) -> tuple[int, floa
 
 @inner
 def _fix(state: np.ndarray, work: Relaxation, count: int, bound: float, cutoff: float) -> tuple[bool, float]:
-    """Fix the sites whose other value would cost too much. Returns whether one opened, and the least such cost."""
+    """Fix each site whose other value is cut off. Returns whether one opened, and the least such bound."""
     opened, least = False, math.inf
     for k in range(count):
         otherwise = bound + abs(work.reduced[work.free[k]])

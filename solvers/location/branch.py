@@ -38,8 +38,10 @@ def solve(
 
     is_open, assignment = search.incumbent.is_open, np.empty(problem.n, np.int64)
     objective = complete(problem.opening_cost, problem.service_cost, is_open, assignment)
-    gap = search.incumbent.cost.item() - search.bound()
-    bound = min(objective, units.base + search.bound() / units.scale) if gap else objective
+    least = search.bound()
+    bound = objective
+    if least < search.incumbent.cost.item():
+        bound = min(objective, units.base + least / units.scale)
     proved = objective - bound <= max(tolerance * abs(objective), problem.resolution)
     budget.record(objective=objective, bound=bound)
     return Result(

@@ -32,6 +32,7 @@ from solvers.location._basis import (
     next_candidate,
     pivot,
     ratio_test,
+    refactor,
 )
 from solvers.location._lanes import entry, inner
 from solvers.location._plan import INFEASIBLE, plan_from
@@ -63,11 +64,17 @@ def solve(
     while stop == _PAUSED and counters[_PIVOTS] < max_pivots and not budget.expired():
         if counters[_PIVOTS] and not relax:
             budget.record(objective=basis.prices.sum())
-        earlier, visited = visited, np.zeros(max(256, 4 * len(visited)), np.int64)
+        earlier = visited[:0]
+        if counters[_PIVOTS] >= len(visited) // 2:
+            earlier, visited = visited, np.zeros(max(256, 4 * len(visited)), np.int64)
         limit = min(max_pivots, len(visited) // 2)
+        if relax:
+            limit = min(limit, counters.item(_PIVOTS) + 100 + 2 * problem.n)
         stop = _run(
             basis, opening, service, counters, earlier, visited, bool(relax), noise, limit, budget.deadline
         )
+        if relax and not budget.expired():
+            refactor(basis, opening, service)
 
     solution = _best_plan(problem, basis)
     objective, bound = problem.evaluate(solution), _bound(problem, basis.prices)
