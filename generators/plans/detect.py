@@ -38,7 +38,7 @@ def _workbook_kind(path: str) -> str:
 
 
 def _has_customers(tokens: Tokens) -> bool:
-    """Sites and knapsack items both come as m lines of two numbers, but only sites have many more after them."""
+    """Sites and knapsack items both come as m lines of two numbers, but only sites have many more after."""
     sizes = tokens.line().split()
     if len(sizes) != 2 or not all(size.isdecimal() and len(size) < 19 for size in sizes):
         return False

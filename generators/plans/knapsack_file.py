@@ -6,7 +6,7 @@
 - OR-Library's mknap2: under each ``problem NAME``, ``constraints items``, the profits, the capacities, the
   weights by constraint and the optimum. A single problem may come without the heading.
 - Pairs: ``items capacity``, a line ``profit weight`` for each item, and perhaps a 0/1 solution.
-- Pisinger's own: the lines ``n``, ``c``, ``z`` and ``time``, then ``index,profit,weight,taken`` for each item.
+- Pisinger's own: the lines ``n``, ``c``, ``z`` and ``time``, then lines ``index,profit,weight,taken``.
 """
 
 import re
@@ -50,16 +50,16 @@ def _from_table(table: Table) -> KnapsackProblem:
     names, resources = table.labels("item"), table.others("item", "profit")
     is_item = np.array([key(name) != "capacity" for name in names])
     if (~is_item).sum() != 1 or not is_item.any() or not resources:
-        raise table.error(
-            "a knapsack table needs items, a column for each resource and one row named capacity"
-        )
+        raise table.error("a knapsack needs items, resource columns and one row named capacity")
     profit, weight = table.column("profit", empty=np.nan), table.numbers(resources)
     table.require(~is_item | (profit >= 0), "profit", "must be a number of at least 0")
     table.require(is_item | np.isnan(profit), "profit", "must be empty in the row named capacity")
     table.require(weight >= 0, resources, "must not be negative")
     items = [name for name, keep in zip(names, is_item, strict=True) if keep]
     with naming(table.path):
-        return KnapsackProblem(profit[is_item], weight[is_item].T, weight[~is_item][0], items)
+        return KnapsackProblem(
+            profit[is_item], weight[is_item].T, weight[~is_item][0], items, table.names(resources)
+        )
 
 
 def _from_text(text: str, path: str) -> Iterator[KnapsackProblem]:
@@ -80,7 +80,7 @@ def _from_text(text: str, path: str) -> Iterator[KnapsackProblem]:
     width = line_width(tokens)
     if width not in (1, 2, 3) or not (tokens.peek() or "").isdecimal():
         raise tokens.error(
-            "not a knapsack file: expected OR-Library's or Pisinger's layout, or a table item,profit,<resource>"
+            "not a knapsack file: expected OR-Library's or Pisinger's layout, or item,profit,<resource>"
         )
     if width == 2:
         yield _mknap2(tokens) if _is_bare_mknap2(tokens) else _pairs(tokens)

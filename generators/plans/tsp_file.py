@@ -122,7 +122,7 @@ def _from_coordinates(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
     m, metric = int(_entry(tokens, header, "DIMENSION")), header["EDGE_WEIGHT_TYPE"]
     width, first = 4 if metric.endswith("3D") else 3, tokens.position
     _reserve(tokens, m * width, m)
-    if line_width(tokens) < width:
+    if line_width(tokens) % width:
         raise tokens.error(f"{metric} needs a city's number and {width - 1} coordinates on each line")
     rows = tokens.numbers(m * width, f"the coordinates of {m} cities").reshape(m, width)
     order = rows[:, 0].argsort(kind="stable")

@@ -19,7 +19,7 @@ def best_first(
     split: Callable[[C], Iterable[tuple[float, C]]],
     class_bytes: int,
 ) -> str:
-    """`split` gives bounded classes that hold all plans of a class below the cutoff. Returns the limit met."""
+    """`split` gives bounded classes that hold all plans of a class below the cutoff. Returns the limit."""
     most, order = memory_allowance(progress.budget) / (class_bytes + OVERHEAD_BYTES), itertools.count()
     queue: list[tuple[float, int, C]] = []
     least = progress.bound

@@ -19,7 +19,7 @@ class Resource(NamedTuple):
 
 
 class Encoding(ABC):
-    """A problem to be minimised. `form.cost` holds the paper's gbar, so a plan's cost never exceeds its value.
+    """A problem to be minimised. `form.cost` holds the paper's gbar, so no plan costs more than its value.
 
     `floor` is a bound that takes no work. All values are multiples of `step`, unless that is 0. `product`
     says that costs multiply, and `one_cycle` that the options are successors, which must form one cycle.

@@ -48,7 +48,7 @@ class KnapsackEncoding(Encoding):
         weight, limit = self.problem.weight, self.form.limit
         share = (1 / np.maximum(limit, 1e-150)) @ weight
         order = np.argsort(share / np.maximum(self.problem.profit, 1e-50))
-        order = order[(weight <= limit[:, None]).all(axis=0)[order]]
+        order = order[(weight[:, order] <= limit[:, None]).all(axis=0)]
         plan = self.form.start[:-1].copy()
         plan[order[(weight[:, order].cumsum(axis=1) <= limit[:, None]).all(axis=0)]] += 1
         return plan
@@ -91,10 +91,14 @@ class RedundancyEncoding(Encoding):
 
 
 class SitesEncoding(Encoding):
-    """Q is the transportation optimum. Its minorant sends each customer to the nearest of all sites."""
+    """Q is the transportation optimum. Its minorant sends each customer to the nearest of all sites.
 
-    def __init__(self, problem: CapacitatedProblem) -> None:
-        self.problem = problem
+    A value worked out after the deadline is that of feasible shipments, which need not be the cheapest.
+    """
+
+    def __init__(self, problem: CapacitatedProblem, deadline: float) -> None:
+        self.problem, self._deadline = problem, deadline
+        self._best = math.inf, b"", np.empty(0)
         self.floor = float(problem.unit_cost.min(axis=0) @ problem.demand)
         weight = -problem.capacity[None]
         limit = working_limits(weight, np.array([-math.fsum(problem.demand)]))
@@ -106,7 +110,10 @@ class SitesEncoding(Encoding):
 
     def value(self, plan: np.ndarray) -> float:
         opened, flow = self._ship(plan)
-        return float(self.problem.opening_cost[opened].sum() + (self.problem.unit_cost[opened] * flow).sum())
+        value = float(self.problem.opening_cost[opened].sum() + (self.problem.unit_cost[opened] * flow).sum())
+        if value < self._best[0]:
+            self._best = value, plan.tobytes(), flow
+        return value
 
     def solution(self, plan: np.ndarray) -> Arrays:
         opened, flow = self._ship(plan)
@@ -128,7 +135,11 @@ class SitesEncoding(Encoding):
         from solvers.plans._transport import transport
 
         problem, opened = self.problem, np.flatnonzero(plan % 2)
-        return opened, transport(problem.unit_cost[opened], problem.capacity[opened], problem.demand)
+        if plan.tobytes() == self._best[1]:
+            return opened, self._best[2]
+        return opened, transport(
+            problem.unit_cost[opened], problem.capacity[opened], problem.demand, self._deadline
+        )
 
 
 class TourEncoding(Encoding):
@@ -244,14 +255,14 @@ class GeneralEncoding(Encoding):
         )
 
 
-def encode(problem: object) -> Encoding:
+def encode(problem: object, deadline: float = math.inf) -> Encoding:
     match problem:
         case KnapsackProblem():
             return KnapsackEncoding(problem)
         case RedundancyProblem():
             return RedundancyEncoding(problem)
         case CapacitatedProblem():
-            return SitesEncoding(problem)
+            return SitesEncoding(problem, deadline)
         case TourProblem():
             return TourEncoding(problem)
         case GeneralProblem():

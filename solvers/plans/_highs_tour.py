@@ -129,7 +129,7 @@ def _patched(cycles: list[list[int]], distance: np.ndarray) -> list[int]:
     tour, *others = sorted(cycles, key=len, reverse=True)
     for cycle in others:
         before, last = np.roll(tour, 1), np.roll(cycle, 1)
-        added = distance[np.ix_(before, cycle)] + distance[np.ix_(last, tour)].T
+        added = distance[before[:, None], cycle] + distance[last[:, None], tour].T
         change = added - distance[before, tour][:, None] - distance[last, cycle]
         at, entry = divmod(int(change.argmin()), len(cycle))
         tour = tour[:at] + cycle[entry:] + cycle[:entry] + tour[at:]

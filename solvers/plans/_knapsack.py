@@ -22,6 +22,7 @@ class KnapsackProblem(PlansProblem):
     weight: np.ndarray
     capacity: np.ndarray
     item_names: Sequence[str] | None = None
+    constraint_names: Sequence[str] | None = None
     known_optimum: float | None = None
 
     sense: ClassVar[Sense] = Sense.MAX
@@ -30,6 +31,7 @@ class KnapsackProblem(PlansProblem):
         profit = frozen(self.profit, "profit", (None,))
         weight = frozen(self.weight, "weight", (None, len(profit)))
         self._store(profit=profit, weight=weight, capacity=frozen(self.capacity, "capacity", (len(weight),)))
+        self._store(constraint_names=labels(self.constraint_names, len(weight), "constraint_names"))
         if self.item_names is not None:
             self._store(item_names=labels(self.item_names, self.m, "item_names"))
 
@@ -53,11 +55,11 @@ class KnapsackProblem(PlansProblem):
 
     def describe(self, solution: Arrays) -> dict[str, Any]:
         items = np.sort(indices_in(solution, "items", self.m))
-        names = labels(self.item_names, self.m, "item_names")
+        names, rows = labels(self.item_names, self.m, "item_names"), self.constraint_names or ()
         return {
             "items": [names[item] for item in items],
             "constraints": [
-                {"constraint": row + 1, "used": math.fsum(weights[items]), "capacity": float(capacity)}
-                for row, (weights, capacity) in enumerate(zip(self.weight, self.capacity, strict=True))
+                {"constraint": name, "used": math.fsum(weights[items]), "capacity": float(capacity)}
+                for name, weights, capacity in zip(rows, self.weight, self.capacity, strict=True)
             ],
         }

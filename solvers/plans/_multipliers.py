@@ -6,6 +6,8 @@ variable's cheapest option at the current prices. Any multipliers of at least 0 
 neither rounding nor an early stop can cost more than strength.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solvers._jit import now
@@ -16,12 +18,28 @@ from solvers.plans._separable import Separable
 ARTIFICIAL = 1e4
 
 
+class Relaxed(NamedTuple):
+    """The Lagrangian bound, each option's reduced cost, and the rounding error that the bound allows for."""
+
+    bound: float
+    reduced: np.ndarray
+    noise: float
+
+
+def relax(form: Separable, prices: np.ndarray) -> Relaxed:
+    priced = form.cost + prices @ form.weight
+    least = form.least(priced)
+    noise = 2e-15 * float(np.abs(least).sum() + prices @ np.abs(form.limit))
+    return Relaxed(float(least.sum() - prices @ form.limit) - noise, priced - least[form.owners()], noise)
+
+
 def row_prices(form: Separable, deadline: float) -> tuple[np.ndarray, np.ndarray]:
     """The multipliers, and a plan close to the relaxation's solution (it need not be feasible)."""
     rows, owner = len(form.limit), form.owners()
     least = form.least(form.weight)
-    room = np.maximum(form.limit - least.sum(axis=1), 1e-100)
-    weight = (form.weight - least.take(owner, axis=1)) / room[:, None]
+    extra = form.weight - least.take(owner, axis=1)
+    room = np.maximum(form.limit - least.sum(axis=1), 1e-9 * extra.max(axis=1) + 1e-100)
+    weight = extra / room[:, None]
     cost = form.cost - form.least(form.cost)[owner]
     unit = float(form.most(cost).sum()) or 1.0
 

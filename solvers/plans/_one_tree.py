@@ -17,13 +17,13 @@ FORBIDDEN, FREE, FORCED = 0, 1, 2
 class Graph(NamedTuple):
     """A class of tours and its last 1-tree.
 
-    `length` is infinite where `state` forbids an edge, and `mates[v]` lists v's forced neighbours or -1.
+    `adjacent[v]` holds the number of v's free edges and then their ends, `mates[v]` its forced ones' or -1.
     The tree joins `order[k]`, for k >= 2, to its `parent`, and node 0 to `parent[0]` and `parent[1]`.
     """
 
     distance: np.ndarray
     state: np.ndarray
-    length: np.ndarray
+    adjacent: np.ndarray
     mates: np.ndarray
     order: np.ndarray
     parent: np.ndarray
@@ -33,7 +33,7 @@ class Graph(NamedTuple):
 
 @entry
 def propagate(graph: Graph) -> bool:
-    """Apply "two edges at every node" to `state`, and fill `length` and `mates`. False if no tour is left."""
+    """Apply "two edges at every node" to `state`, and fill `adjacent` and `mates`. False if no tour fits."""
     state, size, changed = graph.state, len(graph.order), True
     while changed:
         changed = False
@@ -51,8 +51,11 @@ def propagate(graph: Graph) -> bool:
                         state[v, u] = state[u, v] = FORCED if allowed == 2 else FORBIDDEN
     for v in range(size):
         graph.mates[v, 0] = graph.mates[v, 1] = -1
+        graph.adjacent[v, 0] = 0
         for u in range(size):
-            graph.length[v, u] = np.inf if state[v, u] == FORBIDDEN else graph.distance[v, u]
+            if state[v, u] == FREE:
+                graph.adjacent[v, 0] += 1
+                graph.adjacent[v, graph.adjacent[v, 0]] = u
             if state[v, u] == FORCED:
                 graph.mates[v, 0], graph.mates[v, 1] = u, graph.mates[v, 0]
     return True
@@ -60,11 +63,21 @@ def propagate(graph: Graph) -> bool:
 
 @inner
 def _least_tree(graph: Graph, prices: np.ndarray) -> float:
-    """Prim's method, forced edges first. Returns the bound, which is infinite if the class is empty."""
-    order, parent, degree, length, mates = graph.order, graph.parent, graph.degree, graph.length, graph.mates
-    near, size, total = graph.reals[0], len(order), 0.0
-    for v in range(size):
-        order[v], near[v], degree[v] = v, np.inf, 0
+    """Prim's method, forced edges first. Returns the bound, which is infinite if the class is empty.
+
+    `order` lists the tree's nodes and then their neighbours. `near` is -inf once a node's edge is sure.
+    """
+    order, parent, degree, distance, mates = (
+        graph.order,
+        graph.parent,
+        graph.degree,
+        graph.distance,
+        graph.mates,
+    )
+    near, size, reached, total = graph.reals[0], len(order), 2, 0.0
+    for at in range(size):
+        near[at], degree[at] = np.inf if at > 1 else -np.inf, 0
+    order[1] = 1
     for place in range(2, size):
         last = order[place - 1]
         for side in range(2):
@@ -72,34 +85,39 @@ def _least_tree(graph: Graph, prices: np.ndarray) -> float:
             if mate > 0 and not (place > 2 and mate == parent[last]):
                 if near[mate] == -np.inf:  # The forced edges close a cycle without node 0.
                     return np.inf
+                if near[mate] == np.inf:
+                    order[reached], reached = mate, reached + 1
                 near[mate], parent[mate] = -np.inf, last
-        row, own, least, found = length[last], prices[last], np.inf, -1
-        for at in range(place, size):
-            v = np.uint64(order[at])
-            offer = row[v] + own + prices[v]
+        for at in range(1, graph.adjacent[last, 0] + 1):
+            v = graph.adjacent[last, at]
+            offer = distance[last, v] + prices[last] + prices[v]
             if offer < near[v]:
+                if near[v] == np.inf:
+                    order[reached], reached = v, reached + 1
                 near[v], parent[v] = offer, last
-            if near[v] < least:
-                least, found = near[v], at
-        if found < 0:
+        if reached == place:
             return np.inf
-        v = order[found]
-        order[found], order[place] = order[place], v
-        total += length[v, parent[v]]
-        degree[v] += 1
-        degree[parent[v]] += 1
+        least, found = np.inf, place
+        for at in range(place, reached):
+            if near[np.uint64(order[at])] < least:
+                least, found = near[np.uint64(order[at])], at
+        joined = order[found]
+        order[found], order[place], near[joined] = order[place], joined, -np.inf
+        total += distance[joined, parent[joined]]
+        degree[joined] += 1
+        degree[parent[joined]] += 1
     first = -1
     for side in range(2):
         end, least = mates[0, side], np.inf
-        for v in range(1, size if end < 0 else 0):
-            if v != first and length[0, v] + prices[v] < least:
-                end, least = v, length[0, v] + prices[v]
+        for u in range(1, size if end < 0 else 0):
+            if u != first and graph.state[0, u] == FREE and distance[0, u] + prices[u] < least:
+                end, least = u, distance[0, u] + prices[u]
         first = parent[side] = end
-        total += length[0, end]
+        total += distance[0, end]
         degree[end] += 1
     degree[0] = 2
-    for v in range(size):
-        total += prices[v] * (degree[v] - 2)
+    for at in range(size):
+        total += prices[at] * (degree[at] - 2)
     return total
 
 
@@ -143,12 +161,12 @@ def ascend(
 
 
 @entry
-def eliminate(graph: Graph, prices: np.ndarray, gap: float) -> None:
+def eliminate(graph: Graph, prices: np.ndarray, gap: float, longest: np.ndarray) -> None:
     """Forbid each edge that would add `gap` or more to the tree, in place of the longest free edge it closes.
 
-    This overwrites `length` between nodes other than 0, with the longest free edge on the tree's path.
+    `longest` gets the longest free edge on the tree's path between every two nodes other than 0.
     """
-    order, parent, state, longest = graph.order, graph.parent, graph.state, graph.length
+    order, parent, state = graph.order, graph.parent, graph.state
     for place in range(1, len(order)):
         v = order[place]
         above, longest[v, v] = parent[v], -np.inf

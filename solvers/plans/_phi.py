@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers._jit import now
 from solvers.plans._encoding import Resource
-from solvers.plans._kernels import entry, inner
+from solvers.plans._kernels import entry, inner, to_int
 from solvers.plans._separable import Separable
 from solvers.plans._table import Table, fill, new_table
 
@@ -37,7 +37,7 @@ class Queue(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """The current plan, with the cost so far and the units left before each variable. `spent[m]` is its key."""
+    """The current plan, with the cost and the units left before each variable. `spent[m]` is its key."""
 
     owner: np.ndarray
     plan: np.ndarray
@@ -135,7 +135,7 @@ def _advance(
             return LATE, key
         taken = _pop(queue)
         if taken:
-            parent = np.int64(queue.parent[taken])
+            parent = to_int(queue.parent[taken])
             _complete(table, queue, trace, parent)
             _push_child(table, queue, trace, parent, key, queue.option[taken], cutoff)
         _complete(table, queue, trace, taken)
@@ -198,7 +198,7 @@ def _push_child(
 @inner
 def _pop(queue: Queue) -> int:
     key, heap, size = queue.key, queue.heap, queue.counts[1] - 1
-    top, at, below = np.int64(heap[0]), 0, 1
+    top, at, below = to_int(heap[0]), 0, 1
     while below < size:
         below += below + 1 < size and key[below + 1] < key[below]
         if key[below] >= key[size]:

@@ -13,13 +13,13 @@ import math
 import numpy as np
 
 from solvers.plans import _stages
-from solvers.plans._multipliers import row_prices
+from solvers.plans._multipliers import relax, row_prices
 from solvers.plans._progress import MEMORY, TIME, Progress, memory_allowance
 from solvers.plans._separable import Separable, common_step, starts
 from solvers.plans._stages import Core, Front, Tables
 
 FIRST_OPTIONS, FIRST_WIDTH = 32, 64
-# Tables grow with the front. One that is only approximate stops where it would leave the processor's cache.
+# Tables grow with the front. Rounded ones for several rows stop where they would leave the cache.
 CELLS_A_PLAN, MOST_ROUNDED_CELLS = 4, 2**13
 # A stage cannot be interrupted, so this many numbers in its candidates is the most that it may handle.
 MOST_STAGE_WORK = 2**27
@@ -34,7 +34,7 @@ def search(progress: Progress) -> str:
         progress.try_plan(kept[form.cheapest(form.cost)])
         progress.raise_bound(math.inf)
     else:
-        return _Rounds(_with_count_row(form), kept, progress).run()
+        return _Rounds(form, kept, progress).run()
     return ""
 
 
@@ -52,33 +52,35 @@ def _without_misfits(form: Separable) -> tuple[Separable | None, np.ndarray]:
     return Separable(form.start, form.cost, form.weight[binding], form.limit[binding]), kept
 
 
-def _with_count_row(form: Separable) -> Separable:
-    """Add to a single row the limit that it implies on how many variables leave their lightest option.
+def _counting_bound(form: Separable, cutoff: float, deadline: float) -> float:
+    """A bound for a single row, from how many variables can, and how many must, leave their lightest option.
 
-    This closes the gap of strongly correlated knapsacks (Martello and Toth, "Upper bounds and algorithms
-    for hard 0-1 knapsack problems").
+    It closes the gap of strongly correlated knapsacks (Martello and Toth, "Upper bounds and algorithms for
+    hard 0-1 knapsack problems"). Its multipliers tie nearly all options, so they are of no use to the search.
     """
-    if len(form.limit) > 1:
-        return form
-    least = form.least(form.weight[0])
-    extra = form.weight[0] - least[form.owners()]
-    steps = np.sort(form.least(np.where(extra > 0, extra, math.inf)))
-    count = steps.cumsum().searchsorted((form.limit[0] - least.sum()) * (1 + 1e-9), side="right")
-    return Separable(
-        form.start, form.cost, np.array([form.weight[0], extra > 0]), np.append(form.limit, count)
+    weight, owner = form.weight[0], form.owners()
+    least = form.least(weight)
+    heavier = weight > least[owner]
+    steps = np.sort(form.least(np.where(heavier, weight - least[owner], math.inf)))
+    most = steps.cumsum().searchsorted(
+        form.limit[0] - least.sum() + 1e-9 * np.abs(least).sum() + 1e-9 * abs(form.limit[0]), side="right"
     )
+    light_cost = form.least(np.where(heavier, math.inf, form.cost))
+    savings = np.sort(light_cost - form.least(form.cost))[::-1].cumsum()
+    needed = light_cost.sum() - cutoff - 1e-12 * (np.abs(light_cost).sum() + savings[-1])
+    fewest = savings.searchsorted(needed) + (needed > 0)
+    if fewest > most:
+        return math.inf
+    rows = np.array([weight, heavier, -1.0 * heavier])
+    counted = Separable(form.start, form.cost, rows, np.append(form.limit, (most, -fewest)))
+    return relax(counted, row_prices(counted, deadline)[0]).bound
 
 
 class _Rounds:
     def __init__(self, form: Separable, kept: np.ndarray, progress: Progress) -> None:
         self.form, self.kept, self.progress, self.owner = form, kept, progress, form.owners()
         self.price, self.base = row_prices(form, progress.budget.deadline)
-        priced = form.cost + self.price @ form.weight
-        least = form.least(priced)
-        self.reduced = priced - least[self.owner]
-        # Prices can be large beside the costs, and then their rounding errors are too.
-        self.noise = 2e-15 * float(np.abs(least).sum() + self.price @ np.abs(form.limit))
-        self.floor = float(least.sum() - self.price @ form.limit) - self.noise
+        self.floor, self.reduced, self.noise = relax(form, self.price)
         self.ceiling = float(form.most(form.cost).sum() + np.abs(form.cost).max()) + 2 * self.noise + 1e-300
         self.steps = [common_step(row) for row in form.weight]
         self.allowance = memory_allowance(progress.budget)
@@ -98,6 +100,8 @@ class _Rounds:
                 break
             progress.metrics.update(rounds=progress.metrics["rounds"] + 1, width=min(width, most))
             self._prove(min(left_out, dropped))
+            if len(self.price) == 1 and not progress.closed:
+                progress.raise_bound(_counting_bound(self.form, progress.cutoff, progress.budget.deadline))
             if dropped <= left_out and width >= most:
                 return MEMORY
             if dropped == math.inf:
@@ -183,7 +187,7 @@ class _Rounds:
             if step == 1 and down + up <= most:
                 factor = 1.0
             else:
-                factor = min(most, MOST_ROUNDED_CELLS) / max(down + up, 1e-200)
+                factor = min(most, MOST_ROUNDED_CELLS if rows > 1 else most) / max(down + up, 1e-200)
                 factor = 2.0 ** math.floor(math.log2(min(factor, 1.0) if step else factor))
             below = int(down * factor) + 2
             scale[k], zero[k], edge[k + 1] = factor, edge[k] + below, edge[k] + below + int(up * factor) + 2

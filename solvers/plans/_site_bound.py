@@ -1,7 +1,8 @@
 """Kernels for the Lagrangian bound of capacitated location.
 
 With a price on each customer's demand, the minorant of an open site is its opening cost less the most it can
-earn within its capacity. What remains is the paper's relaxed problem: the cheapest sites that cover the demand.
+earn within its capacity. What remains is the paper's relaxed problem: the cheapest sites that cover
+the demand.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._kernels import entry, inner
+from solvers.plans._kernels import entry, inner, to_int
 
 FREE, CLOSED, OPEN = -1, 0, 1
 
@@ -106,7 +107,7 @@ def _price_sites(sites: Sites, fixed: np.ndarray, prices: np.ndarray) -> float:
     for i in range(len(fixed)):
         if fixed[i] == CLOSED:
             continue
-        cost, shipped, count, load = sites.unit_cost[i], sites.shipped[i], np.int64(0), 0.0
+        cost, shipped, count, load = sites.unit_cost[i], sites.shipped[i], to_int(0), 0.0
         for j in range(len(prices)):
             shipped[j] = 0.0
             gaining[count] = j

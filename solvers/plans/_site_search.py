@@ -71,11 +71,13 @@ class _Searcher:
         bound = self.tighten(fixed, prices, schedule)
         if bound >= self.progress.cutoff:
             return
-        if (fixed == FREE).any():
-            doubt = np.where(fixed == FREE, self.openness * (1 - self.openness) + 1e-3, -1.0)
-            yield bound, _Class(fixed, prices, int((doubt * (self.sites.capacity + 1e-200)).argmax()))
-        else:
+        free = fixed == FREE
+        if not free.any():
             self._try(fixed)
+        # A single plan is not settled if the deadline cut its shipments short.
+        if free.any() or self.progress.budget.expired():
+            doubt = np.where(free, self.openness * (1 - self.openness) + 1e-3, -1.0)
+            yield bound, _Class(fixed, prices, int((doubt * (self.sites.capacity + 1e-200)).argmax()))
 
     def tighten(self, fixed: np.ndarray, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
         """Improve `prices` and add to `fixed`, in place, and return the bound."""

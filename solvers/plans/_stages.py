@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._kernels import entry, inner
+from solvers.plans._kernels import entry, inner, to_int
 
 
 class Core(NamedTuple):
@@ -37,10 +37,10 @@ class Tables(NamedTuple):
 
 
 class Front(NamedTuple):
-    """Partial plans of two stages in turn: a row of `state` holds the room of each row, then the reduced cost.
+    """Partial plans of two stages in turn: `state` holds each one's room in each row, then its reduced cost.
 
-    `bits` is `state` as integers, and `slots` a hash table. `origin[h, s]` is the candidate that became plan s
-    of stage h; candidate c extends plan ``c // options`` by option ``c % options``.
+    `bits` is `state` as integers, and `slots` a hash table. `origin[h, s]` is the candidate that became
+    plan s of stage h; candidate c extends plan ``c // options`` by option ``c % options``.
     """
 
     state: np.ndarray
@@ -108,7 +108,7 @@ def sweep(core: Core, tables: Tables, front: Front, gap: float, deadline: float)
     number of partial plans kept.
     """
     width, rows = front.origin.shape[1], len(core.room)
-    count, dropped, examined = np.int64(1), np.inf, 0
+    count, dropped, examined = to_int(1), np.inf, 0
     for k in range(rows):
         front.state[0, 0, k] = core.room[k]
     front.state[0, 0, rows] = 0.0
@@ -172,7 +172,7 @@ def _select(values: np.ndarray, rank: int) -> float:
 
 @inner
 def _extend(core: Core, front: Front, h: int, count: int, kept: int, threshold: float, ties: int) -> int:
-    """Build the candidates below the threshold and `ties` at it. Of two with equal room, the cheaper stays."""
+    """Build the candidates below the threshold and `ties` at it. Of two with equal room, the dearer goes."""
     old, new, bits = front.state[h % 2], front.state[1 - h % 2], front.bits[1 - h % 2]
     rows, slots, origin = len(core.room), front.slots, front.origin[h]
     mask = 1

@@ -20,11 +20,11 @@ from solvers.plans._tour_moves import TourImprover
 CLASS_STEPS = (0.5, 5, 40)
 KICKS_A_CITY, MOST_KICKS = 5, 100_000
 # The graph's matrices and the local search's, for each pair of nodes.
-PAIR_BYTES = 36
+PAIR_BYTES = 40
 
 
 class _Class(NamedTuple):
-    """`codes` are the states of the edges that the root left. The class splits on `node`'s edges to `ends`."""
+    """`codes` are the states of the edges that the root left. It splits on `node`'s edges to `ends`."""
 
     codes: np.ndarray
     prices: np.ndarray
@@ -54,7 +54,8 @@ class _Searcher:
         size = len(distance)
         order, parent, degree = (np.zeros(size, np.int64) for _ in range(3))
         mates, reals = np.empty((size, 2), np.int64), np.empty((3, size))
-        self.graph = Graph(distance, state, np.empty_like(distance), mates, order, parent, degree, reals)
+        adjacent, self.longest = np.empty((size, size), np.uint32), np.empty((size, size))
+        self.graph = Graph(distance, state, adjacent, mates, order, parent, degree, reals)
         self.edges = np.empty(0, np.int64)
         self.next_local_search = 16
 
@@ -111,7 +112,7 @@ class _Searcher:
             progress.try_plan(self.encoding.plan(self._tour()))
             return math.inf
         if not progress.budget.expired():
-            eliminate(graph, prices, progress.cutoff - bound)
+            eliminate(graph, prices, progress.cutoff - bound, self.longest)
         return bound
 
     def _class(self, prices: np.ndarray) -> _Class:

@@ -6,22 +6,24 @@ and `price[i]`, the dual of site i's capacity, keeps the costs of such moves fro
 
 import numpy as np
 
+from solvers._jit import now
 from solvers.plans._kernels import entry, inner
 
 # What rounding leaves of a demand or a capacity, as a share of it.
 RESIDUE = 1e-14
 
 
-def transport(cost: np.ndarray, capacity: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """The cheapest flows, sites by customers. The capacities must cover the demand, up to rounding."""
-    sites = len(capacity)
-    flow = np.zeros(cost.shape)
+def transport(cost: np.ndarray, capacity: np.ndarray, demand: np.ndarray, deadline: float) -> np.ndarray:
+    """The cheapest flows, sites by customers. The capacities must cover the demand, up to rounding.
+
+    After the deadline nothing is passed on any more, so the flows are then feasible but not the cheapest.
+    """
+    sites, flow = len(capacity), np.zeros(cost.shape)
     if sites:
-        room = capacity.copy()
         # The largest customer comes last, since a shortfall from rounding matters least to it.
         order = np.argsort(demand, kind="stable")
-        by_customer = np.ascontiguousarray(cost.T)
-        _serve(by_customer, room, demand.copy(), order, flow, np.zeros((3, sites)), np.empty((2, sites), int))
+        work = np.zeros((3, sites)), np.empty((2, sites), np.int64)
+        _serve(cost.T.copy(), capacity.copy(), demand.copy(), order, flow, *work, deadline)
     return flow
 
 
@@ -34,11 +36,13 @@ def _serve(
     flow: np.ndarray,
     reals: np.ndarray,
     path: np.ndarray,
+    deadline: float,
 ) -> None:
     for customer in order:
         need = demand[customer]
+        movable = len(demand) if now() < deadline else 0
         while need > RESIDUE * demand[customer]:
-            last = _nearest_room(cost, room, flow, customer, reals, path)
+            last = _nearest_room(cost, room, flow, customer, movable, reals, path)
             if last < 0:
                 break
             amount, site = min(need, room[last]), last
@@ -57,7 +61,13 @@ def _serve(
 
 @inner
 def _nearest_room(
-    cost: np.ndarray, room: np.ndarray, flow: np.ndarray, customer: int, reals: np.ndarray, path: np.ndarray
+    cost: np.ndarray,
+    room: np.ndarray,
+    flow: np.ndarray,
+    customer: int,
+    movable: int,
+    reals: np.ndarray,
+    path: np.ndarray,
 ) -> int:
     """Dijkstra's search for a site with room; `path` gets each site's predecessor and the customer moved."""
     price, distance, settled = reals[0], reals[1], reals[2]
@@ -74,7 +84,7 @@ def _nearest_room(
                 price[i] += settled[i] * (distance[site] - distance[i])
             return site
         settled[site] = 1.0
-        for moved in range(flow.shape[1]):
+        for moved in range(movable):
             if flow[site, moved] > 0:
                 base = distance[site] - cost[moved, site] - price[site]
                 for i in range(sites):

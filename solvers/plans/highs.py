@@ -3,7 +3,7 @@
 - Knapsack: a binary for each item.
 - Redundancy allocation: a binary for each alternative and number of copies, maximising the sum of logs.
 - Capacitated location: the strong formulation, with y_ij <= x_i and the total capacity row.
-- Tours: the formulation of Dantzig, Fulkerson and Johnson, on edges if distances are symmetric (`_highs_tour`).
+- Tours: the formulation of Dantzig, Fulkerson and Johnson, on edges if distances are symmetric.
 
 Rows are scaled so that HiGHS's absolute tolerances are small beside them. A plan that still breaks a row
 within those tolerances is cut off, and the programme is solved again.
@@ -103,7 +103,7 @@ def _solve_sites(problem: CapacitatedProblem, budget: Budget, tolerance: float) 
     served = np.flatnonzero(problem.demand)
     m, n, demand = problem.m, len(served), problem.demand[served]
     if not n:
-        nothing = {"open": [], "site": [], "customer": [], "amount": []}
+        nothing: Arrays = {"open": [], "site": [], "customer": [], "amount": []}
         return Result(status=Status.OPTIMAL, solution=nothing, objective=0.0, bound=0.0)
     require_memory(400.0 * m * n, "the programme for HiGHS")
     unit = 2.0 ** math.floor(math.log2(demand.mean()))
@@ -148,8 +148,8 @@ def _solve_sites(problem: CapacitatedProblem, budget: Budget, tolerance: float) 
 
 
 def _scaled_rows(weight: np.ndarray, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows and limits in good units, and which columns fit at all. Whole numbers stay whole if they can."""
-    usable = (weight <= limit[:, None]).all(axis=0)
+    """The rows and limits in good units, and which columns fit at all. Small whole numbers stay whole."""
+    usable = np.all(weight <= limit[:, None], axis=0)
     weight = weight * usable
     largest = weight.max(axis=1)
     exponent = np.where((largest >= 1) & (largest <= 1e6), 0, 10 - np.frexp(largest)[1])

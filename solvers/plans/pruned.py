@@ -36,7 +36,8 @@ __all__ = ["solve", "warm_up"]
 @checked
 def solve(problem: PlansProblem, *, budget: Budget | None = None, tolerance: Fraction = 0.0) -> Result:
     """Search until the best plan is proved to lie within the relative `tolerance` of the optimum."""
-    budget, encoding = budget or Budget(), encode(problem)
+    budget = budget or Budget()
+    encoding = encode(problem, budget.deadline)
     if isinstance(encoding, GeneralEncoding) and not encoding.is_linear:
         return _solve_general(encoding, budget, tolerance)
     progress = Progress(encoding, budget, tolerance)
@@ -53,8 +54,8 @@ def warm_up() -> None:
     numbers = 1.0 + np.arange(64).reshape(8, 8) ** 3 % 29
     solve(KnapsackProblem(numbers[0], numbers[1:3], np.full(2, 50.0)))
     solve(CapacitatedProblem(10 * numbers[0], 3 * numbers[1], numbers[2], numbers))
-    x, y = np.arange(14) ** 2 % 17, np.arange(14) ** 3 % 19
-    solve(TourProblem(np.hypot(x[:, None] - x, y[:, None] - y)))
+    # Two triangles joined by free edges: the bound falls short, so the search has to split.
+    solve(TourProblem(np.kron([[1, 2], [2, 1]], 1 - np.eye(3))))
 
 
 def _solve_general(plain: GeneralEncoding, budget: Budget, tolerance: float) -> Result:

@@ -43,9 +43,10 @@ class Plan(NamedTuple):
 @checked
 def solve(problem: PlansProblem, *, budget: Budget | None = None, table_mb: Positive = TABLE_MB) -> Result:
     """Run algorithm psi. A resource row whose table would pass `table_mb` is scaled down."""
-    progress = Progress(encode(problem), budget or Budget())
+    budget = budget or Budget()
+    progress = Progress(encode(problem, budget.deadline), budget)
     progress.try_plan(progress.encoding.first_plan())
-    return progress.result(examine(progress, open_sequence(progress.encoding, progress.budget, table_mb)))
+    return progress.result(examine(progress, open_sequence(progress.encoding, budget, table_mb)))
 
 
 def relaxed_plans(problem: GeneralProblem, *, budget: Budget | None = None) -> Iterator[Plan]:

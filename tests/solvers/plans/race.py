@@ -2,18 +2,43 @@
 
 import sys
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
 from solvers import Status, check
-from solvers.plans import GeneralProblem, highs, pruned, sequence
+from solvers.plans import (
+    GeneralProblem,
+    _one_tree,
+    _rounds,
+    _site_search,
+    _tour_search,
+    highs,
+    pruned,
+    sequence,
+)
 from tests.solvers.plans import brute
+
+
+def pruned_without_head_start(problem):
+    """Small instances would otherwise end in the first round, or with the local search's tour."""
+    with (
+        patch.multiple(_rounds, FIRST_OPTIONS=1, FIRST_WIDTH=1),
+        patch.multiple(_site_search, ROOT_STEPS=(0.5, 1, 2), CLASS_STEPS=(0.5, 1, 2), COVER_CELLS=3),
+        patch.object(_tour_search._Searcher, "_improve"),
+        patch.object(
+            _tour_search, "ascend", lambda g, p, _, *rest: _one_tree.ascend(g, p, (0.5, 1, 2), *rest)
+        ),
+    ):
+        return pruned.solve(problem)
+
 
 KINDS = [brute.knapsack, brute.redundancy, brute.location, brute.tour, brute.general]
 SOLVERS = {
     "sequence": sequence.solve,
     "sequence with a scaled table": partial(sequence.solve, table_mb=0.001),
     "pruned": pruned.solve,
+    "pruned without a head start": pruned_without_head_start,
     "highs": highs.solve,
 }
 

@@ -1,0 +1,17 @@
+NAME: plans_tour
+TYPE: TSP
+COMMENT: Ten made-up stops of a delivery round
+DIMENSION: 10
+EDGE_WEIGHT_TYPE: EUC_2D
+NODE_COORD_SECTION
+1 12 40
+2 85 22
+3 47 91
+4 30 8
+5 66 57
+6 5 77
+7 93 80
+8 58 14
+9 38 49
+10 74 96
+EOF
