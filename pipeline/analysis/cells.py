@@ -61,7 +61,7 @@ def _values(column: Column, tasks: Frame, groups: Groups) -> np.ndarray:
         divisor = tasks.numbers(column.per)
         with np.errstate(invalid="ignore", over="ignore"):
             values = values / np.where(divisor == 0, np.nan, divisor)
-    return values * column.scale
+    return values if column.scale == 1 else values * column.scale
 
 
 def _unanswered(tasks: Frame) -> dict[Mark, np.ndarray]:

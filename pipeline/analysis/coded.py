@@ -58,7 +58,8 @@ class Coded:
 
     def _spread(self, of_value: np.ndarray) -> np.ndarray:
         if len(of_value) and (of_value == of_value[0]).all():
-            return np.full(len(self.codes), of_value[0])
+            column = constant(of_value[0], len(self.codes))
+            return column.copy() if of_value.dtype == bool else column  # Masks are combined faster whole.
         return of_value[self.codes]
 
 
@@ -102,18 +103,25 @@ class Groups:
 
     def least(self, values: np.ndarray) -> np.ndarray:
         """Each group's least value; NaN where it has none."""
-        result = np.full(self.count, np.nan)
-        np.fmin.at(result, self.ids, values)
-        return result
+        return self._extreme(np.fmin, values)
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
+        return self._extreme(np.fmax, values)
+
+    def _extreme(self, choose: np.ufunc, values: np.ndarray) -> np.ndarray:
         result = np.full(self.count, np.nan)
-        np.fmax.at(result, self.ids, values)
+        if not np.isnan(values).all():
+            choose.at(result, self.ids, values)
         return result
 
     def members(self) -> list[np.ndarray]:
         """The rows of each group."""
         return np.split(np.argsort(self.ids, kind="stable"), np.cumsum(self.tally())[:-1])[: self.count]
+
+
+def constant(value: Any, size: int) -> np.ndarray:
+    """A column of one value, in no memory: with a million rows, fresh pages cost more than arithmetic."""
+    return np.broadcast_to(value, size)
 
 
 def as_number(value: Any) -> float:
@@ -146,6 +154,8 @@ def sort_key(value: Any) -> tuple[int, Any, str]:
 
 def to_numbers(column: pa.ChunkedArray) -> np.ndarray:
     """A numeric or boolean column as floats, with NaN for null."""
+    if column.null_count == len(column):
+        return constant(np.nan, len(column))
     return _to_numpy(column.cast(pa.float64(), safe=False), np.float64, np.nan)
 
 
@@ -156,6 +166,8 @@ def to_codes(column: pa.ChunkedArray) -> tuple[np.ndarray, pa.Array]:
     is_encoded = pa.types.is_dictionary(column.type)
     encoded = column.unify_dictionaries() if is_encoded else column.dictionary_encode()
     dictionary = encoded.chunk(encoded.num_chunks - 1).dictionary
+    if len(dictionary) == 1 and not column.null_count:
+        return np.zeros(len(column), np.int32), dictionary
     indices = pa.chunked_array([chunk.indices for chunk in encoded.chunks])
     return _to_numpy(indices, np.int32, len(dictionary)), dictionary
 

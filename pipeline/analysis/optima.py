@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.analysis.coded import as_number
+from pipeline.analysis.coded import as_number, constant
 from pipeline.analysis.frame import Frame
 from pipeline.analysis.output import replacing
 from solvers import InputError
@@ -83,7 +83,7 @@ def merged(entries: Iterable[Optimum]) -> list[Optimum]:
 def match(frame: Frame, entries: Sequence[Optimum]) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Each task's listed value (NaN for none), whether it is proven, and notes on ambiguous entries."""
     if not entries:
-        return np.full(len(frame), np.nan), np.zeros(len(frame), bool), []
+        return constant(np.nan, len(frame)), np.zeros(len(frame), bool), []
     by_content: dict[str, list[Optimum]] = defaultdict(list)
     by_name: dict[str, list[Optimum]] = defaultdict(list)
     for entry in entries:

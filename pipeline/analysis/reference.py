@@ -8,6 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
+from pipeline.analysis.coded import Groups
 from pipeline.analysis.frame import Frame
 
 AGREEMENT = 1e-6  # Relative room before two claims contradict: peers work to about 1e-7.
@@ -44,9 +45,11 @@ def define_errors(frame: Frame) -> None:
     noise = claims.resolution + ROUNDING * np.abs(reference) + _rounding(claims.optimum, PRINTED_DIGITS)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         scale = np.where(absolute, 1.0, 100 / np.abs(reference))
-        distance = np.abs(_objectives(frame, sign) - reference[ids])
-        error = np.where(distance <= noise[ids], 0.0, distance * scale[ids])
-    frame.define("reference", reference[ids] * sign + 0.0)
+        reference, error = reference[ids], _objectives(frame, sign)
+        np.abs(np.subtract(error, reference, out=error), out=error)
+        error[error <= noise[ids]] = 0.0
+        error *= scale[ids]
+    frame.define("reference", reference * sign + 0.0)
     frame.define("error%", error)
     frame.define("absolute", absolute[ids])
     frame.define("at most", at_most[ids])
@@ -68,28 +71,35 @@ def contradictions(frame: Frame, limit: int) -> tuple[int, list[str]]:
 
 def sense(frame: Frame) -> np.ndarray:
     """1 for a minimum and -1 for a maximum."""
-    return np.where(frame.coded("sense").among("max"), -1.0, 1.0)
+    return frame.coded("sense").map(lambda name: -1 if name == "max" else 1).numbers()
 
 
 def _objectives(frame: Frame, sign: np.ndarray) -> np.ndarray:
-    return np.where(frame.solved, sign * frame.numbers("objective"), np.nan)
+    objectives = sign * frame.numbers("objective")
+    objectives[~frame.solved] = np.nan
+    return objectives
 
 
 def _bounds(frame: Frame, sign: np.ndarray) -> np.ndarray:
-    bounds = frame.numbers("bound")
-    return np.where(np.isfinite(bounds) & ~frame.failed, sign * bounds, np.nan)
+    bounds = sign * frame.numbers("bound")
+    bounds[np.isinf(bounds) | frame.failed] = np.nan
+    return bounds
 
 
 def _claims(frame: Frame) -> _Claims:
     instances, sign, status = frame.instances, sense(frame), frame.coded("status")
     # A task that failed before its instance existed has no sense to give its listed value.
-    listed = np.where(frame.coded("sense").among(None), np.nan, sign * frame.numbers("best_known"))
-    proven = frame.flag("known is proven")
+    is_listed = ~np.isnan(frame.numbers("best_known")) & ~frame.coded("sense").among(None)
+    listed = sign[is_listed] * frame.numbers("best_known")[is_listed]
+    owners, proven = (
+        Groups(instances.ids[is_listed], instances.count),
+        frame.flag("known is proven")[is_listed],
+    )
     return _Claims(
         objective=instances.least(_objectives(frame, sign)),
         bound=instances.greatest(_bounds(frame, sign)),
-        optimum=instances.least(np.where(proven, listed, np.nan)),
-        attained=instances.least(np.where(proven, np.nan, listed)),
+        optimum=owners.least(np.where(proven, listed, np.nan)),
+        attained=owners.least(np.where(proven, np.nan, listed)),
         proved=instances.tally(frame.solved & status.among("optimal")) > 0,
         infeasible=instances.tally(status.among("infeasible")) > 0,
         resolution=np.nan_to_num(instances.greatest(frame.numbers("resolution"))),
@@ -100,7 +110,10 @@ def _conflicts(claims: _Claims) -> dict[str, np.ndarray]:
     """For each kind of contradiction, its sentence and the instances that show it."""
 
     def above(high: np.ndarray, low: np.ndarray, digits: np.ndarray | float = 0.0) -> np.ndarray:
-        return high - low > AGREEMENT * np.fmax(np.abs(high), np.abs(low)) + claims.resolution + digits
+        found = high > low
+        if found.any():
+            found &= high - low > AGREEMENT * np.fmax(np.abs(high), np.abs(low)) + claims.resolution + digits
+        return found
 
     optimum, attained = claims.optimum, claims.attained
     digits = _rounding(optimum)

@@ -21,22 +21,22 @@ def summarise(values: np.ndarray, groups: Groups, stat: str, shift: float = 1.0)
         return groups.least(values)
     if stat == "max":
         return groups.greatest(values)
-    present = ~np.isnan(values)
-    if not present.all():
-        values, groups = values[present], Groups(groups.ids[present], groups.count)
-    sizes = groups.tally()
+    missing = np.isnan(values)
+    sizes = groups.tally() - groups.tally(missing)
+
+    def sums(terms: np.ndarray) -> np.ndarray:
+        return np.bincount(
+            groups.ids, np.where(missing, 0.0, terms) if missing.any() else terms, groups.count
+        )
+
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if stat == "median":
-            return _medians(values, groups, sizes)
+            return _medians(values[~missing], Groups(groups.ids[~missing], groups.count), sizes)
         if stat == "geomean":
-            return np.exp(_sums(np.log(values), groups) / sizes)
+            return np.exp(sums(np.log(values)) / sizes)
         if stat == "sgm":  # In this form a value far below the shift keeps its digits.
-            return shift * np.expm1(_sums(np.log1p(values / shift), groups) / sizes)
-        return _sums(values, groups) / (sizes if stat == "mean" else np.where(sizes, 1.0, np.nan))
-
-
-def _sums(values: np.ndarray, groups: Groups) -> np.ndarray:
-    return np.bincount(groups.ids, values, groups.count)
+            return shift * np.expm1(sums(np.log1p(values / shift)) / sizes)
+        return sums(values) / (sizes if stat == "mean" else np.where(sizes, 1.0, np.nan))
 
 
 def _medians(values: np.ndarray, groups: Groups, sizes: np.ndarray) -> np.ndarray:

@@ -78,12 +78,12 @@ def analyse(table: pa.Table, optima: Sequence[known.Optimum]) -> tuple[Frame, li
     tasks.define("source", _sources(tasks))
     tasks.define("folder", tasks.coded("file").map(folder_of))
     _place_early_failures(tasks)
-    tasks.define("matrix_mb", tasks.numbers("m") * tasks.numbers("n") * (8 / 2**20))
+    tasks.define("matrix_mb", _matrix_sizes(tasks))
 
     listed, proven, notes = known.match(tasks, optima)
     own = tasks.numbers("known_optimum")
     use_own = ~proven & np.isfinite(own)
-    tasks.define("best_known", np.where(use_own, own, listed))
+    tasks.define("best_known", np.where(use_own, own, listed) if use_own.any() else listed)
     tasks.define("known is proven", proven | use_own)
     define_errors(tasks)
     return tasks, notes
@@ -98,6 +98,12 @@ def _sources(tasks: Frame) -> Coded:
     codes = generator.codes.copy()
     codes[from_file] = labels.codes + len(generator.values)
     return Coded.of(codes, generator.values + labels.values)
+
+
+def _matrix_sizes(tasks: Frame) -> np.ndarray:
+    megabytes = tasks.coded("m").numbers() * tasks.coded("n").numbers()
+    megabytes *= 8 / 2**20
+    return megabytes
 
 
 def _place_early_failures(tasks: Frame) -> None:

@@ -25,6 +25,11 @@ exit codes: 0; 1 if claims about an instance contradict each other; 2 for bad in
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
 
+    import pyarrow
+
+    # Arrow's own allocator would keep the reader's scratch memory from numpy, a third of the peak.
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())
+
     from pipeline.analysis.build import build_table
     from pipeline.analysis.layout import find_layout
     from pipeline.analysis.optima import read_optima
