@@ -64,11 +64,11 @@ def detect(path: str) -> str:
         return "piecewise_fit"
     try:
         table = read_table(path, required=["b"])
-        first = [table.header[column] for column in data_columns(table)[:1]]
+        first = [table.header[column] for column in [0, *data_columns(table)[:1]]]
     except InputError:
         # The generator will name the fault, or read the file with the user's settings.
         first = re.findall(r"(?im)^\W*(b)\W*?[,;|\t ]", read_head(path))[:1]
-    return "piecewise_file" if list(map(key, first)) == ["b"] else "piecewise_fit"
+    return "piecewise_file" if "b" in map(key, first) else "piecewise_fit"
 
 
 def _constant_column(table: Table) -> int:

@@ -1,5 +1,6 @@
 """A table of observations as a linear fit with an intercept."""
 
+import re
 from typing import Literal
 
 import numpy as np
@@ -11,14 +12,10 @@ from solvers._options import checked
 from solvers.piecewise import FitProblem
 
 # Headers under which a first column labels the rows even though it holds numbers.
-ROW_LABELS = frozenset(
-    map(
-        key,
-        ("rownames", "rowname", "row.names", "row", "rowid", "id", "obs", "observation", "no", "no.", "#"),
-    )
-)
+ROW_LABELS = frozenset(map(key, ("rownames", "rowname", "row.names", "rowid", "id", "#")))
 # These may also name a measurement, so the column must count the rows as well.
-ROW_COUNTERS = frozenset(map(key, ("index", "case", "run", "sample", "number", "nr", "name", "label")))
+ROW_COUNTERS = frozenset(("row", "obs", "observation", "index", "case", "run", "sample", "no", "no.", "nr"))
+QUANTITY = re.compile(r"[-+$€£ ]*\d[\d., ]*[^\d]*")
 
 
 @checked
@@ -70,6 +67,10 @@ def _last_column(table: Table) -> int:
 
 def _labels_rows(table: Table) -> bool:
     name = key(table.header[0])
-    if name in ROW_LABELS or not table.is_numeric(0):
+    if name in ROW_LABELS:
         return True
-    return name in ROW_COUNTERS and bool((np.diff(table.column(0)) == 1).all())
+    if table.is_numeric(0):
+        return name in ROW_COUNTERS and bool((np.diff(table.column(0)) == 1).all())
+    # Text that repeats is a category, and "12 kg" is a measurement: to drop either would change the model.
+    texts = table.texts(0)
+    return len(set(texts)) == len(texts) and not all(map(QUANTITY.fullmatch, texts))

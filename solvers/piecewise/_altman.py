@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._memory import MB
 from solvers.piecewise._accurate import combine, frozen
 from solvers.piecewise._interior import (
     back_substitute,
@@ -63,8 +62,6 @@ class Iterate:
         record = self.record
         if not self.n:  # The box is one point, and the form that is highest there proves it.
             return ""
-        if 40 * self.a.size + 64 * self.n**2 > record.budget.memory_mb * MB:
-            return "stopped at the memory limit"
         slack = self._slack()
         progress = _Progress(record)
         while self.iterations < self.version.max_iterations:

@@ -72,9 +72,8 @@ def box_bound(
 ) -> float:
     slope, slope_error = weighted_sums(a, weights)
     (level, total), (level_error, _) = weighted_sums(np.column_stack([b, np.ones_like(b)]), weights)
-    terms = np.maximum(slope * lower, slope * upper)
-    error = level_error + slope_error @ np.maximum(np.abs(lower), np.abs(upper))
-    error += (lower.size + 4) * EPSILON * (abs(level) + np.abs(terms).sum())
+    terms = np.maximum(*(slope * side + slope_error * np.abs(side) for side in (lower, upper)))
+    error = level_error + (lower.size + 4) * EPSILON * (abs(level) + np.abs(terms).sum())
     return float((level - terms.sum() - error) / total)
 
 

@@ -14,6 +14,7 @@ from solvers.piecewise._forms import Forms
 from solvers.piecewise.problem import NEGLIGIBLE, resolution_of
 
 STALLED = "rounding errors stopped the progress"
+WIDE = 1e9
 
 
 class Record:
@@ -26,6 +27,7 @@ class Record:
         self.x, self.objective = self.origin, math.inf
         self.rows, self.weights, self.bound = np.zeros(0, np.int64), np.zeros(0), -math.inf
         self._is_fit = isinstance(forms.problem, FitProblem)
+        self._is_wide = not self._is_fit and (forms.upper - forms.lower).max() > WIDE
         self._noise = 0.0
         self._traced_gap = math.inf
 
@@ -80,6 +82,9 @@ class Record:
         slope, level = combine(forms.a, forms.b, rows, weights)
         terms = np.maximum(slope * forms.lower, slope * forms.upper)
         rounding = (terms.size + 8) * EPSILON * (abs(level) + np.abs(terms).sum())
+        if self._is_wide:  # Even twice the precision leaves an error in the slope that counts.
+            reach = np.maximum(np.abs(forms.lower), np.abs(forms.upper))
+            rounding += ((rows.size + 4) * EPSILON) ** 2 * (weights @ np.abs(forms.a[rows]) @ reach)
         bound = float((level - terms.sum() - rounding) / total)
         if bound > self.bound:
             self.rows, self.weights, self.bound = rows, weights, bound
@@ -104,8 +109,9 @@ class Record:
         floor = max(self.abs_tolerance, self._negligible())
         gap = answer.objective - answer.bound
         proved = gap <= max(self.tolerance * abs(answer.objective), floor)
-        if not reason:
+        if reason in ("", STALLED):
             reason = "the columns are nearly dependent" if self._is_fit and self.closed else STALLED
+            reason += " (a narrower box would help)" * bool(self._is_wide)
         bound = min(answer.bound, answer.objective)
         self.budget.record(objective=answer.objective, bound=bound)
         return Result(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import kernel, now
-from solvers.piecewise._scan import form_values
-from solvers.piecewise._tableau import NOISE, Working, invert_basis, locate, pivot_to_feasibility
+from solvers.piecewise._scan import highest_of
+from solvers.piecewise._tableau import NOISE, Working, locate, pivot_to_feasibility, refresh_inverse
 
 # In multiples of n + 1: the forms that a round adds, the idle ones that it keeps, and the most it may keep.
 BATCH, KEPT, MOST_KEPT = 2, 1, 6
@@ -16,9 +16,11 @@ PATIENCE = 40
 
 
 class Pool(NamedTuple):
+    """Some rows of a matrix. They are not copied out: fresh memory costs more than scattered reads."""
+
     a: np.ndarray
     b: np.ndarray
-    numbers: np.ndarray
+    rows: np.ndarray
 
 
 class Simplex:
@@ -38,7 +40,7 @@ class Simplex:
             room=np.empty(columns),
             basis=np.arange(d),
             sides=np.ones(d),
-            edges=np.empty((d, d)),
+            edges=np.zeros((d, d)),
         )
         work.normals[d, :-1], work.normals[d, -1], work.low[d], work.forms[d] = a * unit, 1.0, b, number
         work.basis[-1] = d
@@ -82,24 +84,20 @@ def _converge(
 ) -> tuple[bool, int, int, int]:
     """Rounds until no form is violated. Returns whether so, the new width, the rounds and the pivots."""
     d = work.basis.size
-    x, values = np.empty(d - 1), np.empty(pool.b.size)
     rounds, pivots, idle, best = 0, 0, 0, -math.inf
-    regular = invert_basis(work)
+    regular = refresh_inverse(work)
     while regular and idle <= PATIENCE and now() < deadline:
         slack = max(tolerance * abs(work.values[d - 1]), floor) if rounds else floor
         violated = locate(work, width, slack)
         z = work.values[d - 1]
         idle = 0 if z > best + slack else idle + 1
         best = max(best, z)
-        for j in range(d - 1):
-            x[j] = work.values[j] * unit[j]
-        form_values(pool.a, pool.b, x, values)
         # Dropping forms while the bound stands still could cycle.
         kept = _drop_slackest(work, width, d * (MOST_KEPT if idle else KEPT))
-        width = _add_highest(work, kept, pool, values, unit, slack)
+        width = _add_highest(work, kept, pool, unit, slack)
         if width == kept and not violated:
             return True, width, rounds, pivots
-        regular = invert_basis(work)
+        regular = refresh_inverse(work)
         if regular:
             locate(work, width, slack)
             done = pivot_to_feasibility(work, width, 3 * d + 20, deadline)
@@ -137,27 +135,26 @@ def _drop_slackest(work: Working, width: int, keep: int) -> int:
 
 
 @kernel
-def _add_highest(
-    work: Working, width: int, pool: Pool, values: np.ndarray, unit: np.ndarray, slack: float
-) -> int:
+def _add_highest(work: Working, width: int, pool: Pool, unit: np.ndarray, slack: float) -> int:
     """Add the most violated form of each block of the pool, and return the new width.
 
     The most violated of the whole pool are often near copies of each other, as in a fit on a fine grid.
     """
     n = unit.size
     z, blocks = work.values[n], min(BATCH * (n + 1), work.low.size - width)
+    x, rows = np.empty(n), pool.rows
+    for j in range(n):
+        x[j] = work.values[j] * unit[j]
     for block in range(blocks):
-        top, highest = -1, z + slack
-        for i in range(block * values.size // blocks, (block + 1) * values.size // blocks):
-            if values[i] > highest:
-                top, highest = i, values[i]
-        if top < 0:
+        part = rows[block * rows.size // blocks : (block + 1) * rows.size // blocks]
+        top, highest = highest_of(pool.a, pool.b, x, part)
+        if not highest - z > slack:
             continue
         size = abs(z)
         for j in range(n):
             work.normals[width, j] = pool.a[top, j] * unit[j]
             size += abs(work.normals[width, j] * work.values[j])
         if highest - z > slack + NOISE * size:
-            work.normals[width, n], work.low[width], work.forms[width] = 1.0, pool.b[top], pool.numbers[top]
+            work.normals[width, n], work.low[width], work.forms[width] = 1.0, pool.b[top], top
             width += 1
     return width

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.piecewise._accurate import EPSILON, frozen
+from solvers.piecewise._accurate import EPSILON
 from solvers.piecewise._forms import probes, typical, units
 from solvers.piecewise._record import Record
 from solvers.piecewise._rounds import Pool, Simplex
-from solvers.piecewise._scan import revalue, values_and_lengths
+from solvers.piecewise._scan import revalue, value_all
 
 # The first pool has SAMPLE sqrt(m n) forms. Its optimum violates about m n / size others (Clarkson),
 # so this balances the first pool against the second.
@@ -24,22 +24,19 @@ class Search:
         self.record, self.forms = record, record.forms
         self.passes = 0
         forms = self.forms
-        if forms.complete:
-            self.sample = _spread_sample(
-                forms.b.size, int(SAMPLE * math.sqrt(forms.a.size)) + 8 * forms.a.shape[1]
-            )
-            self.pool = self._pool(self.sample)
-            self.values, self.lengths = np.empty(0), np.empty(0)
-            self.valued_at = record.origin
-        else:
+        if not forms.complete:
             record.visit((forms.lower + forms.upper) / 2)
-            self.pool = self._pool(np.arange(forms.b.size))
-        a, b, numbers = self.pool
+        m, n = forms.a.shape
+        self.sample = self.pool = _spread_sample(m, int(SAMPLE * math.sqrt(m * n)) + 8 * n)
+        # At `valued_at`, every form's value or an upper bound on it; and the longest scaled row.
+        self.values, self.valued_at, self.longest = np.empty(0), record.origin, 0.0
+
+        few = self.sample[:: 1 + self.sample.size // 128]
+        a, b = forms.a[few], forms.b[few]
         heights = b - a @ record.origin
-        first = int(heights.argmax())
-        step = 1 + b.size // 256
-        self.simplex = Simplex(a[first], b[first], numbers[first], units(a[::step]))
-        self.reach = WIDENING * typical(heights[::step]) * self.simplex.unit
+        first = heights.argmax()
+        self.simplex = Simplex(a[first], b[first], few[first], units(a))
+        self.reach = WIDENING * typical(heights) * self.simplex.unit
 
     def run(self) -> None:
         """Stop when the gap is closed, at a limit, or when rounding stops the simplex."""
@@ -64,8 +61,8 @@ class Search:
         yield lower, upper
 
     def _solve_pool(self) -> bool:
-        record = self.record
-        return self.simplex.solve(self.pool, record.tolerance / 8, record.floor / 8, record.budget.deadline)
+        record, pool = self.record, Pool(self.forms.a, self.forms.b, self.pool)
+        return self.simplex.solve(pool, record.tolerance / 8, record.floor / 8, record.budget.deadline)
 
     def _solve_matrix(self) -> bool:
         record, m = self.record, self.forms.b.size
@@ -78,11 +75,9 @@ class Search:
             x = np.minimum(np.maximum(x, self.forms.lower), self.forms.upper)
             top = self._value_all(x, z)
             record.offer_point(x, float(self.values[top]))
-            record.offer_weights(*self.simplex.weights())
-            stuck = self.values[top] - z <= record.allowed or top in self.pool.numbers
-            if record.closed or stuck or not solved:
+            if record.objective - z <= record.allowed / 2 or top in self.pool or not solved:
                 return solved
-            self.pool = self._pool(self._near_top(top, size))
+            self.pool = self._near_top(top, size)
             size = min(2 * size, max(size, m // 8))
         return False
 
@@ -93,10 +88,10 @@ class Search:
             distance = (1 + 1e-6) * float(np.linalg.norm((x - self.valued_at) / unit))
             # The old values carry the rounding of the old point.
             distance += x.size * EPSILON * float(np.linalg.norm(self.valued_at / unit))
-            revalue(a, b, x, distance, z - 1e-6 * abs(z), self.values, self.lengths)
+            revalue(a, b, x, distance * self.longest, z - 1e-6 * abs(z), self.values)  # Cauchy and Schwarz.
         else:
-            self.values, self.lengths = np.empty(b.size), np.empty(b.size)
-            values_and_lengths(a, b, x, unit, self.values, self.lengths)
+            self.values = np.empty(b.size)
+            self.longest = value_all(a, b, x, unit, self.values)
         self.passes, self.valued_at = self.passes + 1, x
         return int(self.values.argmax())
 
@@ -111,7 +106,7 @@ class Search:
         record, forms = self.record, self.forms
         while not record.limit():
             known = forms.b.size
-            self.pool = Pool(forms.a, forms.b, np.arange(known))
+            self.pool = np.arange(known)
             solved = self._solve_pool()
             x, z = self.simplex.vertex()
             if not (solved and math.isfinite(z + x.sum())):
@@ -123,12 +118,6 @@ class Search:
             if record.closed or forms.b.size == known:
                 return True
         return False
-
-    def _pool(self, rows: np.ndarray) -> Pool:
-        a, b = self.forms.a, self.forms.b
-        if rows.size >= b.size:
-            return Pool(a, b, np.arange(b.size))
-        return Pool(frozen(a.take(rows, axis=0)), frozen(b.take(rows)), rows)
 
 
 def _spread_sample(m: int, size: int) -> np.ndarray:

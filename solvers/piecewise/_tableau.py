@@ -15,6 +15,8 @@ from solvers._jit import kernel, now
 
 NOISE = 8 * 2.0**-52  # Of a sum, relative to its terms.
 SMALLEST_PIVOT = 1e-11  # Relative to its column.
+DRIFT = 1e-14  # Of the inverse, for each of its rows.
+LANES = 8  # The tableau is padded with idle columns to whole vector registers.
 WEIGHT_ROOM = 1e-14  # How far Harris's ratio test lets a weight go below 0.
 
 
@@ -32,8 +34,25 @@ class Working(NamedTuple):
     edges: np.ndarray  # d x d: the first columns of the tableau.
 
 
+@kernel(fastmath={"reassoc", "contract"})
+def refresh_inverse(work: Working) -> bool:
+    """Invert the basis anew if the updates have let `edges` drift. False if it is singular."""
+    d = work.basis.size
+    # One vector shows the drift: the dual weights must combine the basic normals into the objective.
+    combined = np.zeros(d)
+    for k in range(d):
+        weight, normal = work.edges[k, d - 1] * work.sides[k], work.normals[work.basis[k]]
+        for j in range(d):
+            combined[j] += weight * normal[j]
+    combined[d - 1] -= 1.0
+    drift = 0.0
+    for miss in combined:
+        drift += abs(miss)
+    return drift < DRIFT * d or _invert_basis(work)
+
+
 @kernel
-def invert_basis(work: Working) -> bool:
+def _invert_basis(work: Working) -> bool:
     """Fill `edges` by Gauss-Jordan elimination in place. False if the basis is singular."""
     edges, d = work.edges, work.basis.size
     for k in range(d):
@@ -103,14 +122,15 @@ def _excess(work: Working, column: int) -> float:
 def pivot_to_feasibility(work: Working, width: int, most: int, deadline: float) -> int:
     """Pivot until no working constraint is violated, `most` times at most, and return the count."""
     d = work.basis.size
-    table = np.dot(work.edges, work.normals[:width].T)
-    lengths, scores, rates = np.zeros(width), np.empty(width), np.empty(d)
+    padded = min(-(-width // LANES) * LANES, work.low.size)
+    table = np.dot(work.edges, work.normals[:padded].T)
+    lengths, scores, rates = np.zeros(padded), np.empty(padded), np.empty(d)
     for k in range(d):
-        for column in range(width):
+        for column in range(padded):
             lengths[column] += table[k, column] ** 2
     pivots = 0
     while pivots < most and now() < deadline:
-        entering = _steepest(work, lengths, scores)
+        entering = _steepest(work, lengths[:width], scores)
         if entering < 0:
             break
         side = 1.0 if work.values[entering] < work.low[entering] else -1.0
@@ -136,16 +156,20 @@ def pivot_to_feasibility(work: Working, width: int, most: int, deadline: float) 
 @kernel
 def _steepest(work: Working, lengths: np.ndarray, scores: np.ndarray) -> int:
     """The column with the largest violation for its length, or -1."""
+    low, high, values, room = work.low, work.high, work.values, work.room
     for column in range(lengths.size):
-        excess = _excess(work, column)
-        scores[column] = excess * excess / lengths[column] if excess > work.room[column] else 0.0
+        excess = max(low[column] - values[column], values[column] - high[column])
+        scores[column] = (excess > room[column]) * excess * excess / lengths[column]
     for column in work.basis:
         scores[column] = 0.0
-    best, highest = -1, 0.0
+    # Scores are not negative, so their bits order as integers do, and an integer maximum vectorises.
+    bits, highest = scores.view(np.int64), 0
     for column in range(lengths.size):
-        if scores[column] > highest:
-            best, highest = column, scores[column]
-    return best
+        highest = max(highest, bits[column])
+    for column in range(lengths.size if highest else 0):
+        if bits[column] == highest:
+            return column if scores[column] > 0 else -1
+    return -1
 
 
 @kernel
@@ -177,9 +201,21 @@ def _eliminate(
         table[leaving, column] = edge[column]
         lengths[column] = 0.0
     rates[leaving] = 0.0
-    for k in range(rates.size):
+    # Four rows share each load of `edge` and each store of `lengths`. They come from separate quarters:
+    # LLVM tests for overlap once, over the whole outer loop, and would take the scalar path for neighbours.
+    quarter = rates.size // 4
+    for k in range(quarter):
+        k1, k2, k3 = k + quarter, k + 2 * quarter, k + 3 * quarter
+        rate0, rate1, rate2, rate3 = rates[k], rates[k1], rates[k2], rates[k3]
+        row0, row1, row2, row3 = table[k], table[k1], table[k2], table[k3]
+        for column in range(lengths.size):
+            step = edge[column]
+            new0, new1 = row0[column] - rate0 * step, row1[column] - rate1 * step
+            new2, new3 = row2[column] - rate2 * step, row3[column] - rate3 * step
+            row0[column], row1[column], row2[column], row3[column] = new0, new1, new2, new3
+            lengths[column] += (new0 * new0 + new1 * new1) + (new2 * new2 + new3 * new3)
+    for k in range(4 * quarter, rates.size):
         row, rate = table[k], rates[k]
         for column in range(lengths.size):
-            entry = row[column] - rate * edge[column]
-            row[column] = entry
-            lengths[column] += entry * entry
+            row[column] -= rate * edge[column]
+            lengths[column] += row[column] * row[column]

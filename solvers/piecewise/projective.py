@@ -17,6 +17,7 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import InputError, Result
+from solvers._memory import MB
 from solvers._options import Count, NonNegative, Positive, checked
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
 from solvers.piecewise._altman import Iterate, Version
@@ -44,6 +45,8 @@ def solve(
     record = Record(forms, budget or Budget(), tolerance, abs_tolerance)
     first, _ = record.visit((forms.lower + forms.upper) / 2)
     rows = np.array([first]) if generation else np.arange(forms.b.size)
+    if 24 * (rows.size + 3 * problem.n) * (problem.n + 4) > record.budget.memory_mb * MB:
+        return record.result(0, {}, "stopped at the memory limit")
     iterate = Iterate(record, rows, Version(factor == "qr", step == "quick", stop == "paper", max_iterations))
     reason = iterate.run()
     metrics = {"first_forms": rows.size, "last_forms": iterate.rows.size, "dual_value": iterate.dual_value()}
