@@ -142,7 +142,7 @@ class Driver:
             return
         self._checked = True
         if self._cluster["kind"] in JOB_QUEUES:
-            from pipeline.execution.jobqueue import check_job_settings
+            from pipeline.execution.job_settings import check_job_settings
 
             longest = max(method.limits.time_s or float("inf") for method in self._methods)
             for warning in check_job_settings(self._cluster, self.threads, longest):
@@ -170,10 +170,10 @@ class Driver:
             workspace = replace(workspace, modules=self._finder.modules, attachments=self._finder.attachments)
         dispatcher = Dispatcher(batcher, workspace, sink, self._to_compile() if slots > 1 else [])
         with (
-            connected(self._cluster, slots, self.threads, dispatcher.slots_wanted) as client,
+            connected(self._cluster, slots, self.threads, dispatcher.slots_wanted) as (client, check_health),
             interrupts.deferred(),
         ):
-            dispatcher.run(client)
+            dispatcher.run(client, check_health)
 
     def _to_compile(self) -> list[Method]:
         """Local workers share a kernel cache, so each compiles other solvers rather than all the same."""

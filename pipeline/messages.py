@@ -8,16 +8,16 @@ from collections.abc import Iterable
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about a mistyped `word`: the nearest known one, or else the choices."""
     choices = sorted(set(known))
+    for choice in choices:
+        if choice.endswith(f".{word}"):
+            return f"; did you mean {choice}?"
     prefix = word.rpartition(".")[0]
     siblings = [choice for choice in choices if choice.rpartition(".")[0] == prefix]
     # Among siblings only the last part counts, or their shared prefix would make any word close.
     ends = {choice.rpartition(".")[2]: choice for choice in siblings}
     if close := difflib.get_close_matches(word.rpartition(".")[2], ends, n=1):
         return f"; did you mean {ends[close[0]]}?"
-    for choice in choices:
-        if choice.endswith(f".{word.rpartition('.')[2]}"):
-            return f"; did you mean {choice}?"
-    if not siblings and (close := difflib.get_close_matches(word, choices, n=1)):
+    if close := difflib.get_close_matches(word, choices, n=1, cutoff=0.85 if siblings else 0.6):
         return f"; did you mean {close[0]}?"
     shown = siblings or choices
     return f"; choose from {', '.join(shown)}" if 0 < len(shown) <= 12 else "; see optsweep list"

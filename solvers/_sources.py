@@ -3,6 +3,7 @@
 import ast
 import functools
 import hashlib
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -22,7 +23,7 @@ def module_file(name: str, roots: Iterable[Path]) -> Path | None:
 def source_closure(module: str, roots: tuple[Path, ...], packages: tuple[str, ...] | None) -> dict[str, Path]:
     """Map `module` and all that it imports from `roots`, at any depth, to their files.
 
-    Only the top-level `packages` are followed; None means any but optsweep's own.
+    Only the top-level `packages` are followed; None means any but optsweep's own and Python's.
     """
     found: dict[str, Path] = {}
     seen: set[str] = set()
@@ -30,7 +31,10 @@ def source_closure(module: str, roots: tuple[Path, ...], packages: tuple[str, ..
     while waiting:
         name = waiting.pop()
         top = name.partition(".")[0]
-        if not name or name in seen or (top in OWN_PACKAGES if packages is None else top not in packages):
+        foreign = (
+            top in OWN_PACKAGES or top in sys.stdlib_module_names if packages is None else top not in packages
+        )
+        if not name or name in seen or foreign:
             continue
         seen.add(name)
         waiting.append(name.rpartition(".")[0])

@@ -108,7 +108,7 @@ def _dry_run(plan: "Plan") -> int:
     if shown < work.count:
         print(f"... and {counted(work.count - shown, 'more task')}")
     if plan.settings.cluster["kind"] in JOB_QUEUES:
-        from pipeline.execution.jobqueue import job_script
+        from pipeline.execution.job_settings import job_script
 
         print(f"\n{job_script(plan.settings.cluster, driver.threads)}")
     for notice in work.notices:

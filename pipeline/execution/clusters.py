@@ -20,23 +20,26 @@ CLOSE_S = 3
 @contextmanager
 def connected(
     cluster: dict[str, Any], slots: int, threads: int, wanted: Callable[[], int]
-) -> Iterator[Client]:
-    """`slots` sizes a local cluster; `wanted` tells an adaptive one how many tasks at a time are of use."""
+) -> Iterator[tuple[Client, Callable[[], None]]]:
+    """Yield a client, and a function that raises `InputError` once no worker can be expected.
+
+    `slots` sizes a local cluster; `wanted` tells an adaptive one how many tasks at a time are of use.
+    """
     with ExitStack() as stack:
         stack.enter_context(_quiet_dask())
+        jobs = None
         if cluster["kind"] == "remote":
             client = _remote_client(cluster)
         else:
-            if cluster["kind"] == "local":
-                started = _local_cluster(slots)
-            else:
-                from pipeline.execution.jobqueue import job_cluster
+            if cluster["kind"] != "local":
+                from pipeline.execution.jobqueue import Jobs
 
-                started = job_cluster(cluster, threads, wanted)
+                jobs = Jobs(cluster, threads, wanted)
+            started = jobs.cluster if jobs else _local_cluster(slots)
             stack.callback(_close, started)
             client = Client(started, set_as_default=False)
         stack.callback(_close, client)
-        yield client
+        yield client, jobs.check_health if jobs else lambda: None
 
 
 def local_slots(threads: int) -> int:
@@ -82,15 +85,21 @@ def _quiet_dask() -> Iterator[None]:
         "distributed.admin.large-graph-warning-threshold": "4GB",  # Instance files travel in their batches.
         "distributed.admin.low-level-log-length": 100,
         "distributed.admin.tick.interval": "500ms",
+        "distributed.deploy.lost-worker-timeout": "2s",  # Until a job whose worker left is replaced.
         "distributed.admin.tick.limit": "1h",
         "distributed.scheduler.work-stealing-interval": "200ms",
     }
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    # Dask logs a lost worker or scheduler with tracebacks; the run says what matters in a line.
+    loggers = {
+        logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")
+    }
+    levels = {logger: logger.level for logger in loggers}
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
     try:
         with dask.config.set(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="distributed")
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -6,7 +6,7 @@ import math
 import pickle
 import queue
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -67,7 +67,7 @@ class Dispatcher:
         more = min(waiting, 1 if seconds is None else math.ceil(seconds / SECONDS_A_WORKER))
         return len(self._flights) + max(more, 0)
 
-    def run(self, client: Client) -> None:
+    def run(self, client: Client, check_health: Callable[[], None]) -> None:
         topic = worker.topic(self._workspace.run_id)
         client.subscribe_topic(topic, lambda event: self._news.put((event[1][0], event[1][1])))
         slots, counted_at = 0, -math.inf
@@ -79,6 +79,7 @@ class Dispatcher:
                 with suppress(queue.Empty):
                     key, early = self._news.get(timeout=POLL_S)
                     self._receive(key, early, client, slots)
+                check_health()
                 self._sink.tick(slots)
         finally:
             self._wind_down(client)

@@ -1,118 +1,103 @@
-"""SLURM and PBS clusters through dask-jobqueue."""
+"""SLURM and PBS clusters through dask-jobqueue, scaled to the work that is left."""
 
 import math
-import re
 import shutil
+import time
 from collections.abc import Callable
 from typing import Any
 
+from distributed.core import Status
 from distributed.deploy import Adaptive
 
-from pipeline.messages import first_line
+from pipeline.execution.job_settings import cluster_class, job_arguments, job_script
+from pipeline.messages import first_line, say
 from solvers import InputError
 
-SUBMIT_COMMANDS = {"slurm": "sbatch", "pbs": "qsub"}
+SUBMIT = {"slurm": "sbatch", "pbs": "qsub"}
+# These print something for as long as the job, whose id follows, is queued or running.
+LOOK_UP = {"slurm": ["squeue", "--noheader", "--jobs"], "pbs": ["qstat"]}
+# Job queues dislike being polled, so the pause between looks grows.
+FIRST_LOOK_S, LONGEST_PAUSE_S = 2.0, 60.0
+# With no worker ever seen, this many jobs that end in silence show that none will come.
+MOST_SILENT_JOBS = 3
 
 
-def wall_seconds(walltime: str) -> int:
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", walltime)
-    if not match or not any(map(int, match.groups("0"))):
-        raise InputError(f"cluster.walltime must be like 01:30:00 or 2-00:00:00, not {walltime!r}")
-    days, hours, minutes, seconds = map(int, match.groups("0"))
-    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+class Jobs:
+    """An adaptive cluster that also replaces jobs which are refused, or end before they connect."""
 
+    def __init__(self, settings: dict[str, Any], threads: int, slots_wanted: Callable[[], int]) -> None:
+        self._kind = settings["kind"]
+        job_script(settings, threads)  # Refuses bad options.
+        if not shutil.which(SUBMIT[self._kind]):
+            raise InputError(f"cluster={self._kind} needs {SUBMIT[self._kind]}, which is not on the PATH")
+        self._refusal: str | None = None
+        self._accepted = self._silent = 0
+        self._has_connected = False
+        self._pause, self._next_look = FIRST_LOOK_S, time.monotonic() + FIRST_LOOK_S
+        kind, jobs = cluster_class(self._kind), self
 
-def lifetime(walltime: str) -> tuple[int, int]:
-    """When a worker retires, and by how much that is staggered, in seconds. The latest is before the end."""
-    total = wall_seconds(walltime)
-    margin = min(max(total // 20, 10), 300, total // 3)
-    return total - margin - margin // 2, margin // 2
+        class Job(kind.job_cls):  # type: ignore[name-defined]
+            async def start(self) -> None:
+                # If this raised, Dask could neither scale nor close the cluster any more.
+                try:
+                    await super().start()
+                    jobs._accepted += 1
+                except (RuntimeError, ValueError, OSError) as error:
+                    self.status = Status.running
+                    jobs._note_refusal(error)
 
+        class ByWorkLeft(Adaptive):
+            """Dask's own rule looks at the scheduler's queue, which the driver keeps empty."""
 
-def check_job_settings(cluster: dict[str, Any], threads: int, time_s: float | None) -> list[str]:
-    """Refuse settings that cannot work, and return warnings."""
-    if cluster["cores"] < threads:
-        raise InputError(f"cluster.cores={cluster['cores']} is less than limits.threads={threads}")
-    life, stagger = lifetime(cluster["walltime"])
-    if time_s is None or time_s > life - stagger:
-        return [
-            f"workers retire after {life - stagger} s, and a task that runs longer starts again for ever;"
-            " lower limits.time_s or raise cluster.walltime"
-        ]
-    return []
+            async def target(self) -> int:
+                await jobs._forget_ended()
+                return math.ceil(slots_wanted() / (settings["cores"] // threads))
 
-
-def job_arguments(cluster: dict[str, Any], threads: int) -> dict[str, Any]:
-    """The arguments of dask-jobqueue's cluster class."""
-    options = dict(cluster["options"])
-    life, stagger = lifetime(cluster["walltime"])
-    scheduler: dict[str, Any] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    worker = ["--lifetime", f"{life}s", "--lifetime-stagger", f"{stagger}s", "--no-dashboard"]
-    worker += ["--nthreads", str(cluster["cores"] // threads)]
-    if not cluster["interface"]:
-        scheduler["host"] = cluster["host"]
-        if cluster["host"] in ("127.0.0.1", "localhost"):
-            worker += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    return {
-        **{key: cluster[key] for key in ("cores", "memory", "walltime", "queue", "account", "interface")},
-        "processes": 1,
-        "nanny": False,
-        "scheduler_options": {**scheduler, **options.pop("scheduler_options", {})},
-        "worker_extra_args": [*worker, *options.pop("worker_extra_args", [])],
-        # `python -m` would let a `pipeline.py` in the working directory hide optsweep's own.
-        "job_script_prologue": ["export PYTHONSAFEPATH=1", *options.pop("job_script_prologue", [])],
-        **options,
-    }
-
-
-def cluster_class(kind: str) -> Any:
-    try:
-        import dask_jobqueue
-    except ImportError as error:
-        raise InputError(
-            f"cluster={kind} needs dask-jobqueue: install optsweep's extra [jobqueue]"
-        ) from error
-    return dask_jobqueue.SLURMCluster if kind == "slurm" else dask_jobqueue.PBSCluster
-
-
-def job_script(cluster: dict[str, Any], threads: int) -> str:
-    """What would be submitted, without starting anything."""
-    arguments = job_arguments(cluster, threads)
-    del arguments["scheduler_options"]
-    try:
-        job = cluster_class(cluster["kind"]).job_cls("tcp://SCHEDULER", name="NAME", **arguments)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"cluster: {first_line(error)}") from error
-    return str(job.job_script())
-
-
-def job_cluster(cluster: dict[str, Any], threads: int, slots_wanted: Callable[[], int]) -> Any:
-    kind = cluster["kind"]
-    job_script(cluster, threads)
-    if not shutil.which(SUBMIT_COMMANDS[kind]):
-        raise InputError(
-            f"cluster={kind} needs the command {SUBMIT_COMMANDS[kind]}, which is not on the PATH"
+        try:
+            self.cluster = kind(job_cls=Job, **job_arguments(settings, threads))
+        except (OSError, RuntimeError, ValueError) as error:
+            reason = first_line(error.__cause__ or error)
+            raise InputError(f"cluster: cannot start the scheduler: {reason}") from error
+        self.cluster.scale(1)
+        self.cluster.adapt(
+            Adaptive=ByWorkLeft, minimum=1, maximum=settings["workers"] or math.inf, wait_count=10
         )
 
-    class ByWorkLeft(Adaptive):
-        """Dask's own rule looks at the scheduler's queue, which the driver keeps empty."""
+    def check_health(self) -> None:
+        self._has_connected |= bool(self.cluster.observed)
+        if self._refusal and not self._accepted:
+            raise InputError(self._refusal)
+        if self._silent >= MOST_SILENT_JOBS and not self._has_connected:
+            raise InputError(
+                f"{self._silent} jobs ended before their workers connected; see their logs, and whether the"
+                f" nodes can reach {self.cluster.scheduler_address} (cluster.host, cluster.interface)"
+            )
 
-        async def target(self) -> int:
-            return math.ceil(slots_wanted() / (cluster["cores"] // threads))
-
-    try:
-        started = cluster_class(kind)(**job_arguments(cluster, threads))
-    except (OSError, RuntimeError, ValueError) as error:
-        raise InputError(
-            f"cluster: cannot start the scheduler: {first_line(error.__cause__ or error)}"
-        ) from error
-    try:
-        started.scale(1)
-        started.sync(started._correct_state)  # Waits for the first submission, so that a refusal is seen.
-    except Exception as error:
-        started.scale(0)
-        started.close()
+    def _note_refusal(self, error: Exception) -> None:
         reason = " ".join(str(error).rpartition("stderr:")[2].split())
-        raise InputError(f"{SUBMIT_COMMANDS[kind]} refused the job: {reason}") from error
-    started.adapt(Adaptive=ByWorkLeft, minimum=1, maximum=cluster["workers"] or math.inf, wait_count=10)
-    return started
+        refusal = f"{SUBMIT[self._kind]} refused the job: {reason}"
+        if self._accepted and refusal != self._refusal:
+            say(f"warning: {refusal}; it will be tried again")
+        self._refusal = refusal
+
+    async def _forget_ended(self) -> None:
+        """Dask counts a job as coming until its worker has come and gone."""
+        if time.monotonic() < self._next_look:
+            return
+        self._pause = min(1.5 * self._pause, LONGEST_PAUSE_S)
+        self._next_look = time.monotonic() + self._pause
+        for name, job in list(self.cluster.workers.items()):
+            if name in self.cluster.observed or (job.job_id and await self._exists(job)):
+                continue
+            self._silent += bool(job.job_id)
+            self.cluster.worker_spec.pop(name, None)
+            self.cluster.workers.pop(name, None)
+            await job.close()
+
+    async def _exists(self, job: Any) -> bool:
+        try:
+            return bool((await job._call([*LOOK_UP[self._kind], job.job_id])).strip())
+        except RuntimeError:  # The queue knows no such job.
+            return False
+        except OSError:  # There is no way to ask.
+            return True

@@ -17,7 +17,7 @@ from pipeline.execution.protocol import Row, Unfit
 from pipeline.execution.rows import finished_rows
 from pipeline.execution.supervise import run_batch
 from pipeline.store.runs import machine
-from solvers._sources import INSTALL_ROOT, OWN_PACKAGES, digest
+from solvers._sources import INSTALL_ROOT, digest
 
 _stopped_runs: deque[str] = deque(maxlen=100)
 _machine = functools.cache(machine)
@@ -31,8 +31,8 @@ class Reply:
 
 @functools.lru_cache(maxsize=1)
 def build(run_id: str) -> str:
-    """This installation's version and a hash of its sources, read once a run."""
-    paths = [path for package in OWN_PACKAGES for path in (INSTALL_ROOT / package).rglob("*.py")]
+    """The version, with a hash of the pipeline and the contract. Each solver's code is compared on import."""
+    paths = [*(INSTALL_ROOT / "pipeline").rglob("*.py"), *(INSTALL_ROOT / "solvers").glob("_*.py")]
     sources = digest({path.relative_to(INSTALL_ROOT).as_posix(): path for path in paths})
     return f"{importlib.metadata.version('optsweep')} (sources {sources[:8]})"
 
@@ -80,7 +80,11 @@ def serve(payload: bytes) -> bytes | str:
     def wanted() -> bool:
         """A driver that died has its tasks cancelled, but Dask cannot stop them."""
         state = getattr(worker.state.tasks.get(key), "state", "cancelled")
-        return run_id not in _stopped_runs and state != "cancelled" and worker.status.name != "closed"
+        return (
+            run_id not in _stopped_runs
+            and state != "cancelled"
+            and worker.status.name not in ("closing", "closed")
+        )
 
     def reply(rows: list[Row]) -> bytes:
         return pickle.dumps(Reply(finished_rows(batch.tasks, rows, run_id), _machine()))

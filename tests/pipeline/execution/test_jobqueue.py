@@ -1,0 +1,135 @@
+"""SLURM and PBS: job scripts, stand-ins for the submit commands, and a real one-node SLURM."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from pipeline.execution.job_settings import lifetime, wall_seconds
+from tests.pipeline.lab import TOY, is_gone, wait_for
+from tests.support import COMMAND
+
+SUBMIT = """#!/bin/bash
+cp "$1" "$1.$$"; cd /
+setsid bash "$1.$$" >>{log}.jobs 2>&1 </dev/null &
+echo "job $!" >>{log}
+echo {answer}
+"""
+
+# SLURM runs in a network namespace that has only loopback, and in a process namespace that ends with it.
+ONE_NODE_SLURM = """
+set -e
+ip link set lo up
+mkdir -p slurm/state slurm/spool
+head -c 128 /dev/urandom >slurm/key; chmod 600 slurm/key
+export SLURM_CONF=$PWD/slurm/slurm.conf
+cat >$SLURM_CONF <<END
+ClusterName=test
+SlurmctldHost=$(hostname -s)(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket=$PWD/slurm/munge
+StateSaveLocation=$PWD/slurm/state
+SlurmdSpoolDir=$PWD/slurm/spool
+SlurmctldPidFile=$PWD/slurm/controller.pid
+SlurmdPidFile=$PWD/slurm/node.pid
+ProctrackType=proctrack/linuxproc
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core
+SlurmdParameters=config_overrides
+NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
+PartitionName=main Nodes=ALL Default=YES State=UP
+END
+munged --force --foreground --key-file slurm/key --socket $PWD/slurm/munge --pid-file slurm/munge.pid \\
+    --seed-file slurm/seed >slurm/log 2>&1 &
+until [ -S slurm/munge ]; do sleep 0.1; done
+slurmctld -D >>slurm/log 2>&1 &
+slurmd -D >>slurm/log 2>&1 &
+until sinfo 2>/dev/null | grep -q idle; do sleep 0.2; done
+"$@"
+squeue --noheader --states=all --format=%T >slurm/jobs
+"""
+
+
+def stand_in(lab, submit, cancel, answer):
+    scripts = {
+        submit: SUBMIT.format(log=lab.log, answer=answer),
+        cancel: '#!/bin/bash\nkill -- "-$1" || true\n',
+    }
+    scripts |= dict.fromkeys(("squeue", "qstat"), "#!/bin/sh\necho RUNNING\n")
+    for name, text in scripts.items():
+        lab.write(f"bin/{name}", text).chmod(0o755)
+    return {"PATH": f"{lab.folder / 'bin'}{os.pathsep}{os.environ['PATH']}", "TMPDIR": str(lab.folder)}
+
+
+@pytest.mark.parametrize("walltime", ["00:00:30", "00:10:00", "01:00:00", "2-00:00:00"])
+def test_workers_retire_before_their_wall_time(walltime):
+    life, stagger = lifetime(walltime)
+    assert wall_seconds(walltime) / 3 <= life - stagger <= life + stagger <= wall_seconds(walltime) - 10
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines"),
+    [
+        (
+            "slurm",
+            ["#SBATCH -p short", "#SBATCH --cpus-per-task=4", "#SBATCH -t 02:00:00", "#SBATCH --extra"],
+        ),
+        ("pbs", ["#PBS -q short", "#PBS -l select=1:ncpus=4", "#PBS -l walltime=02:00:00", "#PBS --extra"]),
+    ],
+)
+def test_job_scripts(lab, kind, lines):
+    script = lab.run(
+        *TOY, f"cluster={kind}", "cluster.queue=short", "cluster.cores=4", "cluster.walltime=02:00:00",
+        "limits.threads=2", "+cluster.options.job_extra_directives=[--extra]", "--dry-run",
+    ).stdout  # fmt: skip
+    assert all(line in script for line in lines), script
+    assert "--lifetime 6750s --lifetime-stagger 150s" in script
+    assert re.findall(r"--nthreads (\d+)", script)[-1] == "2"
+
+
+@pytest.mark.parametrize(
+    ("kind", "commands"),
+    [("slurm", ("sbatch", "scancel", '"Submitted batch job $!"')), ("pbs", ("qsub", "qdel", "$!.server"))],
+)
+def test_jobs_are_asked_for_as_the_work_needs_and_cancelled_at_the_end(lab, kind, commands):
+    overrides = (*TOY, "seed=0,1", "solver.act=wait", f"solver.log={lab.log}", f"cluster={kind}")
+    driver = lab.start(*overrides, env=stand_in(lab, *commands))
+    wait_for(lambda: len(lab.logged("solve")) == 2 or driver.poll() is not None)
+    lab.write("log.go", "")
+    assert driver.wait(120) == 0, driver.output.read_text()
+    assert [row["status"] for row in lab.rows()] == ["optimal"] * 2
+    assert len(lab.logged("job")) == 2
+    wait_for(lambda: all(is_gone(pid) for (pid,) in lab.logged("job")))
+
+
+def test_a_refused_job_and_bad_settings(lab):
+    env = stand_in(lab, "sbatch", "scancel", "")
+    lab.write("bin/sbatch", "#!/bin/sh\necho invalid partition >&2; exit 1\n")
+    done = lab.run(*TOY, "cluster=slurm", code=2, env=env)
+    assert "sbatch refused the job: invalid partition" in done.stderr and "Traceback" not in done.stderr
+    lab.write("bin/sbatch", "#!/bin/sh\necho Submitted batch job 2147483646\n")
+    lab.write("bin/scancel", "#!/bin/sh\n")
+    lab.write("bin/squeue", "#!/bin/sh\n").chmod(0o755)
+    assert "ended before their workers connected" in lab.run(*TOY, "cluster=slurm", code=2, env=env).stderr
+    assert "cluster.walltime must be like" in lab.refused(*TOY, "cluster=slurm", "cluster.walltime=soon")
+    assert "cluster.cores=1 is less than" in lab.refused(*TOY, "cluster=pbs", "limits.threads=2")
+
+
+@pytest.mark.skipif(
+    not (os.environ.get("OPTSWEEP_TEST_SLURM") and shutil.which("slurmctld") and os.geteuid() == 0),
+    reason="takes two minutes, root, and Debian's slurm-wlm, munge and iproute2; set OPTSWEEP_TEST_SLURM=1",
+)
+def test_real_slurm_with_workers_that_retire(lab):
+    command = [
+        "unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc", "bash", "-c",
+        ONE_NODE_SLURM, "slurm", COMMAND, "--config-dir", "conf", "out=study", *TOY, "seed=range(0,300)",
+        "solver.sleep=0.4", "limits.time_s=5", "cluster=slurm", "cluster.workers=2",
+        "cluster.memory=1GB", "cluster.walltime=00:01:00",
+    ]  # fmt: skip
+    done = subprocess.run(command, cwd=lab.folder, capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+    assert [(row["seed"], row["status"]) for row in lab.rows()] == [(seed, "optimal") for seed in range(300)]
+    jobs = (lab.folder / "slurm" / "jobs").read_text().split()
+    assert len(jobs) > 2 and "COMPLETED" in jobs and "TIMEOUT" not in jobs, jobs

@@ -1,0 +1,112 @@
+import pytest
+
+from tests.pipeline.lab import TOY
+
+INLINE = "cluster=inline"
+MINE = """
+import toy
+from mine.helper import SHIFT
+
+def solve(problem, *, budget):
+    return toy.Result(solution={"index": SHIFT})
+"""
+
+
+@pytest.fixture
+def mine(lab):
+    lab.write("mine/__init__.py", "")
+    lab.write("mine/method.py", MINE)
+    lab.write("mine/helper.py", "SHIFT = 0\n")
+    lab.write("mine/unused.py", "")
+    lab.write("conf/solver/mine.yaml", "_target_: mine.method.solve\n")
+    return ("generator=toy", "solver=toy,mine", INLINE)
+
+
+def test_the_same_command_solves_nothing_and_a_wider_one_only_what_is_new(lab):
+    overrides = [*TOY, "seed=range(0,3)", "generator.m=4,5", f"solver.log={lab.log}", "limits.time_s=60"]
+    first = lab.run(*overrides)
+    stored = lab.files()
+    again = lab.run(*reversed(overrides[:-1]), "limits.time_s=60.0", "-m")
+    assert "6 stored, 0 to run" in again.stderr and again.stdout == first.stdout
+    assert len(lab.logged("solve")) == 6 and lab.files() == stored
+    lab.run(*overrides, "seed=4,0,1,2,4", "generator.m=5,4,4", INLINE)
+    assert [seed for seed, _ in lab.logged("solve")[6:]] == ["4", "4"]
+    assert len({row["task_id"] for row in lab.rows()}) == len(lab.rows()) == 8
+
+
+def test_an_edit_reruns_just_its_solver_and_undoing_it_brings_the_rows_back(lab, mine):
+    lab.run(*mine, "seed=0,1,2")
+    before = lab.rows()
+    lab.write("mine/unused.py", "# Not imported by the solver.\n")
+    assert "0 to run" in lab.run(*mine, "seed=0,1,2").stderr
+
+    lab.write("mine/helper.py", "SHIFT = 1  # edited\n")
+    said = lab.run(*mine, "seed=0,1").stderr
+    assert "the code of solver mine has changed: 3 rows moved to history/" in said and "2 to run" in said
+    # The old row of seed 2 is gone too, or a table would mix two versions.
+    assert [(row["seed"], row["objective"]) for row in lab.rows() if row["solver"] == "mine"] == [
+        (0, 14),
+        (1, 21),
+    ]
+    assert lab.rows("history") == [row for row in before if row["solver"] == "mine"]
+
+    lab.write("mine/helper.py", "SHIFT = 0\n")
+    assert "3 rows restored" in lab.run(*mine, "seed=0,1,2").stderr
+    assert lab.rows() == before
+
+
+def test_a_setting_keeps_old_rows_valid(lab, mine):
+    lab.run(*mine, "seed=0,1")
+    before = lab.rows()
+    lab.write("mine/helper.py", "SHIFT = 1  # edited\n")
+    said = lab.run(*mine, "seed=0,1,2", "on_change=keep").stderr
+    assert "2 rows kept" in said and "4 stored, 2 to run" in said
+    assert lab.rows()[:4] == before and len(lab.rows()) == 6
+
+
+def test_files_count_by_name_and_content(lab):
+    for name, text in {"a/one.txt": "5 3", "a/two.txt": "9 8\n4 6", "b/one.txt": "7 2"}.items():
+        lab.write(name, text)
+    files = ("generator=toy_file", "solver=toy", INLINE)
+
+    def objectives():
+        return sorted((row["instance"], row["objective"]) for row in lab.rows())
+
+    lab.run(*files, "generator.path=*/*.txt")
+    assert objectives() == [("one.txt", 2), ("one.txt", 3), ("two.txt#1", 8), ("two.txt#2", 4)]
+    assert "3 stored, 0 to run" in lab.run(*files, f"generator.path={lab.folder}/b/../a/*.txt").stderr
+    lab.write("a/one.txt", "5 1")
+    assert "0 to run" in lab.run(*files, "generator.path=*/*.txt", "on_change=keep").stderr
+    said = lab.run(*files, "generator.path=*/*.txt").stderr
+    assert "the file one.txt has changed: 1 row" in said and "1 to run" in said
+    assert objectives() == [("one.txt", 1), ("one.txt", 2), ("two.txt#1", 8), ("two.txt#2", 4)]
+
+
+def test_failures_stay_until_they_are_retried(lab):
+    overrides = (*TOY, INLINE, "solver.act=raise", "solver.on=[1,2]")
+    lab.run(*overrides, "seed=0,1,2", code=1)
+    assert "0 to run" in lab.run(*overrides, "seed=0,1,2", code=1).stderr
+    lab.run(*overrides, "seed=0,1", "retry=failed", code=1)
+    lab.write("mended", "")
+    lab.run(*overrides, "seed=0,1", "retry=failed")
+    assert [(row["status"], row["attempt"]) for row in lab.rows()] == [
+        ("optimal", 1),
+        ("optimal", 3),
+        ("error", 1),
+    ]
+    assert sorted(row["attempt"] for row in lab.rows("history")) == [1, 2]
+
+
+def test_a_grid_too_large_to_survey_resumes_too(lab):
+    overrides = (*TOY, INLINE, "+unused=range(0,150)")
+    lab.run(*overrides, "generator.m=range(1,141)")
+    assert "140 stored, 2 to run" in lab.run(*overrides, "generator.m=range(1,143)").stderr
+    assert sorted(row["m"] for row in lab.rows()) == list(range(1, 143))
+
+
+def test_the_tasks_of_a_damaged_file_run_again(lab):
+    lab.run(*TOY, INLINE, "seed=0,1")
+    path = max((lab.study / "results").iterdir())
+    path.write_bytes(path.read_bytes()[:-20])
+    assert "is damaged" in lab.run(*TOY, INLINE, "seed=0,1").stderr
+    assert len(lab.rows()) == 2 and len(list((lab.study / "damaged").iterdir())) == 1

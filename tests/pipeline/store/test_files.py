@@ -1,0 +1,126 @@
+"""A study survives SIGKILL at every step of a write, a compaction and a move to history."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import pipeline
+from pipeline.store import writer
+from pipeline.store.files import add_file, remove_unfinished
+from pipeline.store.schema import RESULTS, VERSION_KEY
+from tests.pipeline.lab import TOY
+from tests.support import ROOT
+
+# Each step is tried in a fork, which kills itself just before its n-th change to the disk.
+VICTIM = """
+import os, shutil, signal, sys
+from pathlib import Path
+from pipeline.store import files
+from pipeline.store.compact import compact
+from pipeline.store.ledger import Ledger
+from pipeline.store.read import read_results
+
+def retire(study):
+    ledger = Ledger(study)
+    ledger.current &= ledger.seed != 1
+    ledger.commit()
+
+def write(study):
+    table = read_results(study).table.slice(0, 1)
+    files.add_file(study, study / "results", table.set_column(6, "seed", [[9]]))
+
+source, action, exchange = Path(sys.argv[1]), sys.argv[2], sys.argv[3]
+if exchange == "False":
+    files._exchange = lambda *folders: False
+for step in range(1, 1000):
+    study = shutil.copytree(source, source.with_name(f"killed{step}"))
+    if os.fork() == 0:
+        def count(event, arguments, left=[step]):
+            if event in ("os.rename", "os.link", "os.remove", "os.rmdir", "os.mkdir", "ctypes.dlsym"):
+                left[0] -= 1
+                if not left[0]:
+                    os.kill(os.getpid(), signal.SIGKILL)
+        sys.addaudithook(count)
+        {"compact": lambda study: compact(study, "results"), "retire": retire, "write": write}[action](study)
+        os._exit(0)
+    status = os.wait()[1]
+    if not os.WIFSIGNALED(status):
+        sys.exit(os.WEXITSTATUS(status))
+"""
+
+
+@pytest.fixture
+def study(lab):
+    """Four rows in four files."""
+    lab.run(*TOY, "seed=range(0,4)", "cluster=inline")
+    table = pq.read_table(lab.study / "results")
+    shutil.rmtree(lab.study / "results")
+    for row in range(4):
+        add_file(lab.study, lab.study / "results", table.slice(row, 1))
+    return lab.study
+
+
+@pytest.mark.parametrize(
+    ("action", "exchange", "after"),
+    [
+        ("write", True, [0, 1, 2, 3, 9]),
+        ("compact", True, [0, 1, 2, 3]),
+        ("compact", False, [0, 1, 2, 3]),
+        ("retire", True, [0, 2, 3]),
+    ],
+)
+def test_sigkill_at_every_step(lab, study, action, exchange, after):
+    subprocess.run([sys.executable, "-c", VICTIM, study, action, str(exchange)], check=True, cwd=ROOT)
+    copies = sorted(lab.folder.glob("killed*"), key=lambda path: int(path.name[6:]))
+    assert len(copies) > 2
+    for copy in copies:
+        seeds = sorted(pipeline.load(copy)["seed"].to_pylist())
+        assert seeds in ([0, 1, 2, 3], after)
+        if exchange and sys.platform == "linux":
+            assert [row["seed"] for row in lab.rows(study=copy)] == seeds
+        remove_unfinished(copy)
+        assert [row["seed"] for row in lab.rows(study=copy)] == seeds
+        assert {*seeds, *(row["seed"] for row in lab.rows("history", copy))} >= {0, 1, 2, 3}
+        assert not list(copy.glob(".writing*")) + list(copy.glob(".*staged"))
+    assert seeds == after
+
+
+def test_compact_merges_files_and_changes_no_row(lab, study):
+    before = lab.rows()
+    assert "results: 4 files, now 1" in lab.command("compact", "study").stdout
+    assert lab.rows() == before
+    (path,) = (study / "results").iterdir()
+    assert pq.read_schema(path).equals(RESULTS) and pq.read_schema(path).metadata[VERSION_KEY] == b"1"
+
+
+def test_a_long_run_merges_its_files(lab, monkeypatch):
+    monkeypatch.setattr(writer, "FLUSH_S", 0.001)
+    monkeypatch.setattr(writer, "COMPACT_EVERY", 3)
+    monkeypatch.chdir(lab.folder)
+    overrides = [*TOY, "seed=range(0,14)", "solver.sleep=0.51", "cluster.workers=2", "out=study"]
+    assert pipeline.run(["--config-dir", "conf", *overrides]).num_rows == 14
+    assert len(os.listdir(lab.study / "results")) <= 4
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_newer_format_is_left_alone(lab, study):
+    table = pq.read_table(study / "results").replace_schema_metadata({VERSION_KEY: b"99"})
+    pq.write_table(table, study / "results" / "part-newer.parquet")
+    before = lab.files()
+    assert "format version 99" in lab.refused(*TOY, "seed=7")
+    assert "format version 99" in lab.command("compact", "study", code=2).stderr
+    assert lab.files() == before
+
+
+def test_a_folder_with_other_results_is_left_alone(lab):
+    (lab.study / "results").mkdir(parents=True)
+    pq.write_table(pa.table({"x": [1]}), lab.study / "results" / "theirs.parquet")
+    before = lab.files()
+    assert "not optsweep's" in lab.refused(*TOY)
+    assert lab.files() == before
