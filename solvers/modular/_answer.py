@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers import Budget, Result, Status
-from solvers.modular._simd import bits, from_bits, lean
+from solvers._jit import kernel
+from solvers.modular._simd import bits, from_bits, inner, lean
 from solvers.modular.problem import ModularProblem
 
 Floats = NDArray[np.float64]
@@ -36,9 +37,7 @@ class Answer(NamedTuple):
 
 def complete(problem: ModularProblem, uses: Floats, flow: Flow, budget: Budget) -> Answer:
     """The cheapest module for `uses`, which must be positive wherever something is required."""
-    module, uses, scratch = np.empty(problem.m), uses.copy(), np.empty(problem.m + problem.n)
-    objective = _design(problem.requirement, problem.cost, problem.demand, module, uses, scratch)
-    bound = min(objective, dual_bound(problem.requirement, problem.cost, problem.demand, flow, scratch))
+    module, uses, objective, bound = _complete(problem.requirement, problem.cost, problem.demand, uses, *flow)
     budget.record(objective=objective, bound=bound)
     return Answer(module, uses, flow, objective, bound)
 
@@ -59,7 +58,24 @@ def to_result(answer: Answer, tolerance: float, stop: str, iterations: int, **me
     )
 
 
-@lean
+@kernel
+def _complete(
+    requirement: Floats,
+    cost: Floats,
+    demand: Floats,
+    given: Floats,
+    part: Integers,
+    application: Integers,
+    weight: Floats,
+) -> tuple[Floats, Floats, float, float]:
+    """One call from Python, with plain arrays: on a small problem each call costs as much as its work."""
+    module, uses, scratch = np.empty(len(cost)), given.copy(), np.empty(len(cost) + len(demand))
+    objective = _design(requirement, cost, demand, module, uses, scratch)
+    bound = dual_bound(requirement, cost, demand, Flow(part, application, weight), scratch)
+    return module, uses, objective, min(objective, bound)
+
+
+@inner
 def _design(
     requirement: Floats, cost: Floats, demand: Floats, module: Floats, uses: Floats, inverse: Floats
 ) -> float:

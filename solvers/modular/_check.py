@@ -31,9 +31,8 @@ def total_cost(requirement: Floats, cost: Floats, demand: Floats, solution: Arra
             short = needed > module[rows, None] * (1 + SHORTFALL)
             if short.any():
                 i, j = np.argwhere(short)[0] + (rows.start, 0)
-                raise Rejected(
-                    f"application {j} gets {module[i] * uses[j]:.9g} of part {i} but needs {requirement[i, j]:.9g}"
-                )
+                given, wanted = module[i] * uses[j], requirement[i, j]
+                raise Rejected(f"application {j} gets {given:.9g} of part {i} but needs {wanted:.9g}")
             module[rows] = np.maximum(module[rows], needed.max(axis=1))
         module_cost, modules = float(cost @ module), float(demand @ uses)
     # A sum that underflows has lost its digits, and would understate the cost.

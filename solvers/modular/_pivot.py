@@ -10,14 +10,18 @@ import math
 import numpy as np
 
 from solvers.modular._answer import Floats
-from solvers.modular._simd import bits, index_mask, inner
+from solvers.modular._simd import Index, bits, index_mask, inner
 from solvers.modular._trees import NONE, Forest, cut, join, list_subtree, make_root, walk_limit
+
+# A flow is a difference of sums. One within their rounding of 0 keeps its edge: a part that weighs less than
+# that rounding would otherwise be passed between two heavy trees for ever.
+_BLOCKING = 1 + 1e-13
 
 
 @inner
-def enter(forest: Forest, p: int, q: int, requirement: float, label: int) -> int:
+def enter(forest: Forest, p: Index, q: Index, requirement: float, label: int) -> int:
     """Make row node p and column node q tight. Labels from `label` on are free; return the next free one."""
-    violation = requirement * forest.inverse[q] * forest.inverse[p]
+    violation = float(requirement * forest.inverse[q] * forest.inverse[p])
     u, v, m = forest.row_sum, forest.column_sum, forest.m
     make_root(forest, p)
     if forest.tree[p] == forest.tree[q]:
@@ -28,12 +32,12 @@ def enter(forest: Forest, p: int, q: int, requirement: float, label: int) -> int
         # With s t = violation the pair is tight, and this s balances the joined tree.
         s = math.sqrt(v[p] + violation * v[q]) / math.sqrt(u[p] + u[q] / violation)
         t = violation / s
-        column = _first_to_block(forest, p, m, len(u), u, v, s)
+        column = _first_to_block(forest, p, m, len(forest.weight), u, v, s)
         row = _first_to_block(forest, q, np.int64(0), m, v, u, t)
         if column == NONE and row == NONE:
             break
         leaving = row if column == NONE else column
-        if column != NONE and row != NONE and _inflow(forest, q, row) < -_inflow(forest, p, leaving):
+        if column != NONE and row != NONE and _inflow(forest, q, row) < -_inflow(forest, p, column):
             leaving = row
         cut(forest, leaving, label, _balancing_factor(forest, leaving))
         label += 1
@@ -55,7 +59,7 @@ def _break_cycle(forest: Forest, q: int) -> int:
 
 @inner
 def _first_to_block(
-    forest: Forest, root: int, first: int, stop: int, growing: Floats, shrinking: Floats, factor: float
+    forest: Forest, root: int, first: Index, stop: int, growing: Floats, shrinking: Floats, factor: float
 ) -> int:
     """The node from `first` to `stop` in root's tree whose flow is the first to turn negative, or NONE.
 
@@ -65,13 +69,13 @@ def _first_to_block(
     if 2 * forest.size[root] <= walk_limit(forest):
         for at in range(list_subtree(forest, root)):
             node = forest.queue[at]
-            excess = growing[node] * factor / shrinking[node] * factor - 1
+            excess = growing[node] * factor / shrinking[node] * factor - _BLOCKING
             best = max(best, bits(excess) & ~mask | (node - first) if first <= node < stop else 0)
     else:
         label, tree = forest.tree[root], forest.tree[first:stop]
         growing, shrinking = growing[first:stop], shrinking[first:stop]
         for at in range(len(tree)):
-            excess = growing[at] * factor / shrinking[at] * factor - 1
+            excess = growing[at] * factor / shrinking[at] * factor - _BLOCKING
             best = max(best, bits(excess) & ~mask | at if tree[at] == label else 0)
     return first + (best & mask) if best > mask else NONE
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers._jit import kernel
 from solvers.modular._answer import Floats, Integers
-from solvers.modular._simd import bits, from_bits, index_mask, inner, lean
+from solvers.modular._simd import Index, bits, from_bits, index_mask, inner
 
 # A pair is violated if r_ij / (y_i t_j) exceeds 1 by more than this.
 VIOLATION = 1e-12
@@ -25,16 +25,21 @@ class Shortlist(NamedTuple):
     row: np.ndarray  # unsigned, which spares the kernels Python's test for a negative index
     column: np.ndarray
     requirement: Floats
-    leaders: Integers  # scratch: LEADERS + 1 keys a column
+    leaders: Integers  # scratch: LEADERS + 1 rows of n keys
 
 
-def new_shortlist(m: int, n: int) -> Shortlist:
+def shortlist_memory(m: int, n: int) -> Floats:
+    return np.zeros(2 * _SLOTS_PER_NODE * (m + n) + (LEADERS + 1) * n)
+
+
+@inner
+def shortlist_in(memory: Floats, m: int, n: int) -> Shortlist:
     slots = _SLOTS_PER_NODE * (m + n)
-    row, column = np.empty(slots, np.uint32), np.empty(slots, np.uint32)
-    return Shortlist(row, column, np.empty(slots), np.zeros((LEADERS + 1, n), np.int64))
+    indices = memory[slots : 2 * slots].view(np.uint32)
+    return Shortlist(indices[:slots], indices[slots:], memory[:slots], memory[2 * slots :].view(np.int64))
 
 
-@kernel(_nrt=False, fastmath={"reassoc"})
+@kernel(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc"})
 def equilibrate(matrix: Floats, row_scale: Floats, column_scale: Floats, scratch: Floats) -> None:
     """Guess 1 / y and 1 / t. Any guess is correct, so sums may be reordered.
 
@@ -75,44 +80,46 @@ def _row_scale(row: Floats, column_scale: Floats) -> float:
     return 1 / from_bits(top) if top else 0.0
 
 
-@lean
+@inner
 def list_leaders(matrix: Floats, row_scale: Floats, column_scale: Floats, pairs: Shortlist) -> int:
     """List the leading pairs of each row and column of the scaled matrix; return their number.
 
-    A key is an entry's bits with an index in the last few. `leaders[0]` keeps each column's best.
+    A key is an entry's bits with an index in the last few. `leaders[j]` is left as column j's best key.
     """
     m, n = matrix.shape
-    mask, keys, count = index_mask(max(m, n)), pairs.leaders[LEADERS], 0
+    mask, keys, count = index_mask(max(m, n)), pairs.leaders[LEADERS * n :], 0
     for i in range(m):
         scale = row_scale[i]
         for j in range(n):
             key = bits(matrix[i, j] * column_scale[j] * scale) & ~mask
-            keys[j] = key | j
-            key |= i
+            keys[j] = key | tag(j, i, mask)
+            key |= tag(i, j, mask)
             for rank in range(LEADERS):
-                held = pairs.leaders[rank, j]
-                pairs.leaders[rank, j], key = max(held, key), min(held, key)
+                held = pairs.leaders[rank * n + j]
+                pairs.leaders[rank * n + j], key = max(held, key), min(held, key)
         for _ in range(LEADERS):
             best = 0
             for j in range(n):
                 best = max(best, keys[j])
             if best > mask:
-                count = _append(pairs, count, matrix, i, best & mask)
-                keys[best & mask] = 0
+                count = _append(pairs, count, matrix, i, tag(best, i, mask))
+                keys[tag(best, i, mask)] = 0
     return _append_column_leaders(pairs, count, matrix, mask)
 
 
 @inner
 def _append_column_leaders(pairs: Shortlist, count: int, matrix: Floats, mask: int) -> int:
+    n = matrix.shape[1]
     for k in range(count):  # Strike out those that their row has listed.
+        column = np.int64(pairs.column[k])
+        for at in range(column, LEADERS * n, n):
+            key = pairs.leaders[at]
+            pairs.leaders[at] = -abs(key) if tag(abs(key), column, mask) == pairs.row[k] else key
+    for j in range(n):
         for rank in range(LEADERS):
-            key = pairs.leaders[rank, pairs.column[k]]
-            pairs.leaders[rank, pairs.column[k]] = -key if key & mask == pairs.row[k] and key > 0 else key
-    for j in range(matrix.shape[1]):
-        for rank in range(LEADERS):
-            if pairs.leaders[rank, j] > mask:
-                count = _append(pairs, count, matrix, pairs.leaders[rank, j] & mask, j)
-        pairs.leaders[0, j] = abs(pairs.leaders[0, j])
+            if pairs.leaders[rank * n + j] > mask:
+                count = _append(pairs, count, matrix, tag(pairs.leaders[rank * n + j], j, mask), j)
+        pairs.leaders[j] = abs(pairs.leaders[j])
     return count
 
 
@@ -122,20 +129,20 @@ def list_violated(
 ) -> int:
     """Add the most violated pair of each row and of each column; return the new count."""
     m, n = matrix.shape
-    mask, column_best = index_mask(max(m, n)), pairs.leaders[0]
+    mask, column_best = index_mask(max(m, n)), pairs.leaders
     for j in range(n):
         column_best[j] = 0
     for i in range(m):
         best, inverse = 0, row_inverse[i]
         for j in range(n):
             key = bits(matrix[i, j] * column_inverse[j] * inverse - 1 - VIOLATION) & ~mask
-            best = max(best, key | j)
-            column_best[j] = max(column_best[j], key | i)
+            best = max(best, key | tag(j, i, mask))
+            column_best[j] = max(column_best[j], key | tag(i, j, mask))
         if best > mask:
-            count = _append(pairs, count, matrix, i, best & mask)
+            count = _append(pairs, count, matrix, i, tag(best, i, mask))
     for j in range(n):
         if column_best[j] > mask:
-            count = _append(pairs, count, matrix, column_best[j] & mask, j)
+            count = _append(pairs, count, matrix, tag(column_best[j], j, mask), j)
     return count
 
 
@@ -157,7 +164,16 @@ def most_violated(
 
 
 @inner
-def _append(pairs: Shortlist, count: int, matrix: Floats, i: int, j: int) -> int:
+def tag(index: Index, line: Index, mask: int) -> int:
+    """Scramble an index for a key of row or column `line`, or recover it from such a key.
+
+    Ties go to the largest tag. Unscrambled, all rows of a matrix of ones would list the same few columns.
+    """
+    return int((index ^ line * 40503) & mask)
+
+
+@inner
+def _append(pairs: Shortlist, count: int, matrix: Floats, i: Index, j: Index) -> int:
     slot = count if count < len(pairs.row) else count % len(pairs.row)
     pairs.row[slot], pairs.column[slot], pairs.requirement[slot] = i, j, matrix[i, j]
     return count + 1

@@ -12,6 +12,7 @@ import numpy as np
 from solvers.modular._answer import Floats, Integers
 from solvers.modular._simd import inner
 
+# As an index it reaches a spare last node with no sums and no siblings, which saves many a branch.
 NONE = -1
 
 
@@ -30,37 +31,58 @@ class Forest(NamedTuple):
     queue: Integers  # scratch
 
 
-def new_forest(row_weight: Floats, column_weight: Floats) -> Forest:
-    """A forest without edges. Its arrays start on cache lines, which halves the cost of a vector store."""
-    nodes = len(row_weight) + len(column_weight)
-    stride = (nodes + 7) // 8 * 8
-    memory = np.zeros(10 * stride + 8)
-    first = -(memory.ctypes.data // 8) % 8
-    block = memory[first : first + 10 * stride].reshape(10, stride)[:, :nodes]
-    links = block[3:].view(np.int64)
-    links.fill(NONE)
-    return Forest(len(row_weight), np.concatenate((row_weight, column_weight)), *block[:3], *links)
+def forest_memory(m: int, n: int) -> Floats:
+    return np.zeros(11 * (m + n + 8) + 8)
+
+
+@inner
+def forest_in(memory: Floats, m: int, n: int) -> Forest:
+    """Lay the arrays out on cache lines, which halves the cost of a vector store.
+
+    Making the views here, not in Python, halves the time of a small solve.
+    """
+    count, step = m + n + 1, (m + n + 8) // 8 * 8
+    reals = memory[-(np.int64(memory.ctypes.data) // 8) % 8 :]
+    whole = reals[4 * step :].view(np.int64)
+    return Forest(
+        m,
+        reals[: m + n],
+        reals[step:][:count],
+        reals[2 * step :][:count],
+        reals[3 * step :][:count],
+        whole[:count],
+        whole[step:][:count],
+        whole[2 * step :][:count],
+        whole[3 * step :][:count],
+        whole[4 * step :][:count],
+        whole[5 * step :][:count],
+        whole[6 * step :][:count],
+    )
+
+
+@inner
+def clear(forest: Forest, row_weight: Floats, column_weight: Floats) -> None:
+    """Make zeroed memory a forest without edges."""
+    for node in range(len(forest.weight)):
+        forest.weight[node] = row_weight[node] if node < forest.m else column_weight[node - forest.m]
+    for node in range(len(forest.tree)):
+        forest.tree[node] = forest.parent[node] = forest.child[node] = forest.after[node] = NONE
 
 
 @inner
 def link(forest: Forest, node: int, parent: int) -> None:
     first = forest.child[parent]
     forest.parent[node], forest.after[node], forest.before[node] = parent, first, NONE
-    forest.child[parent] = node
-    if first != NONE:
-        forest.before[first] = node
+    forest.child[parent] = forest.before[first] = node
 
 
 @inner
 def unlink(forest: Forest, node: int) -> None:
     after, before = forest.after[node], forest.before[node]
-    if before == NONE:
-        forest.child[forest.parent[node]] = after
-    else:
-        forest.after[before] = after
-    if after != NONE:
-        forest.before[after] = before
-    forest.parent[node] = NONE
+    parent = forest.parent[node]
+    forest.child[parent] = after if before == NONE else forest.child[parent]
+    forest.after[before], forest.before[after] = after, before
+    forest.after[NONE] = forest.parent[node] = NONE
 
 
 @inner
@@ -69,11 +91,14 @@ def add_up(forest: Forest, node: int) -> None:
     value = forest.weight[node] / forest.inverse[node]
     rows, columns = (value, 0.0) if node < forest.m else (0.0, value)
     child, size = forest.child[node], 1
-    while child != NONE:
-        rows += forest.row_sum[child]
-        columns += forest.column_sum[child]
-        size += forest.size[child]
-        child = forest.after[child]
+    while True:
+        for _ in range(3):  # Few nodes have more children, so the branch below is easy to predict.
+            rows += forest.row_sum[child]
+            columns += forest.column_sum[child]
+            size += forest.size[child]
+            child = forest.after[child]
+        if child == NONE:
+            break
     forest.row_sum[node], forest.column_sum[node], forest.size[node] = rows, columns, size
 
 
@@ -123,22 +148,20 @@ def join(forest: Forest, p: int, p_factor: float, q: int, q_factor: float) -> No
 @inner
 def walk_limit(forest: Forest) -> int:
     """The number of nodes that a walk visits in the time of one vectorised pass over the whole forest."""
-    return len(forest.tree) // 16
+    return len(forest.tree) // 8
 
 
 @inner
 def list_subtree(forest: Forest, root: int) -> int:
     """Put the subtree's nodes in `queue`, parents before children, and return their number."""
-    forest.queue[0] = root
-    done, count = 0, 1
-    while done < count:
-        child = forest.child[forest.queue[done]]
-        done += 1
-        while child != NONE:
-            forest.queue[count] = child
-            count += 1
-            child = forest.after[child]
-    return count
+    queue, size = forest.queue, forest.size[root]
+    queue[0], queue[1], count = root, forest.child[root], np.uint64(2)
+    for at in range(1, size):
+        node = queue[at]
+        for successor in (forest.child[node], forest.after[node]):
+            queue[count] = successor
+            count += np.uint64(successor != NONE)
+    return size
 
 
 @inner

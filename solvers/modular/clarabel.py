@@ -123,7 +123,7 @@ def _obstacle(budget: Budget, pairs: int) -> str:
 
 
 def _log_sum_exp(scaled: _Scaled, i: Integers, j: Integers) -> _Model:
-    """Variables: log u and log v, an upper bound on the exponential of each, and z."""
+    """Variables: log u and log v, an upper bound on each one's share of its sum, and z."""
     m, n = scaled.need.shape
     pairs, nodes = np.arange(len(i)), np.arange(m + n)
     sums, cones = len(i), len(i) + 2 + 3 * nodes

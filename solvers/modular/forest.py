@@ -27,14 +27,17 @@ from solvers.modular._pricing import (
     list_leaders,
     list_violated,
     most_violated,
-    new_shortlist,
+    shortlist_in,
+    shortlist_memory,
+    tag,
 )
-from solvers.modular._simd import index_mask, lean
-from solvers.modular._trees import NONE, Forest, add_up, link, new_forest, relabel
+from solvers.modular._simd import index_mask, inner, lean
+from solvers.modular._trees import NONE, Forest, add_up, clear, forest_in, forest_memory, link, relabel
 from solvers.modular.problem import ModularProblem
 
 # Far above the handful that are needed. It only ends a cycle that rounding might cause.
 _MAX_ENTRIES_PER_NODE = 1000
+_USUAL_ENTRIES_PER_NODE = 50
 _FIRST_PAUSE_S = 0.1
 # Indices into the counters, which carry the search across pauses.
 _ENTRIES, _SWEEPS, _LISTED, _NEXT_LABEL = range(4)
@@ -45,60 +48,71 @@ def solve(problem: ModularProblem, *, budget: Budget | None = None, tolerance: F
     """Solve to rounding error. `tolerance` is the relative gap that counts as optimal."""
     budget = budget or Budget()
     # Long rows suit vector instructions, and make the start's stars few and large.
-    transposed = problem.m > problem.n
-    if transposed:
-        matrix = problem.requirement.T.copy()
+    matrix, weights = problem.requirement, (problem.cost, problem.demand)
+    if problem.m > problem.n:
+        matrix, weights = matrix.T.copy(), weights[::-1]
         matrix.flags.writeable = False
-        forest = new_forest(problem.demand, problem.cost)
-    else:
-        matrix, forest = problem.requirement, new_forest(problem.cost, problem.demand)
-    pairs = new_shortlist(*matrix.shape)
-    scales = forest.inverse[: forest.m], forest.inverse[forest.m :]
-    equilibrate(matrix, *scales, pairs.requirement)
-    listed = list_leaders(matrix, *scales, pairs)
-    _make_stars(matrix, forest, pairs, listed)
-    counters = np.array([0, 0, listed, forest.m])
+    trees, listed, counters = (
+        forest_memory(*matrix.shape),
+        shortlist_memory(*matrix.shape),
+        np.zeros(4, np.int64),
+    )
+    _start(matrix, *weights, trees, listed, counters)
     pause_s = _FIRST_PAUSE_S
     while True:  # Pauses, ever rarer, give the trace its points and Ctrl-C its chance.
-        ended = _improve(matrix, forest, pairs, counters, min(budget.deadline, clock() + pause_s))
-        answer = _answer(problem, forest, transposed, budget)
+        ended = _improve(matrix, trees, listed, counters, min(budget.deadline, clock() + pause_s))
+        answer = _answer(problem, trees, budget)
         if ended or budget.expired():
             break
         pause_s *= 1.5
-    entries, sweeps, listed, _ = counters.tolist()
+    entries, sweeps, pairs, _ = counters.tolist()
     stop = "stopped by rounding error" if ended else "stopped at the time limit"
-    return to_result(answer, tolerance, stop, entries, sweeps=sweeps, pairs=listed)
+    return to_result(answer, tolerance, stop, entries, sweeps=sweeps, pairs=pairs)
 
 
 def warm_up() -> None:
     solve(ModularProblem(np.array([[4.0, 1.0], [1.0, 1.0]]), np.ones(2), np.ones(2)))
 
 
-def _answer(problem: ModularProblem, forest: Forest, transposed: bool, budget: Budget) -> Answer:
-    size = len(forest.weight)
-    amounts, rows, columns, weight = (
-        np.empty(size),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size),
+def _answer(problem: ModularProblem, trees: Floats, budget: Budget) -> Answer:
+    m, n = problem.requirement.shape
+    uses, weight, part, application = (
+        np.empty(n),
+        np.empty(m + n),
+        np.empty(m + n, np.int64),
+        np.empty(m + n, np.int64),
     )
-    count = _read_off(forest, amounts, Flow(rows, columns, weight))
-    if transposed:
-        return complete(
-            problem, amounts[: forest.m], Flow(columns[:count], rows[:count], weight[:count]), budget
-        )
-    return complete(problem, amounts[forest.m :], Flow(rows[:count], columns[:count], weight[:count]), budget)
+    count = _read_off(trees, uses, part, application, weight)
+    return complete(problem, uses, Flow(part[:count], application[:count], weight[:count]), budget)
 
 
 @lean
+def _start(
+    matrix: Floats,
+    row_weight: Floats,
+    column_weight: Floats,
+    trees: Floats,
+    listed: Floats,
+    counters: Integers,
+) -> None:
+    m, n = matrix.shape
+    forest, pairs = forest_in(trees, m, n), shortlist_in(listed, m, n)
+    clear(forest, row_weight, column_weight)
+    row_scale, column_scale = forest.inverse[:m], forest.inverse[m:-1]
+    equilibrate(matrix, row_scale, column_scale, pairs.requirement)
+    counters[_LISTED], counters[_NEXT_LABEL] = list_leaders(matrix, row_scale, column_scale, pairs), m
+    _make_stars(matrix, forest, pairs, counters[_LISTED])
+
+
+@inner
 def _make_stars(matrix: Floats, forest: Forest, pairs: Shortlist, listed: int) -> None:
     """Hang each column on its leading row. A row that gets none starts next to 0, and so violated."""
     m, n = matrix.shape
-    mask, leaders = index_mask(n), pairs.leaders[0]
+    mask, leaders = index_mask(n), pairs.leaders
     for j in range(n):
         forest.inverse[m + j] = 0.0
         if leaders[j] > mask:
-            i = leaders[j] & mask
+            i = tag(leaders[j], j, mask)
             forest.inverse[m + j] = 1 / (matrix[i, j] * forest.weight[i])  # Tight for u_i = 1.
             add_up(forest, m + j)
             link(forest, m + j, i)
@@ -115,17 +129,18 @@ def _make_stars(matrix: Floats, forest: Forest, pairs: Shortlist, listed: int) -
 
 
 @lean
-def _improve(matrix: Floats, forest: Forest, pairs: Shortlist, counters: Integers, deadline: float) -> bool:
+def _improve(matrix: Floats, trees: Floats, listed: Floats, counters: Integers, deadline: float) -> bool:
     """Enter violated pairs until there is none (true) or the deadline passes (false)."""
     m, n = matrix.shape
-    row_inverse, column_inverse = forest.inverse[:m], forest.inverse[m:]
+    forest, pairs = forest_in(trees, m, n), shortlist_in(listed, m, n)
+    row_inverse, column_inverse = forest.inverse[:m], forest.inverse[m:-1]
     block = (m + n) // 2 + 1  # Pricing so many pairs is about as much work as entering one.
     first = clean = 0
     while counters[_ENTRIES] < _MAX_ENTRIES_PER_NODE * (m + n):
         if counters[_ENTRIES] % 16 == 0 and now() >= deadline:
             return False
-        listed = min(counters[_LISTED], len(pairs.row))
-        if clean >= listed:
+        filled = min(counters[_LISTED], len(pairs.row))
+        if clean >= filled:
             before = counters[_LISTED]
             counters[_LISTED] = list_violated(matrix, row_inverse, column_inverse, pairs, before)
             counters[_SWEEPS] += 1
@@ -133,10 +148,13 @@ def _improve(matrix: Floats, forest: Forest, pairs: Shortlist, counters: Integer
                 break
             first, clean = before % len(pairs.row), 0
             continue
-        stop = min(first + block, listed)
+        # On data spread over a hundred orders of magnitude rounding can make the steps cycle. An erratic
+        # order of pricing, which a run of usual length never comes to, shakes them loose.
+        erratic = counters[_ENTRIES] > _USUAL_ENTRIES_PER_NODE * (m + n)
+        stop = min(first + (1 + counters[_ENTRIES] ** 2 % 1009 % block if erratic else block), filled)
         slot = most_violated(pairs, first, stop, row_inverse, column_inverse)
         clean = clean + stop - first if slot < 0 else 0
-        first = stop if stop < listed else 0
+        first = stop if stop < filled else 0
         if slot >= 0:
             p, q = np.int64(pairs.row[slot]), m + pairs.column[slot]
             counters[_NEXT_LABEL] = enter(forest, p, q, pairs.requirement[slot], counters[_NEXT_LABEL])
@@ -145,16 +163,17 @@ def _improve(matrix: Floats, forest: Forest, pairs: Shortlist, counters: Integer
 
 
 @lean
-def _read_off(forest: Forest, amounts: Floats, flow: Flow) -> int:
-    """Fill in y and t, and the edges' flows; return the number of edges."""
-    m, count = forest.m, 0
-    for node in range(len(amounts)):
-        amounts[node] = 1 / forest.inverse[node] if forest.inverse[node] else 0.0
-        parent = forest.parent[node]
-        surplus = forest.row_sum[node] - forest.column_sum[node]
-        weight = surplus if node < m else -surplus
-        if parent != NONE and weight > 0:
-            flow.part[count], flow.application[count] = min(node, parent), max(node, parent) - m
-            flow.weight[count] = weight
-            count += 1
+def _read_off(trees: Floats, uses: Floats, part: Integers, application: Integers, weight: Floats) -> int:
+    """Fill in t and the edges' flows, in the problem's own orientation; return the number of edges."""
+    m, n = len(weight) - len(uses), len(uses)
+    forest, count = forest_in(trees, min(m, n), max(m, n)), 0
+    for j in range(n):
+        inverse = forest.inverse[j if m > n else m + j]
+        uses[j] = 1 / inverse if inverse else 0.0
+    for node in range(m + n):
+        parent, surplus = forest.parent[node], forest.row_sum[node] - forest.column_sum[node]
+        row, column = min(node, parent), max(node, parent) - forest.m
+        part[count], application[count] = (column, row) if m > n else (row, column)
+        weight[count] = surplus if node < forest.m else -surplus
+        count += parent != NONE and weight[count] > 0
     return count

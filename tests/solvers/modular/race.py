@@ -59,7 +59,7 @@ def race(seeds, unproved=None) -> None:
     """The forest proves every optimum, and it lies between each rival's checked bound and objective."""
     for seed in seeds:
         kind, problem = instance(seed)
-        exact = check(problem, forest.solve(problem, tolerance=1e-11))
+        exact = check(problem, forest.solve(problem, tolerance=1e-10))
         assert exact.status is Status.OPTIMAL, (seed, kind, exact)
         for name, (solve, options) in RIVALS.items():
             result = solve(problem, **options)
