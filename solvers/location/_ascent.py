@@ -155,7 +155,7 @@ def ascend(
 def _price(
     matrix: np.ndarray,
     vectors: np.ndarray,
-    row: int,
+    row: np.integer,
     costs: Costs,
     work: Relaxation,
     sites: np.ndarray,

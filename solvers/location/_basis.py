@@ -10,7 +10,7 @@ Position q < n is free, and position n + i n + j holds the key of pair (i, j).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def refactor(basis: Basis, opening: np.ndarray, service: np.ndarray) -> None:
     basis.prices[:], basis.values[:n] = inverse @ costs, inverse.sum(axis=0)
 
 
-def tilt(pair: np.ndarray) -> np.ndarray:
+def tilt(pair: Any) -> Any:
     """A number between 1 and 2 with no simple relation to another pair's."""
     return 1.5 + 0.49 * np.sin(pair * (pair + 1.0) + 1.0)
 

@@ -25,17 +25,21 @@ from solvers.location._lanes import (
     total,
 )
 
-# Shorter rows are read faster in full.
-FEWEST_CUSTOMERS = 512
+# Short rows are read faster in full, as are those of a matrix that fits the processor's cache.
+FEWEST_CUSTOMERS, FEWEST_COSTS = 512, 400_000
 # So are rows in which more than this share of the blocks is in reach.
 HIGHEST_DENSITY = 0.3
 NO_FLOORS = np.empty((0, 0), np.float32)
 
 
+def _is_large(matrix: np.ndarray) -> bool:
+    return matrix.shape[1] >= FEWEST_CUSTOMERS and matrix.size >= FEWEST_COSTS
+
+
 def neighbours_first(service: np.ndarray) -> np.ndarray:
     """An order of the customers in which each block has similar costs, by repeated halving."""
     order = np.arange(service.shape[1])
-    parts = [order] if len(order) >= FEWEST_CUSTOMERS else []
+    parts = [order] if _is_large(service) else []
     while parts:
         part = parts.pop()
         if len(part) > PADDING:
@@ -51,15 +55,14 @@ def neighbours_first(service: np.ndarray) -> np.ndarray:
 
 def block_floors(matrix: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """The least cost in each block of each row; `NO_FLOORS` if at these prices too few blocks are skipped."""
-    m, columns = matrix.shape
-    if columns < FEWEST_CUSTOMERS:
+    if not _is_large(matrix):
         return NO_FLOORS
     least = matrix[:, ::PADDING].copy()
     for lane in range(1, PADDING):
         np.minimum(least, matrix[:, lane::PADDING], out=least)
     if np.mean(least < prices.reshape(-1, PADDING).max(axis=1)) > HIGHEST_DENSITY:
         return NO_FLOORS
-    floors = padded(m, -(-least.shape[1] // 64) * 64, np.float32)
+    floors = padded(len(matrix), -(-least.shape[1] // 64) * 64, np.float32)
     floors[:] = math.inf
     floors[:, : least.shape[1]] = least
     return floors

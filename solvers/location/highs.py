@@ -59,4 +59,5 @@ def _model(problem: LocationProblem, budget: Budget, gap: float) -> Model:
         integer=np.arange(m + len(links)) < m,
         gap=gap,
         budget=budget,
+        options={"presolve": "off"},  # With the links pruned, it costs more than it saves.
     )

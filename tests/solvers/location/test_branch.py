@@ -63,6 +63,7 @@ def test_a_failing_thread_ends_the_search(monkeypatch):
 
 def test_skipping_blocks_keeps_the_optimum(without_tabu_search, monkeypatch):
     monkeypatch.setattr(_blocks, "HIGHEST_DENSITY", 1.0)
+    monkeypatch.setattr(_blocks, "FEWEST_COSTS", 0)
     for seed, n in enumerate([512, 700, 1100, 1500]):
         for problem in euclidean.generate(m=10, n=n, opening_scale=0.3, seed=seed), hard(seed, 10, n):
             service = np.where(problem.service_cost > 0.97, math.inf, problem.service_cost)
@@ -70,12 +71,14 @@ def test_skipping_blocks_keeps_the_optimum(without_tabu_search, monkeypatch):
             assert proved(problem) == pytest.approx(brute_force(problem), rel=1e-9)
 
 
-def test_a_larger_instance_agrees_with_highs():
+def test_a_larger_instance_agrees_with_highs(monkeypatch):
+    monkeypatch.setattr(_blocks, "FEWEST_COSTS", 0)
     problem = euclidean.generate(m=60, n=600, seed=3)
     assert proved(problem) == pytest.approx(highs.solve(problem).objective, rel=1e-7)
 
 
-def test_the_certificate_proves_an_instance_without_a_gap():
+def test_the_certificate_proves_an_instance_without_a_gap(monkeypatch):
+    monkeypatch.setattr(_blocks, "FEWEST_COSTS", 0)  # The customers are then reordered inside.
     for problem in uniform.generate(m=8, n=8, seed=0), euclidean.generate(m=20, n=600, seed=0):
         assert check(problem, branch.solve(problem)).bound_verified
 
