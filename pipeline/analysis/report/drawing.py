@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from pipeline.messages import printable
 
@@ -94,6 +95,11 @@ def dashes(look: int) -> Any:
     return DASHES[look % len(DASHES)]
 
 
+def spaced(length: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced positions of a sequence, with its first and its last."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
+
+
 def short(text: str, most: int = MAX_LABEL) -> str:
     """One line, cut in the middle: names tend to differ at their ends."""
     text = printable(text)
@@ -117,9 +123,9 @@ def log_axis(axis: Axis, text: Callable[[float], str] = number) -> None:
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high / low)
     steps = (1,) if decades > 2.6 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
-    axis.set_major_locator(LogLocator(subs=steps, numticks=9))
+    axis.set_major_locator(LogLocator(subs=steps, numticks=9) if decades > 0.4 else MaxNLocator(5))
     axis.set_major_formatter(FuncFormatter(lambda value, _: text(value)))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def legend(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:

@@ -78,7 +78,7 @@ def _draw(rows: list[tuple[str, int, Spread]], unit: str, figure: Figure) -> Non
         low, median, high = np.quantile(spread.errors, [0.25, 0.5, 0.75])
         axes.barh(place + 0.12, high - low, 0.42, low, color=colour, alpha=0.18)
         axes.vlines(median, place - 0.09, place + 0.33, colour, linewidth=1.7)
-        picks = np.linspace(0, len(spread.errors) - 1, min(len(spread.errors), MAX_DOTS)).round().astype(int)
+        picks = drawing.spaced(len(spread.errors), MAX_DOTS)
         heights = place - 0.02 + 0.28 * ((0.5 + GOLDEN * np.arange(len(picks))) % 1)
         axes.plot(spread.errors[picks], heights, "o", color=colour, markersize=3, mew=0, alpha=0.75)
     errors = np.concatenate([spread.errors[[0, -1]] for _, _, spread in rows if len(spread.errors)])

@@ -38,6 +38,8 @@ def families(tasks: Frame) -> list[Family]:
 def parts(tasks: Frame, column: Coded) -> Iterator[tuple[str, Frame]]:
     """Each value of a column with its tasks, in natural order."""
     members = Groups(column.codes, len(column.values)).members()
+    if len(members) > 1:
+        tasks = tasks.take(np.arange(len(tasks)))  # Else each part would number the whole study's rows anew.
     for code in sorted(range(len(members)), key=lambda code: sort_key(column.values[code])):
         yield column.values[code], tasks if len(members) == 1 else tasks.take(members[code])
 

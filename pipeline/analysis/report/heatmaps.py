@@ -1,10 +1,11 @@
 """Time and error over two settings that were swept against each other."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from pipeline.analysis.coded import Groups, as_text, sort_key
+from pipeline.analysis.coded import Coded, Groups, as_text, sort_key
 from pipeline.analysis.frame import Frame
 from pipeline.analysis.grouping import instance_keys, method_keys
 from pipeline.analysis.model import Mark
@@ -25,26 +26,33 @@ from pipeline.analysis.statistics import summarise
 MAX_SWEEPS = 2
 MAX_PANELS = 6
 MAX_VALUES = 16  # Along a side; of more, evenly spaced ones are drawn.
-LEAST_FILL = 0.6  # Of a grid's cells. Zipped settings fill at most half.
+LEAST_FILL = 0.8  # Of a grid's cells. Zipped settings fill at most half.
+MARKS = (Mark.LIMIT, Mark.FAILED)
 SMALLEST_ERROR = 1e-4  # In percent. Below it, errors are the solvers' tolerances.
+_CELL_TEXT: dict[str, Any] = {"ha": "center", "va": "center", "size": 7.5, "in_layout": False}
+
+# The settings along one side of a map: one, or several that were zipped or listed in cases.
+Side = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """Two settings with their values, and the sets of tasks that differ in nothing else but seeds."""
+    """Two sides with their values, and the sets of tasks that differ in nothing else but seeds."""
 
     generator: str
-    keys: tuple[str, str]
-    values: list[list[Any]]
+    sides: tuple[Side, Side]
+    values: list[list[tuple[Any, ...]]]
     panels: list[tuple[str, Frame]]
 
     def grid(self, tasks: Frame, values: np.ndarray, stat: str) -> np.ndarray:
-        """The statistic of each cell, with the first key down and the second across."""
+        """The statistic of each cell, with the first side down and the second across."""
         places = []
-        for key, shown in zip(self.keys, self.values, strict=True):
-            place_of = {repr(value): place for place, value in enumerate(shown)}
-            column = tasks.coded(key)
-            places.append(np.array([place_of.get(repr(value), -1) for value in column.values])[column.codes])
+        for side, shown in zip(self.sides, self.values, strict=True):
+            place_of = {_identity(value): place for place, value in enumerate(shown)}
+            column = _along(tasks, side)
+            places.append(
+                np.array([place_of.get(_identity(value), -1) for value in column.values])[column.codes]
+            )
         drawn, (down, across) = np.minimum(*places) >= 0, map(len, self.values)
         cells = Groups((places[0] * across + places[1])[drawn], down * across)
         return summarise(values[drawn].astype(float), cells, stat).reshape(down, across)
@@ -53,11 +61,10 @@ class Sweep:
 def plots(family: Family) -> Iterator[drawing.Plot]:
     for sweep in sweeps(family):
         panels = [tasks for _, tasks in sweep.panels]
-        subject = f"{' and '.join(sweep.keys)}: {sweep.generator}"
-        height = max(2.8, 0.2 + _shape(sweep)[0] * (0.85 + 0.24 * len(sweep.values[0])))
-        marks = ""
-        if any((tasks.limited | tasks.failed).any() for tasks in panels):
-            marks = "".join(f" {mark.sign} {mark.meaning}." for mark in (Mark.LIMIT, Mark.FAILED))
+        subject = f"{' and '.join(_name(side, brief=True) for side in sweep.sides)}: {sweep.generator}"
+        height = max(2.8, 0.2 + _shape(sweep)[0] * (0.95 + 0.22 * len(sweep.values[0])))
+        used = [mark for mark in MARKS if any(_flags(tasks, mark).any() for tasks in panels)]
+        marks = "".join(f" {mark.sign} {mark.meaning}." for mark in used)
         times = [sweep.grid(tasks, tasks.charged(), "median") for tasks in panels]
         if any((grid > 0).any() for grid in times):
             caption = f"Median time. A task without a checked answer counts at its time limit.{marks}"
@@ -78,36 +85,79 @@ def sweeps(family: Family) -> list[Sweep]:
     for generator, tasks in parts(family.tasks, family.tasks.coded("generator")):
         solvers_of = defaultdict(list)
         for solver, own in parts(tasks, tasks.coded("solver")):
-            if keys := _crossed(own):
-                solvers_of[keys].append(solver)
-        for keys, solvers in solvers_of.items():
-            found.append((generator, keys, tasks.take(tasks.coded("solver").among(*solvers))))
-    found.sort(key=lambda item: -item[2].groups(item[1]).count)
+            if sides := _crossed(own):
+                solvers_of[sides].append(solver)
+        for sides, solvers in solvers_of.items():
+            found.append((generator, sides, tasks.take(tasks.coded("solver").among(*solvers))))
+    found.sort(key=lambda item: -item[2].groups(chain(*item[1])).count)
     return [_sweep(family, *item) for item in family.capped(found, MAX_SWEEPS, "sweeps of two settings")]
 
 
-def _crossed(tasks: Frame) -> tuple[str, str] | None:
-    """The two settings that make the largest grid, if any make one."""
+def _crossed(tasks: Frame) -> tuple[Side, Side] | None:
+    """The two sides that make the largest grid, the longer first, if any make one."""
+    tasks = tasks.take(
+        tasks.groups(["source", "generator_params", "solver_params", "limits"]).representatives()
+    )
     names = [name for prefix in ("generator", "solver", "limits") for name in tasks.setting_names(prefix)]
     names = ["source" if name == "generator.path" else name for name in names]
-    swept = {name: count for name in names if (count := len(tasks.coded(name).values)) > 1}
-    cells = {pair: tasks.groups(pair).count for pair in combinations(swept, 2)}
-    full = [pair for pair in cells if cells[pair] >= max(4, LEAST_FILL * swept[pair[0]] * swept[pair[1]])]
-    return max(full, key=cells.__getitem__, default=None)
+    singles: list[Side] = [(name,) for name in names if len(tasks.coded(name).values) > 1]
+
+    def length(side: Side) -> int:
+        return tasks.groups(side).count
+
+    def cross(first: Side, second: Side) -> bool:
+        return length(first + second) >= LEAST_FILL * length(first) * length(second)
+
+    merged: list[Side] = []
+    for single in singles:
+        tied = [side for side in merged if not cross(side, single)]
+        merged = [*(side for side in merged if side not in tied), tuple(chain(*tied, single))]
+    for sides in (merged, singles):  # A stray case can tie all the settings of a good grid together.
+        if grids := [pair for pair in combinations(sides, 2) if cross(*pair)]:
+            first, second = max(grids, key=lambda pair: length(pair[0] + pair[1]))
+            return (first, second) if length(first) >= length(second) else (second, first)
+    return None
 
 
-def _sweep(family: Family, generator: str, keys: tuple[str, str], tasks: Frame) -> Sweep:
-    others = instance_keys(tasks, ["solver", *keys], lambda name: False)
-    others += method_keys(tasks, tasks.groups(["solver", *keys, *others]))
+def _sweep(family: Family, generator: str, sides: tuple[Side, Side], tasks: Frame) -> Sweep:
+    keys = ["solver", *chain(*sides)]
+    others = instance_keys(tasks, keys, lambda name: False)
+    others += method_keys(tasks, tasks.groups([*keys, *others]))
     panels = list(parts(tasks, labels(tasks, "solver", others)))
+    if len(panels) > MAX_PANELS:
+        panels.sort(key=lambda panel: -panel[1].groups(keys).count)
     values = []
-    for key in keys:
-        ordered = sorted(tasks.coded(key).values, key=sort_key)
-        places = np.linspace(0, len(ordered) - 1, min(len(ordered), MAX_VALUES)).round().astype(int)
-        values.append([ordered[place] for place in places])
-        if len(places) < len(ordered):
-            family.notes.append(f"The heat map shows {len(places)} of the {len(ordered):,} values of {key}.")
-    return Sweep(generator, keys, values, family.capped(panels, MAX_PANELS, f"heat maps of {generator}"))
+    for side in sides:
+        ordered = sorted(_along(tasks, side).values, key=lambda value: list(map(sort_key, value)))
+        values.append([ordered[place] for place in drawing.spaced(len(ordered), MAX_VALUES)])
+        if len(ordered) > MAX_VALUES:
+            family.notes.append(
+                f"A heat map shows {MAX_VALUES} of the {len(ordered):,} values of {_name(side)}."
+            )
+    return Sweep(generator, sides, values, family.capped(panels, MAX_PANELS, f"heat maps of {generator}"))
+
+
+def _along(tasks: Frame, side: Side) -> Coded:
+    groups = tasks.groups(side)
+    return Coded(
+        groups.ids, [tuple(tasks.coded(key)[row] for key in side) for row in groups.representatives()]
+    )
+
+
+def _identity(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """1 and 1.0 are one setting, and true is another."""
+    return tuple((isinstance(value, bool), value) for value in values)
+
+
+def _name(side: Side, brief: bool = False) -> str:
+    names = ["instance" if key == "source" else key for key in side]
+    if brief or len(side) > 1:
+        names = [name.removeprefix("generator.").removeprefix("solver.") for name in names]
+    return names[0] if len(side) == 1 else f"({', '.join(names)})"
+
+
+def _flags(tasks: Frame, mark: Mark) -> np.ndarray:
+    return tasks.limited if mark is Mark.LIMIT else tasks.failed
 
 
 def _percent_errors(tasks: Frame) -> np.ndarray:
@@ -126,22 +176,28 @@ def _draw(sweep: Sweep, grids: list[np.ndarray], is_time: bool, figure: Figure) 
     norm = LogNorm(low, max(high, 2 * low), clip=True) if is_time else Normalize(0, high)
     shades = ScalarMappable(norm, colormaps["YlGnBu" if is_time else "YlOrRd"])
     text = drawing.seconds if is_time else lambda value: f"{drawing.number(value)}%"
+    dark = float(norm.inverse(0.6))
     rows, columns = _shape(sweep)
     for place, ((name, tasks), grid) in enumerate(zip(sweep.panels, grids, strict=True)):
         axes = figure.add_subplot(rows, columns, place + 1)
         axes.pcolormesh(np.ma.masked_invalid(grid), norm=norm, cmap=shades.cmap, edgecolors="white", lw=1)
         _label_sides(axes, sweep, 64 // columns)
-        axes.set_title(drawing.short(name, 64 // columns))
-        flagged = [
-            (mark.sign, sweep.grid(tasks, flags, "max") == 1)
-            for mark, flags in ((Mark.LIMIT, tasks.limited), (Mark.FAILED, tasks.failed))
-        ]
+        axes.set_title("\n".join(textwrap.wrap(drawing.short(name, 110 // columns), 64 // columns)))
+        if place % columns:
+            axes.set_ylabel("")
+        flagged = [(mark.sign, sweep.grid(tasks, _flags(tasks, mark), "max") == 1) for mark in MARKS]
         for (row, column), value in np.ndenumerate(grid):
             has_room = grid.shape[1] * columns <= 8 and not np.isnan(value)
             label = text(value) if has_room else ""
             label += "".join(sign for sign, cells in flagged if cells[row, column])
-            ink = "white" if value > 0 and norm(value) > 0.55 else drawing.INK
-            axes.text(column + 0.5, row + 0.5, label, ha="center", va="center", size=7, color=ink)
+            if label:
+                axes.text(
+                    column + 0.5,
+                    row + 0.5,
+                    label,
+                    color="white" if value > dark else drawing.INK,
+                    **_CELL_TEXT,
+                )
     if len(sweep.values[1]) * columns > 8:  # Else each cell has its figure.
         bar = figure.colorbar(shades, ax=figure.axes, aspect=30, format=lambda value, _: text(value))
         if is_time:
@@ -150,10 +206,10 @@ def _draw(sweep: Sweep, grids: list[np.ndarray], is_time: bool, figure: Figure) 
 
 def _label_sides(axes: Axes, sweep: Sweep, room: int) -> None:
     """`room` is the panel's width in letters."""
-    for axis, key, values in zip((axes.yaxis, axes.xaxis), sweep.keys, sweep.values, strict=True):
-        texts = [drawing.short(as_text(value) or "null", 18) for value in values]
+    for axis, side, values in zip((axes.yaxis, axes.xaxis), sweep.sides, sweep.values, strict=True):
+        texts = [drawing.short(", ".join(as_text(item) or "null" for item in value), 18) for value in values]
         axis.set_ticks(np.arange(len(values)) + 0.5, texts)
-        axis.set_label_text("instance" if key == "source" else drawing.short(key, 32))
+        axis.set_label_text(drawing.short(_name(side), 32))
     if (max(map(len, texts)) + 1) * len(texts) > room:
         axes.tick_params(axis="x", labelrotation=90)
     axes.tick_params(length=0)

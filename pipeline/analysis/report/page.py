@@ -15,7 +15,9 @@ from markupsafe import Markup
 
 from pipeline.analysis import optima
 from pipeline.analysis.build import build_table
-from pipeline.analysis.filters import Filter, describe, select
+from pipeline.analysis.coded import sort_key
+from pipeline.analysis.filters import Condition, Filter, describe, select
+from pipeline.analysis.frame import Frame
 from pipeline.analysis.layout import Layout, find_layout, kept_layouts
 from pipeline.analysis.output import refuse_study_files, replacing
 from pipeline.analysis.render import render
@@ -72,7 +74,7 @@ def write_report(folder: str | os.PathLike[str], target: Path | None = None, onl
         contradictions=[drawing.short(sentence, 600) for sentence in contradictions],
         totals=summary.totals(tasks),
         solvers=summary.solvers(tasks),
-        tables=list(_tables(replace(study, notes=[]), layouts)),
+        tables=list(_tables(replace(study, notes=[]), list(_titled(layouts, tasks)))),
         families=[_section(family, recorded, gallery) for family in found[:MAX_FAMILIES]],
         failures=summary.failures(tasks),
         runs=summary.runs(tasks, read_runs(path)),
@@ -143,21 +145,43 @@ def _load(path: Path, layouts: list[Layout]) -> tuple[Study, traces.Traces]:
     return Study(path, tasks, notes + more_notes), traces.Traces(path, table)
 
 
-def _tables(study: Study, layouts: list[Layout]) -> Iterator[dict[str, Any]]:
+def _titled(layouts: list[Layout], tasks: Frame) -> Iterator[tuple[str, Layout]]:
+    """The default table comes last, and once a family: one's settings are blank columns to the others."""
+    problems = sorted(tasks.coded("problem").values, key=sort_key)
+    for layout in sorted(layouts, key=lambda layout: layout.name == "default"):
+        if layout.name != "default":
+            yield layout.title or layout.name, layout
+        elif not 1 < len(problems) <= MAX_FAMILIES:
+            yield layout.title or "Results", layout
+        else:
+            for problem in problems:
+                only = (*layout.filter, Condition("problem", (problem,), literal=True))
+                yield (
+                    f"{layout.title or 'Results'}: {problem or 'family unknown'}",
+                    replace(layout, filter=only),
+                )
+
+
+def _tables(study: Study, layouts: list[tuple[str, Layout]]) -> Iterator[dict[str, Any]]:
     """Each layout's table, with as many lines as its share of the page holds; none if one is too many."""
-    room = TABLE_BYTES // len(layouts)
-    for layout in layouts:
+    for title, layout in layouts:
         for lines in TABLE_LINES:
             table = build_table(study, layout, lines)
             html = render(replace(table, title="", contradictions=[]), "html")
-            if len(html.encode()) <= room:
+            if len(html.encode()) <= TABLE_BYTES / len(layouts):
                 break
         else:
             html = ""
+        grid, end, notes = html.partition("</table>")
         if table.lines:
-            grid, end, notes = html.partition("</table>")
-            title = table.title or ("Results" if layout.name == "default" else layout.name)
-            yield {"name": layout.name, "title": title, "grid": Markup(grid + end), "notes": Markup(notes)}
+            yield {
+                "name": layout.name,
+                "title": drawing.short(title, 200),
+                "lines": len(table.lines),
+                "columns": len(table.headings),
+                "grid": Markup(grid + end),
+                "notes": Markup(notes),
+            }
 
 
 def _section(family: Family, recorded: traces.Traces, gallery: _Gallery) -> dict[str, Any]:

@@ -27,9 +27,12 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         names = methods(tasks)
         generators = ", ".join(sorted(map(str, tasks.coded("generator").values)))
         scope = f"{counted(tasks.instances.count, 'instance')} of {drawing.short(generators, 200)}"
-        goals = [("a proof of optimality", tasks.proved)] * bool(tasks.proved.any())
+        goals = []
         if (tasks.solved != tasks.proved).any():
             goals.append(("a checked answer, however good", tasks.solved))
+        # Where only one method proves anything, proofs make no race.
+        if len(np.unique(names.codes[tasks.proved])) > len(goals):
+            goals.insert(0, ("a proof of optimality", tasks.proved))
         for goal, reached in goals:
             curves = [
                 (drawing.short(name), family.look(name), *steps(values))
@@ -95,8 +98,7 @@ def ratios(tasks: Frame, names: Coded, reached: np.ndarray) -> dict[str, np.ndar
 def steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The ratios at which a profile rises, from 1 on, and its height from each."""
     finite = np.sort(values[np.isfinite(values)])
-    places = np.linspace(0, len(finite) - 1, min(len(finite), MAX_STEPS)).round().astype(int)
-    corners = np.unique(np.append(finite[places], 1.0))
+    corners = np.unique(np.append(finite[drawing.spaced(len(finite), MAX_STEPS)], 1.0))
     return corners, np.searchsorted(finite, corners, side="right") / len(values)
 
 

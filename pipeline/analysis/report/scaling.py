@@ -18,16 +18,17 @@ from pipeline.analysis.statistics import summarise
 MAX_FIGURES = 4
 MAX_SIZES = 40  # Of a series; more are merged with their neighbours.
 LEAST_SPAN = 1.5  # Largest over smallest size; over less, a slope is noise.
+PROPORTIONAL = 1.1  # Largest over smallest n / m, up to which m alone is the size.
 
 
 @dataclass(frozen=True)
 class Series:
-    """A method's median, least and greatest time at each size."""
+    """A method's median time and its quartiles at each size."""
 
     sizes: np.ndarray
     medians: np.ndarray
-    least: np.ndarray
-    greatest: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
     measured: np.ndarray  # False where so many tasks did not finish that the median is only a limit.
 
     def fit(self) -> tuple[float, float] | None:
@@ -42,9 +43,8 @@ class Series:
 def plots(family: Family) -> Iterator[drawing.Plot]:
     tasks = family.tasks
     tasks = tasks.take((tasks.numbers("m") > 0) & (tasks.numbers("n") > 0) & (tasks.charged() > 0))
-    found = [(name, part) for name, part in _kinds(tasks) if _spans(_sizes(part, _size_axis(part)[1]))]
-    found.sort(key=lambda item: -item[1].groups(["m", "n"]).count)
-    for name, part in family.capped(found, MAX_FIGURES, "kinds of instance with several sizes"):
+    found = sorted(_kinds(tasks), key=lambda kind: -kind[0])
+    for _, name, part in family.capped(found, MAX_FIGURES, "kinds of instance with several sizes"):
         axis, factors = _size_axis(part)
         shown = family.capped(list(parts(part, methods(part))), MAX_METHODS, f"solver settings on {name}")
         lines = []
@@ -53,7 +53,9 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             fit = points.fit()
             text = drawing.short(method, 56) + (f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else "")
             lines.append((text, family.look(method), points))
-        caption = "Medians, with bars over their range, and the power law of size that fits them best."
+        caption = "Medians with their quartiles, and the power law of size that fits them best."
+        if any(points.measured.sum() == 2 and points.fit() for _, _, points in lines):
+            caption += " An exponent from only two sizes is a rough guide."
         if not all(points.measured.all() for _, _, points in lines):
             caption += (
                 " At a hollow point half or more of the tasks failed or met a limit: they count at their"
@@ -71,21 +73,34 @@ def series(tasks: Frame, sizes: np.ndarray) -> Series:
         bins = np.searchsorted(np.geomspace(distinct[0], distinct[-1], MAX_SIZES), sizes)
         distinct, codes = np.unique(bins, return_inverse=True)
     groups, times = Groups(codes, len(distinct)), tasks.charged()
+    lower, medians, upper = np.array(
+        [np.quantile(times[rows], [0.25, 0.5, 0.75]) for rows in groups.members()]
+    ).T
     return Series(
         summarise(sizes, groups, "median"),
-        summarise(times, groups, "median"),
-        groups.least(times),
-        groups.greatest(times),
+        medians,
+        lower,
+        upper,
         2 * groups.tally(tasks.solved & ~tasks.timed_out) > groups.tally(),
     )
 
 
-def _kinds(tasks: Frame) -> Iterator[tuple[str, Frame]]:
-    """Sets of tasks whose instances differ only in size and seed, or are files of one folder."""
+def _kinds(tasks: Frame) -> Iterator[tuple[int, str, Frame]]:
+    """Sets of tasks whose instances differ only in size and seed, or are files of one folder.
+
+    Each comes with its number of sizes and its name. Those of nearly one size are left out.
+    """
     for _, part in parts(tasks, tasks.coded("generator")):
         keys = instance_keys(part, ["folder"], pooling(["instance"]))
         keys = ["folder", *(key for key in keys if not _sets_size(part, key))]
-        yield from parts(part, labels(part, "generator", keys))
+        names, sizes = labels(part, "generator", keys), part.groups(["m", "n"])
+        kinds = Groups(names.codes, len(names.values))
+        counts = np.bincount(kinds.ids[kinds.split(sizes.ids, sizes.count).representatives()])
+        spans = [kinds.greatest(side) / kinds.least(side) for side in map(part.numbers, "mn")]
+        wanted = {
+            names.values[code]: int(counts[code]) for code in np.flatnonzero(np.maximum(*spans) >= LEAST_SPAN)
+        }
+        yield from ((wanted[name], name, own) for name, own in parts(part, names) if name in wanted)
 
 
 def _sets_size(tasks: Frame, key: str) -> bool:
@@ -104,7 +119,11 @@ def _size_axis(tasks: Frame) -> tuple[str, list[str]]:
         return f"m, at n = {n[0]:,.0f}", ["m"]
     if not np.ptp(m):
         return f"n, at m = {m[0]:,.0f}", ["n"]
-    return ("m = n", ["m"]) if (m == n).all() else ("m × n", ["m", "n"])
+    if (m == n).all():
+        return "m = n", ["m"]
+    if (n / m).max() <= PROPORTIONAL * (n / m).min():
+        return f"m, with n ≈ {drawing.number(float(np.median(n / m)))} m", ["m"]
+    return "m × n", ["m", "n"]
 
 
 def _sizes(tasks: Frame, factors: list[str]) -> np.ndarray:
@@ -121,7 +140,7 @@ def _draw(size_name: str, lines: list[tuple[str, int, Series]], figure: Figure) 
     for text, look, points in lines:
         colour = drawing.colour(look)
         style: dict[str, Any] = {"color": colour, "marker": drawing.marker(look)}
-        axes.vlines(points.sizes, points.least, points.greatest, colour, linewidth=1, alpha=0.45)
+        axes.vlines(points.sizes, points.lower, points.upper, colour, linewidth=1.4, alpha=0.5)
         for chosen, face in ((points.measured, colour), (~points.measured, "white")):
             axes.plot(points.sizes[chosen], points.medians[chosen], ls="", mfc=face, zorder=3, **style)
         if fit := points.fit():
@@ -130,5 +149,8 @@ def _draw(size_name: str, lines: list[tuple[str, int, Series]], figure: Figure) 
         entries.append((text, {**style, "linewidth": 1.2 if fit else 0}))
     axes.set(xscale="log", yscale="log", xlabel=size_name, ylabel="time")
     drawing.log_axis(axes.xaxis)
+    sizes = np.unique(np.concatenate([points.sizes for _, _, points in lines]))
+    if len(sizes) > 1 and np.diff(np.log(sizes)).min() > np.ptp(np.log(sizes)) / 9:  # Their labels fit.
+        axes.set_xticks(sizes)
     drawing.log_axis(axes.yaxis, drawing.seconds)
     drawing.legend(axes, entries)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from pipeline.analysis.coded import to_numbers
 from pipeline.analysis.frame import Frame
+from pipeline.analysis.reference import sense
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import MAX_METHODS, Family, methods, parts
 from pipeline.analysis.statistics import summarise
@@ -45,18 +46,20 @@ class Traces:
     def points(self, task: Frame) -> np.ndarray:
         """One task's rows of seconds, objective and bound, ending with its checked result.
 
-        A value holds until the next is recorded, and is NaN before the first.
+        Values are the best so far, and NaN before the first is recorded.
         """
         place = self._places[task.rows[0]]
         recorded = [] if np.isnan(place) else json.loads(self._texts[int(place)].as_py())
         points = np.array(recorded, float).reshape(-1, 3)
         points = points[np.argsort(points[:, 0], kind="stable")]
-        last = [task.numbers(name)[0] for name in ("time_s", "objective", "bound")]
-        last[0] = np.fmax.reduce([last[0], *points[-1:, 0]])
+        signs = sense(task)[0] * np.array([1.0, -1.0])
+        points[:, 1:] = signs * np.fmin.accumulate(signs * points[:, 1:])
+        last = np.array([task.numbers(name)[0] for name in ("time_s", "objective", "bound")])
+        if len(points):
+            last[0] = np.fmax(last[0], points[-1, 0])
+            last[2] = points[-1, 2] if np.isnan(last[2]) else last[2]
         points = np.vstack([points, last])
-        points = points[np.isfinite(points[:, 0])]
-        known = np.where(np.isfinite(points), np.arange(len(points))[:, None], 0)
-        return np.take_along_axis(points, np.maximum.accumulate(known), axis=0)
+        return points[np.isfinite(points[:, 0])]
 
 
 def plots(family: Family, traces: Traces) -> Iterator[drawing.Plot]:
@@ -73,7 +76,7 @@ def plots(family: Family, traces: Traces) -> Iterator[drawing.Plot]:
         yield drawing.Plot(
             "trace",
             f"Progress on {part.coded('instance')[0]}",
-            "The objective (solid) and the bound (dashed) as each solver recorded them; the dot is its"
+            "The best objective (solid) and bound (dashed) that each solver had recorded; the dot is its"
             " checked answer." + " Early values run off the scale." * bool(limits),
             partial(_draw, lines, limits),
             drawing.height_with_legend([name for name, _, _ in lines]),
@@ -103,7 +106,7 @@ def _value_limits(lines: list[np.ndarray]) -> tuple[float, float] | None:
     distances = np.abs(values - np.median(finals))
     kept = np.append(values[distances <= 20 * np.median(distances)], finals)
     low, high = kept.min(), kept.max()
-    if high - low <= 1e-6 * abs(high) or high - low == np.ptp(values):
+    if high - low <= 1e-6 * abs(high) or high - low > np.ptp(values) / 4:
         return None
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
@@ -115,7 +118,7 @@ def _draw(
     entries = []
     for name, look, points in lines:
         style: dict[str, Any] = {"color": drawing.colour(look), "marker": drawing.marker(look)}
-        points = points[np.linspace(0, len(points) - 1, min(len(points), MAX_POINTS)).round().astype(int)]
+        points = points[drawing.spaced(len(points), MAX_POINTS)]
         times = np.maximum(points[:, 0], SHORTEST_S)
         axes.step(times, points[:, 1], where="post", markevery=[-1], zorder=3, **style)
         axes.step(times, points[:, 2], where="post", color=style["color"], ls=drawing.dashes(1), lw=1.2)
@@ -123,6 +126,6 @@ def _draw(
     axes.set(xscale="log", xlabel="time", ylabel="objective and bound")
     if limits:
         axes.set_ylim(limits)
-    axes.ticklabel_format(axis="y", scilimits=(-4, 8))
+    axes.ticklabel_format(axis="y", scilimits=(-4, 7))
     drawing.log_axis(axes.xaxis, drawing.seconds)
     drawing.legend(axes, entries)

@@ -135,7 +135,8 @@ def test_a_heat_map_has_a_panel_for_each_other_setting(family_of):
         if (m, k) != (2, 3)
     ]
     (sweep,) = heatmaps.sweeps(family_of(rows))
-    assert (sweep.keys, sweep.values) == (("generator.m", "solver.k"), [[2, 9, 10], [1, 2, 3]])
+    assert sweep.sides == (("generator.m",), ("solver.k",))
+    assert sweep.values == [[(2,), (9,), (10,)], [(1,), (2,), (3,)]]
     assert [name for name, _ in sweep.panels] == ["a fast=false", "a fast=true"]
     tasks = sweep.panels[0][1]
     np.testing.assert_equal(
@@ -147,10 +148,19 @@ def test_zipped_settings_make_no_heat_map(family_of):
     assert not heatmaps.sweeps(family_of([row(m=size, n=2 * size) for size in range(1, 6)]))
 
 
+def test_settings_listed_together_share_a_side(family_of):
+    sizes = [(10, 10), (10, 30), (20, 20), (40, 5)]
+    rows = [row(m=m, n=n, time_s=float(m + n + k), solver_params={"k": k}) for m, n in sizes for k in (0, 1)]
+    (sweep,) = heatmaps.sweeps(family_of(rows))
+    assert (sweep.sides, sweep.values[0]) == ((("generator.m", "generator.n"), ("solver.k",)), sizes)
+    ((_, tasks),) = sweep.panels
+    assert sweep.grid(tasks, tasks.charged(), "median").tolist() == [[20, 21], [40, 41], [40, 41], [45, 46]]
+
+
 def test_a_trace_is_of_the_current_attempt_and_ends_with_the_checked_answer(tmp_path, family_of):
     task = row(attempt=2, time_s=4.0)
     family = family_of([row("untraced"), task])
-    recorded = {1: [[9, 999, 0]], 2: [[1, None, 80], [3, 101, None], [2, 120, None]]}
+    recorded = {1: [[9, 999, 0]], 2: [[1, None, 80], [3, 101, 70], [2, 120, None]]}
     stored = [{**task, "attempt": attempt, "trace": json.dumps(trace)} for attempt, trace in recorded.items()]
     (tmp_path / "solutions").mkdir()
     pq.write_table(pa.Table.from_pylist(stored, SOLUTIONS), tmp_path / "solutions" / "a.parquet")
