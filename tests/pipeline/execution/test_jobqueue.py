@@ -22,6 +22,7 @@ echo {answer}
 ONE_NODE_SLURM = """
 set -e
 ip link set lo up
+ip address add 127.0.0.2/8 dev lo  # With only 127.0.0.1, glibc tells SLURM that there is no IPv4.
 mkdir -p slurm/state slurm/spool
 head -c 128 /dev/urandom >slurm/key; chmod 600 slurm/key
 export SLURM_CONF=$PWD/slurm/slurm.conf
@@ -46,7 +47,7 @@ munged --force --foreground --key-file slurm/key --socket $PWD/slurm/munge --pid
 until [ -S slurm/munge ]; do sleep 0.1; done
 slurmctld -D >>slurm/log 2>&1 &
 slurmd -D >>slurm/log 2>&1 &
-until sinfo 2>/dev/null | grep -q idle; do sleep 0.2; done
+timeout 40 sh -c 'until sinfo | grep -q idle; do sleep 0.2; done'
 "$@"
 squeue --noheader --states=all --format=%T >slurm/jobs
 """

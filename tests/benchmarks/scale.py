@@ -1,0 +1,160 @@
+"""The pipeline's own cost, against plain Dask and Hydra's multirun, on two workers.
+
+    python -m tests.benchmarks.scale [rate] [million] [busy] [feed]
+
+Every contender generates, solves and checks the same 5 x 5 plant location instances.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+import pyarrow.parquet as pq
+
+from tests.pipeline.lab import TOY, Lab
+from tests.support import COMMAND, ROOT
+
+TINY = ("generator=location_uniform", "generator.m=5", "generator.n=5", "solver=location_branch")
+WORKERS = 2
+MULTIRUN = """
+import hydra
+from tests.benchmarks.scale import one_task
+
+@hydra.main(version_base="1.3")
+def main(config):
+    one_task(config.seed)
+
+main()
+"""
+
+
+def one_task(seed):
+    from generators.location.uniform import generate
+    from solvers import check
+    from solvers.location.branch import solve
+
+    problem = generate(m=5, n=5, seed=seed)
+    return check(problem, solve(problem)).objective
+
+
+def optsweep_run(study, count):
+    """Seconds for the whole command, seconds until rows are stored, and the driver's peak megabytes."""
+    command = [COMMAND, *TINY, f"seed=range(0,{count})", f"cluster.workers={WORKERS}", f"out={study}"]
+    started, first_rows = time.perf_counter(), None
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while first_rows is None and psutil.Process(process.pid).status() != psutil.STATUS_ZOMBIE:
+        if len(list(Path(study, "results").glob("*.parquet"))) > 1:  # The first file has no rows.
+            first_rows = time.perf_counter() - started
+        time.sleep(0.05)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - started
+    assert status == 0 and pq.read_table(study / "results", columns=["seed"]).num_rows == count
+    return seconds, first_rows, usage.ru_maxrss / 1024
+
+
+def plain_dask_rate(count):
+    """One future a task, on warm workers: start-up is not counted, and nothing is stored."""
+    from distributed import Client, LocalCluster
+
+    from tests.benchmarks import scale
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=WORKERS, **options) as cluster, Client(cluster) as client:
+        client.run(scale.one_task, 0)
+        started = time.perf_counter()
+        client.gather(client.map(scale.one_task, range(count)))
+        return count / (time.perf_counter() - started)
+
+
+def multirun_rate(folder, count):
+    """Hydra's own launcher, which has one process. The time of a one-task run is taken off."""
+    (folder / "multirun.py").write_text(MULTIRUN)
+    seconds = []
+    for tasks in (1, count + 1):
+        started = time.perf_counter()
+        command = [sys.executable, "multirun.py", "-m", f"+seed=range(0,{tasks})"]
+        env = {**os.environ, "PYTHONPATH": str(ROOT)}
+        subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
+        seconds.append(time.perf_counter() - started)
+    return count / (seconds[1] - seconds[0])
+
+
+def rate(folder):
+    ours = 100_000 / optsweep_run(folder / "rate", 100_000)[0]
+    print(f"optsweep, 100,000 tasks, whole command: {ours:,.0f} a second")
+    for name, theirs in [
+        ("one Dask future a task, 10,000 tasks", plain_dask_rate(10_000)),
+        ("Hydra's multirun, 200 tasks", multirun_rate(folder, 200)),
+    ]:
+        print(f"{name}: {theirs:,.0f} a second; optsweep is {ours / theirs:,.1f} times as fast")
+
+
+def million(folder):
+    times = []
+    for count in (100_000, 1_000_000):
+        seconds, first_rows, peak = optsweep_run(folder / str(count), count)
+        resumed, _, resumed_peak = optsweep_run(folder / str(count), count)
+        times.append(seconds)
+        print(
+            f"{count:,} tasks: {seconds:.1f} s, first rows after {first_rows:.1f} s, driver {peak:.0f} MB;"
+            f" resumed in {resumed:.1f} s ({resumed / seconds:.1%}), {resumed_peak:.0f} MB"
+        )
+    print(f"ten times the tasks take {times[1] / times[0]:.1f} times as long")
+
+
+def busy(folder):
+    """The share of the workers' time, from the first task's start to the last one's end, spent in solvers."""
+    lab = Lab(folder)
+    lab.write("uneven.py", "import time, toy\ndef solve(problem, *, long):\n"
+              "    time.sleep(10 if problem.seed in long else 0.1)\n"
+              "    return toy.Result(solution={'index': 0})\n")  # fmt: skip
+    lab.write("conf/solver/uneven.yaml", "_target_: uneven.solve\nlong: []\n")
+    for name, long in [("600 tasks of 0.1 s", []), ("the same with three of 10 s", [107, 111, 352])]:
+        study = folder / f"busy{len(long)}"
+        overrides = ("seed=range(0,600)", f"solver.long={json.dumps(long)}", f"cluster.workers={WORKERS}")
+        lab.run(TOY[0], "solver=uneven", *overrides, f"out={study}")
+        rows = [(row["finished_at"].timestamp(), row["time_s"]) for row in lab.rows(study=study)]
+        span = max(end for end, _ in rows) - min(end - seconds for end, seconds in rows)
+        print(f"{name}: workers {sum(seconds for _, seconds in rows) / (WORKERS * span):.1%} busy")
+
+
+def feed(folder):
+    """CPU time of the driver and of a separate scheduler, for each batch and for each row."""
+    from tests.pipeline.execution.test_remote import Cluster
+
+    (folder / "feed").mkdir()
+    lab = Lab(folder / "feed")
+    try:
+        cluster = Cluster(lab)
+        for _ in range(8):
+            cluster.worker()
+        time.sleep(10)
+
+        def cost(*overrides):
+            before = sum(psutil.Process(cluster.scheduler.pid).cpu_times()[:2])
+            driver = lab.start(*TOY, *cluster.overrides, *overrides, f"out=study{len(lab.processes)}")
+            usage = os.wait4(driver.pid, 0)[2]
+            scheduler = sum(psutil.Process(cluster.scheduler.pid).cpu_times()[:2]) - before
+            return usage.ru_utime + usage.ru_stime, scheduler
+
+        base = cost("seed=range(0,16)", "solver.sleep=0.6")  # A task of 0.6 s is a batch of its own.
+        batches, rows = cost("seed=range(0,516)", "solver.sleep=0.6"), cost("seed=range(0,300016)")
+    finally:
+        lab.close()
+    for name, index in (("driver", 0), ("scheduler", 1)):
+        print(
+            f"{name}: {(batches[index] - base[index]) / 500 * 1e3:.1f} ms a batch, idle work included;"
+            f" {(rows[index] - base[index]) / 300_000 * 1e6:.1f} microseconds a row"
+        )
+
+
+if __name__ == "__main__":
+    one_task(0)  # Fills the kernel cache.
+    for part in sys.argv[1:] or ["rate", "million", "busy", "feed"]:
+        with tempfile.TemporaryDirectory() as scratch:
+            {"rate": rate, "million": million, "busy": busy, "feed": feed}[part](Path(scratch))

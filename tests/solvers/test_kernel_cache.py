@@ -1,0 +1,37 @@
+"""The kernel cache: cold under several workers, unwritable, and after an edit to a called module."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pipeline
+from tests.support import ROOT, optsweep
+
+
+def test_several_workers_start_on_a_cold_cache(tmp_path):
+    done = optsweep(
+        "generator=modular_uniform", "generator.m=4", "generator.n=4", "solver=modular_forest",
+        "seed=range(0,30)", "limits.time_s=1", "cluster.workers=3",
+        cwd=tmp_path, env={"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+    )  # fmt: skip
+    assert done.returncode == 0, done.stderr
+    # Compiling takes seconds, so a task that paid for it would have met its limit.
+    assert pipeline.load(tmp_path / "outputs" / "default")["status"].to_pylist() == ["optimal"] * 30
+    assert list((tmp_path / "cache").rglob("*.nbc"))
+
+
+def test_an_unwritable_install_caches_elsewhere_and_an_edited_callee_is_not_stale(tmp_path):
+    package = tmp_path / "solvers"
+    package.mkdir()
+    for path in (ROOT / "solvers").glob("_*.py"):
+        shutil.copy(path, package)
+    (package / "__pycache__").write_text("A file in the folder's place stops even root.")
+    kernel = "from solvers._jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+    (package / "caller.py").write_text(kernel.format("from solvers.callee import inner", "outer", "inner()"))
+    env = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, "-c", "from solvers.caller import outer; print(outer())"]
+    for value in (1, 22):
+        (package / "callee.py").write_text(kernel.format("", "inner", value))
+        assert subprocess.check_output(command, cwd=tmp_path, env=env, text=True) == f"{value}\n"
+    assert list((tmp_path / "cache" / "optsweep").rglob("*outer*.nbc"))
