@@ -6,6 +6,7 @@ a comma. 1.234 and 1,234 prove nothing, and are refused unless another cell or t
 
 import logging
 import math
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -20,6 +21,9 @@ log = logging.getLogger(__name__)
 # Cells converted at a time: an unusual cell slows only its own batch.
 _BATCH = 2**14
 _MARKS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
+_UNTELLING = re.compile(rf"(?:^|{JOINT})-?[1-9]\d{{0,2}}[.,]\d{{3}}(?={JOINT}|$)")
+# Stands for an empty cell while a batch is converted. No table holds this number.
+_EMPTY = "-7358e-311"
 _SIGNS = {"point": ".", "comma": ","}
 
 
@@ -49,23 +53,32 @@ class CellReader:
         step = _BATCH // max(1, len(columns)) + 1
         for first in range(0, len(self._rows) if columns else 0, step):
             batch = values[first : first + step]
-            if not self._fill_plain(batch, first, columns):
+            if not self._fill_plain(batch, first, columns, empty):
                 self._fill_by_cell(batch, first, columns, empty)
         return values
 
-    def _fill_plain(self, values: NDArray[np.float64], first: int, columns: Sequence[int]) -> bool:
-        """Convert a batch in C if every cell is a plain finite number."""
+    def _fill_plain(
+        self, values: NDArray[np.float64], first: int, columns: Sequence[int], empty: float | None
+    ) -> bool:
+        """Convert a batch in C if every cell is a plain finite number, or empty where it may be."""
         text = "\n".join(self._rows[first : first + len(values)])
         # A mark that is not known to be the decimal one is made unreadable, so that its cell gets a look.
         if self._mark != "point":
             text = text.replace(".", "?")
         if self._mark == "comma":
             text = text.replace(",", ".")
+        if empty is not None:
+            gap, filled = JOINT + JOINT, JOINT + _EMPTY + JOINT
+            text = (text.replace("\n", JOINT + "\n") + JOINT).replace(gap, filled).replace(gap, filled)
         try:
             values[:] = np.loadtxt(text.split("\n"), delimiter=JOINT, usecols=columns, comments=None, ndmin=2)
         except ValueError:
             return False
-        return bool(np.isfinite(values).all())
+        if not np.isfinite(values).all():
+            return False
+        if empty is not None:
+            values[values == float(_EMPTY)] = empty
+        return True
 
     def _fill_by_cell(
         self, values: NDArray[np.float64], first: int, columns: Sequence[int], empty: float | None
@@ -118,7 +131,8 @@ class CellReader:
 
     def _find_proof(self, columns: Sequence[int]) -> bool:
         for row in self._rows:
-            cells = row.split(JOINT) if "." in row or "," in row else None
+            rest = _UNTELLING.sub("", row) if "." in row or "," in row else ""
+            cells = row.split(JOINT) if "." in rest or "," in rest else None
             for cell in (cells[at] for at in columns) if cells else ():
                 if "." in cell or "," in cell:
                     point, comma = readings(cell)

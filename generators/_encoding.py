@@ -28,6 +28,12 @@ _FOREIGN = {
 }
 # In order of preference: the first wins a tie.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850")
+# Japanese, Korean and Chinese: what their text has, and what other text shows when it is read as theirs.
+_DOUBLE_BYTE = {
+    "cp932": (r"[\u3041-\u30ff]", r"[\uff61-\uff9f]{3}"),
+    "euc_kr": (r"[\uac00-\ud7a3]{2}", r"[\u4e00-\u9fff\uf900-\ufaff]"),
+    "gb2312": (r"[\u4e00-\u9fff]{2}", r"[a-z][\u4e00-\u9fff][a-z]"),
+}
 _CONTROLS = [chr(code) for code in (*range(9), *range(14, 32))]
 _SAMPLE = 2**16
 
@@ -49,8 +55,7 @@ def decode(data: bytes, path: str, encoding: str | None, *, partial: bool = Fals
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             advice = "the file is damaged" if marked else "set generator.encoding to the file's encoding"
             raise InputError(f"{path}, line {line}: this is not {known} text; {advice}") from None
-        guessed = _likeliest_code_page(data)
-        text = data.decode(guessed)
+        text, guessed = _guess(data, partial)
     text = _tidy(text, path)
     if guessed and not partial:
         log.warning(
@@ -89,7 +94,25 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
-def _likeliest_code_page(data: bytes) -> str:
+def _guess(data: bytes, partial: bool) -> tuple[str, str]:
+    """The text of data that is not UTF-8, and what it was read as. Only names depend on the guess."""
+    escaped = data.decode("utf-8", "surrogateescape")
+    strays = len(escaped) - len(escaped.encode("utf-8", "ignore").decode())
+    if len(escaped) - len(escaped.encode("ascii", "ignore")) >= 3 * strays:
+        mended = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
+        return escaped.translate(mended), "UTF-8 with stray bytes of cp1252"
+    code_page, oddity = _likeliest_code_page(data)
+    for name, (typical, unlikely) in _DOUBLE_BYTE.items() if oddity else ():
+        try:
+            text = _decode(data, name, partial)
+        except UnicodeDecodeError:
+            continue
+        if re.search(typical, text) and not re.search(unlikely, text):
+            return text, name
+    return data.decode(code_page), code_page
+
+
+def _likeliest_code_page(data: bytes) -> tuple[str, float]:
     """The code page under which the words look most like words. Digits are the same in all of them."""
     runs = itertools.islice(re.finditer(rb"[\x80-\xff]+", data), 2000)
     words = [data[max(0, run.start() - 1) : run.end() + 1][:40] for run in runs]
@@ -101,7 +124,7 @@ def _likeliest_code_page(data: bytes) -> str:
             return float("inf")
         return sum(_oddity(word.decode(code_page)) for word in words)
 
-    return min(_CODE_PAGES, key=oddity)
+    return min(((code_page, oddity(code_page)) for code_page in _CODE_PAGES), key=lambda pair: pair[1])
 
 
 def _oddity(word: str) -> int:

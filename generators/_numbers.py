@@ -6,7 +6,10 @@ from typing import NamedTuple
 # Starts a cell that a workbook stores as a number, and so in Python's spelling whatever the locale.
 NATIVE = "\x02"
 
-_PLAIN = str.maketrans(dict.fromkeys("\xa0\u202f\u2009\u2007", " ") | {"’": "'", "\u2212": "-", "–": "-"})
+_PLAIN = str.maketrans(
+    dict(zip("０１２３４５６７８９．，＋－％’\u2212–", "0123456789.,+-%'--", strict=True))
+    | dict.fromkeys("\xa0\u202f\u2009\u2007", " ")
+)
 _CURRENCY = "[$€£¥₹₽]"
 _DRESSED = re.compile(
     rf"([+-]?)(?:{_CURRENCY} ?)?([+-]?)([0-9.,](?:[0-9.,' ]*[0-9.,])?)([eE][+-]?[0-9]+)? ?(%|{_CURRENCY})?"

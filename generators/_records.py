@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from generators._numbers import NATIVE, is_number, shown
 from solvers import InputError
+from solvers._memory import require_memory
 
 # Joins the cells of a record. One string a row takes a tenth of the memory of one string a cell.
 JOINT = "\x01"
@@ -54,7 +55,7 @@ def split_text(
     found = {mark: at for mark, head in heads.items() if (at := find_header(head, required)) is not None}
     if not found:
         raise no_header(path, heads.values(), required)
-    best = max(found, key=lambda mark: _fitness(heads[mark][found[mark] :]))
+    best = max(found, key=lambda mark: _fitness(heads[mark][found[mark] :], mark))
     header_line = heads[best][found[best]].line
     # A stray quote in a title is of no concern.
     lines[: header_line - 1] = [""] * (header_line - 1)
@@ -62,21 +63,28 @@ def split_text(
 
 
 def find_header(head: Sequence[Record], required: Sequence[str]) -> int | None:
-    """The header's index: the first row with the required names, or else the first as wide as the data."""
+    """The header's index: the row with the required names, or else the first as wide as the data."""
     rows = [record.cells for record in head]
     if required:
         wanted = set(map(key, required))
-        return next((at for at, cells in enumerate(rows) if wanted <= set(map(key, cells))), None)
+        found = [at for at, cells in enumerate(rows) if wanted <= set(map(key, _words(cells, wanted)))]
+        # A title may happen to hold the names, but it is narrower than the header.
+        return max(found, key=lambda at: len(rows[at]), default=None)
     if not rows:
         return None
     width = Counter(len(cells) for cells in reversed(rows)).most_common(1)[0][0]
     for at, cells in enumerate(rows):
         numeric = [is_number(cell) for cell in cells[:_HEAD_CELLS] if cell]
-        if all(numeric) and len(cells) >= width:
+        if len(cells) >= width and 2 * sum(numeric) >= len(numeric):
             return None
         if len(cells) >= width and not _is_title(head[at : at + 3]):
             return at
     return None
+
+
+def _words(cells: Sequence[str], wanted: set[str]) -> Iterable[str]:
+    """The cells that could be among the names: skipping numbers keeps a wide table quick."""
+    return cells if any(name[:1].isdigit() for name in wanted) else (c for c in cells if not c[:1].isdigit())
 
 
 def no_header(path: str, heads: Iterable[Sequence[Record]], required: Sequence[str]) -> InputError:
@@ -85,7 +93,7 @@ def no_header(path: str, heads: Iterable[Sequence[Record]], required: Sequence[s
     if not records:
         return InputError(f"{path}: the file is empty")
     if not required:
-        return InputError(f"{path}, line {records[0].line}: the table needs a header that names its columns")
+        return InputError(f"{path}, line {records[0].line}: the table needs a header of names, not numbers")
 
     def missing(record: Record) -> list[str]:
         present = set(map(key, record.cells))
@@ -98,6 +106,43 @@ def no_header(path: str, heads: Iterable[Sequence[Record]], required: Sequence[s
     )
 
 
+def without_margin(records: list[Record]) -> list[Record]:
+    """The records without the empty columns on their left, as when a sheet's table starts in cell C4."""
+    if not records[0].text.startswith(JOINT):
+        return records
+    margin = min(len(text) - len(text.lstrip(JOINT)) for _, text in records)
+    return [Record(line, text[margin:]) for line, text in records]
+
+
+def even_rows(records: Sequence[Record], path: str, delimiter: str | None) -> list[str]:
+    """The rows below the header, each with exactly the header's number of cells. A sheet has no delimiter."""
+    header, body = records[0].cells, records[1:]
+    width, counts = len(header), [record.text.count(JOINT) + 1 for record in body]
+    require_memory(width * len(body), f"{path}: a {len(body)} x {width} table")
+    # Extra empty cells are harmless if all rows, or the header, have them. On one row they betray a shift.
+    widest = max(records[0].text.count(JOINT) + 1, min(counts, default=0))
+    rows = []
+    for (line, text), count in zip(body, counts, strict=True):
+        if count == width:
+            rows.append(text)
+        elif count < width and delimiter is None:  # A sheet does not store a row's last empty cells.
+            rows.append(text + JOINT * (width - count))
+        elif width < count <= widest and not is_filled((cells := text.split(JOINT, width))[width]):
+            rows.append(JOINT.join(cells[:width]))
+        else:
+            fault = (
+                f"column {shown(header[count])} is missing"
+                if count < width
+                else f"column {width + 1} has no name"
+            )
+            if count > width and delimiter == ",":
+                fault += " (a name or number with a comma in it needs quotes)"
+            raise InputError(
+                f"{path}, line {line}: the row has {count} cell(s) and the header {width}; {fault}"
+            )
+    return rows
+
+
 def _is_title(records: Sequence[Record]) -> bool:
     """Whether a row as wide as the table is a title: a gap and a row of names follow it, then numbers."""
     if len(records) < 3 or records[1].line == records[0].line + 1:
@@ -106,13 +151,15 @@ def _is_title(records: Sequence[Record]) -> bool:
     return data and not names
 
 
-def _fitness(records: Sequence[Record]) -> tuple[bool, float, float]:
+def _fitness(records: Sequence[Record], delimiter: str) -> tuple[bool, float, float]:
     """How well a delimiter suits: it splits the header, leaves whole numbers and gives even rows."""
     header, body = records[0], records[1:]
     cells = [cell for record in body for cell in record.text.split(JOINT, _HEAD_CELLS)[:_HEAD_CELLS]]
     numeric = sum(map(is_number, cells)) / max(1, sum(map(is_filled, cells)))
     even = sum(record.text.count(JOINT) == header.text.count(JOINT) for record in body) / max(1, len(body))
-    return len(header.cells) > 1 and numeric > 0, even, numeric
+    # A space in the header alone is part of a name.
+    splits = len(header.cells) > 1 and numeric > 0 and (even > 0 or delimiter != " ")
+    return splits, even, numeric
 
 
 def _records(lines: Sequence[str], delimiter: str, path: str | None) -> Iterator[Record]:
@@ -131,7 +178,7 @@ def _records(lines: Sequence[str], delimiter: str, path: str | None) -> Iterator
                         f"{path}, line {at + 1}: a quote is not closed where its cell ends"
                     ) from None
                 text = line.replace(delimiter, JOINT)
-        is_comment = line.startswith("#") and JOINT not in text.rstrip(JOINT)
+        is_comment = line.startswith(("#", "```")) and JOINT not in text.rstrip(JOINT)
         if is_filled(text) and not is_comment:
             yield Record(at + 1, text)
         at += used

@@ -26,6 +26,7 @@ Rows are counted from 0, without the header and empty rows. Every fault is an `I
 the file, the line and the column. `is_table` tells a table from another format.
 """
 
+import logging
 from collections.abc import Sequence
 from typing import Literal
 
@@ -36,17 +37,23 @@ from generators._cells import CellReader
 from generators._encoding import decode
 from generators._files import is_workbook, read_bytes, read_head
 from generators._numbers import NATIVE, shown
-from generators._records import DELIMITERS, JOINT, Record, is_filled, key, split_text
+from generators._records import DELIMITERS, JOINT, Record, even_rows, key, split_text, without_margin
 from solvers import InputError
 from solvers._memory import require_memory
 
 __all__ = ["Decimal", "Delimiter", "Encoding", "Sheet", "Table", "is_table", "key", "read_table"]
+
+log = logging.getLogger(__name__)
 
 Encoding = str | None
 Delimiter = Literal["comma", "semicolon", "tab", "pipe", "space", ",", ";", "\t", "|", " "] | None
 Decimal = Literal["point", "comma", ".", ","] | None
 Sheet = str | int | None
 Column = str | int
+
+_REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
+_TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "suma", "razem", "итого"}
+_IS_TOTAL = "looks like a total, not data; remove it, or rename it if it is data"
 
 
 def read_table(
@@ -90,16 +97,18 @@ class Table:
     """`header` holds the trimmed column names, `lines` each row's line in the file; `len` counts the rows."""
 
     def __init__(self, path: str, records: list[Record], delimiter: str | None, decimal: Decimal) -> None:
+        records = without_margin(records)
         self.path = path
         self.header = tuple(cell.replace(NATIVE, "") for cell in records[0].cells)
         self.lines = [record.line for record in records[1:]]
         self._header_line = records[0].line
-        self._delimiter = delimiter
         self._keys = [key(name) for name in self.header]
-        self._rows = [self._even(record) for record in records[1:]]
+        self._rows = even_rows(records, path, delimiter)
         self._cells = CellReader(self._rows, delimiter, decimal, self.error)
         if not self._rows:
             raise self.error("the table has a header but no rows")
+        for cell in filter(_is_total, self._rows[-1].split(JOINT, 3)[:3]):
+            raise self.error(f"the row {shown(cell)} {_IS_TOTAL}", -1)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -124,13 +133,18 @@ class Table:
     def others(self, *known: Column) -> list[int]:
         """Indices of all columns but the `known` ones (which need not exist), each with a name of its own.
 
-        Nameless columns that are empty, and a nameless first column (row labels), are left out.
+        Left out are a nameless first column (row labels), nameless empty columns and columns of remarks.
+        Beside known names, the rest are things such as customers, so a last one called total is refused.
         """
         taken = {self.index(column) for column in known if not isinstance(column, str) or column in self}
         found: dict[str, int] = {}
         for at, name in enumerate(self.header):
             if at in taken or (at == 0 and key(name) in ("", "unnamed:0")):
                 continue
+            if self._keys[at] in _REMARKS and not self.is_numeric(at):
+                continue
+            if at == len(self.header) - 1 and _is_total(name) and any(isinstance(c, str) for c in known):
+                raise self.error(f"the column {shown(name)} {_IS_TOTAL}")
             if name in found:
                 raise self.error(f"two columns are named {shown(name)}")
             if name:
@@ -154,6 +168,8 @@ class Table:
         for row, text in enumerate(self.texts(column)):
             if not text:
                 raise self.error("the name is missing", row, column)
+            if _is_total(text):
+                raise self.error(f"the row {shown(text)} {_IS_TOTAL}", row)
             if rows.setdefault(text, row) != row:
                 raise self.error(f"{shown(text)} is also on line {self.lines[rows[text]]}", row, column)
         return tuple(rows)
@@ -168,7 +184,9 @@ class Table:
         An empty cell is refused, or takes the value `empty` (which may be NaN or infinite).
         """
         require_memory(8 * len(self) * len(columns), f"{self.path}: a {len(self)} x {len(columns)} table")
-        return self._cells.numbers([self.index(column) for column in columns], empty)
+        values = self._cells.numbers([self.index(column) for column in columns], empty)
+        self._warn_of_sums(values)
+        return values
 
     def column(self, column: Column, *, empty: float | None = None) -> NDArray[np.float64]:
         """One column of `numbers`, as a vector."""
@@ -194,22 +212,16 @@ class Table:
             place += f", column {shown(self.header[at]) if self.header[at] else at + 1}"
         return InputError(f"{place}: {message}")
 
-    def _even(self, record: Record) -> str:
-        """The record with exactly the header's number of cells."""
-        width, count = len(self.header), record.text.count(JOINT) + 1
-        if count == width:
-            return record.text
-        if count < width and self._delimiter is None:  # A sheet does not store a row's last empty cells.
-            return record.text + JOINT * (width - count)
-        cells = record.text.split(JOINT, width)
-        if count > width and not is_filled(cells[width]):
-            return JOINT.join(cells[:width])
-        if count < width:
-            fault = f"column {shown(self.header[count])} is missing"
-        else:
-            fault = f"column {width + 1} has no name"
-            if self._delimiter == ",":
-                fault += " (a name or number with a comma in it needs quotes)"
-        raise InputError(
-            f"{self.path}, line {record.line}: the row has {count} cell(s) and the header {width}; {fault}"
-        )
+    def _warn_of_sums(self, values: NDArray[np.float64]) -> None:
+        """A last row of totals need not say so, but it could also be data."""
+        if len(values) > 3 and np.isfinite(values[-1]).all() and np.count_nonzero(values[-1]) > 1:
+            with np.errstate(all="ignore"):
+                is_sum = np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-9, atol=0)
+            if is_sum:
+                log.warning(
+                    "%s", self.error("this row is the sum of the others; if it is a total, remove it", -1)
+                )
+
+
+def _is_total(text: str) -> bool:
+    return len(text) < 20 and key(text).rstrip(":") in _TOTALS

@@ -122,8 +122,9 @@ class Tokens:
 
     def _convert(self, position: int, what: str, words: Mapping[str, float]) -> float:
         token = self._slice(position, 1).strip()
-        value = words.get(token.decode().lower())
-        if value is None and not math.isfinite(value := _to_float(token)):
+        if token.decode().lower() in words:
+            return words[token.decode().lower()]
+        if not math.isfinite(value := _to_float(token)):
             raise self.error(f"{shown(token.decode())} is not a finite number (reading {what})", position)
         return value
 

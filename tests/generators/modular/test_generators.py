@@ -57,7 +57,7 @@ def test_a_bad_file_is_refused(tmp_path, text, message):
 def test_random_problems_follow_the_seed_and_the_memory_limit(generate):
     first, again, other = (generate(m=3, n=5, seed=seed).requirement for seed in (1, 1, 2))
     assert first.shape == (3, 5) and (first == again).all() and (first != other).all()
-    with pytest.raises(InputError, match="limits.memory_mb"):
+    with pytest.raises(InputError, match=r"limits\.memory_mb"):
         generate(m=10**9, n=10**9, seed=0)
 
 
