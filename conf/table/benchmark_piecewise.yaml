@@ -2,7 +2,7 @@
 title: "piecewise_simplex against HiGHS, 20,000 x 20 to 200,000 x 100"
 notes:
   - Each line pools Chebyshev fits with uniform noise, with normal noise and of a polynomial.
-  - Both sides prove a relative gap of 1e-9. HiGHS gets the dual programme without presolve, its fastest form here.
+  - Both sides prove a relative gap of 1e-9. HiGHS gets the dual programme, without presolve.
   - Memory is the solver's peak beyond the matrix itself, in multiples of the matrix.
 filter: {generator: piecewise_random, m: "<=200000", solver: [piecewise_simplex, piecewise_highs]}
 rows: [m, n]

@@ -23,7 +23,7 @@ class Record:
     def __init__(self, forms: Forms, budget: Budget, tolerance: float, abs_tolerance: float) -> None:
         self.forms, self.budget = forms, budget
         self.tolerance, self.abs_tolerance = tolerance, abs_tolerance
-        self.origin = np.clip(0.0, forms.lower, forms.upper)
+        self.origin = self.nearest(0.0)
         self.x, self.objective = self.origin, math.inf
         self.rows, self.weights, self.bound = np.zeros(0, np.int64), np.zeros(0), -math.inf
         self._is_fit = isinstance(forms.problem, FitProblem)
@@ -57,9 +57,13 @@ class Record:
             return "stopped at the memory limit"
         return ""
 
+    def nearest(self, x: np.ndarray | float) -> np.ndarray:
+        """The nearest point of the box."""
+        return np.minimum(np.maximum(x, self.forms.lower), self.forms.upper)
+
     def visit(self, x: np.ndarray) -> tuple[int, float]:
         """Offer the nearest point of the box, and return the highest form there with its value."""
-        x = np.clip(x, self.forms.lower, self.forms.upper)
+        x = self.nearest(x)
         row, value = self.forms.highest(x)
         self.offer_point(x, value)
         if not self.rows.size:

@@ -72,7 +72,7 @@ class Search:
             x, z = self.simplex.vertex()
             if not math.isfinite(z + x.sum()):
                 return False
-            x = np.minimum(np.maximum(x, self.forms.lower), self.forms.upper)
+            x = record.nearest(x)
             top = self._value_all(x, z)
             record.offer_point(x, float(self.values[top]))
             if record.objective - z <= record.allowed / 2 or top in self.pool or not solved:
@@ -85,9 +85,9 @@ class Search:
         """Bring `values` to x, exactly for every form that comes near z, and return the highest."""
         a, b, unit = self.forms.a, self.forms.b, self.simplex.unit
         if self.passes:
-            distance = (1 + 1e-6) * float(np.linalg.norm((x - self.valued_at) / unit))
+            distance = (1 + 1e-6) * math.hypot(*((x - self.valued_at) / unit).tolist())
             # The old values carry the rounding of the old point.
-            distance += x.size * EPSILON * float(np.linalg.norm(self.valued_at / unit))
+            distance += x.size * EPSILON * math.hypot(*(self.valued_at / unit).tolist())
             revalue(a, b, x, distance * self.longest, z - 1e-6 * abs(z), self.values)  # Cauchy and Schwarz.
         else:
             self.values = np.empty(b.size)

@@ -73,4 +73,5 @@ def warm_up() -> None:
     t = np.linspace(-1, 1, 400)
     problem = PiecewiseProblem(-2 * t[:, None], -t * t, np.full(1, 0.1), np.ones(1))
     solve(problem)
+    solve(FitProblem(t[:3, None], t[:3] ** 2))
     _fall_back(Record(forms_of(problem), Budget(), 0.1, 0.0), np.arange(2))
