@@ -12,6 +12,7 @@ from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import MAX_METHODS, Family, methods, parts
 
 MAX_DOTS = 80  # Of a method; more are drawn as that many evenly spaced quantiles.
+LEAST_FOR_BOX = 5
 GOLDEN = 0.6180339887  # Its multiples spread dots evenly without drawing random numbers.
 
 
@@ -75,12 +76,13 @@ def _draw(rows: list[tuple[str, int, Spread]], unit: str, figure: Figure) -> Non
         axes.text(1.02, place + 0.1, counts, transform=beside, va="center", size=8, color=drawing.MUTED)
         if not len(spread.errors):
             continue
-        low, median, high = np.quantile(spread.errors, [0.25, 0.5, 0.75])
-        axes.barh(place + 0.12, high - low, 0.42, low, color=colour, alpha=0.18)
-        axes.vlines(median, place - 0.09, place + 0.33, colour, linewidth=1.7)
+        if len(spread.errors) >= LEAST_FOR_BOX:
+            low, median, high = np.quantile(spread.errors, [0.25, 0.5, 0.75])
+            axes.barh(place + 0.12, high - low, 0.42, low, color=colour, alpha=0.18)
+            axes.vlines(median, place - 0.09, place + 0.33, colour, linewidth=1.7)
         picks = drawing.spaced(len(spread.errors), MAX_DOTS)
         heights = place - 0.02 + 0.28 * ((0.5 + GOLDEN * np.arange(len(picks))) % 1)
-        axes.plot(spread.errors[picks], heights, "o", color=colour, markersize=3, mew=0, alpha=0.75)
+        axes.plot(spread.errors[picks], heights, "o", color=colour, markersize=3.6, mew=0, alpha=0.75)
     errors = np.concatenate([spread.errors[[0, -1]] for _, _, spread in rows if len(spread.errors)])
     low, high = np.clip([errors.min(), errors.max()], 1e-100, 1e100)
     margin = max(1.5, (high / low) ** 0.04)

@@ -122,6 +122,9 @@ def _draw(
         times = np.maximum(points[:, 0], SHORTEST_S)
         axes.step(times, points[:, 1], where="post", markevery=[-1], zorder=3, **style)
         axes.step(times, points[:, 2], where="post", color=style["color"], ls=drawing.dashes(1), lw=1.2)
+        axes.plot(
+            times[-1], points[-1, 2], "_", color=style["color"], markersize=9
+        )  # It may be the only one.
         entries.append((name, style))
     axes.set(xscale="log", xlabel="time", ylabel="objective and bound")
     if limits:
