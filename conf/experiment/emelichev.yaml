@@ -4,7 +4,7 @@ blocks:
   - generator: plans_knapsack
     solvers: [plans_sequence, plans_pruned]
     cases:
-      - {generator.m: 200, generator.constraints: 1}
+      - {generator.m: 100, generator.constraints: 1}
       - {generator.m: 15, generator.constraints: 5}
       - {generator.m: 20, generator.constraints: 5}
     overrides: ["seed=range(0,3)", "limits.time_s=1"]
