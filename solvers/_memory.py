@@ -1,8 +1,6 @@
 """Refuse an allocation past the memory limit before it is made."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 
 from solvers._contract import InputError
@@ -18,13 +16,17 @@ def memory_limit_bytes() -> float:
     return limit * MB if limit is not None else os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
-@contextmanager
-def memory_limit(limit_mb: float | None) -> Iterator[None]:
-    token = _limit_mb.set(limit_mb)
-    try:
-        yield
-    finally:
-        _limit_mb.reset(token)
+class memory_limit:
+    """Sets the limit for a `with` block. It is entered for every task, and a class is the cheapest way."""
+
+    def __init__(self, limit_mb: float | None) -> None:
+        self._limit_mb = limit_mb
+
+    def __enter__(self) -> None:
+        self._token = _limit_mb.set(self._limit_mb)
+
+    def __exit__(self, *_: object) -> None:
+        _limit_mb.reset(self._token)
 
 
 def require_memory(size_bytes: float, what: str) -> None:
@@ -32,6 +34,6 @@ def require_memory(size_bytes: float, what: str) -> None:
     limit = memory_limit_bytes()
     if size_bytes > limit:
         raise InputError(
-            f"{what} needs {size_bytes // MB:,.0f} MB, past the limit of {limit / MB:,.0f} MB"
+            f"{what} needs {min(size_bytes, 1e30) // MB:,.0f} MB, past the limit of {limit / MB:,.0f} MB"
             " (limits.memory_mb)"
         )

@@ -83,7 +83,7 @@ def _is_whole(value: Any) -> bool:
 
 
 def _is_number(value: Any) -> bool:
-    return _is_whole(value) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+    return type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
 _PLAIN: dict[Any, Rule] = {

@@ -1,5 +1,6 @@
 """Run tasks in this process: generate, solve, check. Each step is announced before it begins."""
 
+import gc
 import math
 import sys
 import traceback
@@ -128,7 +129,7 @@ class Bench:
         key = (source.call.params_json, source.version, seed if target.takes_seed else None)
         if key != self._made.key:
             self._made = _Made(())  # Free the last instance before the next is made.
-            self._resident = self.meter.memory.resident()
+            self._resident = self.meter.memory.restart()
             self._begin(GENERATING)
             moved = {"path": instances.local_path(source.file, files, self._scratch)} if source.file else {}
             for name, value in source.call.params.items():
@@ -162,6 +163,8 @@ class Bench:
         try:
             return step(*arguments)
         finally:
+            if self._scratch:
+                gc.freeze()  # Spares each later collection a walk through all that was imported.
             self._slice_end += clock() - started
 
     def _begin(self, doing: str) -> None:

@@ -18,39 +18,48 @@ TRIM_ABOVE_BYTES = 4 * MB
 
 
 class Memory:
-    """This process's resident memory and its high-water mark. Only Linux can reset the mark."""
+    """This process's resident memory and its high-water mark. Only Linux can reset the mark.
+
+    Memory grows only by page faults. Most tiny solves have none, and then /proc need not be read.
+    """
 
     def __init__(self) -> None:
         self._status = self._reset = -1
         with suppress(OSError):
             self._status = os.open("/proc/self/status", os.O_RDONLY)
             self._reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
-        self._statm = os.open("/proc/self/statm", os.O_RDONLY) if self._status >= 0 else -1
+        self._faults = -1
+        self._resident = 0
 
-    def resident(self) -> int:
-        if self._statm < 0:
+    def restart(self) -> int:
+        """Reset the mark, and return the resident bytes."""
+        faults = _page_faults()
+        if faults != self._faults:
+            if self._reset >= 0:
+                os.write(self._reset, b"5")
+            self._faults, self._resident = faults, self._read()
+        return self._resident
+
+    def peak(self) -> int:
+        """The most resident bytes since `restart`."""
+        return self._resident if _page_faults() == self._faults else self._read()
+
+    def _read(self) -> int:
+        if self._reset < 0:
             import psutil
 
             return int(psutil.Process().memory_info().rss)
-        return int(os.pread(self._statm, 64, 0).split(maxsplit=2)[1]) * resource.getpagesize()
-
-    def reset_peak(self) -> None:
-        if self._reset >= 0:
-            os.write(self._reset, b"5")
-
-    def peak(self) -> int:
-        if self._reset < 0:
-            return self.resident()
         text = os.pread(self._status, 8192, 0)
         start = text.index(b"VmHWM:") + 6
         return int(text[start : text.index(b"kB", start)]) * 1024
 
     def trim(self) -> None:
+        self._faults = -1
         with suppress(AttributeError):
             ctypes.CDLL(None).malloc_trim(0)
 
     def close(self) -> None:
-        for descriptor in (self._status, self._reset, self._statm):
+        for descriptor in (self._status, self._reset):
             if descriptor >= 0:
                 os.close(descriptor)
 
@@ -68,8 +77,7 @@ class Meter:
         if self._listener is None and "numba" in sys.modules:
             self._listen_to_numba()
         self._announce, self._added, self._depth = announce, 0, 0
-        self._baseline = self.memory.resident()
-        self.memory.reset_peak()
+        self._baseline = self.memory.restart()
         budget._started = clock()
         announce(False, self._baseline)
         self._budget = budget
@@ -96,16 +104,15 @@ class Meter:
     def _pause(self) -> None:
         self._depth += 1
         if self._budget is not None and self._depth == 1:
-            self._paused = clock(), _cpu_seconds(), self.memory.resident()
             self._added = max(self._added, self.memory.peak() - self._baseline)
+            self._paused = clock(), _cpu_seconds(), self.memory.restart()
             self._announce(True, self._paused[2])
 
     def _resume(self) -> None:
         self._depth -= 1
         if self._budget is not None and self._depth == 0:
             wall, cpu, resident = self._paused
-            self._baseline += self.memory.resident() - resident
-            self.memory.reset_peak()
+            self._baseline += self.memory.restart() - resident
             self._budget._started += clock() - wall
             self._cpu_started += _cpu_seconds() - cpu
             self._announce(False, self._baseline)
@@ -117,6 +124,12 @@ class Meter:
         methods = {"on_start": lambda *_: self._pause(), "on_end": lambda *_: self._resume()}
         self._listener = type("Pauser", (event.Listener,), methods)()
         event.register("numba:compiler_lock", self._listener)
+
+
+def _page_faults() -> int:
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    # A kernel that counts none gets a number that never repeats.
+    return usage.ru_minflt + usage.ru_majflt or time.monotonic_ns()
 
 
 def _cpu_seconds() -> float:

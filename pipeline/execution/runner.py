@@ -21,6 +21,7 @@ from solvers import InputError
 
 def serve(channel: int, spool: int, scratch: str) -> None:
     faulthandler.enable()
+    os.environ["TMPDIR"] = scratch  # The keeper removes it, with what a killed solver leaves there.
     for descriptor in (channel, spool):
         os.set_inheritable(descriptor, False)
     # The keeper's script is not for multiprocessing to import again.
@@ -49,7 +50,7 @@ def serve(channel: int, spool: int, scratch: str) -> None:
                 emit(REFUSED, error)
             except Unfit as error:
                 emit(UNFIT, str(error))
-            connection.send(bench.meter.memory.resident())
+            connection.send(bench.meter.memory.restart())
     except (EOFError, ConnectionError):
         return
 

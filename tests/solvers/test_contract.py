@@ -1,5 +1,6 @@
 """What every shipped solver promises, on every random generator of its family."""
 
+import dataclasses
 import pickle
 import pkgutil
 import subprocess
@@ -46,6 +47,11 @@ def run(name, problem, budget):
     return result, verdict
 
 
+def contents(problem):
+    values = (getattr(problem, field.name) for field in dataclasses.fields(problem) if field.init)
+    return [pickle.dumps(value) for value in values if not callable(value)]
+
+
 def peer_optimum(generator, problem):
     (peer,) = (name for name in SOLVERS if family(name) == family(generator) and name.endswith(PEERS))
     return run(peer, problem, Budget())[1].objective
@@ -62,11 +68,11 @@ def assert_brackets(verdict, optimum, problem):
 def test_answers_bracket_the_peers_optimum_and_leave_the_input_alone(generator, solver):
     for seed in range(2):
         problem = instance(generator, seed)
-        before = pickle.dumps(problem.to_json() if hasattr(problem, "to_json") else problem)
+        before = contents(problem)
         result, verdict = run(solver, problem, Budget())
         assert verdict.verified and verdict.bound is not None and result.iterations >= 0
         assert_brackets(verdict, peer_optimum(generator, problem), problem)
-        assert pickle.dumps(problem.to_json() if hasattr(problem, "to_json") else problem) == before
+        assert contents(problem) == before
 
 
 @pytest.mark.parametrize(("generator", "solver"), PAIRS)
