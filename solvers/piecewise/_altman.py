@@ -37,14 +37,28 @@ class Version(NamedTuple):
     max_iterations: int
 
 
+def minimise(record: Record, rows: np.ndarray, version: Version) -> tuple["Iterate", str]:
+    """Run from these forms, and return the last iterate and why it ended.
+
+    Quick steps can come too near the boundary for the last digits. The paper's steps then start afresh
+    from the forms that were found.
+    """
+    iterate = Iterate(record, rows, version)
+    reason = iterate.run()
+    if version.quick and reason == STALLED and not record.closed:
+        iterate = Iterate(record, iterate.rows, version._replace(quick=False), iterate.iterations)
+        reason = iterate.run()
+    return iterate, reason
+
+
 class Iterate:
     """The working set and the interior point s. Variables that the box fixes are substituted out."""
 
-    def __init__(self, record: Record, rows: np.ndarray, version: Version) -> None:
+    def __init__(self, record: Record, rows: np.ndarray, version: Version, iterations: int = 0) -> None:
         self.record, self.forms, self.version = record, record.forms, version
         self.free = self.forms.lower < self.forms.upper
         self.lower, self.upper = self.forms.lower[self.free], self.forms.upper[self.free]
-        self.n, self.iterations = self.lower.size, 0
+        self.n, self.iterations = self.lower.size, iterations
         self.rows = rows
         self.a, self.b = self._take(rows)
         u = np.full(rows.size, 1 / rows.size)

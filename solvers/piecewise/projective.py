@@ -20,7 +20,7 @@ from solvers._contract import InputError, Result
 from solvers._memory import MB
 from solvers._options import Count, NonNegative, Positive, checked
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._altman import Iterate, Version
+from solvers.piecewise._altman import Version, minimise
 from solvers.piecewise._forms import forms_of
 from solvers.piecewise._record import Record
 
@@ -47,8 +47,8 @@ def solve(
     rows = np.array([first]) if generation else np.arange(forms.b.size)
     if 24 * (rows.size + 3 * problem.n) * (problem.n + 4) > record.budget.memory_mb * MB:
         return record.result(0, {}, "stopped at the memory limit")
-    iterate = Iterate(record, rows, Version(factor == "qr", step == "quick", stop == "paper", max_iterations))
-    reason = iterate.run()
+    version = Version(factor == "qr", step == "quick", stop == "paper", max_iterations)
+    iterate, reason = minimise(record, rows, version)
     metrics = {"first_forms": rows.size, "last_forms": iterate.rows.size, "dual_value": iterate.dual_value()}
     return record.result(iterate.iterations, metrics, reason)
 

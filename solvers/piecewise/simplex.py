@@ -17,14 +17,14 @@ from solvers._contract import Result
 from solvers._memory import MB
 from solvers._options import NonNegative, Positive, checked
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._altman import Iterate, Version
+from solvers.piecewise._altman import Version, minimise
 from solvers.piecewise._deviations import descend
 from solvers.piecewise._forms import Deviations, forms_of
 from solvers.piecewise._record import Record
 from solvers.piecewise._rounds import Simplex
 from solvers.piecewise._search import Search
 
-FALLBACK_ITERATIONS = 100_000
+FALLBACK = Version(full_qr=False, quick=True, paper_test=False, max_iterations=100_000)
 
 
 @checked
@@ -57,16 +57,11 @@ def solve(
 
 
 def _fall_back(record: Record, working: np.ndarray) -> int:
-    """Close what gap is left by the projective method: with quick steps, then with the paper's safer ones."""
-    iterations = 0
-    for quick in (True, False):
-        if record.closed or record.limit():
-            break
-        rows = np.union1d(working, record.visit((record.forms.lower + record.forms.upper) / 2)[0])
-        iterate = Iterate(record, rows, Version(False, quick, False, FALLBACK_ITERATIONS))
-        iterate.run()
-        iterations += iterate.iterations
-    return iterations
+    """Close what gap is left by the projective method, and return its iterations."""
+    if record.closed or record.limit():
+        return 0
+    rows = np.union1d(working, record.visit((record.forms.lower + record.forms.upper) / 2)[0])
+    return minimise(record, rows, FALLBACK)[0].iterations
 
 
 def warm_up() -> None:

@@ -24,7 +24,7 @@ def by_linprog(problem):
 
 
 def test_race():
-    race([*range(200), 629, 1602, 1792, 3455])
+    race([*range(200), 629, 1602, 1792, 3455, 9051])
 
 
 @every_solver
@@ -76,6 +76,11 @@ def test_the_quick_step_needs_fewer_iterations():
     problem = generate(seed=0, m=200, n=5)
     slow, quick = (projective.solve(problem, step=step).iterations for step in ("paper", "quick"))
     assert quick < slow / 2
+
+
+def test_quick_steps_that_stall_are_finished_by_the_papers():
+    problem = altman.hilbert(n=40, lower=-10)
+    assert proved(problem, projective.solve(problem, step="quick")) < 1e-10
 
 
 def test_the_fallback_closes_what_an_ill_conditioned_basis_leaves():
