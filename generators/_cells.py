@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from generators._numbers import is_number, readings, shown
+from generators._numbers import is_number, plain_value, readings, shown
 from generators._records import JOINT
 from solvers import InputError
 
@@ -24,7 +24,6 @@ _MARKS = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 _UNTELLING = re.compile(rf"(?:^|{JOINT})-?[1-9]\d{{0,2}}[.,]\d{{3}}(?={JOINT}|$)")
 # Stands for an empty cell while a batch is converted. No table holds this number.
 _EMPTY = "-7358e-311"
-_SIGNS = {"point": ".", "comma": ","}
 
 
 class CellReader:
@@ -93,9 +92,8 @@ class CellReader:
             if empty is None:
                 raise self._error("the cell is empty, but a number is needed", row, column)
             return empty
-        bare = cell.replace(_SIGNS[self._mark], "", 1) if self._mark else cell
-        if bare.isdigit() and bare.isascii() and len(bare) < 300:
-            return float(cell.replace(",", "."))
+        if (self._mark or cell.isdigit()) and (value := plain_value(cell, self._mark or "point")) is not None:
+            return value
         point, comma = readings(cell)
         if point is None and comma is None:
             raise self._error(f"{shown(cell)} is not a number", row, column)

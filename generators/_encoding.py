@@ -71,6 +71,8 @@ def _decode(data: bytes, encoding: str, partial: bool) -> str:
 def _tidy(text: str, path: str) -> str:
     # DOS ends a file with Ctrl-Z; files joined with `cat` have a byte-order mark inside.
     text = text.rstrip("\x1a").replace("\ufeff", "")
+    if not text.isascii():  # An accent may be a character of its own, as macOS writes it.
+        text = unicodedata.normalize("NFC", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     places = [place for place in map(text.find, _CONTROLS) if place >= 0]

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -36,7 +37,7 @@ class Record(NamedTuple):
 
 def key(name: str) -> str:
     """What is compared of a name: 'Opening Cost', 'opening-cost' and 'opening_cost' are the same."""
-    return re.sub(rf"[\s_\-\u200b{NATIVE}]+", "", name).casefold()
+    return re.sub(rf"[\s_\-\u200b{NATIVE}]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def is_filled(text: str) -> bool:

@@ -174,6 +174,17 @@ class Table:
                 raise self.error(f"{shown(text)} is also on line {self.lines[rows[text]]}", row, column)
         return tuple(rows)
 
+    def groups(self, column: Column) -> list[str]:
+        """A column of names that repeat to group rows. 'Pump' beside 'pump.' is refused: it may be a slip."""
+        texts = self.texts(column)
+        first: dict[str, int] = {}
+        for row, text in enumerate(texts):
+            other = first.setdefault(key(text).rstrip(".,:"), row)
+            if texts[other] != text:
+                fault = f"{shown(text)} is nearly {shown(texts[other])} of line {self.lines[other]}"
+                raise self.error(f"{fault}; spell them alike, or name them apart", row, column)
+        return texts
+
     def is_numeric(self, column: Column) -> bool:
         """Whether most filled cells of a column are numbers: a column of data with a typo is still data."""
         return self._cells.is_numeric(self.index(column))
@@ -224,4 +235,4 @@ class Table:
 
 
 def _is_total(text: str) -> bool:
-    return len(text) < 20 and key(text).rstrip(":") in _TOTALS
+    return text.casefold().replace(" ", "").rstrip(":") in _TOTALS

@@ -1,6 +1,7 @@
 """The records of one sheet of an xlsx workbook."""
 
 import io
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -76,7 +77,7 @@ def _records(page: Any) -> Iterator[Record]:
 def _spelled(value: Any) -> str:
     if type(value) in (int, float):
         return NATIVE + repr(value).removesuffix(".0")
-    return "" if value is None else " ".join(str(value).split())
+    return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).split()))
 
 
 def _require_computed(values: Any, formulas: Any, records: Sequence[Record], path: str) -> None:

@@ -162,6 +162,17 @@ def test_a_row_of_data_is_never_taken_for_the_header(saved, text):
         table.numbers(table.others())
 
 
+@pytest.mark.parametrize("slip", ["Café", "café.", "ｃａｆé", "ca fé"])
+def test_a_group_has_one_spelling(saved, slip):
+    assert read_table(saved("kind,x\ncafé,1\nbar,2\ncafe\u0301,3\n")).groups("kind") == [
+        "café",
+        "bar",
+        "café",
+    ]
+    with pytest.raises(InputError, match=f"line 3, column 'kind': '{slip}' is nearly 'café' of line 2"):
+        read_table(saved(f"kind,x\ncafé,1\n{slip},2\n")).groups("kind")
+
+
 def test_require_names_the_first_cell_at_fault(saved):
     table = read_table(saved(CLEAN))
     with pytest.raises(InputError, match="line 3, column 'A': '-3' must be positive"):
