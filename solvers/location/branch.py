@@ -13,8 +13,10 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import Result, Status
+from solvers._memory import MB
 from solvers._options import Interval, checked
 from solvers.location._costs import complete, reduce
+from solvers.location._lanes import PADDING
 from solvers.location._plan import INFEASIBLE
 from solvers.location._search import Search
 from solvers.location.problem import LocationProblem
@@ -29,6 +31,8 @@ def solve(
 ) -> Result:
     """Solve to a relative gap of `tolerance`. `iterations` counts subgradient steps."""
     budget = budget or Budget()
+    if (needed := 12 * problem.m * (problem.n + PADDING)) > budget.memory_mb * MB:
+        return Result(status=Status.OUT_OF_MEMORY, message=f"the working costs need {needed / MB:,.0f} MB")
     if (reduced := reduce(problem)) is None:
         return INFEASIBLE
     costs, units = reduced

@@ -95,6 +95,10 @@ def test_a_stopped_search_has_a_plan_and_a_valid_bound(time_s, threads, without_
     assert time_s or (verdict.status, verdict.message) == (Status.FEASIBLE, "stopped at the time limit")
 
 
+def test_the_memory_limit_is_kept():
+    assert branch.solve(hard(0, 400, 400), budget=Budget(memory_mb=1)).status is Status.OUT_OF_MEMORY
+
+
 def test_a_loose_tolerance_keeps_the_bound_valid(without_tabu_search):
     for problem in (hard(seed, 12) for seed in range(30)):
         verdict = check(problem, branch.solve(problem, tolerance=0.2))
