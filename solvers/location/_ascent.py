@@ -117,6 +117,7 @@ def ascend(
         vectors[PRICES, j], vectors[LIMITS, j] = prices[j], work.limits[j]
         vectors[DIRECTION, j], vectors[SLOPE, j] = 0.0, 1.0
     proved = best = -math.inf
+    most_watched = -1
     step, stalls, watched, pace, length, target = 0, 0, count, effort.pace, 0.0, goal + slack
     while True:
         bound = _move(vectors, length)
@@ -136,8 +137,11 @@ def ascend(
         if best < enough and step % effort.window != 1:
             continue
 
-        best += _price(matrix, vectors, BEST, costs, work, work.free[watched:count], work.kept[watched:])
-        if best - proved <= effort.progress * (goal - best) and step % effort.window == 1:
+        missed = _price(matrix, vectors, BEST, costs, work, work.free[watched:count], work.kept[watched:])
+        best += missed
+        if -missed > 0.2 * (goal - best) and watched > most_watched:
+            most_watched = watched  # Too few sites were watched, which says nothing about the pace.
+        elif best - proved <= effort.progress * (goal - best) and step % effort.window == 1:
             pace, stalls = pace * effort.decay, stalls + 1
         if best > proved:
             proved = best
