@@ -25,6 +25,7 @@ from pipeline.planning.survey import make_survey
 from pipeline.store import files, runs
 from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
+from pipeline.store.read import read_runs
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace
 from solvers import InputError
@@ -102,6 +103,7 @@ class Driver:
         record = run_record(
             self._workspace.run_id, command, self.plan, work.count + work.stored.total(), work.count
         )
+        record["files"] = self.survey.versions.files
         with files.explained(self.study), interrupts.deferred():
             for path in ledger.damaged:
                 say(f"{path} is damaged; it is now {files.set_aside(self.study, path)}")
@@ -114,7 +116,7 @@ class Driver:
             say(notice)
         say(f"{self.study}: {work}")
 
-        sink = _Sink(Writer(self.study, attempts), Progress(work.count), interrupts)
+        sink = _Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts)
         interrupts.last_resort = sink.writer.flush
         finished = False
         try:
@@ -128,8 +130,11 @@ class Driver:
 
     def _work_left(self, ledger: Ledger) -> Work:
         keep, retry = self.settings.on_change == "keep", self.settings.retry == "failed"
-        notices = [*self.plan.notices, *reconcile(ledger, self.survey.versions, keep)]
-        remainder = Remainder(ledger, keep, retry)
+        versions = self.survey.versions
+        for earlier in read_runs(self.study) if len(ledger) and versions.files else []:
+            versions.recall(earlier.get("files", {}))
+        notices = [*self.plan.notices, *reconcile(ledger, versions, keep)]
+        remainder = Remainder(ledger, versions, keep, retry)
         if self.survey.is_whole:
             cells = list(remainder.cells(self.survey.cells()))
             return Work(cells, sum(map(len, cells)), ledger.counts(remainder.planned_rows), notices)

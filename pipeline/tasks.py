@@ -1,10 +1,14 @@
 """What the driver plans and the workers run. These travel between processes: settings, never matrices."""
 
+import datetime
+import decimal
 import hashlib
 import json
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from solvers import Budget
@@ -24,7 +28,11 @@ class Call:
     target: str
     params: Mapping[str, Any]
     params_json: str
-    code: str  # "<target>@<hash of its sources>"
+    code: str  # "<target>[ <attached file>...]@<hash of the sources and those files>"
+
+    @property
+    def has_attachments(self) -> bool:
+        return " " in self.code
 
 
 @dataclass(frozen=True)
@@ -126,6 +134,10 @@ def to_json(value: Any, sort: bool = True) -> str:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(
+        value, os.PathLike | datetime.date | datetime.timedelta | decimal.Decimal | Fraction | complex
+    ):
+        return str(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from pipeline.cli.arguments import Parser
 from pipeline.execution.interrupts import INTERRUPTED, Interrupts
+from pipeline.execution.nesting import refuse_nested_run
 from pipeline.messages import counted, printable, say
 from solvers import InputError, Status
 
@@ -38,6 +39,7 @@ def main(argv: list[str]) -> int:
 
 def run_quietly(overrides: Sequence[str]) -> Path:
     """For `pipeline.run`: tables are saved but not printed. Return the study's folder."""
+    refuse_nested_run()
     if isinstance(overrides, str):
         raise InputError("pipeline.run takes a list of overrides, not one text")
     arguments = [str(argument) for argument in overrides]
@@ -122,7 +124,7 @@ def _show_config(plan: "Plan", resolved: bool) -> int:
 
     from pipeline.planning.tree import resolve
 
-    config = plan.grids[0].first_config()
+    config = next(plan.grids[0].corners())
     if resolved:
         for key in config:
             with suppress(InputError):  # A value that is still missing is shown as it is.

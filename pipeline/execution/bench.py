@@ -2,6 +2,7 @@
 
 import gc
 import math
+import os
 import sys
 import traceback
 from collections.abc import Callable, Mapping
@@ -13,8 +14,16 @@ from pipeline.execution import instances
 from pipeline.execution.meter import Meter
 from pipeline.execution.outcomes import checked_outcome, failure
 from pipeline.execution.protocol import GENERATING, PHASE, ROW, SOLVING, Facts, Outcome, Probe, Unfit
-from pipeline.execution.targets import Target, accepts, add_roots, check_settings, load_target, warm_up
-from pipeline.planning.code import CodeFinder
+from pipeline.execution.targets import (
+    Target,
+    accepts,
+    add_roots,
+    check_settings,
+    confirm_code,
+    load_target,
+    warm_up,
+)
+from pipeline.planning.code import CodeFinder, attached_files
 from pipeline.tasks import Batch, Call, Method, Source, Workspace
 from solvers import Budget, InputError, Problem, Status
 from solvers._budget import clock
@@ -47,6 +56,8 @@ class Bench:
         self._facts = _NO_FACTS
         self._slice_end = math.inf
         self._resident = 0
+        self._cwd = os.getcwd()
+        self._stamps: dict[str, list[tuple[int, int]]] = {}
         self.meter = Meter()
 
     def run(self, batch: Batch) -> None:
@@ -79,6 +90,8 @@ class Bench:
             if source.file:  # Its parts must be known to plan its tasks.
                 raise InputError(f"{source.file.path}: {_last_line(error)}") from error
             return [None]
+        finally:
+            os.chdir(self._cwd)
         problem = next(iter(problems.values()))
         for call, target in solvers:
             if not accepts(target, problem):
@@ -120,13 +133,14 @@ class Bench:
             text = "".join(traceback.format_exception(type(error), error, frames))
             return failure(Status.ERROR, f"{_last_line(error)}\n{text}", clock() - started, measures)
         finally:
+            os.chdir(self._cwd)  # A solver may have left it.
             sys.stdout.flush()
 
     def _problems(
         self, source: Source, seed: int, memory_mb: float | None, files: Mapping[str, bytes]
     ) -> dict:
         target = self._target(source.call)
-        key = (source.call.params_json, source.version, seed if target.takes_seed else None)
+        key = (source.call.params_json, source.version, seed if instances.is_seeded(target, source) else None)
         if key != self._made.key:
             self._made = _Made(())  # Free the last instance before the next is made.
             self._resident = self.meter.memory.restart()
@@ -139,15 +153,25 @@ class Bench:
         return self._made.problems
 
     def _target(self, call: Call) -> Target:
+        if self._workspace.modules is None and call.has_attachments:
+            self._confirm_attachments(call)
         if call.code not in self._targets:
             # What the driver shipped is the very code that it hashed.
             shipped = [name.removesuffix(".py").partition("/")[0] for name in self._workspace.modules or ()]
             trusted = call.target.partition(".")[0] in shipped or (
-                self._workspace.attachments and " " in call.code
+                self._workspace.attachments and call.has_attachments
             )
             finder = None if trusted else self._finder
             self._targets[call.code] = self._set_up(f"importing {call.target}", load_target, call, finder)
         return self._targets[call.code]
+
+    def _confirm_attachments(self, call: Call) -> None:
+        """Unlike a module, an attached file is read anew by each task."""
+        stats = map(os.stat, attached_files(call.params, call.role))
+        stamps = [(stat.st_mtime_ns, stat.st_size) for stat in stats]
+        if self._stamps.setdefault(call.code, stamps) != stamps:
+            confirm_code(call, CodeFinder(self._finder.roots))
+            self._stamps[call.code] = stamps
 
     def _solver(self, method: Method) -> Target:
         target = self._target(method.call)

@@ -42,6 +42,7 @@ def grace_s(time_s: float) -> float:
 class Report:
     """What came of one request."""
 
+    was_idle: bool  # The process had served before, so it may have died while it waited.
     rows: list[Row] = field(default_factory=list)
     replies: dict[int, Any] = field(default_factory=dict)  # Events other than rows and phases, by kind.
     phase: Phase | None = None  # The step under way, if any.
@@ -82,7 +83,7 @@ class Child:
 
         `limits` gives those of the task with an index. `go_on` is asked at each tick.
         """
-        report = Report()
+        report = Report(was_idle=self._workspace is None)
         try:
             if self._workspace is not None:
                 self._channel.send(self._workspace)

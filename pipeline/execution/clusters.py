@@ -35,6 +35,9 @@ def connected(
                 from pipeline.execution.jobqueue import Jobs
 
                 jobs = Jobs(cluster, threads, wanted)
+            else:
+                # Else a driver suspended with Ctrl-Z would wake to find its own workers given up for dead.
+                stack.enter_context(dask.config.set({"distributed.scheduler.worker-ttl": None}))
             started = jobs.cluster if jobs else _local_cluster(slots)
             stack.callback(_close, started)
             client = Client(started, set_as_default=False)

@@ -24,6 +24,7 @@ def run_inline(batcher: Batcher, workspace: Workspace, sink: "Sink") -> None:
 
     def emit(kind: int, payload: Any) -> None:
         if kind == ROW:
+            sink.tick(1)  # First: an interrupt inside compiled code comes back disguised as an error.
             rows.append(payload)
 
     bench = Bench(workspace, emit)
@@ -39,7 +40,6 @@ def run_inline(batcher: Batcher, workspace: Workspace, sink: "Sink") -> None:
                     batcher.observe(tasks[: len(rows)], finished["spent_s"].to_pylist())
             batcher.give_back(tasks[len(rows) :])
             rows.clear()
-            sink.tick(1)
     except Unfit as error:
         raise InputError(str(error)) from error
     finally:

@@ -22,7 +22,7 @@ def generate(target: Target, source: Source, seed: int, memory_mb: float | None,
     `moved` replaces settings that name files which are elsewhere on this machine.
     """
     settings = {**source.call.params, **moved}
-    if "seed" not in settings and target.takes_seed:
+    if "seed" not in settings and is_seeded(target, source):
         settings["seed"] = seed
     with memory_limit(memory_mb):
         made = target.function(**settings)
@@ -40,6 +40,10 @@ def generate(target: Target, source: Source, seed: int, memory_mb: float | None,
                 f" has no {', '.join(missing)}"
             )
     return problems
+
+
+def is_seeded(target: Target, source: Source) -> bool:
+    return target.takes_seed or (target.takes_any and not source.file)
 
 
 def facts(problem: Problem) -> Facts:

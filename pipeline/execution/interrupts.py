@@ -15,16 +15,15 @@ PATIENCE_S = 5.0
 
 
 class Interrupts:
-    """Raises KeyboardInterrupt at the first signal, or later from `poll` while `deferred`."""
+    """Raises KeyboardInterrupt at the first signal unless `deferred`, and from then on in `poll`."""
 
     def __init__(self, patience_s: float = PATIENCE_S) -> None:
         self._patience_s = patience_s
         self.last_resort: Callable[[], None] = lambda: None
-        self._received = self._raised = self._deferring = False
+        self._received = self._deferring = False
 
     def poll(self) -> None:
-        if self._received and not self._raised:
-            self._raised = True
+        if self._received:
             raise KeyboardInterrupt
 
     @contextmanager
@@ -51,8 +50,8 @@ class Interrupts:
                     signal.signal(number, handler)
 
     def _handle(self, *_: Any) -> None:
-        self._received = True
-        if not self._deferring:
+        first, self._received = not self._received, True
+        if first and not self._deferring:
             self.poll()
 
     def _start_watchdog(self) -> None:

@@ -56,7 +56,7 @@ def run_batch(
         if kills < OUTSIDE_KILLS:
             batch, told = replace(batch, tasks=batch.tasks[:1]), True
             time.sleep(PAUSE_AFTER_KILL_S)
-    if report.phase is None and not _killed_from_outside(report):
+    if report.phase is None and not report.was_idle and not _killed_from_outside(report):
         raise Unfit(f"a solver process cannot start: it {how_it_ended(report.exit_code)}")
     if report.phase is None or report.exit_code is None:
         return []

@@ -15,6 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pipeline.execution.nesting import importing
 from pipeline.execution.protocol import Unfit
 from pipeline.messages import first_line, suggestion
 from pipeline.planning.code import CodeFinder
@@ -68,9 +69,10 @@ def load_target(call: Call, finder: CodeFinder | None) -> Target:
     """With a `finder`, make sure that the code on this disk is the code that the driver hashed."""
     where = f"{call.role}._target_ {call.target}"
     if finder:
-        _confirm_code(call, finder)
+        confirm_code(call, finder)
     try:
-        function = pkgutil.resolve_name(call.target)
+        with importing(call.target):
+            function = pkgutil.resolve_name(call.target)
     except AttributeError as error:
         if error.__traceback__ and _place(error):
             raise InputError(f"{where}: {first_line(error)}{_place(error)}") from error
@@ -109,7 +111,10 @@ def check_settings(call: Call, target: Target) -> None:
             raise InputError(
                 f"{call.target} needs {call.role}.{parameter.name}, which {call.name} does not set"
             )
-    check_options(target.function, call.params, f"{call.role}.")
+    # `steps: int = None` is common, so a parameter's own default is never refused.
+    nullable = {parameter.name for parameter in settings if parameter.default is None}
+    given = {key: value for key, value in call.params.items() if value is not None or key not in nullable}
+    check_options(target.function, given, f"{call.role}.")
 
 
 def accepts(target: Target, problem: object) -> bool:
@@ -125,15 +130,15 @@ def accepts(target: Target, problem: object) -> bool:
     return False
 
 
-def _confirm_code(call: Call, finder: CodeFinder) -> None:
+def confirm_code(call: Call, finder: CodeFinder) -> None:
     try:
         found = finder.code(call.target, call.params, call.role)
     except InputError as error:
         raise Unfit(str(error)) from error
     if found != call.code:
         raise Unfit(
-            f"the code of {call.role} {call.name} is not what the run began with: it was edited, or is"
-            " installed in another version. Run the command again to go on"
+            f"the code of {call.role} {call.name} ({call.code.rpartition('@')[0]}) is not what the run began"
+            " with: it was edited, or is installed in another version. Run the command again to go on"
         )
     sources = finder.code(call.target, {}, call.role)
     if (

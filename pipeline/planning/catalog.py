@@ -19,6 +19,8 @@ from solvers import InputError
 from solvers._sources import INSTALL_ROOT
 
 BUILT_IN = INSTALL_ROOT / "conf"
+# Never config groups, even if the user has a folder of that name with YAML files in it.
+PLAIN_KEYS = ("out", "data", "optima", "seed", "zip", "retry", "solutions")
 
 
 class Catalog:
@@ -35,7 +37,7 @@ class Catalog:
 
     def is_group(self, key: str) -> bool:
         name = key.partition("@")[0]
-        return bool(name) and "." not in name and bool(self.options(name))
+        return bool(name) and "." not in name and name not in PLAIN_KEYS and bool(self.options(name))
 
     def options(self, group: str) -> list[str]:
         return sorted({path.stem for folder in self.folders for path in (folder / group).glob("[!.]*.yaml")})

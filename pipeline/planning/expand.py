@@ -62,6 +62,13 @@ class Expander:
         if len(point.seeds) == 1:
             check_seeds(point.seeds)
         name, node = point.template.generator, point.config["generator"]
+        if "seed" in node:
+            if node["seed"] is not None and (len(point.seeds) > 1 or node["seed"] != point.seeds[0]):
+                raise InputError(
+                    f"generator.seed={node['seed']} would override the run's seeds; remove it from"
+                    f" {name}'s settings, and give seed=... instead"
+                )
+            node = {key: value for key, value in node.items() if key != "seed"}
         if node.get("path") is None:
             call = self._call("generator", name, node)
             label = " ".join([name, *_changed(call.params, point.template.defaults)])
@@ -136,17 +143,11 @@ def _matches(pattern: str) -> list[str]:
 
 
 def _source_key(call: Call, part: str | None = None) -> str:
-    """Files count by name and content, not by the way their folder is spelled."""
-    params_json = call.params_json
-    files = {
-        key: os.path.basename(value)
-        for key, value in call.params.items()
-        if isinstance(value, str) and (key == "path" or str(key).endswith("_path"))
-    }
-    if files:
-        params_json = to_json({**call.params, **files})
+    """An instance file counts by its name and content, not by the way its folder is spelled."""
+    path = call.params.get("path")
+    params_json = to_json({**call.params, "path": os.path.basename(path)}) if path else call.params_json
     return content_hash(f"{call.name}|{call.target}|{params_json}|{part}")
 
 
 def _changed(params: Any, defaults: Tree) -> list[str]:
-    return [f"{key}={value}" for key, value in params.items() if key != "seed" and defaults.get(key) != value]
+    return [f"{key}={value}" for key, value in params.items() if defaults.get(key) != value]

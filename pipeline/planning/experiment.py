@@ -46,7 +46,7 @@ def read_experiment(catalog: Catalog, name: str, parents: tuple[str, ...] = ()) 
             Case([[*axes, *common] for axes in case.variants], case.needs) for case in included.cases
         ]
     defaults = {key: content[key] for key in BLOCK_KEYS if key in content and key != "overrides"}
-    blocks = _listed(content.get("blocks")) or ([] if experiment.cases else [{}])
+    blocks = _listed(content.get("blocks")) or ([{}] if defaults or not experiment.cases else [])
     for number, block in enumerate(blocks, 1):
         origin = f"{path}, block {number}: "
         _check_keys(block, BLOCK_KEYS, origin)
@@ -76,6 +76,8 @@ def _cases(catalog: Catalog, block: dict[str, Any], common: list[Axis], origin: 
     shared = [*common, *_axes(catalog, block.get("overrides"), origin)]
     if "generator" in block:
         shared.insert(0, Axis("generator", _listed(block["generator"]), "", origin))
+    if not isinstance(block.get("needs", ""), str):
+        raise InputError(f"{origin}needs must name one setting, such as needs: data")
     solvers = [
         _axes(catalog, {"solver": entry} if isinstance(entry, str) else entry, origin)
         for entry in _listed(block.get("solvers"))

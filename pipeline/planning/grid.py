@@ -58,11 +58,13 @@ class Grid:
                 for inner in _indices(template.inner):
                     yield self._point(template, _apply(config, template.inner, inner))
 
-    def first_config(self) -> Tree:
-        """The whole config of the first task, unresolved."""
-        dimensions = (*self.outer, *self.templates[0].inner)
-        config = _apply(self.templates[0].config, dimensions, [0] * len(dimensions))
-        return {**config, "seed": self.seeds[0]} if self.seeds else config
+    def corners(self) -> Iterator[Tree]:
+        """The whole config of each template's first and last task, unresolved."""
+        for template in self.templates:
+            dimensions = (*self.outer, *template.inner)
+            for end in (0, -1):
+                config = _apply(template.config, dimensions, [end] * len(dimensions))
+                yield {**config, "seed": self.seeds[end]} if self.seeds else config
 
     def sample(self) -> Iterator[Point]:
         """The two far corners, and both ends of each axis with the others at their first value."""

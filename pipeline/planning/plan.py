@@ -45,7 +45,7 @@ def make_plan(
     name = None
     for axis in given:
         if axis.key == "experiment":
-            name = str(_single(axis))
+            name = None if _single(axis) is None else str(_single(axis)).removesuffix(".yaml")
     given = [axis for axis in given if axis.key != "experiment"]
     experiment = read_experiment(catalog, name) if name else Experiment([Case([[]])], ["default"])
 
@@ -56,13 +56,29 @@ def make_plan(
         raise InputError(f"experiment {name} needs {min(planner.unmet)}=...")
     planner.refuse_unknown_keys()
 
-    configs = [template.config for grid in planner.grids for template in grid.templates]
-    optima = dict.fromkeys(resolve(config, ["optima"]).get("optima") for config in configs)
+    corners = [config for grid in planner.grids for config in grid.corners()]
     notices = [f"blocks that need {key}=... are left out, since it is not set" for key in planner.unmet]
-    settings = read_settings(configs[0])
-    plan = Plan(catalog, settings, planner.grids, experiment.tables, [str(o) for o in optima if o], notices)
+    for folder in catalog.user_folders:
+        if (folder / "config.yaml").is_file():
+            notices.append(f"{folder / 'config.yaml'} is not read; put such defaults in an experiment file")
+    plan = Plan(catalog, _one_settings(corners), planner.grids, experiment.tables, _optima(corners), notices)
     plan.refuse_if_too_large(sum(grid.task_count for grid in plan.grids))
     return plan
+
+
+def _one_settings(configs: list[Tree]) -> Settings:
+    first = resolve(configs[0], RUN_KEYS)
+    for config in configs[1:]:
+        for key, value in resolve(config, RUN_KEYS).items():
+            if value != first.get(key):
+                raise InputError(f"{key} holds for the whole run, but is both {first.get(key)} and {value}")
+    return read_settings(configs[0])
+
+
+def _optima(configs: list[Tree]) -> list[str]:
+    values = [resolve(config, ["optima"]).get("optima") for config in configs]
+    paths = [path for value in values for path in (value if isinstance(value, list) else [value])]
+    return list(dict.fromkeys(str(path) for path in paths if path))
 
 
 @dataclass
@@ -78,7 +94,7 @@ class _Planner:
     def add_case(self, case: Case, given: list[Axis]) -> None:
         grids: dict[str, Grid] = {}
         for variant in case.variants:
-            axes = _strongest([*variant, *given])
+            axes = _strongest([entry for axis in (*variant, *given) for entry in _entries(axis)])
             if case.needs and (case.needs not in axes or axes[case.needs].values == [None]):
                 self.unmet.add(case.needs)
                 return
@@ -130,8 +146,8 @@ class _Planner:
         ]
         composed = self.catalog.compose(choices)
         config = assign(composed, "experiment", self.name, "++") if self.name else composed
-        # Whole mappings go in before their entries, whatever the order on the command line.
-        for axis in sorted(fixed, key=lambda axis: axis.key.count(".")):
+        # The command line goes in last, and whole mappings before their entries, whatever their order.
+        for axis in sorted(fixed, key=lambda axis: (not axis.origin, axis.key.count("."))):
             if chosen.get(axis.key) is not axis and self._applies(axis, config):
                 config = assign(config, axis.key, axis.values[0], axis.prefix)
 
@@ -140,7 +156,9 @@ class _Planner:
         seeds = _hoist_seeds(kept, config)
         inner = tuple(dimension for dimension in kept if all(map(_is_solver_side, dimension)))
         outer = tuple(dimension for dimension in kept if dimension not in inner)
-        generator, solver = (str(chosen[role].values[0]) if role in chosen else role for role in ROLES)
+        generator, solver = (
+            str(chosen[role].values[0]).removesuffix(".yaml") if role in chosen else role for role in ROLES
+        )
         for role, name in zip(ROLES, (generator, solver), strict=True):
             if role in self.required and not isinstance(select(config, f"{role}._target_"), str):
                 raise InputError(f"{role} {name} needs a line such as _target_: my_module.my_function")
@@ -157,11 +175,19 @@ class _Planner:
         return False
 
 
+def _entries(axis: Axis) -> list[Axis]:
+    """`limits={time_s:1}` is `limits.time_s=1`, and must beat a file's sweep of that key just the same."""
+    if axis.key not in (*ROLES, "limits", "cluster") or len(axis.values) > 1 or not _is_mapping(axis):
+        return [axis]
+    prefix = axis.prefix if axis.prefix in ("", "~") else "++"
+    return [Axis(f"{axis.key}.{key}", [value], prefix, axis.origin) for key, value in axis.values[0].items()]
+
+
 def _strongest(axes: list[Axis]) -> dict[str, Axis]:
     """The last override of each key wins, and one that replaces an addition adds too."""
     kept: dict[str, Axis] = {}
     for axis in axes:
-        # `solver={tolerance:0.1}` changes settings; it does not take the place of the choice of a solver.
+        # A sweep of mappings changes settings; it does not take the place of the choice of a solver.
         slot = f"{axis.key} settings" if axis.key in ROLES and _is_mapping(axis) else axis.key
         if slot in kept and "+" in kept[slot].prefix and not axis.prefix:
             axis = Axis(axis.key, axis.values, "++", axis.origin)

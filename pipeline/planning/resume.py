@@ -1,5 +1,6 @@
 """Set a plan against what a study holds: which rows stand, and which tasks are left."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -21,30 +22,50 @@ class Versions:
     """The hashes that a plan has for its code and its files."""
 
     code: dict[tuple[str, str, str], str] = field(default_factory=dict)
-    files: dict[str, str] = field(default_factory=dict)
+    files: dict[str, str] = field(default_factory=dict)  # By path from the study.
+    # By name and hash: the planned files, and what earlier runs found in their places. A row names the place
+    # where its file was when it was solved, and the folder may have moved since.
+    contents: set[tuple[str, str | None]] = field(default_factory=set)
+    replaced: dict[tuple[str, str | None], str] = field(default_factory=dict)
 
     def note(self, cell: Cell) -> None:
         for call in (cell.source.call, *(method.call for method in cell.methods)):
             self.code[call.role, call.name, call.code.rpartition("@")[0]] = call.code
         if file := cell.source.file:
             self.files[file.from_study] = file.sha256
+            self.contents.add((os.path.basename(file.from_study), file.sha256))
+
+    def recall(self, earlier_files: dict[str, str]) -> None:
+        for path, sha256 in earlier_files.items():
+            if self.files.get(path, sha256) != sha256:
+                self.replaced[os.path.basename(path), sha256] = path
+
+    def place(self, group: Group) -> str | None:
+        """The planned file that has taken the place of these rows' file, or else their own."""
+        if not group.file or group.file in self.files:
+            return group.file
+        return self.replaced.get(_content(group), group.file)
 
     def change(self, group: Group) -> str | None:
         """Why these rows are out of date, if they are."""
         for (role, name, code), planned in zip(_calls(group), self._planned(group), strict=True):
             if planned not in (None, code):
                 return f"the code of {role} {name} has changed"
-        if group.file and self.files.get(group.file, group.file_sha256) != group.file_sha256:
-            return f"the file {group.file.rpartition('/')[2]} has changed"
+        if self.place(group) in self.files and _content(group) not in self.contents:
+            return f"the file {_content(group)[0]} has changed"
         return None
 
     def covers(self, group: Group) -> bool:
         """Whether the plan has a version of everything that these rows depend on."""
-        has_file = not group.file or group.file in self.files
+        has_file = not group.file or self.place(group) in self.files or _content(group) in self.contents
         return has_file and None not in self._planned(group)
 
     def _planned(self, group: Group) -> list[str | None]:
         return [self.code.get((role, name, code.rpartition("@")[0])) for role, name, code in _calls(group)]
+
+
+def _content(group: Group) -> tuple[str, str | None]:
+    return os.path.basename(group.file or ""), group.file_sha256
 
 
 def _calls(group: Group) -> list[tuple[str, str, str]]:
@@ -60,7 +81,7 @@ def reconcile(ledger: Ledger, versions: Versions, keep: bool) -> list[str]:
     restored = 0
     if not ledger.in_results.all():
         restored = _restore(
-            ledger, ~ledger.in_results & ledger.where(versions.covers) & (keep | ~outdated), keep
+            ledger, ~ledger.in_results & ledger.where(versions.covers) & (keep | ~outdated), versions, keep
         )
 
     reasons: Counter[str] = Counter()
@@ -73,26 +94,32 @@ def reconcile(ledger: Ledger, versions: Versions, keep: bool) -> list[str]:
     return notices + [f"{counted(restored, 'row')} restored from history/"] * bool(restored)
 
 
-def _restore(ledger: Ledger, candidates: np.ndarray, keep: bool) -> int:
+def _restore(ledger: Ledger, candidates: np.ndarray, versions: Versions, keep: bool) -> int:
     """Make the newest candidate current wherever its task has no current row."""
-    slots = [(group.setting_id, group.file if keep else group.file_sha256) for group in ledger.groups]
-    wanted = {slots[number] for number in np.unique(ledger.group[candidates]).tolist()}
-    rivals = ledger.current & np.array([slot in wanted for slot in slots], dtype=bool)[ledger.group]
+    # A row fills the slot of its file's content and, where old versions stay valid, that of its place.
+    slots = [
+        [(group.setting_id, file) for file in (group.file_sha256, *[versions.place(group)] * keep)]
+        for group in ledger.groups
+    ]
+    wanted = {ledger.groups[number].setting_id for number in np.unique(ledger.group[candidates]).tolist()}
+    rivals = ledger.current & ledger.where(lambda group: group.setting_id in wanted)
     groups, seeds = ledger.group.tolist(), ledger.seed.tolist()
-    taken = {(slots[groups[row]], seeds[row]) for row in np.flatnonzero(rivals).tolist()}
-    before = len(taken)
+    taken = {(slot, seeds[row]) for row in np.flatnonzero(rivals).tolist() for slot in slots[groups[row]]}
+    restored = 0
     for row in np.flatnonzero(candidates)[::-1].tolist():
-        if (task := (slots[groups[row]], seeds[row])) not in taken:
-            taken.add(task)
+        own = {(slot, seeds[row]) for slot in slots[groups[row]]}
+        if taken.isdisjoint(own):
+            taken |= own
             ledger.current[row] = True
-    return len(taken) - before
+            restored += 1
+    return restored
 
 
 class Remainder:
     """Removes from cells what is stored already, and what an earlier cell holds."""
 
-    def __init__(self, ledger: Ledger, keep: bool, retry: bool) -> None:
-        self._ledger, self._keep, self._retry = ledger, keep, retry
+    def __init__(self, ledger: Ledger, versions: Versions, keep: bool, retry: bool) -> None:
+        self._ledger, self._versions, self._keep, self._retry = ledger, versions, keep, retry
         self.planned_rows = np.zeros(len(ledger), dtype=bool)
         rows = np.flatnonzero(ledger.current)
         self._rows = rows[np.argsort(ledger.group[rows], kind="stable")]
@@ -144,7 +171,11 @@ class Remainder:
 
     def _same_file(self, number: int, source: Source) -> bool:
         group, file = self._ledger.groups[number], source.file
-        return not file or group.file_sha256 == file.sha256 or (self._keep and group.file == file.from_study)
+        return (
+            not file
+            or group.file_sha256 == file.sha256
+            or (self._keep and self._versions.place(group) == file.from_study)
+        )
 
 
 def _not_planned(planned: dict[str, Collection[int]], key: str, seeds: Sequence[int]) -> Sequence[int]:

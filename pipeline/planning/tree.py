@@ -3,6 +3,7 @@
 Trees are shared between the points of a grid, so nothing here changes its argument.
 """
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -94,7 +95,7 @@ def resolve(tree: Tree, keys: Sequence[str]) -> Tree:
     except _NeedsOmegaConf:
         pass
     try:
-        config = OmegaConf.create(tree)
+        config = OmegaConf.create(_with_cwd(tree))
         values = {key: config[key] for key in keys if key in tree}
         return {
             key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
@@ -108,16 +109,33 @@ def resolve(tree: Tree, keys: Sequence[str]) -> Tree:
         raise InputError(f"{error.full_key}: {first_line(error)}") from error
 
 
+def _with_cwd(node: Any) -> Any:
+    """Hydra's own resolver works only under `@hydra.main`, and this is the one use of it that is a habit."""
+    if isinstance(node, dict):
+        return {key: _with_cwd(value) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_with_cwd(value) for value in node]
+    return node.replace("${hydra:runtime.cwd}", os.getcwd()) if isinstance(node, str) else node
+
+
 def _resolve_plain(node: Any, tree: Tree) -> Any:
-    """Resolve what most grids need: a whole value that refers to a plain one."""
+    """Resolve what most grids need: references to plain values."""
     if isinstance(node, dict):
         return {key: _resolve_plain(value, tree) for key, value in node.items()}
     if isinstance(node, list):
         return [_resolve_plain(value, tree) for value in node]
     if not _is_open(node):
         return node
-    match = _REFERENCE.fullmatch(node)
-    value = select(tree, match[1]) if match else ABSENT
+    if match := _REFERENCE.fullmatch(node):
+        return _referent(match[1], tree)
+    text = _REFERENCE.sub(lambda match: str(_referent(match[1], tree)), node)
+    if "\\" in node or _is_open(text):
+        raise _NeedsOmegaConf
+    return text
+
+
+def _referent(key: str, tree: Tree) -> Any:
+    value = select(tree, key)
     if value is ABSENT or isinstance(value, dict | list) or _is_open(value):
         raise _NeedsOmegaConf
     return value

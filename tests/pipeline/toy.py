@@ -100,6 +100,15 @@ def wait_for_a_file(problem, log):
         time.sleep(0.05)
 
 
+def disguise_an_interrupt(problem, log):
+    """As Numba does when the signal comes while a kernel returns."""
+    try:
+        note(log, "waiting")
+        time.sleep(600)
+    except KeyboardInterrupt as interrupt:
+        raise SystemError from interrupt
+
+
 def cheat(problem, log):
     problem.values[0] = -5
     return {"solution": {"index": 0}, "objective": -5, "bound": -5}
@@ -117,6 +126,8 @@ ACTS = {
     "lie": lambda *_: {"objective": 0.5},
     "cheat": cheat,
     "wait": wait_for_a_file,
+    "chdir": lambda *_: os.chdir("/"),
+    "disguise": disguise_an_interrupt,
     "pool": use_a_pool,
     "slow": lambda *_: time.sleep(600),
     "threads": lambda *_: {"metrics": {k: os.environ[k] for k in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")}},

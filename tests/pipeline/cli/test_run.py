@@ -156,3 +156,10 @@ def test_help_version_and_list(lab):
     names = [path.stem for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "family"]
     assert all(f"\n  {name}" in listed for name in [*names, "twin"]) and "sleep: 0.0" in listed
     assert "piecewise" not in lab.command("list", "location_b").stdout
+
+
+def test_a_script_that_holds_its_solver_and_has_no_main_guard_is_told_so(lab):
+    overrides = ["-cd", "conf", *TOY, "solver._target_=script.solve"]
+    lab.write("script.py", f"import pipeline\nfrom toy import solve\npipeline.run({overrides})\n")
+    done = subprocess.run([sys.executable, "script.py"], cwd=lab.folder, capture_output=True, text=True)
+    assert done.returncode == 1 and 'put that under if __name__ == "__main__"' in done.stderr

@@ -158,3 +158,31 @@ def test_a_full_disk_stops_the_run_and_it_resumes(lab):
     assert 1 <= len(lab.rows()) < 40 and not list(lab.study.glob(".writing*"))
     lab.command(*overrides, "seed=range(0,40)")
     assert_each_task_once(lab, 40)
+
+
+def test_an_interrupt_that_a_solver_disguises_is_no_error_row(lab):
+    driver = lab.start(*TOY, "solver.act=disguise", f"solver.log={lab.log}", "cluster=inline")
+    wait_for(lambda: lab.logged("waiting"))
+    driver.send_signal(signal.SIGINT)
+    assert driver.wait(60) == 130 and lab.rows() == []
+
+
+def test_a_suspended_driver_keeps_its_workers(lab):
+    env = {"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s"}
+    driver = lab.start(*TOY, "seed=range(0,8)", "solver.sleep=0.6", f"solver.log={lab.log}", env=env)
+    wait_for(lambda: lab.logged("solve"))
+    driver.send_signal(signal.SIGSTOP)
+    time.sleep(6)  # Dask waits for at least ten heartbeats.
+    driver.send_signal(signal.SIGCONT)
+    assert driver.wait(120) == 0
+    assert_each_task_once(lab, 8)
+
+
+@pytest.mark.parametrize("cluster", ["local", "inline"])
+def test_a_solver_may_change_directory(lab, cluster):
+    for name in "abc":
+        lab.write(f"{name}.txt", "2 1")
+    lab.run(
+        "generator=toy_file", "generator.path=?.txt", "solver=toy", "solver.act=chdir", f"cluster={cluster}"
+    )
+    assert [row["status"] for row in lab.rows()] == ["optimal"] * 3

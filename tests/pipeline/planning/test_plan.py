@@ -1,5 +1,6 @@
 import itertools
 import json
+import os
 
 import pytest
 from hydra import compose, initialize_config_dir
@@ -166,6 +167,7 @@ def test_a_huge_grid_is_planned_without_being_expanded(lab):
         ("+generator.m=3", "generator.m exists already"),
         ("limits={time:1}", "unknown key limits.time"),
         ("solver.sleep=${nothing}", "solver.sleep: Interpolation key 'nothing' not found"),
+        ("limits={time_s:1,threads:1,x:1}", "unknown key limits.x"),
         ("hydra.run.dir=x", "no effect here"),
     ],
 )
@@ -204,3 +206,19 @@ def test_bad_files_are_named(lab, name, text, message):
 def test_zip_needs_equal_lengths(lab):
     with pytest.raises(InputError, match=r"seed has 2, generator\.m has 3"):
         planned(lab, "generator=toy", "solver=toy", "seed=1,2", "generator.m=1,2,3", "zip=[seed,generator.m]")
+
+
+def test_an_include_keeps_the_files_own_block_and_a_mapping_beats_the_file(lab):
+    lab.write("conf/experiment/one.yaml", "generator: toy\nsolvers: [toy]\noverrides: ['generator.m=7,8']\n")
+    lab.write("conf/experiment/two.yaml", "include: [one]\ngenerator: toy\nsolvers: [twin.yaml]\n")
+    configs = planned(lab, "experiment=two", "generator={m:3}")
+    assert [(config["name"], config["generator"]["m"]) for config in configs] == [("toy", 3), ("twin", 3)]
+
+
+def test_habits_from_hydra(lab):
+    lab.write("conf/data/notes.yaml", "not: a config group\n")
+    overrides = ("generator=toy", "solver=toy", "experiment=null", "data=somewhere", "optima=[a.csv,b.csv]")
+    (config,) = planned(lab, *overrides, "solver.log=${hydra:runtime.cwd}/${data}")
+    assert config["solver"]["log"] == f"{os.getcwd()}/somewhere"
+    with pytest.raises(InputError, match="out holds for the whole run, but is both m1 and m2"):
+        planned(lab, *overrides, "generator.m=1,2", "out=m${generator.m}")

@@ -110,3 +110,39 @@ def test_the_tasks_of_a_damaged_file_run_again(lab):
     path.write_bytes(path.read_bytes()[:-20])
     assert "is damaged" in lab.run(*TOY, INLINE, "seed=0,1").stderr
     assert len(lab.rows()) == 2 and len(list((lab.study / "damaged").iterdir())) == 1
+
+
+def test_a_file_that_is_moved_and_then_edited_leaves_no_old_row(lab):
+    files = ("generator=toy_file", "solver=toy", INLINE)
+    lab.write("old/one.txt", "5 3")
+    lab.run(*files, "generator.path=old/one.txt")
+    (lab.folder / "old").rename(lab.folder / "new")
+    assert "0 to run" in lab.run(*files, "generator.path=new/one.txt").stderr
+    lab.write("new/one.txt", "5 1")
+    assert "one.txt has changed" in lab.run(*files, "generator.path=new/one.txt").stderr
+    assert [row["objective"] for row in lab.rows()] == [1]
+
+
+def test_attached_files_count_by_path_and_content_and_may_not_change_during_a_run(lab):
+    lab.write("attached.py", "import toy\ndef make(seed, more_path):\n    return toy.read(path=more_path)\n")
+    lab.write("conf/generator/attached.yaml", "_target_: attached.make\nmore_path: a/w.txt\n")
+    lab.write("a/w.txt", "5")
+    lab.write("b/w.txt", "50")
+    overrides = ("generator=attached", "solver=toy", INLINE)
+    lab.run(*overrides, "generator.more_path=a/w.txt,b/w.txt")
+    lab.write("a/w.txt", "6")
+    assert "1 stored, 1 to run" in lab.run(*overrides, "generator.more_path=a/w.txt,b/w.txt").stderr
+    assert sorted(row["objective"] for row in lab.rows()) == [6, 50]
+    # The solver's log is the attached file, so its first task edits it.
+    assert "a/w.txt) is not what" in lab.run(*overrides, "seed=1,2", "solver.log=a/w.txt", code=2).stderr
+    assert [row["seed"] for row in lab.rows()] == [0, 0, 1]
+
+
+def test_each_seed_reaches_the_generator(lab):
+    lab.write("loose.py", "import toy\ndef make(**settings):\n    return toy.generate(**settings)\n")
+    lab.write("conf/generator/loose.yaml", "_target_: loose.make\nm: 1\n")
+    overrides = ("generator=loose", "solver=toy", INLINE, "seed=0,1")
+    lab.run(*overrides)
+    assert "0 to run" in lab.run(*overrides, "+generator.seed=${seed}").stderr
+    assert [row["objective"] for row in lab.rows()] == [1, 8]
+    assert "generator.seed=1 would override" in lab.refused(*overrides, "+generator.seed=1")
