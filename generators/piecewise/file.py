@@ -56,7 +56,7 @@ def read(
 def detect(path: str) -> str:
     """The generator for a file: a table whose first column of data is `b` holds forms, any other a fit.
 
-    A column b further right is taken for a regressor, as in the header a,b,y.
+    A column b in the middle is a regressor, as in the header a,b,y. At the end it could be either.
     """
     if _is_bare_numbers(path) or _is_catalogue(path):
         return "piecewise_file"
@@ -68,6 +68,12 @@ def detect(path: str) -> str:
     except InputError:
         # The generator will name the fault, or read the file with the user's settings.
         first = re.findall(r"(?im)^\W*(b)\W*?[,;|\t ]", read_head(path))[:1]
+    else:
+        if key(table.header[-1]) == "b" and "b" not in map(key, first):
+            raise InputError(
+                f"{path}: the last column, b, may be the forms' constants or the response of a fit;"
+                " add generator=piecewise_file or generator=piecewise_fit"
+            )
     return "piecewise_file" if "b" in map(key, first) else "piecewise_fit"
 
 

@@ -32,7 +32,7 @@ def read(
     reliability, usage = table.column("reliability"), table.numbers(list(limits))
     table.require((reliability > 0) & (reliability <= 1), "reliability", "must be above 0 and at most 1")
     table.require(usage >= 0, list(limits), "must not be negative")
-    subsystems, alternatives = table.texts("subsystem"), table.texts("alternative")
+    subsystems, alternatives = table.groups("subsystem"), table.texts("alternative")
     table.require([bool(name) for name in subsystems], "subsystem", "must name the subsystem")
     table.require([bool(name) for name in alternatives], "alternative", "must name the alternative")
     rows: dict[tuple[str, str], int] = {}

@@ -1,8 +1,10 @@
 """Read a table of sizes, with optional tables of costs and of substitutions beside it."""
 
+from collections import Counter
+
 import numpy as np
 
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, read_table
+from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
 from solvers._memory import require_memory
 from solvers._options import checked
@@ -106,7 +108,12 @@ def _covers(
     """Rows and columns are matched by name. Those of sizes that are no type, or no demand, are left out."""
     labels, columns = table.labels("type"), table.others("type")
     table.require([name in row_of for name in labels], "type", f"is not a name in {path}")
-    headings = table.names(columns)
+    # A header may differ from a name in case or spaces, unless that makes two names alike.
+    alike = Counter(map(key, row_of))
+    loose = {key(name): name for name in row_of if alike[key(name)] == 1}
+    headings = [name if name in row_of else loose.get(key(name), name) for name in table.names(columns)]
+    if len(set(headings)) < len(headings):
+        raise table.error("two columns stand for the same size")
     for column, name in zip(columns, headings, strict=True):
         if name not in row_of:
             raise table.error(f"this is not a name in {path}", column=column)

@@ -1,6 +1,7 @@
 """The `optsweep` command. Each subcommand is a module with `main(argv) -> int`, imported on demand."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -64,6 +65,8 @@ other; 2 bad usage or input; 130 interrupted
 
 def main(argv: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may have letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         code = _dispatch(arguments)
         sys.stdout.flush()

@@ -56,6 +56,8 @@ def test_files_as_people_save_them(saved, variant):
 
 def test_a_regressor_named_b_does_not_make_forms(saved):
     assert file.detect(saved("a,b,y\n1,2,3\n4,5,7\n")) == "piecewise_fit"
+    with pytest.raises(InputError, match="add generator=piecewise_file or generator=piecewise_fit"):
+        file.detect(saved("x,y,b\n1,2,3\n4,5,7\n"))
 
 
 @pytest.mark.parametrize("header", ["x", "year", "NO"])

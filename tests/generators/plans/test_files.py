@@ -213,3 +213,8 @@ def test_the_solve_command_needs_and_takes_budgets():
     )
     assert answer["status"] == "optimal"
     assert answer["objective"] == pytest.approx((1 - 0.15**3) * (1 - 0.1**3) * (1 - 0.2**4) * (1 - 0.03**2))
+
+
+def test_a_subsystem_spelled_in_two_ways_is_not_taken_for_two(saved):
+    with pytest.raises(InputError, match=r"line 3.*spell them alike"):
+        redundancy_file.read(path=saved(SYSTEM + "Pump,a,0.9,1,1\npump,b,0.8,1,1\n"), budgets=BUDGETS)

@@ -49,7 +49,7 @@ def test_tables_and_matrix_are_matched_by_name(tmp_path):
         tmp_path,
         path=f"{HEADER}\na,5,,,\nb,7,,,\nc,,9,1,1\n",
         costs_path="type,volume,cost\na,20,30\na,10,20\n",
-        matrix_path="type,c,b,a\nc,1,1,\nb,0,1,1\na,0,0,1\n",
+        matrix_path="type,c,B,a\nc,1,1,\nb,0,1,1\na,0,0,1\n",
     )
     assert problem.type_names == ("a", "c")
     assert problem.covers.tolist() == [[True, False], [False, True]]

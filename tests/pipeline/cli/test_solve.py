@@ -60,3 +60,9 @@ def test_a_file_of_several_problems(lab):
     assert answer["status"] == "optimal"
     optima = [3800, 8706.1, 4015, 6120, 12400, 10618, 16537]
     assert [problem["objective"] for problem in answer["problems"]] == pytest.approx(optima)
+
+
+def test_a_terminal_without_the_files_letters(lab):
+    path = lab.write("costs.csv", COSTS.replace("north", "Łódź"))
+    shown = lab.command("solve", "location", path, env={"PYTHONIOENCODING": "ascii"}).stdout
+    assert "\\u0141\\xf3d\\u017a" in shown
