@@ -10,12 +10,12 @@ from pipeline.tasks import Task
 MAX_TASKS = 10_000
 MAX_FILE_BYTES = 16 * 2**20
 # A batch may run this many times its planned length before it hands back its other tasks.
-SLICE = 1.5
+SLICE = 1.25
 
 
 def batch_seconds(slots: int) -> float:
-    """A batch costs the driver and the scheduler a few milliseconds, so more workers get longer ones."""
-    return min(max(slots / 100, 1.0), 5.0)
+    """A worker idles some 20 ms between batches. Each costs the driver too, so many workers get long ones."""
+    return min(max(slots / 50, 2.0), 6.0)
 
 
 class Batcher:

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.execution.protocol import ROW_FIELDS, Row
+from pipeline.store.arrays import to_array
 from pipeline.store.schema import RESULTS, SOLUTIONS
 from pipeline.tasks import Task, setting_id, task_id
 
@@ -43,5 +44,5 @@ def finished_rows(tasks: Sequence[Task], rows: Sequence[Row], run_id: str) -> pa
         columns[role] = [owner.call.name for owner in owners]
         columns[f"{role}_params"] = [owner.call.params_json for owner in owners]
         columns[f"{role}_code"] = [owner.call.code for owner in owners]
-    arrays = [pa.array(columns[field.name], field.type, from_pandas=False) for field in FINISHED]
+    arrays = [to_array(columns[field.name], field.type) for field in FINISHED]
     return pa.RecordBatch.from_arrays(arrays, schema=FINISHED)

@@ -6,6 +6,7 @@ Every contender generates, solves and checks the same 5 x 5 plant location insta
 """
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -21,6 +22,7 @@ from tests.support import COMMAND, ROOT
 
 TINY = ("generator=location_uniform", "generator.m=5", "generator.n=5", "solver=location_branch")
 WORKERS = 2
+DASK_WAVE = 1000  # Futures at a time: Dask is slower with all of them at once.
 MULTIRUN = """
 import hydra
 from tests.benchmarks.scale import one_task
@@ -64,10 +66,12 @@ def plain_dask_rate(count):
     from tests.benchmarks import scale
 
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    options["silence_logs"] = logging.CRITICAL
     with LocalCluster(n_workers=WORKERS, **options) as cluster, Client(cluster) as client:
         client.run(scale.one_task, 0)
         started = time.perf_counter()
-        client.gather(client.map(scale.one_task, range(count)))
+        for first in range(0, count, DASK_WAVE):
+            client.gather(client.map(scale.one_task, range(first, first + DASK_WAVE)))
         return count / (time.perf_counter() - started)
 
 
@@ -142,13 +146,13 @@ def feed(folder):
             scheduler = sum(psutil.Process(cluster.scheduler.pid).cpu_times()[:2]) - before
             return usage.ru_utime + usage.ru_stime, scheduler
 
-        base = cost("seed=range(0,16)", "solver.sleep=0.6")  # A task of 0.6 s is a batch of its own.
-        batches, rows = cost("seed=range(0,516)", "solver.sleep=0.6"), cost("seed=range(0,300016)")
+        base = cost("seed=range(0,16)", "solver.sleep=1.1")  # A task of 1.1 s is a batch of its own.
+        batches, rows = cost("seed=range(0,316)", "solver.sleep=1.1"), cost("seed=range(0,300016)")
     finally:
         lab.close()
     for name, index in (("driver", 0), ("scheduler", 1)):
         print(
-            f"{name}: {(batches[index] - base[index]) / 500 * 1e3:.1f} ms a batch, idle work included;"
+            f"{name}: {(batches[index] - base[index]) / 300 * 1e3:.1f} ms a batch, idle work included;"
             f" {(rows[index] - base[index]) / 300_000 * 1e6:.1f} microseconds a row"
         )
 
