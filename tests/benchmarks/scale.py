@@ -22,7 +22,7 @@ from tests.support import COMMAND, ROOT
 
 TINY = ("generator=location_uniform", "generator.m=5", "generator.n=5", "solver=location_branch")
 WORKERS = 2
-DASK_WAVE = 1000  # Futures at a time: Dask is slower with all of them at once.
+DASK_WAVES, DASK_WAVE = 6, 1000
 MULTIRUN = """
 import hydra
 from tests.benchmarks.scale import one_task
@@ -59,20 +59,26 @@ def optsweep_run(study, count):
     return seconds, first_rows, usage.ru_maxrss / 1024
 
 
-def plain_dask_rate(count):
-    """One future a task, on warm workers: start-up is not counted, and nothing is stored."""
+def plain_dask_rate():
+    """One future a task, at its best: the fastest wave on warm workers, with nothing stored."""
+    import dask
     from distributed import Client, LocalCluster
 
     from tests.benchmarks import scale
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    options["silence_logs"] = logging.CRITICAL
-    with LocalCluster(n_workers=WORKERS, **options) as cluster, Client(cluster) as client:
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+    with (
+        dask.config.set({"distributed.worker.profile.enabled": False}),
+        LocalCluster(n_workers=WORKERS, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         client.run(scale.one_task, 0)
-        started = time.perf_counter()
-        for first in range(0, count, DASK_WAVE):
+        rates = []
+        for first in range(0, DASK_WAVES * DASK_WAVE, DASK_WAVE):
+            started = time.perf_counter()
             client.gather(client.map(scale.one_task, range(first, first + DASK_WAVE)))
-        return count / (time.perf_counter() - started)
+            rates.append(DASK_WAVE / (time.perf_counter() - started))
+        return max(rates)
 
 
 def multirun_rate(folder, count):
@@ -92,7 +98,7 @@ def rate(folder):
     ours = 100_000 / optsweep_run(folder / "rate", 100_000)[0]
     print(f"optsweep, 100,000 tasks, whole command: {ours:,.0f} a second")
     for name, theirs in [
-        ("one Dask future a task, 10,000 tasks", plain_dask_rate(10_000)),
+        (f"one Dask future a task, best of {DASK_WAVES} waves", plain_dask_rate()),
         ("Hydra's multirun, 200 tasks", multirun_rate(folder, 200)),
     ]:
         print(f"{name}: {theirs:,.0f} a second; optsweep is {ours / theirs:,.1f} times as fast")
