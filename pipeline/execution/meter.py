@@ -13,8 +13,8 @@ from solvers import Budget
 from solvers._budget import clock
 from solvers._memory import MB
 
-# After a call that used this much, freed memory goes back to the system, or the next peak would hide in it.
-TRIM_ABOVE_BYTES = 4 * MB
+# Once the process has grown this much, freed memory goes back to the system, or a peak could hide in it.
+TRIM_ABOVE_BYTES = MB
 
 
 class Memory:
@@ -29,7 +29,7 @@ class Memory:
             self._status = os.open("/proc/self/status", os.O_RDONLY)
             self._reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
         self._faults = -1
-        self._resident = 0
+        self._resident = self._settled = 0
 
     def restart(self) -> int:
         """Reset the mark, and return the resident bytes."""
@@ -53,10 +53,15 @@ class Memory:
         start = text.index(b"VmHWM:") + 6
         return int(text[start : text.index(b"kB", start)]) * 1024
 
-    def trim(self) -> None:
-        self._faults = -1
-        with suppress(AttributeError):
-            ctypes.CDLL(None).malloc_trim(0)
+    def settle(self) -> int:
+        """`restart`, after giving back what earlier steps have freed."""
+        self._settled = min(self._settled, self.restart())
+        if self._resident > self._settled + TRIM_ABOVE_BYTES:
+            with suppress(AttributeError):
+                ctypes.CDLL(None).malloc_trim(0)
+            self._faults = -1
+            self._settled = self.restart()
+        return self._resident
 
     def close(self) -> None:
         for descriptor in (self._status, self._reset):
@@ -77,7 +82,7 @@ class Meter:
         if self._listener is None and "numba" in sys.modules:
             self._listen_to_numba()
         self._announce, self._added, self._depth = announce, 0, 0
-        self._baseline = self.memory.restart()
+        self._baseline = self.memory.settle()
         budget._started = clock()
         announce(False, self._baseline)
         self._budget = budget
@@ -90,8 +95,6 @@ class Meter:
         elapsed, cpu = self._budget.elapsed(), _cpu_seconds() - self._cpu_started
         self._budget = None
         added = max(self._added, self.memory.peak() - self._baseline)
-        if added > TRIM_ABOVE_BYTES:
-            self.memory.trim()
         return elapsed, cpu, added / MB
 
     def close(self) -> None:
