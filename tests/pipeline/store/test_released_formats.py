@@ -1,0 +1,23 @@
+"""A study of each released format, kept as it was written. Never regenerate one: add a migration."""
+
+import shutil
+from pathlib import Path
+
+import pipeline
+
+FILE = ("generator=location_file", "generator.path=costs.csv", "solver=location_branch,location_simplex")
+
+
+def test_format_1_opens_whole_and_resumes(lab):
+    shutil.copytree(Path(__file__).with_name("format1"), lab.folder, dirs_exist_ok=True)
+    rows = (
+        pipeline.load(lab.study).select(["solver", "status", "objective", "limits.time_s"]).sort_by("solver")
+    )
+    assert [list(row.values()) for row in rows.to_pylist()] == [
+        ["location_branch", "optimal", 12, 600],
+        ["location_simplex", "optimal", 12, 600],
+    ]
+    assert [row["objective"] for row in lab.rows("history")] == [13, 13]
+    assert lab.command("table", "study", "--format", "csv").stdout.count("costs.csv") == 2
+    assert "2 answers confirmed" in lab.command("verify", "study").stdout
+    assert "2 stored, 0 to run" in lab.run(*FILE, "on_change=keep").stderr
