@@ -8,7 +8,7 @@ run: $(READY)
 	$(VENV)/bin/optsweep experiment=papers
 
 test: $(READY)
-	$(VENV)/bin/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(VENV)/bin/pytest -n 3 --dist loadfile
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .

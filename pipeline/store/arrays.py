@@ -20,7 +20,7 @@ def to_array(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
         values = [filler if value is None else value for value in values]
     if kind == pa.string():
         return _texts(values, validity)
-    numbers = np.array(values, _NUMPY_TYPES.get(kind, np.int64))
+    numbers: np.ndarray = np.array(values, _NUMPY_TYPES.get(kind, np.int64))
     data = _bits(numbers) if kind == pa.bool_() else pa.py_buffer(numbers)
     return pa.Array.from_buffers(kind, len(values), [validity, data])
 
