@@ -1,8 +1,10 @@
 """One run of a study: check the plan, find what is left, run it and store the rows."""
 
+import importlib
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -153,7 +155,10 @@ class Driver:
             for warning in check_job_settings(self._cluster, self.threads, longest):
                 say(f"warning: {warning}")
         try:
-            self._preflight.check(self.survey.sample)
+            with ThreadPoolExecutor(1) as importing:
+                if self._cluster["kind"] != "inline":  # While a solver process checks, this one would idle.
+                    importing.submit(importlib.import_module, "distributed")
+                self._preflight.check(self.survey.sample)
         except WrongFamily as error:
             fitting = [name for name in self.plan.catalog.options("solver") if name.startswith(error.args[2])]
             raise InputError(f"{error}; try {', '.join(fitting)}" if fitting else str(error)) from error

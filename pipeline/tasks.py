@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import functools
 import hashlib
 import json
 import math
@@ -12,11 +13,6 @@ from fractions import Fraction
 from typing import Any
 
 from solvers import Budget
-
-_ENCODERS = [
-    json.JSONEncoder(sort_keys=sort, allow_nan=False, default=lambda value: _plain(value))
-    for sort in (False, True)
-]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,18 +124,27 @@ def content_hash(text: str) -> str:
 def to_json(value: Any, sort: bool = True) -> str:
     """Strict JSON. Arrays become lists, and non-finite floats "inf", "-inf" or "nan"."""
     try:
-        return _ENCODERS[sort].encode(value)
+        return "".join(_encoder(sort)(value, 0))
     except (ValueError, TypeError):
-        return _ENCODERS[sort].encode(_strict(value))
+        return "".join(_encoder(sort)(_strict(value), 0))
+
+
+@functools.cache
+def _encoder(sort: bool) -> Any:
+    """`json.dumps` builds this anew for each call, which costs more than encoding a small answer."""
+    parts: Any = json.encoder
+    return parts.c_make_encoder(
+        None, _plain, parts.encode_basestring_ascii, None, ": ", ", ", sort, False, False
+    )
 
 
 def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
     if isinstance(
         value, os.PathLike | datetime.date | datetime.timedelta | decimal.Decimal | Fraction | complex
     ):
         return str(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, set | frozenset | range):

@@ -6,7 +6,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,20 +24,14 @@ from pipeline.execution.targets import (
     warm_up,
 )
 from pipeline.planning.code import CodeFinder, attached_files
-from pipeline.tasks import Batch, Call, Method, Source, Workspace
-from solvers import Budget, InputError, Problem, Status
+from pipeline.tasks import Batch, Call, Method, Source, Task, Workspace
+from solvers import Budget, InputError, Status
 from solvers._budget import clock
 from solvers._memory import memory_limit
 
 _NO_FACTS = tuple(Facts())
-
-
-@dataclass
-class _Made:
-    """The last instance, kept for the solvers that share it."""
-
-    key: tuple[Any, ...]
-    problems: dict[str | None, Problem] = field(default_factory=dict)
+# Tiny instances of our own generators are made this many at a time, which keeps that code in the CPU's cache.
+AHEAD, TINY_S = 64, 0.0005
 
 
 class Bench:
@@ -52,7 +46,9 @@ class Bench:
         self._finder = CodeFinder(roots)
         self._targets: dict[str, Target] = {}
         self._warm: set[str] = set()
-        self._made = _Made(())
+        self._made: dict[tuple[Any, ...], dict] = {}  # Kept for the solvers that share them.
+        self._tasks: list[Task] = []
+        self._position = 0
         self._facts = _NO_FACTS
         self._slice_end = math.inf
         self._resident = 0
@@ -67,7 +63,9 @@ class Bench:
                 self._solver(batch.warm)
             except Exception:  # The solver's own tasks will report it.
                 return
-        for source, method, seed in batch.tasks:
+        self._tasks = batch.tasks
+        for position, (source, method, seed) in enumerate(batch.tasks):
+            self._position = position
             self._facts = _NO_FACTS
             outcome = self._task(source, method, seed, batch.files)
             self._emit(ROW, self._facts + outcome)
@@ -141,16 +139,29 @@ class Bench:
     ) -> dict:
         target = self._target(source.call)
         key = (source.call.params_json, source.version, seed if instances.is_seeded(target, source) else None)
-        if key != self._made.key:
-            self._made = _Made(())  # Free the last instance before the next is made.
+        if key not in self._made:
+            self._made.clear()  # Free the last instance before the next is made.
             self._resident = self.meter.memory.restart()
             self._begin(GENERATING)
             moved = {"path": instances.local_path(source.file, files, self._scratch)} if source.file else {}
             for name, value in source.call.params.items():
                 if self._scratch and isinstance(value, str) and value in self._workspace.attachments:
                     moved[name] = attachment_path(value)
-            self._made = _Made(key, instances.generate(target, source, seed, memory_mb, **moved))
-        return self._made.problems
+            started = clock()
+            self._made[key] = instances.generate(target, source, seed, memory_mb, **moved)
+            if target.is_ours and target.takes_seed and not moved and clock() < started + TINY_S:
+                self._make_ahead(target, source, memory_mb, key)
+        return self._made[key]
+
+    def _make_ahead(
+        self, target: Target, source: Source, memory_mb: float | None, key: tuple[Any, ...]
+    ) -> None:
+        with suppress(Exception):  # The task whose instance fails will meet the fault again.
+            for later, method, seed in self._tasks[self._position : self._position + AHEAD]:
+                if later is not source or method.limits.memory_mb != memory_mb:
+                    break
+                if (later_key := (*key[:-1], seed)) not in self._made:
+                    self._made[later_key] = instances.generate(target, source, seed, memory_mb)
 
     def _target(self, call: Call) -> Target:
         if self._workspace.modules is None and call.has_attachments:
