@@ -6,10 +6,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from pipeline.store.files import DATASETS
 from pipeline.store.read import staging_folder
 from solvers import InputError
 
-RECORD_FOLDERS = ("results", "solutions", "runs")
+RECORD_FOLDERS = (*DATASETS, "runs")
 
 
 def refuse_study_files(study: Path, target: Path) -> None:
