@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from solvers import Budget
+from solvers import Budget, InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +119,14 @@ def task_id(instance_id: str, method: Method) -> str:
 
 def content_hash(text: str) -> str:
     return hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=12).hexdigest()
+
+
+def file_sha256(path: str | os.PathLike[str]) -> str:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
 
 
 def to_json(value: Any, sort: bool = True) -> str:

@@ -1,6 +1,5 @@
 """Known optima: read from a CSV, kept in the study, and matched to its instance files."""
 
-import hashlib
 import importlib
 import json
 import math
@@ -16,6 +15,7 @@ import numpy as np
 from pipeline.analysis.coded import as_number, constant
 from pipeline.analysis.frame import Frame
 from pipeline.analysis.output import replacing
+from pipeline.tasks import file_sha256
 from solvers import InputError
 
 OPTIMA_FILE = "optima.json"
@@ -157,10 +157,4 @@ def _name(path: str) -> str:
 
 
 def _sha256(path: str) -> str | None:
-    if not os.path.isfile(path):
-        return None
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as fault:
-        raise InputError(f"{path}: {fault.strerror}") from fault
+    return file_sha256(path) if os.path.isfile(path) else None

@@ -1,6 +1,5 @@
 """Make the problem that a source and a seed stand for."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 from pipeline.execution.protocol import Facts, Unfit
 from pipeline.execution.targets import Target
-from pipeline.tasks import InstanceFile, Source
+from pipeline.tasks import InstanceFile, Source, file_sha256
 from solvers import InputError, Problem, Sense
 from solvers._budget import finite
 from solvers._memory import memory_limit
@@ -68,9 +67,8 @@ def local_path(file: InstanceFile, shipped: Mapping[str, bytes], scratch: Path |
         path.write_bytes(shipped[file.sha256])
         return str(path)
     try:
-        with open(file.path, "rb") as handle:
-            if hashlib.file_digest(handle, "sha256").hexdigest() == file.sha256:
-                return file.path
-    except OSError as error:
-        raise Unfit(f"{file.path}: {error.strerror}; it was there when the run began") from error
+        if file_sha256(file.path) == file.sha256:
+            return file.path
+    except InputError as error:
+        raise Unfit(f"{error}; it was there when the run began") from error
     raise Unfit(f"{file.path} has changed since the run began; run the command again to go on")

@@ -17,9 +17,8 @@ from pipeline.execution.targets import add_roots, load_target
 from pipeline.messages import first_line
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
-from pipeline.planning.expand import file_sha256
 from pipeline.store.read import open_study, read_results, read_runs, read_solutions
-from pipeline.tasks import Call, InstanceFile, Source
+from pipeline.tasks import Call, InstanceFile, Source, file_sha256
 from solvers import InputError, Problem, Result, Status, Verdict, check
 
 # The checker runs again on the same numbers, so only another machine's rounding may differ.

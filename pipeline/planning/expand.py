@@ -1,7 +1,6 @@
 """Give the points of a grid their identities: sources (one a file, for a glob) and methods."""
 
 import glob
-import hashlib
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +12,7 @@ from pipeline.planning.code import CodeFinder
 from pipeline.planning.grid import Point
 from pipeline.planning.settings import check_seeds, read_limits
 from pipeline.planning.tree import Tree
-from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, content_hash, to_json
+from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, content_hash, file_sha256, to_json
 from solvers import InputError
 
 # Caps that keep the driver's memory flat when a grid has millions of solver settings.
@@ -119,14 +118,6 @@ class Expander:
         if re.search("[\ud800-\udfff]", path + from_study):
             raise InputError(f"{path}: the file's name is not valid UTF-8; rename it")
         return InstanceFile(path, from_study, file_sha256(path), os.path.getsize(path))
-
-
-def file_sha256(path: str | Path) -> str:
-    try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
 
 
 def _matches(pattern: str) -> list[str]:
