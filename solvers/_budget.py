@@ -1,10 +1,18 @@
 """The time, memory and threads that one solve may use."""
 
 import math
+import shutil
+import tempfile
 import time
+import weakref
 from dataclasses import dataclass, field
+from pathlib import Path
 
 MAX_TRACE_POINTS = 512
+# A full trace keeps a point for each of this many equal steps of its time, and as many of its logarithm.
+TRACE_STEPS, STEPS_AN_OCTAVE = 128, 8
+
+TracePoint = tuple[float, float | None, float | None]  # Seconds, objective, bound.
 
 
 def clock() -> float:
@@ -19,8 +27,9 @@ class Budget:
     time_s: float = math.inf
     memory_mb: float = math.inf
     threads: int = 1
-    trace: list[tuple[float, float | None, float | None]] = field(default_factory=list, init=False)
+    trace: list[TracePoint] = field(default_factory=list, init=False)
     _started: float = field(default_factory=clock, init=False, repr=False)
+    _scratch: Path | None = field(default=None, init=False, repr=False)
 
     @property
     def deadline(self) -> float:
@@ -40,8 +49,32 @@ class Budget:
     ) -> None:
         """Add a point to the trace that reports plot, at `at` seconds from the start (default: now)."""
         if len(self.trace) >= MAX_TRACE_POINTS:
-            del self.trace[1::2]
+            self.trace[1:] = _thinned(self.trace[1:])
         self.trace.append((self.elapsed() if at is None else float(at), finite(objective), finite(bound)))
+
+    def scratch(self) -> Path:
+        """An empty folder for this solve alone. It is removed afterwards."""
+        if self._scratch is None:
+            self._scratch = Path(tempfile.mkdtemp(prefix="optsweep-"))
+            weakref.finalize(self, shutil.rmtree, self._scratch, ignore_errors=True)
+        return self._scratch
+
+
+def _thinned(points: list[TracePoint]) -> list[TracePoint]:
+    """The state at the end of each step of time, so that both the start and the whole solve stay in view."""
+    end = max(point[0] for point in points)
+    kept: dict[tuple[int, int], TracePoint] = {}
+    for at, objective, bound in points:
+        share = at / end if 0 < at <= end < math.inf else 0.0
+        early = math.floor(STEPS_AN_OCTAVE * math.log2(share)) if share else -TRACE_STEPS
+        step = (int(TRACE_STEPS * share), max(early, -TRACE_STEPS))
+        _, last_objective, last_bound = kept.get(step, (at, None, None))
+        kept[step] = (
+            at,
+            last_objective if objective is None else objective,
+            last_bound if bound is None else bound,
+        )
+    return list(kept.values())
 
 
 def finite(value: float | None) -> float | None:

@@ -26,6 +26,8 @@ class Status(StrEnum):
     OPTIMAL = "optimal"
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNCHECKED = "unchecked"  # The task ended well, but its problem has no checker.
     TIMEOUT = "timeout"
     OUT_OF_MEMORY = "out_of_memory"
     CRASHED = "crashed"
@@ -41,6 +43,9 @@ class Problem(Protocol):
     - ``certify(certificate) -> float``: the bound that a certificate proves, or raise `Rejected`.
     - ``needs_certificate``: if true, the only bound that counts is the one `certify` recomputes.
     - ``is_infeasible() -> bool | None``: decides a claim of infeasibility; None if it cannot tell.
+    - ``confirm(status, certificate) -> bool``: whether a certificate proves a claim of `infeasible` or
+      `unbounded`. Without this member a problem cannot be unbounded.
+    - ``measure(solution) -> dict``: the checker's own metrics, such as violations.
     - ``resolution``: objective values closer than this are equal (rounding noise, in the
       objective's units). It matters where the optimum can be 0 by cancellation.
     - ``known_optimum``: a published or analytic optimum, or None.

@@ -5,23 +5,21 @@ The instance goes to it as JSON, and its answer comes back as a JSON object with
 
 import dataclasses
 import json
-import math
 import os
 import re
 import signal
 import subprocess
 import tempfile
 import threading
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import psutil
 
 from solvers._budget import Budget
 from solvers._contract import InputError, Result, Status
+from solvers._json import to_json
 from solvers._options import check_options, checked
 
 # Seconds past the deadline at which a program is asked to stop, and then again until it is killed.
@@ -43,7 +41,10 @@ def solve(problem: Any, *, budget: Budget | None = None, command: list[str]) -> 
     with tempfile.TemporaryDirectory(prefix="optsweep-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
         instance = folder / "instance.json"
-        instance.write_text(json.dumps(_plain(problem), allow_nan=False), encoding="utf-8")
+        try:
+            instance.write_text(to_json(problem, sort=False), encoding="utf-8")
+        except TypeError as fault:
+            raise InputError(f"{fault}: give the problem a to_json method") from fault
         try:
             process = _start(command, folder, budget)
         except (OSError, ValueError) as fault:
@@ -60,26 +61,6 @@ def solve(problem: Any, *, budget: Budget | None = None, command: list[str]) -> 
                 result, message=f"{result.message}\n{_tail(folder / 'stderr')}".strip()
             )
         return result
-
-
-def _plain(value: Any) -> Any:
-    """Strict JSON has no infinity or NaN; they go as text, as in a study's own JSON columns."""
-    if hasattr(value, "to_json"):
-        return _plain(value.to_json())
-    if dataclasses.is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
-    if isinstance(value, np.ndarray | np.generic):
-        finite = value.dtype.kind in "biuf" and np.isfinite(value).all()
-        return value.tolist() if finite else _plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    if value is None or isinstance(value, str | int | float):
-        return value
-    raise InputError(f"a {type(value).__name__} cannot be written as JSON: give the problem a to_json method")
 
 
 def _uses(command: list[str], placeholder: str) -> bool:

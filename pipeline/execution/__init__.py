@@ -1,1 +1,0 @@
-"""Run tasks: in supervised child processes on Dask workers, or inline."""

@@ -1,0 +1,60 @@
+"""Strict JSON for settings, problems and answers."""
+
+import dataclasses
+import datetime
+import decimal
+import enum
+import json
+import math
+import numbers
+import os
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+_WRITTEN_AS_TEXT = (os.PathLike, datetime.date, datetime.timedelta, decimal.Decimal, Fraction, complex)
+
+
+def to_json(value: Any, sort: bool = True) -> str:
+    """Arrays become lists, and non-finite floats "inf", "-inf" or "nan". Raises TypeError if it cannot."""
+    try:
+        return _ENCODERS[sort].encode(value)
+    except (ValueError, TypeError):
+        return _ENCODERS[sort].encode(_strict(value))
+
+
+def _simpler(value: Any) -> Any:
+    """One step from a value that JSON lacks towards those that it has."""
+    if hasattr(value, "tolist") and type(plain := value.tolist()) is not type(value):
+        return plain
+    if hasattr(value, "to_json"):
+        return value.to_json()
+    if isinstance(value, _WRITTEN_AS_TEXT):
+        return str(value)
+    if isinstance(value, numbers.Real):
+        return float(value)
+    if isinstance(value, enum.Enum):
+        return value.name
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, set | frozenset | range):
+        return sorted(value)
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    raise TypeError(f"a {type(value).__name__} cannot be written as JSON")
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(float(value))
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return value if value is None or isinstance(value, str | int) else _strict(_simpler(value))
+
+
+_ENCODERS = {
+    sort: json.JSONEncoder(allow_nan=False, check_circular=False, sort_keys=sort, default=_simpler)
+    for sort in (False, True)
+}

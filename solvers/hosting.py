@@ -1,0 +1,80 @@
+"""What `solvers` offers beside the contract to the code that feeds and runs it: generators and the pipeline.
+
+It is the one door to the private modules here, and not part of the public interface.
+"""
+
+import shutil
+
+from solvers._budget import Budget, clock, finite
+from solvers._json import to_json
+from solvers._memory import MB, memory_limit, memory_limit_bytes, require_memory
+from solvers._options import (
+    Count,
+    Finite,
+    Fraction,
+    Interval,
+    Natural,
+    NonNegative,
+    Positive,
+    annotations,
+    check_options,
+    checked,
+)
+from solvers._sources import INSTALL_ROOT, OWN_PACKAGES, digest, module_file, source_closure
+
+__all__ = [
+    "INSTALL_ROOT",
+    "MB",
+    "OWN_PACKAGES",
+    "Count",
+    "Finite",
+    "Fraction",
+    "Interval",
+    "Natural",
+    "NonNegative",
+    "Positive",
+    "annotations",
+    "check_options",
+    "checked",
+    "clock",
+    "digest",
+    "finite",
+    "is_self_contained",
+    "memory_limit",
+    "memory_limit_bytes",
+    "module_file",
+    "remove_scratch",
+    "require_memory",
+    "seed_kernels",
+    "source_closure",
+    "start_clock",
+    "to_json",
+]
+
+# Modules of ours that run code which is not ours to vouch for, or that cannot share a process.
+_NOT_SELF_CONTAINED = ("solvers.external.",)
+
+
+def is_self_contained(target: str) -> bool:
+    """Whether a function is ours, and neither changes nor feels anything beyond its arguments.
+
+    Such solvers and generators share a process and their problems, and need no seeds for global generators.
+    """
+    return target.partition(".")[0] in OWN_PACKAGES and not target.startswith(_NOT_SELF_CONTAINED)
+
+
+def start_clock(budget: Budget, moment: float) -> None:
+    """Let the budget's time count from a moment of `clock`."""
+    budget._started = moment
+
+
+def remove_scratch(budget: Budget) -> None:
+    if budget._scratch:
+        shutil.rmtree(budget._scratch, ignore_errors=True)
+
+
+def seed_kernels(seed: int) -> None:
+    """Seed the generators that compiled code draws from: Numba has its own."""
+    from solvers._seeding import seed_both
+
+    seed_both(seed)
