@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 READY := $(VENV)/.ready
 
-.PHONY: run test lint
+.PHONY: run test test-slow lint
 
 run: $(READY)
 	$(VENV)/bin/optsweep experiment=papers
 
 test: $(READY)
-	$(VENV)/bin/pytest -n 3 --dist loadfile
+	$(VENV)/bin/pytest -n 3 --dist loadfile -m "not slow"
+
+test-slow: $(READY)
+	$(VENV)/bin/pytest -n 3 -m slow
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .

@@ -1,15 +1,10 @@
 """What the driver plans and the workers run. These travel between processes: settings, never matrices."""
 
-import datetime
-import decimal
-import functools
 import hashlib
-import json
 import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any
 
 from solvers import Budget, InputError
@@ -29,6 +24,18 @@ class Call:
     @property
     def has_attachments(self) -> bool:
         return " " in self.code
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What a function takes, as a sandbox found it. The driver's process does not import users' code."""
+
+    names: tuple[str, ...]  # All that can be given by name, in order.
+    defaults: Mapping[str, Any]  # Those that are plain JSON values.
+    required: tuple[str, ...]
+    floats: tuple[str, ...]  # Annotated as floats or, with no annotation, having a float for a default.
+    takes_any: bool
+    takes_problem: bool  # The first of `names` is the one that an instance would go to.
 
 
 @dataclass(frozen=True)
@@ -80,8 +87,8 @@ class Method:
     key: str  # A hash of all this but the code.
 
 
-# A plain tuple, since millions are made and pickled: source, method, seed.
-Task = tuple[Source, Method, int]
+# A plain tuple, since millions are made and pickled: source, method, seed, repetition.
+Task = tuple[Source, Method, int, int]
 
 
 @dataclass(frozen=True)
@@ -127,44 +134,3 @@ def file_sha256(path: str | os.PathLike[str]) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-
-
-def to_json(value: Any, sort: bool = True) -> str:
-    """Strict JSON. Arrays become lists, and non-finite floats "inf", "-inf" or "nan"."""
-    try:
-        return "".join(_encoder(sort)(value, 0))
-    except (ValueError, TypeError):
-        return "".join(_encoder(sort)(_strict(value), 0))
-
-
-@functools.cache
-def _encoder(sort: bool) -> Any:
-    """`json.dumps` builds this anew for each call, which costs more than encoding a small answer."""
-    parts: Any = json.encoder
-    return parts.c_make_encoder(
-        None, _plain, parts.encode_basestring_ascii, None, ": ", ", ", sort, False, False
-    )
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(
-        value, os.PathLike | datetime.date | datetime.timedelta | decimal.Decimal | Fraction | complex
-    ):
-        return str(value)
-    if isinstance(value, Mapping):
-        return dict(value)
-    if isinstance(value, set | frozenset | range):
-        return sorted(value)
-    raise TypeError(f"a {type(value).__name__} cannot be stored as JSON")
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, float):
-        return value if math.isfinite(value) else str(float(value))
-    if isinstance(value, dict):
-        return {str(key): _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return value if value is None or isinstance(value, str | int) else _strict(_plain(value))

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from pipeline.cli.arguments import Parser
-from pipeline.execution.interrupts import INTERRUPTED, Interrupts
-from pipeline.execution.nesting import refuse_nested_run
+from pipeline.driver.interrupts import INTERRUPTED, Interrupts
 from pipeline.messages import counted, printable, say
+from pipeline.sandbox.nesting import refuse_nested_run
 from solvers import InputError, Status
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def _plan(options: argparse.Namespace) -> "Plan":
 def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextIO | None) -> int:
     from pipeline.analysis.optima import read_optima, save_optima
     from pipeline.analysis.tables import check_layouts, publish
-    from pipeline.driver import Driver
+    from pipeline.driver.run import Driver
     from pipeline.store.files import explained
 
     study, config_dirs = plan.settings.out, plan.catalog.user_folders
@@ -93,7 +93,7 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
 def _dry_run(plan: "Plan") -> int:
     from pipeline.analysis.optima import read_optima
     from pipeline.analysis.tables import check_layouts
-    from pipeline.driver import JOB_QUEUES, Driver
+    from pipeline.driver.run import JOB_QUEUES, Driver
 
     check_layouts(plan.tables, plan.catalog.user_folders)
     for path in plan.optima:
@@ -110,7 +110,7 @@ def _dry_run(plan: "Plan") -> int:
     if shown < work.count:
         print(f"... and {counted(work.count - shown, 'more task')}")
     if plan.settings.cluster["kind"] in JOB_QUEUES:
-        from pipeline.execution.job_settings import job_script
+        from pipeline.clusters.job_settings import job_script
 
         print(f"\n{job_script(plan.settings.cluster, driver.threads)}")
     for notice in work.notices:

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from pipeline.cli.arguments import Parser
-from pipeline.execution.progress import ANSWERS, by_status
+from pipeline.driver.progress import ANSWERS, by_status
 from pipeline.messages import printable, say
 
 FAILURES_SHOWN = 10

@@ -32,7 +32,7 @@ def connected(
             client = _remote_client(cluster)
         else:
             if cluster["kind"] != "local":
-                from pipeline.execution.jobqueue import Jobs
+                from pipeline.clusters.jobqueue import Jobs
 
                 jobs = Jobs(cluster, threads, wanted)
             else:

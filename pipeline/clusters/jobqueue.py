@@ -9,7 +9,7 @@ from typing import Any
 from distributed.core import Status
 from distributed.deploy import Adaptive
 
-from pipeline.execution.job_settings import cluster_class, job_arguments, job_script
+from pipeline.clusters.job_settings import cluster_class, job_arguments, job_script
 from pipeline.messages import first_line, say
 from solvers import InputError
 

@@ -37,7 +37,7 @@ class Batcher:
         tasks: list[Task] = []
         known, unknown, file_bytes = 0.0, False, 0
         while (task := self._peek()) is not None:
-            source, method, seed = task
+            source, method, seed, _ = task
             estimate = self._seconds.get((source.call.name, method.call.name))
             if tasks:
                 last = tasks[-1]
@@ -60,7 +60,7 @@ class Batcher:
 
     def observe(self, tasks: Sequence[Task], seconds: Sequence[float]) -> None:
         totals: dict[tuple[str, str], list[float]] = {}
-        for (source, method, _), spent in zip(tasks, seconds, strict=True):
+        for (source, method, *_), spent in zip(tasks, seconds, strict=True):
             totals.setdefault((source.call.name, method.call.name), []).append(spent)
         for key, spent_times in totals.items():
             mean = sum(spent_times) / len(spent_times)
@@ -85,4 +85,4 @@ def _tasks(cells: Iterable[Cell]) -> Iterator[Task]:
         source, methods = cell.source, cell.methods
         for seed in cell.seeds:
             for method in methods:
-                yield source, method, seed
+                yield source, method, seed, 0

@@ -15,12 +15,12 @@ from typing import Any, Protocol
 import pyarrow as pa
 from distributed import Client, Future, KilledWorker
 
-from pipeline.execution import worker
-from pipeline.execution.batching import SLICE, Batcher, batch_seconds
-from pipeline.execution.instances import local_path
-from pipeline.execution.protocol import Unfit
+from pipeline.driver.batching import SLICE, Batcher, batch_seconds
 from pipeline.messages import first_line
+from pipeline.protocol import Unfit
+from pipeline.sandbox.instances import local_path
 from pipeline.tasks import Batch, Method, Task, Workspace
+from pipeline.worker import entry
 from solvers import InputError
 
 POLL_S = 0.1
@@ -54,8 +54,8 @@ class Dispatcher:
         self._batcher, self._workspace, self._sink = batcher, workspace, sink
         self._warm = list(warm)
         self._is_remote = workspace.modules is not None
-        self._build = worker.build(workspace.run_id) if self._is_remote else None
-        self._run, self._stop = worker.entry_points()
+        self._build = entry.build(workspace.run_id) if self._is_remote else None
+        self._run, self._stop = entry.entry_points()
         self._flights: dict[str, _Flight] = {}
         self._news: queue.SimpleQueue[tuple[str, bytes | None]] = queue.SimpleQueue()
         self._numbers = itertools.count()
@@ -68,7 +68,7 @@ class Dispatcher:
         return len(self._flights) + max(more, 0)
 
     def run(self, client: Client, check_health: Callable[[], None]) -> None:
-        topic = worker.topic(self._workspace.run_id)
+        topic = entry.topic(self._workspace.run_id)
         client.subscribe_topic(topic, lambda event: self._news.put((event[1][0], event[1][1])))
         slots, counted_at = 0, -math.inf
         try:
@@ -128,7 +128,7 @@ class Dispatcher:
             raise InputError(reply)
         self._land(flight, pickle.loads(reply), final=True)
 
-    def _land(self, flight: _Flight, reply: worker.Reply, final: bool) -> None:
+    def _land(self, flight: _Flight, reply: entry.Reply, final: bool) -> None:
         """Take the rows that are new, and hand back the tasks that this batch will not reach.
 
         Dask may run a batch twice, and early news may come late, so only the flight says what is new.

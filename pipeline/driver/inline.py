@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pipeline.execution.batching import Batcher
-from pipeline.execution.bench import Bench
-from pipeline.execution.protocol import ROW, Row, Unfit
-from pipeline.execution.rows import finished_rows
-from pipeline.execution.streams import output_to_stderr
+from pipeline.driver.batching import Batcher
+from pipeline.protocol import ROW, Row, Unfit
+from pipeline.sandbox.bench import Bench
+from pipeline.sandbox.streams import output_to_stderr
 from pipeline.store.runs import machine
 from pipeline.tasks import Batch, Workspace
+from pipeline.worker.rows import finished_rows
 from solvers import InputError
 
 if TYPE_CHECKING:
-    from pipeline.execution.dispatch import Sink
+    from pipeline.driver.dispatch import Sink
 
 # Rows are handed to the writer at least this often, unless one task takes longer.
 SLICE_S = 0.2

@@ -7,15 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pipeline.execution import pool
-from pipeline.execution.child import Report
-from pipeline.execution.protocol import GENERATING, PARTS, REFUSED, UNFIT, Probe, Unfit
-from pipeline.execution.supervise import how_it_ended
 from pipeline.planning.expand import Cell
+from pipeline.protocol import GENERATING, PARTS, REFUSED, UNFIT, Probe, Unfit
 from pipeline.store.runs import save_json
 from pipeline.tasks import Method, Source, Workspace, content_hash
+from pipeline.worker import pool
+from pipeline.worker.handle import Report
+from pipeline.worker.supervise import how_it_ended
 from solvers import InputError
-from solvers._budget import clock
+from solvers.hosting import clock
 
 PARTS_FILE = ".parts.json"
 # Random instances are made for this long, since only making one shows all that is wrong with it.
@@ -93,8 +93,8 @@ class Preflight:
         return list(report.replies[PARTS])
 
     def _ask_inline(self, probe: Probe) -> list[str | None]:
-        from pipeline.execution.bench import Bench
-        from pipeline.execution.streams import output_to_stderr
+        from pipeline.sandbox.bench import Bench
+        from pipeline.sandbox.streams import output_to_stderr
 
         bench = Bench(self._workspace, lambda kind, payload: None)
         try:

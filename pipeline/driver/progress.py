@@ -11,7 +11,7 @@ from solvers import Status
 if TYPE_CHECKING:
     import pyarrow as pa
 
-ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE)
+ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED, Status.UNCHECKED)
 FIRST_LINE_S, LONGEST_SILENCE_S = 5.0, 60.0
 RATE_WINDOW_S = 120.0
 # Failures of one solver and status shown one by one; later ones are only counted.

@@ -11,12 +11,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipeline.execution import pool
-from pipeline.execution.batching import Batcher
-from pipeline.execution.bench import WrongFamily
-from pipeline.execution.interrupts import Interrupts
-from pipeline.execution.preflight import Preflight
-from pipeline.execution.progress import Progress, by_status, duration
+from pipeline.driver.batching import Batcher
+from pipeline.driver.interrupts import Interrupts
+from pipeline.driver.preflight import Preflight
+from pipeline.driver.progress import Progress, by_status, duration
 from pipeline.messages import counted, say
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.planning.expand import Cell, Expander
@@ -24,12 +22,14 @@ from pipeline.planning.plan import Plan
 from pipeline.planning.record import run_record
 from pipeline.planning.resume import Remainder, reconcile
 from pipeline.planning.survey import make_survey
+from pipeline.sandbox.bench import WrongFamily
 from pipeline.store import files, runs
 from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
 from pipeline.store.read import read_runs
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace
+from pipeline.worker import pool
 from solvers import InputError
 
 JOB_QUEUES = ("slurm", "pbs")
@@ -149,7 +149,7 @@ class Driver:
             return
         self._checked = True
         if self._cluster["kind"] in JOB_QUEUES:
-            from pipeline.execution.job_settings import check_job_settings
+            from pipeline.clusters.job_settings import check_job_settings
 
             longest = max(method.limits.time_s or float("inf") for method in self._methods)
             for warning in check_job_settings(self._cluster, self.threads, longest):
@@ -165,12 +165,12 @@ class Driver:
 
     def _execute(self, batcher: Batcher, sink: "_Sink", interrupts: Interrupts) -> None:
         if self._cluster["kind"] == "inline":
-            from pipeline.execution.inline import run_inline
+            from pipeline.driver.inline import run_inline
 
             run_inline(batcher, self._workspace, sink)
             return
-        from pipeline.execution.clusters import connected, local_slots
-        from pipeline.execution.dispatch import Dispatcher
+        from pipeline.clusters.connect import connected, local_slots
+        from pipeline.driver.dispatch import Dispatcher
 
         workspace, slots = self._workspace, 0
         if self._cluster["kind"] == "local":

@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.messages import first_line, suggestion
 from solvers import InputError
-from solvers._sources import INSTALL_ROOT
+from solvers.hosting import INSTALL_ROOT
 
 BUILT_IN = INSTALL_ROOT / "conf"
 # Never config groups, even if the user has a folder of that name with YAML files in it.

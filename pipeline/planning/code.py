@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from solvers import InputError
-from solvers._sources import INSTALL_ROOT, OWN_PACKAGES, digest, module_file, source_closure
+from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES, digest, module_file, source_closure
 
 
 def user_roots(config_dirs: Sequence[Path]) -> tuple[Path, ...]:

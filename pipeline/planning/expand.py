@@ -12,8 +12,9 @@ from pipeline.planning.code import CodeFinder
 from pipeline.planning.grid import Point
 from pipeline.planning.settings import check_seeds, read_limits
 from pipeline.planning.tree import Tree
-from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, content_hash, file_sha256, to_json
+from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, content_hash, file_sha256
 from solvers import InputError
+from solvers.hosting import to_json
 
 # Caps that keep the driver's memory flat when a grid has millions of solver settings.
 MAX_METHODS_A_CELL = 1000

@@ -9,7 +9,7 @@ from pipeline.messages import suggestion
 from pipeline.planning.tree import Tree, resolve
 from pipeline.tasks import Limits
 from solvers import InputError
-from solvers._options import Count, Interval, Positive, annotations, check_options
+from solvers.hosting import Count, Interval, Positive, annotations, check_options
 
 RUN_KEYS = (
     "experiment", "out", "cluster", "data", "retry", "on_change", "solutions", "max_tasks", "setup_time_s",

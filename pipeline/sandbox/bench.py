@@ -10,11 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pipeline.execution import instances
-from pipeline.execution.meter import Meter
-from pipeline.execution.outcomes import checked_outcome, failure
-from pipeline.execution.protocol import GENERATING, PHASE, ROW, SOLVING, Facts, Outcome, Probe, Unfit
-from pipeline.execution.targets import (
+from pipeline.planning.code import CodeFinder, attached_files
+from pipeline.protocol import GENERATING, PHASE, ROW, SOLVING, Facts, Outcome, Probe, Unfit
+from pipeline.sandbox import instances
+from pipeline.sandbox.meter import Meter
+from pipeline.sandbox.outcomes import checked_outcome, failure
+from pipeline.sandbox.targets import (
     Target,
     accepts,
     add_roots,
@@ -23,11 +24,9 @@ from pipeline.execution.targets import (
     load_target,
     warm_up,
 )
-from pipeline.planning.code import CodeFinder, attached_files
 from pipeline.tasks import Batch, Call, Method, Source, Task, Workspace
 from solvers import Budget, InputError, Status
-from solvers._budget import clock
-from solvers._memory import memory_limit
+from solvers.hosting import clock, memory_limit
 
 _NO_FACTS = tuple(Facts())
 # Tiny instances of our own generators are made this many at a time, which keeps that code in the CPU's cache.
@@ -64,7 +63,7 @@ class Bench:
             except Exception:  # The solver's own tasks will report it.
                 return
         self._tasks = batch.tasks
-        for position, (source, method, seed) in enumerate(batch.tasks):
+        for position, (source, method, seed, _) in enumerate(batch.tasks):
             self._position = position
             self._facts = _NO_FACTS
             outcome = self._task(source, method, seed, batch.files)
@@ -157,7 +156,7 @@ class Bench:
         self, target: Target, source: Source, memory_mb: float | None, key: tuple[Any, ...]
     ) -> None:
         with suppress(Exception):  # The task whose instance fails will meet the fault again.
-            for later, method, seed in self._tasks[self._position : self._position + AHEAD]:
+            for later, method, seed, _ in self._tasks[self._position : self._position + AHEAD]:
                 if later is not source or method.limits.memory_mb != memory_mb:
                     break
                 if (later_key := (*key[:-1], seed)) not in self._made:

@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.execution.protocol import Facts, Unfit
-from pipeline.execution.targets import Target
+from pipeline.protocol import Facts, Unfit
+from pipeline.sandbox.targets import Target
 from pipeline.tasks import InstanceFile, Source, file_sha256
 from solvers import InputError, Problem, Sense
-from solvers._budget import finite
-from solvers._memory import memory_limit
+from solvers.hosting import finite, memory_limit
 
 _MEMBERS = ("family", "sense", "m", "n", "evaluate")
 

@@ -28,7 +28,7 @@ def main(lifeline: int, channel: int, spool: int, scratch: str, install_root: st
         os.close(lifeline)
         if install_root not in sys.path:
             sys.path.append(install_root)
-        from pipeline.execution.runner import serve
+        from pipeline.sandbox.serve import serve
 
         serve(channel, spool, scratch)
         os._exit(0)

@@ -10,8 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from solvers import Budget
-from solvers._budget import clock
-from solvers._memory import MB
+from solvers.hosting import MB, clock
 
 # Once the process has grown this much, freed memory goes back to the system, or a peak could hide in it.
 TRIM_ABOVE_BYTES = MB

@@ -3,10 +3,9 @@
 import time
 from typing import Any
 
-from pipeline.execution.protocol import Outcome
-from pipeline.tasks import to_json
+from pipeline.protocol import Outcome
 from solvers import Budget, Problem, Result, Status, check
-from solvers._budget import clock
+from solvers.hosting import clock, to_json
 
 MAX_MESSAGE = 8000
 Measures = tuple[float | None, float | None, float | None]  # time_s, cpu_s, peak_mb

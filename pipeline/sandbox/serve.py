@@ -13,8 +13,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from pipeline.execution.bench import Bench, attachment_path
-from pipeline.execution.protocol import LENGTH, PARTS, REFUSED, UNFIT, Probe, Unfit
+from pipeline.protocol import LENGTH, PARTS, REFUSED, UNFIT, Probe, Unfit
+from pipeline.sandbox.bench import Bench, attachment_path
 from pipeline.tasks import Workspace
 from solvers import InputError
 

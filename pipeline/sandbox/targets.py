@@ -15,14 +15,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pipeline.execution.nesting import importing
-from pipeline.execution.protocol import Unfit
 from pipeline.messages import first_line, suggestion
 from pipeline.planning.code import CodeFinder
+from pipeline.protocol import Unfit
+from pipeline.sandbox.nesting import importing
 from pipeline.tasks import Call
 from solvers import Budget, InputError, Problem
-from solvers._options import annotations, check_options
-from solvers._sources import INSTALL_ROOT, OWN_PACKAGES
+from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES, annotations, check_options
 
 # The code that each target had when this process imported it.
 _imported: dict[str, str] = {}

@@ -12,12 +12,12 @@ from typing import Any
 import pyarrow as pa
 from distributed import get_worker
 
-from pipeline.execution import pool
-from pipeline.execution.protocol import Row, Unfit
-from pipeline.execution.rows import finished_rows
-from pipeline.execution.supervise import run_batch
+from pipeline.protocol import Row, Unfit
 from pipeline.store.runs import machine
-from solvers._sources import INSTALL_ROOT, digest
+from pipeline.worker import pool
+from pipeline.worker.rows import finished_rows
+from pipeline.worker.supervise import run_batch
+from solvers.hosting import INSTALL_ROOT, digest
 
 _stopped_runs: deque[str] = deque(maxlen=100)
 _machine = functools.cache(machine)
@@ -52,9 +52,9 @@ def entry_points() -> tuple[Callable[..., Any], Callable[..., Any]]:
         import socket
 
         try:
-            from pipeline.execution import worker
+            from pipeline.worker import entry
 
-            found = driver_build and worker.build(run_id)
+            found = driver_build and entry.build(run_id)
         except Exception as error:
             return f"the worker on {socket.gethostname()} cannot import optsweep ({error}); install it there"
         if found != driver_build:
@@ -62,12 +62,12 @@ def entry_points() -> tuple[Callable[..., Any], Callable[..., Any]]:
                 f"the worker on {socket.gethostname()} has optsweep {found}, but the driver has version"
                 f" {driver_build}; install the same version on both"
             )
-        return worker.serve(payload)
+        return entry.serve(payload)
 
     def stop(run_id: str) -> None:
-        from pipeline.execution import worker
+        from pipeline.worker import entry
 
-        worker.stop(run_id)
+        entry.stop(run_id)
 
     return run, stop
 

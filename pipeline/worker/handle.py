@@ -12,16 +12,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
 import psutil
 
-from pipeline.execution.protocol import LENGTH, PHASE, ROW, SOLVING, Phase, Row
+from pipeline.protocol import LENGTH, PHASE, ROW, SOLVING, Phase, Row
 from pipeline.tasks import Limits, Workspace
-from solvers._budget import clock
-from solvers._memory import MB
-from solvers._sources import INSTALL_ROOT
+from solvers.hosting import INSTALL_ROOT, MB, clock
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
@@ -67,7 +64,7 @@ class Child:
         self._channel = Connection(channel.detach())
         descriptors = (their_lifeline.fileno(), their_channel.fileno(), self._spool)
         scratch = tempfile.mkdtemp(prefix="optsweep-")
-        keeper = str(Path(__file__).with_name("keeper.py"))
+        keeper = str(INSTALL_ROOT / "pipeline" / "sandbox" / "keeper.py")
         with their_lifeline, their_channel:
             self._keeper = subprocess.Popen(
                 [sys.executable, "-P", keeper, *map(str, descriptors), scratch, str(INSTALL_ROOT)],

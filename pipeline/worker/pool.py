@@ -4,8 +4,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pipeline.execution.child import Child
 from pipeline.tasks import Workspace
+from pipeline.worker.handle import Child
 
 # An idle process is ended after this long, since its driver may have died without a word.
 IDLE_S = 10.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipeline.execution.protocol import ROW_FIELDS, Row
+from pipeline.protocol import ROW_FIELDS, Row
 from pipeline.store.arrays import to_array
 from pipeline.store.schema import RESULTS, SOLUTIONS
 from pipeline.tasks import Task, setting_id, task_id
@@ -22,7 +22,7 @@ def finished_rows(tasks: Sequence[Task], rows: Sequence[Row], run_id: str) -> pa
     count = len(rows)
     if not count:
         return pa.RecordBatch.from_arrays([pa.nulls(0, field.type) for field in FINISHED], schema=FINISHED)
-    sources, methods, seeds = zip(*tasks[:count], strict=True)
+    sources, methods, seeds, repetitions = zip(*tasks[:count], strict=True)
     instance_ids = [source.instance_id(seed) for source, seed in zip(sources, seeds, strict=True)]
     pairs = list(zip(sources, methods, strict=True))
     settings = {pair: setting_id(*pair) for pair in set(pairs)}
@@ -33,6 +33,7 @@ def finished_rows(tasks: Sequence[Task], rows: Sequence[Row], run_id: str) -> pa
         "instance_id": instance_ids,
         "instance": [source.instance_label(seed) for source, seed in zip(sources, seeds, strict=True)],
         "seed": seeds,
+        "repetition": repetitions,
         "limits": [method.limits_json for method in methods],
         "run_id": [run_id] * count,
         "host": [socket.gethostname()] * count,
@@ -44,5 +45,5 @@ def finished_rows(tasks: Sequence[Task], rows: Sequence[Row], run_id: str) -> pa
         columns[role] = [owner.call.name for owner in owners]
         columns[f"{role}_params"] = [owner.call.params_json for owner in owners]
         columns[f"{role}_code"] = [owner.call.code for owner in owners]
-    arrays = [to_array(columns[field.name], field.type) for field in FINISHED]
+    arrays = [to_array(columns.get(field.name, [None] * count), field.type) for field in FINISHED]
     return pa.RecordBatch.from_arrays(arrays, schema=FINISHED)

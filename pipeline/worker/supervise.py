@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from pipeline.execution import pool
-from pipeline.execution.child import Report
-from pipeline.execution.outcomes import failure
-from pipeline.execution.protocol import SOLVING, UNFIT, Facts, Row, Unfit
+from pipeline.protocol import SOLVING, UNFIT, Facts, Row, Unfit
+from pipeline.sandbox.outcomes import failure
 from pipeline.tasks import Batch, Limits, Workspace
+from pipeline.worker import pool
+from pipeline.worker.handle import Report
 from solvers import Status
-from solvers._budget import clock
+from solvers.hosting import clock
 
 # Signals that come from outside: a scheduler ending the job sends them to each of its processes.
 OUTSIDE_SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)

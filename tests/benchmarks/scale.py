@@ -135,7 +135,7 @@ def busy(folder):
 
 def feed(folder):
     """CPU time of the driver and of a separate scheduler, for each batch and for each row."""
-    from tests.pipeline.execution.test_remote import Cluster
+    from tests.pipeline.clusters.test_remote import Cluster
 
     (folder / "feed").mkdir()
     lab = Lab(folder / "feed")

@@ -23,10 +23,10 @@ def main(argv: list[str]) -> int:
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
 
-    from pipeline.execution.interrupts import Interrupts
-    from pipeline.execution.single import solve_file
+    from pipeline.cli.solve.answers import solve_file
+    from pipeline.driver.interrupts import Interrupts
     from pipeline.planning.catalog import Catalog
-    from pipeline.tasks import to_json
+    from solvers.hosting import to_json
 
     with Interrupts(patience_s=0.5).installed(may_exit=True):
         answers = solve_file(Catalog(options.config_dir), options.family, options.file, options.overrides)

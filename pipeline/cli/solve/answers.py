@@ -6,19 +6,19 @@ import pkgutil
 from collections.abc import Sequence
 from typing import Any
 
-from pipeline.execution import instances
-from pipeline.execution.meter import Meter
-from pipeline.execution.outcomes import as_result
-from pipeline.execution.streams import output_to_stderr
-from pipeline.execution.targets import Target, accepts, add_roots, check_settings, load_target
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.planning.overrides import Axis
 from pipeline.planning.plan import make_plan
 from pipeline.planning.settings import check_seeds, read_limits
-from pipeline.tasks import Call, InstanceFile, Limits, Source, to_json
+from pipeline.sandbox import instances
+from pipeline.sandbox.meter import Meter
+from pipeline.sandbox.outcomes import as_result
+from pipeline.sandbox.streams import output_to_stderr
+from pipeline.sandbox.targets import Target, accepts, add_roots, check_settings, load_target
+from pipeline.tasks import Call, InstanceFile, Limits, Source
 from solvers import InputError, Problem, check
-from solvers._memory import memory_limit
+from solvers.hosting import memory_limit, to_json
 
 
 def solve_file(catalog: Catalog, family: str, path: str, overrides: Sequence[str]) -> list[dict[str, Any]]:

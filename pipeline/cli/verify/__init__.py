@@ -16,7 +16,7 @@ def main(argv: list[str]) -> int:
     parser.add_config_dir()
     options = parser.parse_args(argv)
 
-    from pipeline.execution.verification import verify_study
+    from pipeline.cli.verify.audit import verify_study
 
     audit = verify_study(options.study, options.config_dir)
     for note in audit.notes:

@@ -11,12 +11,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipeline.execution import instances
-from pipeline.execution.streams import output_to_stderr
-from pipeline.execution.targets import add_roots, load_target
 from pipeline.messages import first_line
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
+from pipeline.sandbox import instances
+from pipeline.sandbox.streams import output_to_stderr
+from pipeline.sandbox.targets import add_roots, load_target
 from pipeline.store.read import open_study, read_results, read_runs, read_solutions
 from pipeline.tasks import Call, InstanceFile, Source, file_sha256
 from solvers import InputError, Problem, Result, Status, Verdict, check

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from pipeline.execution.job_settings import lifetime, wall_seconds
+from pipeline.clusters.job_settings import lifetime, wall_seconds
 from tests.pipeline.lab import TOY, is_gone, wait_for
 from tests.support import COMMAND
 

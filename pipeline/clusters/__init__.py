@@ -1,0 +1,1 @@
+"""Dask clusters, one module a kind."""

@@ -1,0 +1,1 @@
+"""The process of the command: checks before work, batches, dispatch, progress and interrupts."""

@@ -1,0 +1,1 @@
+"""A Dask worker's process: it starts sandboxes, hands them batches and ends them."""
