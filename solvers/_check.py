@@ -1,7 +1,8 @@
 """Decide which of a solver's claims stand, with the problem's own checker."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from solvers._budget import finite
@@ -14,10 +15,14 @@ ROUNDING = 1e-12
 # What a checker raises when it is handed something of the wrong shape or type.
 MALFORMED = (KeyError, IndexError, TypeError, ValueError, OverflowError)
 
+_NO_OPTIMUM = (Status.INFEASIBLE, Status.UNBOUNDED)
+_CLAIMS = {status.value: status for status in Status if status is not Status.UNCHECKED}
+_STATUS_RULE = f"one of {', '.join(_CLAIMS)}"
+
 
 @dataclass(frozen=True)
 class Verdict:
-    """A result after checking. `objective` is the checker's, never the solver's."""
+    """A result after checking. `objective` and `metrics` are the checker's, never the solver's."""
 
     status: Status
     message: str = ""
@@ -27,33 +32,85 @@ class Verdict:
     verified: bool = False
     bound_verified: bool = False
     certified_bound: float | None = None
+    metrics: Mapping[str, float] = field(default_factory=dict, hash=False)
 
 
 def check(problem: Problem, result: Result) -> Verdict:
     """Recompute the objective and the certified bound, and keep `optimal` only where it is proved."""
-    status = Status(result.status)
     try:
-        if result.solution is None:
-            return _without_solution(problem, result, status)
-        if status is Status.INFEASIBLE:
-            raise Rejected("the solver says infeasible but returns a solution")
-        if status in (Status.ERROR, Status.CRASHED, Status.INVALID):
-            return Verdict(status, result.message)
-        return _with_solution(problem, result, status)
+        verdict = _judge(problem, result)
     except Rejected as rejection:
-        return Verdict(Status.INVALID, str(rejection))
+        verdict = Verdict(Status.INVALID, str(rejection))
+    if hasattr(problem, "measure") and getattr(result, "solution", None) is not None:
+        try:
+            return replace(verdict, metrics=dict(_ask(problem.measure, result.solution, "solution")))
+        except Rejected:
+            pass
+    return verdict
+
+
+def _judge(problem: Problem, result: Result) -> Verdict:
+    status = _well_formed(result)
+    if result.solution is None:
+        return _without_solution(problem, result, status)
+    if status in _NO_OPTIMUM:
+        raise Rejected(f"the solver says {status} but returns a solution")
+    if status in (Status.ERROR, Status.CRASHED, Status.INVALID):
+        return Verdict(status, result.message)
+    return _with_solution(problem, result, status)
+
+
+def _well_formed(result: Any) -> Status:
+    """The claimed status, if every field holds what `Result` says that it holds."""
+    if not isinstance(result, Result):
+        raise Rejected(f"a solver must return a solvers.Result, not {type(result).__name__}")
+    rules = (
+        ("status", isinstance(result.status, str) and result.status in _CLAIMS, _STATUS_RULE),
+        ("objective", result.objective is None or _within(result.objective), "a number"),
+        ("bound", result.bound is None or _within(result.bound), "a number"),
+        ("tolerance", _within(result.tolerance, math.inf), "a finite number from 0"),
+        ("abs_tolerance", _within(result.abs_tolerance, math.inf), "a finite number from 0"),
+        ("iterations", result.iterations is None or _within(result.iterations, 2**63), "a count"),
+        ("metrics", isinstance(result.metrics, Mapping), "a dict"),
+    )
+    for name, holds, rule in rules:
+        if not holds:
+            raise Rejected(f"the result's {name} must be {rule}, not {getattr(result, name)!r:.60}")
+    return _CLAIMS[result.status]
+
+
+def _within(value: Any, below: float | None = None) -> bool:
+    """Whether `value` is one real number, and from 0 to `below` if that is given."""
+    if isinstance(value, str | bytes | bool | complex) or getattr(value, "ndim", 0) != 0:
+        return False
+    try:
+        number = float(value)
+    except MALFORMED:
+        return False
+    return below is None or 0 <= number < below
 
 
 def _without_solution(problem: Problem, result: Result, status: Status) -> Verdict:
     if status in (Status.OPTIMAL, Status.FEASIBLE):
         raise Rejected(f"the solver says {status} but returns no solution")
-    if status is Status.INFEASIBLE:
-        confirmed = problem.is_infeasible() if hasattr(problem, "is_infeasible") else None
-        if confirmed is not None and not confirmed:
-            raise Rejected("the solver says infeasible, but the instance has a feasible solution")
-        return Verdict(status, result.message, verified=bool(confirmed))
+    if status in _NO_OPTIMUM:
+        return Verdict(status, result.message, verified=_confirmed(problem, result, status))
     bound, bound_verified, certified = _bound(problem, result, 0.0)
     return Verdict(status, result.message, None, bound, None, False, bound_verified, certified)
+
+
+def _confirmed(problem: Any, result: Result, status: Status) -> bool:
+    """Whether the checker proves that there is no optimum. It raises `Rejected` if it knows better."""
+    if hasattr(problem, "confirm") and result.certificate is not None:
+        return _ask(lambda proof: bool(problem.confirm(status, proof)), result.certificate, "certificate")
+    if status is Status.UNBOUNDED:
+        if not hasattr(problem, "confirm"):
+            raise Rejected("the solver says unbounded, but a problem of this family cannot be")
+        return False
+    infeasible = problem.is_infeasible() if hasattr(problem, "is_infeasible") else None
+    if infeasible is not None and not infeasible:
+        raise Rejected("the solver says infeasible, but the instance has a feasible solution")
+    return bool(infeasible)
 
 
 def _with_solution(problem: Problem, result: Result, status: Status) -> Verdict:
@@ -62,18 +119,24 @@ def _with_solution(problem: Problem, result: Result, status: Status) -> Verdict:
         raise Rejected(f"the solution's objective is {objective}")
     resolution = getattr(problem, "resolution", 0.0)
     room = AGREEMENT * abs(objective) + resolution
-    if result.objective is not None and not abs(result.objective - objective) <= room:
+    if result.objective is not None and not abs(float(result.objective) - objective) <= room:
         raise Rejected(f"the solver claims {float(result.objective)!r}, the checker finds {objective!r}")
 
     bound, bound_verified, certified = _bound(problem, result, objective)
     gap = math.inf if bound is None else _sign(problem) * (objective - bound)
-    if gap < -room:
-        raise Rejected(f"the bound {bound!r} is beyond the solution's own objective {objective!r}")
     if gap < 0:
+        fault = f"the bound {bound!r} is beyond the solution's own objective {objective!r}"
+        if gap < -room:
+            raise Rejected(fault)
+        # A solution that is feasible to a tolerance can pass a certified bound. Any other bound is false.
+        is_certified = certified is not None and _sign(problem) * (certified - objective) >= 0
+        if not is_certified and gap < -_rounding(objective) - resolution:
+            return replace(_with_solution(problem, replace(result, bound=None), status), message=fault)
         bound, gap = objective, 0.0
 
     message = result.message
-    allowed = max(result.tolerance * abs(objective), result.abs_tolerance, resolution)
+    relative = min(float(result.tolerance), 1.0)
+    allowed = max(relative * abs(objective), float(result.abs_tolerance), resolution)
     if status is not Status.OPTIMAL:
         status, message = Status.FEASIBLE, message or "the solver gives no proof of optimality"
     elif bound is None:
@@ -83,6 +146,11 @@ def _with_solution(problem: Problem, result: Result, status: Status) -> Verdict:
         status, message = Status.FEASIBLE, f"the solver says optimal, but a gap of {gap:.3g} remains"
     gap_pct = _gap_pct(gap, objective, resolution)
     return Verdict(status, message, objective, bound, gap_pct, True, bound_verified, certified)
+
+
+def _rounding(value: float) -> float:
+    """The error of a sum. It is less than a whole unit for as long as floats can tell units apart."""
+    return min(ROUNDING * abs(value), max(0.5, 4 * math.ulp(value)))
 
 
 def _bound(problem: Any, result: Result, objective: float) -> tuple[float | None, bool, float | None]:
@@ -100,9 +168,15 @@ def _bound(problem: Any, result: Result, objective: float) -> tuple[float | None
 
 
 def _recompute(checker: Any, claim: Any, what: str) -> float:
+    return _ask(lambda given: float(checker(given)), claim, what)
+
+
+def _ask(checker: Any, claim: Any, what: str) -> Any:
+    # With a dict in its hands, a checker that misses an attribute is itself at fault.
+    faults = MALFORMED if isinstance(claim, Mapping) else (*MALFORMED, AttributeError)
     try:
-        return float(checker(claim))
-    except MALFORMED as fault:
+        return checker(claim)
+    except faults as fault:
         raise Rejected(f"malformed {what}: {type(fault).__name__}: {fault}") from fault
 
 
