@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pipeline.analysis.output import refuse_study_files, replacing
+from pipeline.analysis.output import refuse_study_files, save
 from pipeline.store.read import Rows, open_study, read_results
 from pipeline.store.widen import widen
 from solvers import InputError
@@ -29,8 +29,7 @@ def export(study: str | os.PathLike[str], target: Path) -> Rows:
     refuse_study_files(open_study(study), target)
     rows = read_results(study)
     table = widen(rows.table)
-    with replacing(target) as file:
-        write(table, file)
+    save(target, lambda file: write(table, file))
     return Rows(table, rows.damaged, rows.running)
 
 

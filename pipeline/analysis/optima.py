@@ -14,7 +14,7 @@ import numpy as np
 
 from pipeline.analysis.coded import as_number, constant
 from pipeline.analysis.frame import Frame
-from pipeline.analysis.output import replacing
+from pipeline.analysis.output import save
 from pipeline.tasks import file_sha256
 from solvers import InputError
 
@@ -58,8 +58,8 @@ def save_optima(study: Path, entries: Sequence[Optimum]) -> None:
         kept = saved_optima(study)
     except InputError:  # Giving the CSV again is the cure for a damaged copy.
         kept = []
-    with replacing(study / OPTIMA_FILE) as file:
-        file.write(json.dumps([asdict(entry) for entry in merged([*kept, *entries])], indent=1).encode())
+    text = json.dumps([asdict(entry) for entry in merged([*kept, *entries])], indent=1)
+    save(study / OPTIMA_FILE, text.encode())
 
 
 def saved_optima(study: Path) -> list[Optimum]:

@@ -1,12 +1,10 @@
 """Write the files that are made from a study, whole or not at all, and never over the study itself."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from pipeline.store.files import DATASETS
+from pipeline.store.files import DATASETS, write_atomically
 from pipeline.store.read import staging_folder
 from solvers import InputError
 
@@ -21,19 +19,15 @@ def refuse_study_files(study: Path, target: Path) -> None:
                 raise InputError(f"{target}: {folder} holds the study's own files; write somewhere else")
 
 
-@contextmanager
-def replacing(target: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `target` once it is complete."""
-    draft = target.parent / f".optsweep-{os.getpid()}.tmp"
+def save(target: Path, content: bytes | Callable[[BinaryIO], object]) -> None:
+    """Put the bytes, or what the function writes, in the place of `target` once they are complete."""
+
+    def write(draft: Path) -> None:
+        with open(draft, "wb") as file:
+            file.write(content) if isinstance(content, bytes) else content(file)
+
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
+        write_atomically(target.parent, target, write)
     except OSError as fault:
         raise InputError(f"cannot write {target}: {fault.strerror or fault}") from fault
-    finally:
-        with suppress(OSError):
-            draft.unlink()

@@ -7,7 +7,7 @@ from typing import TextIO
 from pipeline.analysis.build import build_table
 from pipeline.analysis.layout import KEPT, Layout, find_layout
 from pipeline.analysis.model import Table
-from pipeline.analysis.output import replacing
+from pipeline.analysis.output import save
 from pipeline.analysis.render import render
 from pipeline.analysis.study import load_study
 from pipeline.messages import printable
@@ -30,11 +30,11 @@ def publish(study: Path, layouts: list[str], config_dirs: list[Path], stream: Te
     texts, told = [], set()
     for layout in chosen:
         table = build_table(loaded, layout, MAX_SAVED_LINES)
-        _save(study / KEPT / f"{layout.name}.yaml", layout.text)
+        save(study / KEPT / f"{layout.name}.yaml", layout.text.encode())
         for suffix, kind in SAVED_FORMATS.items():
             path = study / "tables" / f"{layout.name}.{suffix}"
             if table.lines:
-                _save(path, render(table, kind))
+                save(path, render(table, kind).encode())
             else:
                 path.unlink(missing_ok=True)
         if table.lines:
@@ -71,8 +71,3 @@ def _shortened(table: Table) -> Table:
         return table
     note = f"These are the first {MAX_PRINTED_LINES} lines; the study's tables/{table.name}.txt goes on."
     return replace(table, lines=table.lines[:MAX_PRINTED_LINES], totals=0, notes=[note, *table.notes])
-
-
-def _save(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(text.encode())

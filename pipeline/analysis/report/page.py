@@ -19,7 +19,7 @@ from pipeline.analysis.coded import sort_key
 from pipeline.analysis.filters import Condition, Filter, describe, select
 from pipeline.analysis.frame import Frame
 from pipeline.analysis.layout import Layout, find_layout, kept_layouts
-from pipeline.analysis.output import refuse_study_files, replacing
+from pipeline.analysis.output import refuse_study_files, save
 from pipeline.analysis.render import render
 from pipeline.analysis.report import drawing, errors, heatmaps, profiles, scaling, summary, traces
 from pipeline.analysis.report.family import Family, families
@@ -80,8 +80,7 @@ def write_report(folder: str | os.PathLike[str], target: Path | None = None, onl
         runs=summary.runs(tasks, read_runs(path)),
     )
     outdated = gallery.outdated()
-    with replacing(target) as file:
-        file.write(html.encode(errors="backslashreplace"))
+    save(target, html.encode(errors="backslashreplace"))
     for figure in outdated:
         figure.unlink(missing_ok=True)
     return Report(target, gallery.folder, len(gallery.names), notes, contradictions)
@@ -104,8 +103,7 @@ class _Gallery:
         self.names.add(name)
         files = drawing.pictures(plot, name)
         for suffix, content in files.items():
-            with replacing(self.folder / f"{name}.{suffix}") as file:
-                file.write(content)
+            save(self.folder / f"{name}.{suffix}", content)
         svg = _inline_svg(files["svg"].decode())
         if fits := len(files["svg"]) <= self._room:
             self._room -= len(svg.encode())
