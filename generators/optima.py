@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from generators._table import key, read_table
+from generators.readers.table import key, read_table
 
 _PROVEN = {"": True, "proven": True, "proved": True, "optimal": True, "bestknown": False}
 

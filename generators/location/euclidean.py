@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from solvers._memory import require_memory
-from solvers._options import Count, Natural, NonNegative, checked
+from solvers.hosting import Count, Natural, NonNegative, checked, require_memory
 from solvers.location import LocationProblem
 
 

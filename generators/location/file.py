@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from generators._files import read_head, read_text
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, read_table
-from generators._tokens import Tokens
+from generators.readers.files import read_head, read_text
+from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, read_table
+from generators.readers.tokens import Tokens
 from solvers import InputError
-from solvers._memory import require_memory
-from solvers._options import checked
+from solvers.hosting import checked, require_memory
 from solvers.location import LocationProblem
 
 

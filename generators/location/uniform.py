@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from solvers._memory import require_memory
-from solvers._options import Count, Fraction, Natural, checked
+from solvers.hosting import Count, Fraction, Natural, checked, require_memory
 from solvers.location import LocationProblem
 
 HIGHEST_COST = 100

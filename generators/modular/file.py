@@ -10,9 +10,9 @@ The row named `demand` has no cost and may stand anywhere. An empty requirement 
 
 import numpy as np
 
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
+from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
-from solvers._options import checked
+from solvers.hosting import checked
 from solvers.modular import ModularProblem
 
 

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from solvers._memory import require_memory
-from solvers._options import Count, Interval, Natural, checked
+from solvers.hosting import Count, Interval, Natural, checked, require_memory
 from solvers.modular import ModularProblem
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from solvers._memory import require_memory
-from solvers._options import Count, Finite, checked
+from solvers.hosting import Count, Finite, checked, require_memory
 from solvers.piecewise import PiecewiseProblem
 
 

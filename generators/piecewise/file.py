@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from generators._files import read_head, read_text
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
-from generators._tokens import Tokens
 from generators.piecewise import nonsmooth
 from generators.piecewise.fit import data_columns
+from generators.readers.files import read_head, read_text
+from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
+from generators.readers.tokens import Tokens
 from solvers import InputError
-from solvers._options import Finite, checked
+from solvers.hosting import Finite, checked
 from solvers.piecewise import OracleProblem, PiecewiseProblem
 
 Bound = Finite | list[Finite] | None

@@ -5,10 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
+from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
-from solvers._memory import require_memory
-from solvers._options import checked
+from solvers.hosting import checked, require_memory
 from solvers.piecewise import FitProblem
 
 # Headers under which a first column labels the rows even though it holds numbers.

@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 
 from generators.piecewise.altman import hilbert_matrix
-from solvers._memory import require_memory
-from solvers._options import Count, checked
+from solvers.hosting import Count, checked, require_memory
 from solvers.piecewise import OracleProblem, PiecewiseProblem
 
 STANDARD_SIZE = {"maxl": 20, "goffin": 50, "mxhilb": 50}

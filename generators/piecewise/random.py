@@ -4,8 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from solvers._memory import require_memory
-from solvers._options import Count, Positive, checked
+from solvers.hosting import Count, Positive, checked, require_memory
 from solvers.piecewise import PiecewiseProblem
 
 

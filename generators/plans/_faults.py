@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from generators._tokens import Tokens
+from generators.readers.tokens import Tokens
 from solvers import InputError
 
 

@@ -2,10 +2,10 @@
 
 import re
 
-from generators._files import read_head, read_text
-from generators._table import is_table, read_table
-from generators._tokens import Tokens
 from generators.plans.knapsack_file import has_headings
+from generators.readers.files import read_head, read_text
+from generators.readers.table import is_table, read_table
+from generators.readers.tokens import Tokens
 from solvers import InputError
 
 _TSPLIB = re.compile(r"^[ \t]*(DIMENSION|EDGE_WEIGHT_TYPE|TYPE)[ \t]*:", re.I | re.M)

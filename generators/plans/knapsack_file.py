@@ -14,11 +14,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from generators._files import read_text
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
-from generators._tokens import Tokens
 from generators.plans._faults import amounts, line_width, naming
-from solvers._options import checked
+from generators.readers.files import read_text
+from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
+from generators.readers.tokens import Tokens
+from solvers.hosting import checked
 from solvers.plans import KnapsackProblem
 
 _MKNAP2_HEADING = re.compile(r"^[ \t]*problem[ \t]+[\w.-]*\w[ \t]*$(?=[\s+]*\d)", re.I | re.M)

@@ -6,12 +6,12 @@ and the cost of serving all of it from each site.
 
 import numpy as np
 
-from generators._files import read_text
-from generators._table import Encoding
-from generators._tokens import Tokens
 from generators.plans._faults import amounts, naming
+from generators.readers.files import read_text
+from generators.readers.table import Encoding
+from generators.readers.tokens import Tokens
 from solvers import InputError
-from solvers._options import Positive, checked
+from solvers.hosting import Positive, checked
 from solvers.plans import CapacitatedProblem
 
 

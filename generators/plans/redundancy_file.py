@@ -6,10 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from generators.plans._faults import naming
+from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
-from solvers._options import Count, checked
+from solvers.hosting import Count, checked
 from solvers.plans import RedundancyProblem
 
 _COLUMNS = ("subsystem", "alternative", "reliability")

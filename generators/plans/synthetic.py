@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from solvers._memory import require_memory
-from solvers._options import Count, Fraction, Interval, checked
+from solvers.hosting import Count, Fraction, Interval, checked, require_memory
 from solvers.plans import CapacitatedProblem, KnapsackProblem, RedundancyProblem, TourProblem
 
 AtLeastOne = Annotated[float, Interval(1, 1e9)]

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from generators._files import read_text
-from generators._numbers import shown
-from generators._table import Encoding
-from generators._tokens import Tokens
 from generators.plans._faults import line_width, naming
+from generators.readers.files import read_text
+from generators.readers.numbers import shown
+from generators.readers.table import Encoding
+from generators.readers.tokens import Tokens
 from solvers import InputError
-from solvers._memory import require_memory
-from solvers._options import checked
+from solvers.hosting import checked, require_memory
 from solvers.plans import TourProblem
 
 # The specification's own constants: published optima depend on these digits.

@@ -4,12 +4,11 @@ from collections import Counter
 
 import numpy as np
 
-from generators._table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
+from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
-from solvers._memory import require_memory
-from solvers._options import checked
+from solvers.hosting import checked, require_memory
 from solvers.unification import UnificationProblem
-from solvers.unification._validate import AMOUNT, cost_table, is_amount
+from solvers.unification.validation import AMOUNT, cost_table, is_amount
 
 # All are required even if empty: a misspelt one would otherwise pass for a parameter.
 COLUMNS = ("name", "demand", "fixed_cost", "unit_cost", "exponent")

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from solvers import InputError
-from solvers._memory import require_memory
-from solvers._options import Count, Fraction, Natural, NonNegative, checked
+from solvers.hosting import Count, Fraction, Natural, NonNegative, checked, require_memory
 from solvers.unification import UnificationProblem
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers._contract import Arrays, InputError, Sense
 from solvers._memory import require_memory
-from solvers.unification import _check, _validate
+from solvers.unification import _check, validation
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +41,14 @@ class UnificationProblem:
     sense: ClassVar[Sense] = Sense.MIN
 
     def __post_init__(self) -> None:
-        for name, value in _validate.fields(self).items():
+        for name, value in validation.fields(self).items():
             object.__setattr__(self, name, value)
 
     @classmethod
     def from_parameters(cls, demand: Any, demand_parameters: Any, type_parameters: Any, **rest: Any) -> Self:
         """A type covers a demand if none of its parameters is smaller. `rest` holds costs and names."""
-        needed = _validate.parameters(demand_parameters, "demand_parameters")
-        offered = _validate.parameters(type_parameters, "type_parameters")
+        needed = validation.parameters(demand_parameters, "demand_parameters")
+        offered = validation.parameters(type_parameters, "type_parameters")
         if needed.shape[1] != offered.shape[1]:
             raise InputError(
                 f"type_parameters has {offered.shape[1]} columns, but demand_parameters has {needed.shape[1]}"

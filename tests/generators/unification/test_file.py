@@ -5,7 +5,7 @@ import pytest
 
 from generators.unification.file import read
 from solvers import InputError
-from solvers._memory import memory_limit
+from solvers.hosting import memory_limit
 from tests.solvers.unification.race import brute_force
 from tests.support import ROOT, optsweep
 

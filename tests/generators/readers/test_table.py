@@ -7,9 +7,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from generators._table import is_table, read_table
+from generators.readers.table import is_table, read_table
 from solvers import InputError
-from solvers._memory import memory_limit
+from solvers.hosting import memory_limit
 from tests.support import ROOT
 
 CLEAN = "site,opening_cost,A,B\nnorth,1200,2.5,\nsouth,950,-3,0.125\n"
@@ -195,7 +195,7 @@ def test_public_formats_are_not_tables(saved):
 
 
 def test_text_needs_neither_pandas_nor_openpyxl(saved):
-    code = f"import sys, generators._table as t; t.read_table({saved(CLEAN)!r}); print(*sys.modules)"
+    code = f"import sys, generators.readers.table as t; t.read_table({saved(CLEAN)!r}); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True
     ).stdout.split()

@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from generators._numbers import NATIVE, is_number, shown
+from generators.readers.numbers import NATIVE, is_number, shown
 from solvers import InputError
-from solvers._memory import require_memory
+from solvers.hosting import require_memory
 
 # Joins the cells of a record. One string a row takes a tenth of the memory of one string a cell.
 JOINT = "\x01"

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from generators._files import require_room
-from generators._numbers import NATIVE
-from generators._records import HEAD_ROWS, JOINT, Record, find_header, is_filled, no_header
+from generators.readers.files import require_room
+from generators.readers.numbers import NATIVE
+from generators.readers.records import HEAD_ROWS, JOINT, Record, find_header, is_filled, no_header
 from solvers import InputError
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from generators._tokens import Tokens
+from generators.readers.tokens import Tokens
 from solvers import InputError
 
 

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from generators._numbers import is_number, plain_value, readings, shown
-from generators._records import JOINT
+from generators.readers.numbers import is_number, plain_value, readings, shown
+from generators.readers.records import JOINT
 from solvers import InputError
 
 log = logging.getLogger(__name__)

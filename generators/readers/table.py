@@ -33,13 +33,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from generators._cells import CellReader
-from generators._encoding import decode
-from generators._files import is_workbook, read_bytes, read_head
-from generators._numbers import NATIVE, shown
-from generators._records import DELIMITERS, JOINT, Record, even_rows, key, split_text, without_margin
+from generators.readers.cells import CellReader
+from generators.readers.encoding import decode
+from generators.readers.files import is_workbook, read_bytes, read_head
+from generators.readers.numbers import NATIVE, shown
+from generators.readers.records import DELIMITERS, JOINT, Record, even_rows, key, split_text, without_margin
 from solvers import InputError
-from solvers._memory import require_memory
+from solvers.hosting import require_memory
 
 __all__ = ["Decimal", "Delimiter", "Encoding", "Sheet", "Table", "is_table", "key", "read_table"]
 
@@ -68,7 +68,7 @@ def read_table(
     """Read a table with at least one row. The header is the first row that has all `required` names."""
     data = read_bytes(path)
     if is_workbook(data):
-        from generators._workbook import split_workbook
+        from generators.readers.workbook import split_workbook
 
         return Table(path, split_workbook(data, path, sheet, required), None, decimal)
     text = decode(data, path, encoding)

@@ -9,9 +9,9 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from generators._encoding import decode
+from generators.readers.encoding import decode
 from solvers import InputError
-from solvers._memory import MB, memory_limit_bytes
+from solvers.hosting import MB, memory_limit_bytes
 
 GZIP = b"\x1f\x8b"
 # Reading holds the bytes, the text and the parsed form at once, so a file gets this part of the limit.

@@ -16,9 +16,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from generators._numbers import shown
+from generators.readers.numbers import shown
 from solvers import InputError
-from solvers._memory import require_memory
+from solvers.hosting import require_memory
 
 # Tokens converted at a time, which bounds the number of Python objects alive.
 _BATCH = 2**16

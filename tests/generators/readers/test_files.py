@@ -5,9 +5,9 @@ import tracemalloc
 
 import pytest
 
-from generators._files import read_bytes, read_head, read_text
+from generators.readers.files import read_bytes, read_head, read_text
 from solvers import InputError
-from solvers._memory import memory_limit
+from solvers.hosting import memory_limit
 
 TEXT = "site,cost\nZürich,1\n"
 
