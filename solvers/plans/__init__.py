@@ -1,11 +1,11 @@
 """Discrete programming by a sequence of plans: the general problem and its four applications."""
 
-from solvers.plans._capacitated import CapacitatedProblem
-from solvers.plans._general import GeneralProblem, Row
-from solvers.plans._knapsack import KnapsackProblem
-from solvers.plans._redundancy import RedundancyProblem
-from solvers.plans._tour import TourProblem
+from solvers.plans.capacitated.problem import CapacitatedProblem
+from solvers.plans.general.problem import GeneralProblem, Row
+from solvers.plans.knapsack.problem import KnapsackProblem
 from solvers.plans.problem import PlansProblem
+from solvers.plans.redundancy.problem import RedundancyProblem
+from solvers.plans.tour.problem import TourProblem
 
 __all__ = [
     "CapacitatedProblem",

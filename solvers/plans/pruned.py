@@ -4,11 +4,11 @@ The paper's scheme stays: solve a relaxed problem, split off classes of plans, a
 reaches the best plan. What changes is the strength of the keys.
 
 - Knapsacks and redundancy allocation: multipliers of the linear relaxation, a table for every row, and
-  partial plans that are extended together, so that duplicates merge (`_rounds`).
-- Capacitated location: prices on the customers, improved in every class (`_site_search`).
-- Tours: 1-trees with prices on the cities, improved in every class (`_tour_search`).
+  partial plans that are extended together, so that duplicates merge (`method.rounds`).
+- Capacitated location: prices on the customers, improved in every class (`capacitated.search`).
+- Tours: 1-trees with prices on the cities, improved in every class (`tour.search`).
 - A general problem: algorithm psi with multipliers on `rows`, which skips the plans that begin with
-  values that the rows or `partial_test` rule out (`_priced`).
+  values that the rows or `partial_test` rule out (`general.search`).
 """
 
 import numpy as np
@@ -16,19 +16,16 @@ import numpy as np
 from solvers._budget import Budget
 from solvers._contract import Result
 from solvers._options import Fraction, checked
-from solvers.plans import (
-    CapacitatedProblem,
-    KnapsackProblem,
-    PlansProblem,
-    TourProblem,
-    _rounds,
-    _site_search,
-    _tour_search,
-)
-from solvers.plans._encodings import GeneralEncoding, SitesEncoding, TourEncoding, encode
-from solvers.plans._priced import PricedEncoding
-from solvers.plans._progress import Progress
-from solvers.plans._psi import examine, open_sequence
+from solvers.plans import CapacitatedProblem, KnapsackProblem, PlansProblem, TourProblem
+from solvers.plans._encode import encode
+from solvers.plans.capacitated import search as capacitated
+from solvers.plans.capacitated.encoding import SitesEncoding
+from solvers.plans.general import search as general
+from solvers.plans.general.encoding import GeneralEncoding
+from solvers.plans.method import rounds
+from solvers.plans.method.progress import Progress
+from solvers.plans.tour import search as tour
+from solvers.plans.tour.encoding import TourEncoding
 
 __all__ = ["solve", "warm_up"]
 
@@ -39,14 +36,14 @@ def solve(problem: PlansProblem, *, budget: Budget | None = None, tolerance: Fra
     budget = budget or Budget()
     encoding = encode(problem, budget.deadline)
     if isinstance(encoding, GeneralEncoding) and not encoding.is_linear:
-        return _solve_general(encoding, budget, tolerance)
+        return general.solve(encoding, budget, tolerance)
     progress = Progress(encoding, budget, tolerance)
     progress.try_plan(encoding.first_plan())
     if isinstance(encoding, TourEncoding):
-        return progress.result(_tour_search.search(progress, encoding))
+        return progress.result(tour.search(progress, encoding))
     if isinstance(encoding, SitesEncoding):
-        return progress.result(_site_search.search(progress, encoding))
-    return progress.result(_rounds.search(progress))
+        return progress.result(capacitated.search(progress, encoding))
+    return progress.result(rounds.search(progress))
 
 
 def warm_up() -> None:
@@ -56,11 +53,3 @@ def warm_up() -> None:
     solve(CapacitatedProblem(10 * numbers[0], 3 * numbers[1], numbers[2], numbers))
     # Two triangles joined by free edges: the bound falls short, so the search has to split.
     solve(TourProblem(np.kron([[1, 2], [2, 1]], 1 - np.eye(3))))
-
-
-def _solve_general(plain: GeneralEncoding, budget: Budget, tolerance: float) -> Result:
-    # A factor of 0 has no logarithm, so such a product goes without multipliers.
-    can_price = len(plain.form.limit) and not (plain.product and plain.form.cost.min() == 0)
-    encoding = PricedEncoding(plain, budget.deadline) if can_price else plain
-    progress = Progress(encoding, budget, tolerance)
-    return progress.result(examine(progress, open_sequence(encoding, budget, prune=True), prune=True))

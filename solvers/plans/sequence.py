@@ -26,11 +26,12 @@ from solvers._budget import Budget
 from solvers._contract import Arrays, InputError, Result
 from solvers._options import Positive, checked
 from solvers.plans import CapacitatedProblem, GeneralProblem, PlansProblem
-from solvers.plans._encoding import Encoding
-from solvers.plans._encodings import GeneralEncoding, encode
-from solvers.plans._phi import EXHAUSTED, FOUND, FULL, PlanSequence
-from solvers.plans._progress import MEMORY, TIME, Progress, memory_allowance
-from solvers.plans._psi import TABLE_MB, examine, open_sequence
+from solvers.plans._encode import encode
+from solvers.plans.general.encoding import GeneralEncoding
+from solvers.plans.method.encoding import Encoding
+from solvers.plans.method.phi import EXHAUSTED, FOUND, FULL, PlanSequence
+from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.psi import TABLE_MB, examine, open_sequence
 
 __all__ = ["Plan", "best_plans", "relaxed_plans", "solve", "warm_up"]
 

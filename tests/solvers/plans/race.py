@@ -7,28 +7,21 @@ from unittest.mock import patch
 import numpy as np
 
 from solvers import Status, check
-from solvers.plans import (
-    GeneralProblem,
-    _one_tree,
-    _rounds,
-    _site_search,
-    _tour_search,
-    highs,
-    pruned,
-    sequence,
-)
+from solvers.plans import GeneralProblem, highs, pruned, sequence
+from solvers.plans.capacitated import search as site_search
+from solvers.plans.method import rounds
+from solvers.plans.tour import one_tree
+from solvers.plans.tour import search as tour_search
 from tests.solvers.plans import brute
 
 
 def pruned_without_head_start(problem):
     """Small instances would otherwise end in the first round, or with the local search's tour."""
     with (
-        patch.multiple(_rounds, FIRST_OPTIONS=1, FIRST_WIDTH=1),
-        patch.multiple(_site_search, ROOT_STEPS=(0.5, 1, 2), CLASS_STEPS=(0.5, 1, 2), COVER_CELLS=3),
-        patch.object(_tour_search._Searcher, "_improve"),
-        patch.object(
-            _tour_search, "ascend", lambda g, p, _, *rest: _one_tree.ascend(g, p, (0.5, 1, 2), *rest)
-        ),
+        patch.multiple(rounds, FIRST_OPTIONS=1, FIRST_WIDTH=1),
+        patch.multiple(site_search, ROOT_STEPS=(0.5, 1, 2), CLASS_STEPS=(0.5, 1, 2), COVER_CELLS=3),
+        patch.object(tour_search._Searcher, "_improve"),
+        patch.object(tour_search, "ascend", lambda g, p, _, *rest: one_tree.ascend(g, p, (0.5, 1, 2), *rest)),
     ):
         return pruned.solve(problem)
 

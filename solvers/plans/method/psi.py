@@ -2,9 +2,9 @@
 
 from solvers._budget import Budget
 from solvers._memory import MB
-from solvers.plans._encoding import Encoding
-from solvers.plans._phi import FOUND, FULL, PlanSequence
-from solvers.plans._progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.encoding import Encoding
+from solvers.plans.method.phi import FOUND, FULL, PlanSequence
+from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
 
 TABLE_MB = 128.0
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._kernels import entry, inner
+from solvers._kernels import entry, inner
 
 FORBIDDEN, FREE, FORCED = 0, 1, 2
 

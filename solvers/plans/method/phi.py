@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._encoding import Resource
-from solvers.plans._kernels import entry, inner, to_int
-from solvers.plans._separable import Separable
-from solvers.plans._table import Table, fill, new_table
+from solvers._kernels import entry, inner, to_int
+from solvers.plans.method.encoding import Resource
+from solvers.plans.method.separable import Separable
+from solvers.plans.method.table import Table, fill, new_table
 
 FOUND, EXHAUSTED, FULL, LATE = range(4)
 CLASS_BYTES = 24

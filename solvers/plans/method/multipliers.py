@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._kernels import entry, inner
-from solvers.plans._separable import Separable
+from solvers._kernels import entry, inner
+from solvers.plans.method.separable import Separable
 
 # The cost of the artificial plan that weighs nothing, in units of the whole range of costs.
 ARTIFICIAL = 1e4

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._kernels import entry, inner, to_int
+from solvers._kernels import entry, inner, to_int
 
 
 class Core(NamedTuple):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._encoding import Resource
-from solvers.plans._kernels import entry
-from solvers.plans._separable import Separable, common_step
+from solvers._kernels import entry
+from solvers.plans.method.encoding import Resource
+from solvers.plans.method.separable import Separable, common_step
 
 CELL_BYTES = 12
 # Rounding loses up to a cell for each variable, so a scaled row gets this many cells for each.

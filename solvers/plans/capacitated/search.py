@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.plans._classes import best_first
-from solvers.plans._encodings import SitesEncoding
-from solvers.plans._progress import Progress
-from solvers.plans._site_bound import CLOSED, FREE, OPEN, Sites, ascend, fix_sites
+from solvers.plans.capacitated.bound import CLOSED, FREE, OPEN, Sites, ascend, fix_sites
+from solvers.plans.capacitated.encoding import SitesEncoding
+from solvers.plans.method.classes import best_first
+from solvers.plans.method.progress import Progress
 
 COVER_CELLS = 255
 # The first step factor, the failures after which it halves, and the most steps.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._contract import Arrays
-from solvers.plans._separable import Separable
+from solvers.plans.method.separable import Separable
 
 
 class Resource(NamedTuple):

@@ -12,11 +12,10 @@ import math
 
 import numpy as np
 
-from solvers.plans import _stages
-from solvers.plans._multipliers import relax, row_prices
-from solvers.plans._progress import MEMORY, TIME, Progress, memory_allowance
-from solvers.plans._separable import Separable, common_step, starts
-from solvers.plans._stages import Core, Front, Tables
+from solvers.plans.method.multipliers import relax, row_prices
+from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.separable import Separable, common_step, starts
+from solvers.plans.method.stages import Core, Front, Tables, best_options, fill, reach, sweep
 
 FIRST_OPTIONS, FIRST_WIDTH = 32, 64
 # Tables grow with the front. Rounded ones for several rows stop where they would leave the cache.
@@ -145,12 +144,12 @@ class _Rounds:
         if not stages or spent >= gap:
             return math.inf
         tables = self._tables(core, gap - spent, width)
-        if not _stages.fill(core, tables, deadline):
+        if not fill(core, tables, deadline):
             return None
         front = _new_front(core, width)
-        count, dropped, examined = _stages.sweep(core, tables, front, gap - spent, deadline)
+        count, dropped, examined = sweep(core, tables, front, gap - spent, deadline)
         progress.examined += examined
-        if _stages.best_options(core, front, count, taken := np.empty(stages, np.int64)):
+        if best_options(core, front, count, taken := np.empty(stages, np.int64)):
             plan = self.base.copy()
             plan[variables] = options[taken]
             progress.try_plan(self.kept[plan])
@@ -183,7 +182,7 @@ class _Rounds:
         most = max(8, min(CELLS_A_PLAN * width, int(self.allowance / (32 * rows * len(core.start)))))
         scale, zero, edge = np.empty(rows), np.empty(rows), np.zeros(rows + 1, np.int64)
         for k, step in enumerate([*self.steps, 0.0][:rows]):
-            down, up = _stages.reach(core, gap, -1.0, k), _stages.reach(core, gap, 1.0, k)
+            down, up = reach(core, gap, -1.0, k), reach(core, gap, 1.0, k)
             if step == 1 and down + up <= most:
                 factor = 1.0
             else:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from solvers.plans._progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
 
 C = TypeVar("C")
 # The Python objects that make up a queued class.

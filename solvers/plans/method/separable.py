@@ -66,3 +66,11 @@ def working_limits(weight: np.ndarray, limit: np.ndarray, size: np.ndarray | flo
         if step := common_step(row):
             widened[k] = (limit[k] if limit[k].is_integer() else widened[k]) // step * step
     return widened
+
+
+def binary(cost: np.ndarray, weight: np.ndarray, limit: np.ndarray) -> Separable:
+    """Option 2i leaves item i out at no cost or weight, and option 2i + 1 takes it."""
+    count = 2 * len(cost)
+    form = Separable(np.arange(0, count + 1, 2), np.zeros(count), np.zeros((len(limit), count)), limit)
+    form.cost[1::2], form.weight[:, 1::2] = cost, weight
+    return form

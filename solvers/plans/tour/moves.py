@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
-from solvers.plans._kernels import entry, inner
+from solvers._kernels import entry, inner
 
 NEIGHBOURS = 8
 # A kick reorders three adjacent segments of at most this many cities.

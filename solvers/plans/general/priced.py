@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from solvers._contract import Arrays
-from solvers.plans._encoding import Encoding, Resource
-from solvers.plans._multipliers import row_prices
+from solvers.plans.method.encoding import Encoding, Resource
+from solvers.plans.method.multipliers import row_prices
 
 
 class PricedEncoding(Encoding):

@@ -14,10 +14,8 @@ from solvers._budget import Budget
 from solvers._contract import Result, Status
 from solvers._highs import Model
 from solvers._memory import require_memory
-from solvers.plans import TourProblem
-
-# HiGHS's bound belongs to a point that is integral only to its tolerance, so it may miss by this share.
-FEASIBILITY = 1e-6
+from solvers.plans._peer import FEASIBILITY
+from solvers.plans.tour.problem import TourProblem
 
 
 class _Formulation:
@@ -83,7 +81,7 @@ class _Formulation:
             model.add_rows(sparse.vstack(rows), upper=[inside.sum() - 1 for inside in sets])
 
 
-def solve_tour(problem: TourProblem, budget: Budget, tolerance: float) -> Result:
+def solve(problem: TourProblem, budget: Budget, tolerance: float) -> Result:
     distance = problem.distance
     if problem.m == 1:
         return Result(status=Status.OPTIMAL, solution={"tour": [0]}, objective=0.0, bound=0.0)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.plans._classes import best_first
-from solvers.plans._encodings import TourEncoding
-from solvers.plans._one_tree import FORBIDDEN, FORCED, FREE, Graph, ascend, eliminate, propagate
-from solvers.plans._progress import MEMORY, TIME, Progress, memory_allowance
-from solvers.plans._tour_moves import TourImprover
+from solvers.plans.method.classes import best_first
+from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.tour.encoding import TourEncoding
+from solvers.plans.tour.moves import TourImprover
+from solvers.plans.tour.one_tree import FORBIDDEN, FORCED, FREE, Graph, ascend, eliminate, propagate
 
 # The first step factor, the failures after which it halves, and the most steps.
 CLASS_STEPS = (0.5, 5, 40)

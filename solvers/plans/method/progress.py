@@ -8,7 +8,7 @@ import numpy as np
 from solvers._budget import Budget
 from solvers._contract import Result, Status
 from solvers._memory import MB, memory_limit_bytes
-from solvers.plans._encoding import Encoding
+from solvers.plans.method.encoding import Encoding
 
 # A plan that is better by less than this share is not looked for: bounds carry rounding errors.
 ROUNDING = 1e-10

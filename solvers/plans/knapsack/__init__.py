@@ -1,0 +1,1 @@
+"""Knapsacks: a separable sum under rows, so the pruned search is that of `method.rounds`."""

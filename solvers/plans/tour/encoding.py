@@ -1,0 +1,58 @@
+"""A tour as problem A: a variable a city, whose value is its successor."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from solvers._contract import Arrays
+from solvers.plans.method.encoding import Encoding, Resource
+from solvers.plans.method.separable import Separable, common_step
+from solvers.plans.tour.problem import TourProblem
+
+
+class TourEncoding(Encoding):
+    """Option m i + j makes j the successor of city i. Successors sum to 0 + 1 + ... + (m - 1)."""
+
+    one_cycle = True
+
+    def __init__(self, problem: TourProblem) -> None:
+        self.distance, self.m = problem.distance, problem.m
+        self.step = common_step(self.distance)
+        self.floor = float(np.partition(self.distance, min(1, self.m - 1))[:, min(1, self.m - 1)].sum())
+
+    @cached_property
+    def form(self) -> Separable:  # type: ignore[override]
+        cost = self.distance.flatten()
+        if self.m > 1:
+            cost[:: self.m + 1] = math.inf
+        return Separable(np.arange(self.m + 1) * self.m, cost, np.empty((0, cost.size)), np.empty(0))
+
+    def plan(self, tour: np.ndarray) -> np.ndarray:
+        plan = np.empty(self.m, np.int64)
+        plan[tour] = self.m * tour + np.roll(tour, -1)
+        return plan
+
+    def tour(self, plan: np.ndarray) -> np.ndarray:
+        successor, tour = (plan % self.m).tolist(), [0]
+        while len(tour) < self.m:
+            tour.append(successor[tour[-1]])
+        return np.array(tour)
+
+    def value(self, plan: np.ndarray) -> float:
+        return float(self.distance.take(plan).sum())
+
+    def solution(self, plan: np.ndarray) -> Arrays:
+        return {"tour": self.tour(plan)}
+
+    def first_plan(self) -> np.ndarray:
+        """Always on to the nearest city not yet seen."""
+        tour, seen = np.zeros(self.m, np.int64), np.zeros(self.m)
+        for place in range(1, self.m):
+            seen[tour[place - 1]] = math.inf
+            tour[place] = (self.distance[tour[place - 1]] + seen).argmin()
+        return self.plan(tour)
+
+    def resource(self) -> Resource:
+        total = self.m * (self.m - 1) / 2
+        return Resource(np.tile(np.arange(float(self.m)), self.m), total, total)
