@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
+from solvers._kernels import inner
 from solvers.location._blocks import count_served, find_gains_by_blocks
 from solvers.location._costs import Costs, find_gains
 from solvers.location._lanes import (
     PADDING,
     epsilon,
     if_less,
-    inner,
     larger,
     load,
     padded,

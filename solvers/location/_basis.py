@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.location._lanes import inner
+from solvers._kernels import inner
 
 # Entries of a column or of the solution below this are 0. With integrality kept they are whole numbers.
 ZERO = 1e-9

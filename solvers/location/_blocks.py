@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from solvers._kernels import inner
 from solvers.location._lanes import (
     PADDING,
     epsilon,
     if_less,
-    inner,
     larger,
     less_bits,
     load,

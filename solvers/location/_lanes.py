@@ -15,15 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from solvers._jit import kernel
-
 BYTES = 64
 PADDING = 16
-
-# Kernels that allocate nothing need no reference counts, which would cost more than a short row does.
-entry = kernel(_nrt=False)
-# One that only kernels call is cached inside its callers, and compiles much faster without wrappers.
-inner = kernel(_nrt=False, cache=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def padded(rows: int, n: int, dtype: type) -> np.ndarray:

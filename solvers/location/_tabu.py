@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers._jit import now
+from solvers._kernels import entry, inner
 from solvers.location._costs import Costs, Incumbent, find_gains, offer
-from solvers.location._lanes import entry, inner, padded
+from solvers.location._lanes import padded
 
 # A column of the matrix costs about as much to read as this many columns do in a pass by rows.
 STRIDED_COST = 24

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import now
+from solvers._kernels import entry, inner
 from solvers.location._ascent import Effort, Relaxation, ascend, noise
 from solvers.location._costs import Costs, Incumbent, find_gains, offer, serve
-from solvers.location._lanes import entry, inner
 
 FREE, OPEN, CLOSED = range(3)
 

@@ -21,6 +21,7 @@ import numpy as np
 from solvers._budget import Budget
 from solvers._contract import Result, Status
 from solvers._jit import now
+from solvers._kernels import entry, inner
 from solvers._memory import MB
 from solvers._options import Natural, checked
 from solvers.location._basis import (
@@ -34,7 +35,6 @@ from solvers.location._basis import (
     ratio_test,
     refactor,
 )
-from solvers.location._lanes import entry, inner
 from solvers.location._plan import INFEASIBLE, plan_from
 from solvers.location.problem import LocationProblem
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from solvers import Budget, Result, Status
 from solvers._jit import kernel
-from solvers.modular._simd import bits, from_bits, inner, lean
+from solvers._kernels import bits, entry, from_bits, inlined
 from solvers.modular.problem import ModularProblem
 
 Floats = NDArray[np.float64]
@@ -75,7 +75,7 @@ def _complete(
     return module, uses, objective, min(objective, bound)
 
 
-@inner
+@inlined
 def _design(
     requirement: Floats, cost: Floats, demand: Floats, module: Floats, uses: Floats, inverse: Floats
 ) -> float:
@@ -99,7 +99,7 @@ def _design(
     return module_cost * total_demand
 
 
-@lean
+@entry
 def dual_bound(requirement: Floats, cost: Floats, demand: Floats, flow: Flow, sums: Floats) -> float:
     """The geometric program's dual objective at `flow`. `sums` is scratch for m + n numbers."""
     m = len(cost)

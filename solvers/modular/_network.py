@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers._jit import now
+from solvers._kernels import entry, inlined
 from solvers.modular._answer import Floats, Integers
-from solvers.modular._simd import inner, lean
 
 UNREACHED, SOURCE = -1, -2
 # Capacities sum to 1 on each side, so a residual below this is rounding.
@@ -34,7 +34,7 @@ def new_network(m: int, n: int) -> Network:
     return Network(np.zeros((m, n)), *lists, degree, np.zeros(m + n), np.zeros(m + n), reached_from, queue)
 
 
-@lean
+@entry
 def select_tight(net: Network, requirement: Floats, inverse: Floats, threshold: float) -> None:
     """Keep the pairs with r_ij / (y_i t_j) >= threshold, and the old flow on those only."""
     m, n = requirement.shape
@@ -55,7 +55,7 @@ def select_tight(net: Network, requirement: Floats, inverse: Floats, threshold: 
         net.degree[i] = count
 
 
-@lean
+@entry
 def maximise_flow(net: Network, deadline: float) -> bool:
     """Raise the old flow to a maximum; false if the deadline comes first.
 
@@ -69,7 +69,7 @@ def maximise_flow(net: Network, deadline: float) -> bool:
     return True
 
 
-@inner
+@inlined
 def _clip(net: Network) -> None:
     """Fit the old flow to the new capacities and set `spare`."""
     m = len(net.flow)
@@ -84,7 +84,7 @@ def _clip(net: Network) -> None:
                 net.spare[m + j] -= net.flow[i, j]
 
 
-@inner
+@inlined
 def _fill_directly(net: Network) -> None:
     """Use the paths of one pair, of which a search would find only one a column."""
     m = len(net.flow)
@@ -97,7 +97,7 @@ def _fill_directly(net: Network) -> None:
             net.spare[m + j] -= amount
 
 
-@inner
+@inlined
 def _search(net: Network) -> int:
     """Breadth first from the rows with spare capacity; return the number of nodes queued."""
     m = len(net.flow)
@@ -118,7 +118,7 @@ def _search(net: Network) -> int:
     return count
 
 
-@inner
+@inlined
 def _augment_along_tree(net: Network, count: int) -> bool:
     """Send what the search tree's paths can carry to each column with room; true if any was sent."""
     m, sent = len(net.flow), False
@@ -139,7 +139,7 @@ def _augment_along_tree(net: Network, count: int) -> bool:
     return sent
 
 
-@inner
+@inlined
 def _bottleneck(net: Network, column: int) -> float:
     m, amount = len(net.flow), net.spare[column]
     while column != SOURCE and amount > _RESIDUAL:

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from solvers._kernels import bits, inlined
 from solvers.modular._answer import Floats
-from solvers.modular._simd import Index, bits, index_mask, inner
+from solvers.modular._simd import Index, index_mask
 from solvers.modular._trees import NONE, Forest, cut, join, list_subtree, make_root, walk_limit
 
 # A flow is a difference of sums. One within their rounding of 0 keeps its edge: a part that weighs less than
@@ -18,7 +19,7 @@ from solvers.modular._trees import NONE, Forest, cut, join, list_subtree, make_r
 _BLOCKING = 1 + 1e-13
 
 
-@inner
+@inlined
 def enter(forest: Forest, p: Index, q: Index, requirement: float, label: int) -> int:
     """Make row node p and column node q tight. Labels from `label` on are free; return the next free one."""
     violation = float(requirement * forest.inverse[q] * forest.inverse[p])
@@ -45,7 +46,7 @@ def enter(forest: Forest, p: Index, q: Index, requirement: float, label: int) ->
     return label
 
 
-@inner
+@inlined
 def _break_cycle(forest: Forest, q: int) -> int:
     """The column with the least flow on the path from q up to the root, which is a row."""
     leaving, least = q, math.inf
@@ -57,7 +58,7 @@ def _break_cycle(forest: Forest, q: int) -> int:
     return leaving
 
 
-@inner
+@inlined
 def _first_to_block(
     forest: Forest, root: int, first: Index, stop: int, growing: Floats, shrinking: Floats, factor: float
 ) -> int:
@@ -80,12 +81,12 @@ def _first_to_block(
     return first + (best & mask) if best > mask else NONE
 
 
-@inner
+@inlined
 def _balancing_factor(forest: Forest, node: int) -> float:
     return math.sqrt(forest.column_sum[node]) / math.sqrt(forest.row_sum[node])
 
 
-@inner
+@inlined
 def _inflow(forest: Forest, root: int, node: int) -> float:
     """V - U of a tree at the scale that balances the subtree of `node`: the flow that the new pair brings."""
     factor = _balancing_factor(forest, node)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import kernel
+from solvers._kernels import bits, from_bits, inlined, reordered
 from solvers.modular._answer import Floats, Integers
-from solvers.modular._simd import Index, bits, from_bits, index_mask, inner
+from solvers.modular._simd import Index, index_mask
 
 # A pair is violated if r_ij / (y_i t_j) exceeds 1 by more than this.
 VIOLATION = 1e-12
@@ -32,14 +32,14 @@ def shortlist_memory(m: int, n: int) -> Floats:
     return np.zeros(2 * _SLOTS_PER_NODE * (m + n) + (LEADERS + 1) * n)
 
 
-@inner
+@inlined
 def shortlist_in(memory: Floats, m: int, n: int) -> Shortlist:
     slots = _SLOTS_PER_NODE * (m + n)
     indices = memory[slots : 2 * slots].view(np.uint32)
     return Shortlist(indices[:slots], indices[slots:], memory[:slots], memory[2 * slots :].view(np.int64))
 
 
-@kernel(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc"})
+@reordered
 def equilibrate(matrix: Floats, row_scale: Floats, column_scale: Floats, scratch: Floats) -> None:
     """Guess 1 / y and 1 / t. Any guess is correct, so sums may be reordered.
 
@@ -67,12 +67,12 @@ def equilibrate(matrix: Floats, row_scale: Floats, column_scale: Floats, scratch
         row_scale[i] = _row_scale(matrix[i], column_scale)
 
 
-@inner
+@inlined
 def _root_32(value: float) -> float:
     return math.sqrt(math.sqrt(math.sqrt(math.sqrt(math.sqrt(value)))))
 
 
-@inner
+@inlined
 def _row_scale(row: Floats, column_scale: Floats) -> float:
     top = 0
     for j in range(len(row)):
@@ -80,7 +80,7 @@ def _row_scale(row: Floats, column_scale: Floats) -> float:
     return 1 / from_bits(top) if top else 0.0
 
 
-@inner
+@inlined
 def list_leaders(matrix: Floats, row_scale: Floats, column_scale: Floats, pairs: Shortlist) -> int:
     """List the leading pairs of each row and column of the scaled matrix; return their number.
 
@@ -107,7 +107,7 @@ def list_leaders(matrix: Floats, row_scale: Floats, column_scale: Floats, pairs:
     return _append_column_leaders(pairs, count, matrix, mask)
 
 
-@inner
+@inlined
 def _append_column_leaders(pairs: Shortlist, count: int, matrix: Floats, mask: int) -> int:
     n = matrix.shape[1]
     for k in range(count):  # Strike out those that their row has listed.
@@ -123,7 +123,7 @@ def _append_column_leaders(pairs: Shortlist, count: int, matrix: Floats, mask: i
     return count
 
 
-@inner
+@inlined
 def list_violated(
     matrix: Floats, row_inverse: Floats, column_inverse: Floats, pairs: Shortlist, count: int
 ) -> int:
@@ -146,7 +146,7 @@ def list_violated(
     return count
 
 
-@inner
+@inlined
 def most_violated(
     pairs: Shortlist, first: int, stop: int, row_inverse: Floats, column_inverse: Floats
 ) -> int:
@@ -163,7 +163,7 @@ def most_violated(
     return first + (best & mask) if best > mask else -1
 
 
-@inner
+@inlined
 def tag(index: Index, line: Index, mask: int) -> int:
     """Scramble an index for a key of row or column `line`, or recover it from such a key.
 
@@ -172,7 +172,7 @@ def tag(index: Index, line: Index, mask: int) -> int:
     return int((index ^ line * 40503) & mask)
 
 
-@inner
+@inlined
 def _append(pairs: Shortlist, count: int, matrix: Floats, i: Index, j: Index) -> int:
     slot = count if count < len(pairs.row) else count % len(pairs.row)
     pairs.row[slot], pairs.column[slot], pairs.requirement[slot] = i, j, matrix[i, j]

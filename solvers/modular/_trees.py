@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._kernels import inlined
 from solvers.modular._answer import Floats, Integers
-from solvers.modular._simd import inner
 
 # As an index it reaches a spare last node with no sums and no siblings, which saves many a branch.
 NONE = -1
@@ -35,7 +35,7 @@ def forest_memory(m: int, n: int) -> Floats:
     return np.zeros(11 * (m + n + 8) + 8)
 
 
-@inner
+@inlined
 def forest_in(memory: Floats, m: int, n: int) -> Forest:
     """Lay the arrays out on cache lines, which halves the cost of a vector store.
 
@@ -60,7 +60,7 @@ def forest_in(memory: Floats, m: int, n: int) -> Forest:
     )
 
 
-@inner
+@inlined
 def clear(forest: Forest, row_weight: Floats, column_weight: Floats) -> None:
     """Make zeroed memory a forest without edges."""
     for node in range(len(forest.weight)):
@@ -69,14 +69,14 @@ def clear(forest: Forest, row_weight: Floats, column_weight: Floats) -> None:
         forest.tree[node] = forest.parent[node] = forest.child[node] = forest.after[node] = NONE
 
 
-@inner
+@inlined
 def link(forest: Forest, node: int, parent: int) -> None:
     first = forest.child[parent]
     forest.parent[node], forest.after[node], forest.before[node] = parent, first, NONE
     forest.child[parent] = forest.before[first] = node
 
 
-@inner
+@inlined
 def unlink(forest: Forest, node: int) -> None:
     after, before = forest.after[node], forest.before[node]
     parent = forest.parent[node]
@@ -85,7 +85,7 @@ def unlink(forest: Forest, node: int) -> None:
     forest.after[NONE] = forest.parent[node] = NONE
 
 
-@inner
+@inlined
 def add_up(forest: Forest, node: int) -> None:
     """Set a node's sums from its own value and its children's sums."""
     value = forest.weight[node] / forest.inverse[node]
@@ -102,7 +102,7 @@ def add_up(forest: Forest, node: int) -> None:
     forest.row_sum[node], forest.column_sum[node], forest.size[node] = rows, columns, size
 
 
-@inner
+@inlined
 def make_root(forest: Forest, node: int) -> None:
     depth = 0
     while node != NONE:
@@ -117,7 +117,7 @@ def make_root(forest: Forest, node: int) -> None:
     add_up(forest, forest.queue[0])
 
 
-@inner
+@inlined
 def cut(forest: Forest, node: int, label: int, factor: float) -> None:
     """Make a node's subtree a tree of its own, scaled by `factor`. The smaller side takes the new label."""
     root = above = forest.parent[node]
@@ -133,7 +133,7 @@ def cut(forest: Forest, node: int, label: int, factor: float) -> None:
             merge_labels(forest, forest.tree[node], factor, forest.tree[node], factor)
 
 
-@inner
+@inlined
 def join(forest: Forest, p: int, p_factor: float, q: int, q_factor: float) -> None:
     """Scale the trees with roots p and q, and hang the second on the first."""
     if forest.size[p] + forest.size[q] <= walk_limit(forest):
@@ -145,13 +145,13 @@ def join(forest: Forest, p: int, p_factor: float, q: int, q_factor: float) -> No
     add_up(forest, p)
 
 
-@inner
+@inlined
 def walk_limit(forest: Forest) -> int:
     """The number of nodes that a walk visits in the time of one vectorised pass over the whole forest."""
     return len(forest.tree) // 8
 
 
-@inner
+@inlined
 def list_subtree(forest: Forest, root: int) -> int:
     """Put the subtree's nodes in `queue`, parents before children, and return their number."""
     queue, size = forest.queue, forest.size[root]
@@ -164,7 +164,7 @@ def list_subtree(forest: Forest, root: int) -> int:
     return size
 
 
-@inner
+@inlined
 def relabel(forest: Forest, root: int, label: int, factor: float) -> None:
     """Give a tree a new label, multiply its u by `factor` and divide its v by it."""
     reciprocal = 1 / factor
@@ -176,7 +176,7 @@ def relabel(forest: Forest, root: int, label: int, factor: float) -> None:
         forest.column_sum[node] *= reciprocal
 
 
-@inner
+@inlined
 def merge_labels(forest: Forest, first: int, first_factor: float, second: int, second_factor: float) -> None:
     """`relabel` two trees as `first`. It is one vectorised pass over all nodes."""
     tree, inverse, row_sum, column_sum = forest.tree, forest.inverse, forest.row_sum, forest.column_sum

@@ -18,6 +18,7 @@ import numpy as np
 from solvers import Budget, Result
 from solvers._budget import clock
 from solvers._jit import now
+from solvers._kernels import entry, inlined
 from solvers._options import Fraction, checked
 from solvers.modular._answer import Answer, Floats, Flow, Integers, complete, to_result
 from solvers.modular._pivot import enter
@@ -31,7 +32,7 @@ from solvers.modular._pricing import (
     shortlist_memory,
     tag,
 )
-from solvers.modular._simd import index_mask, inner, lean
+from solvers.modular._simd import index_mask
 from solvers.modular._trees import NONE, Forest, add_up, clear, forest_in, forest_memory, link, relabel
 from solvers.modular.problem import ModularProblem
 
@@ -86,7 +87,7 @@ def _answer(problem: ModularProblem, trees: Floats, budget: Budget) -> Answer:
     return complete(problem, uses, Flow(part[:count], application[:count], weight[:count]), budget)
 
 
-@lean
+@entry
 def _start(
     matrix: Floats,
     row_weight: Floats,
@@ -104,7 +105,7 @@ def _start(
     _make_stars(matrix, forest, pairs, counters[_LISTED])
 
 
-@inner
+@inlined
 def _make_stars(matrix: Floats, forest: Forest, pairs: Shortlist, listed: int) -> None:
     """Hang each column on its leading row. A row that gets none starts next to 0, and so violated."""
     m, n = matrix.shape
@@ -128,7 +129,7 @@ def _make_stars(matrix: Floats, forest: Forest, pairs: Shortlist, listed: int) -
             forest.inverse[i] = 1e30 / (pairs.requirement[slot] * forest.inverse[m + pairs.column[slot]])
 
 
-@lean
+@entry
 def _improve(matrix: Floats, trees: Floats, listed: Floats, counters: Integers, deadline: float) -> bool:
     """Enter violated pairs until there is none (true) or the deadline passes (false)."""
     m, n = matrix.shape
@@ -162,7 +163,7 @@ def _improve(matrix: Floats, trees: Floats, listed: Floats, counters: Integers, 
     return True
 
 
-@lean
+@entry
 def _read_off(trees: Floats, uses: Floats, part: Integers, application: Integers, weight: Floats) -> int:
     """Fill in t and the edges' flows, in the problem's own orientation; return the number of edges."""
     m, n = len(weight) - len(uses), len(uses)

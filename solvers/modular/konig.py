@@ -19,6 +19,7 @@ import math
 import numpy as np
 
 from solvers import Budget, Result, Status
+from solvers._kernels import bits, entry, from_bits
 from solvers._options import Count, Fraction, checked
 from solvers.modular._answer import Floats, Flow, complete, dual_bound, to_result
 from solvers.modular._network import (
@@ -29,7 +30,6 @@ from solvers.modular._network import (
     new_network,
     select_tight,
 )
-from solvers.modular._simd import bits, from_bits, lean
 from solvers.modular.problem import ModularProblem
 
 # The slack that rounding may leave on a tight pair.
@@ -98,7 +98,7 @@ def _support(net: Network) -> Flow:
     return Flow(part[:count], application[:count], weight[:count])
 
 
-@lean
+@entry
 def _list_flow(net: Network, flow: Flow) -> int:
     count = 0
     for i in range(len(net.flow)):
@@ -110,7 +110,7 @@ def _list_flow(net: Network, flow: Flow) -> int:
     return count
 
 
-@lean
+@entry
 def _set_shares(net: Network, weight: Floats, inverse: Floats) -> float:
     """Set the capacities to delta and sigma, and return the design's cost."""
     m, cost = len(net.flow), 1.0
@@ -125,7 +125,7 @@ def _set_shares(net: Network, weight: Floats, inverse: Floats) -> float:
     return cost
 
 
-@lean
+@entry
 def _read_cut(net: Network) -> tuple[float, float]:
     """Delta and exp(lambda''). A complement is summed, since 1 - delta(P) could be all rounding."""
     in_p = outside_p = in_r = outside_r = 0.0
@@ -138,7 +138,7 @@ def _read_cut(net: Network) -> tuple[float, float]:
     return in_p - in_r, math.sqrt(in_p / in_r) * math.sqrt(outside_r / outside_p)
 
 
-@lean
+@entry
 def _step(net: Network, requirement: Floats, inverse: Floats, best_growth: float) -> bool:
     """Move along the cut's direction; false if rounding leaves no step to take."""
     m, n = requirement.shape

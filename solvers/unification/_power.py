@@ -9,6 +9,7 @@ from llvmlite import ir
 from numba import extending
 
 from solvers._jit import kernel
+from solvers._kernels import bits, from_bits
 
 # An intrinsic is called without its first argument, which a type checker cannot know.
 intrinsic: Any = extending.intrinsic
@@ -19,20 +20,6 @@ _ROUNDER = 1.5 * 2.0**52
 # Series of log2((1 + s) / (1 - s)) / s in s * s, and of 2**f in f; the first terms left out are under 1e-15.
 _LOG = tuple(2 / math.log(2) / (2 * k + 1) for k in range(9))
 _EXP = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
-
-
-@intrinsic
-def _bits(typing_context: Any, x: Any) -> Any:
-    return numba.int64(numba.float64), _reinterpret
-
-
-@intrinsic
-def _real(typing_context: Any, x: Any) -> Any:
-    return numba.float64(numba.int64), _reinterpret
-
-
-def _reinterpret(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
 @intrinsic
@@ -58,10 +45,10 @@ def _polynomial(typing_context: Any, coefficients: Any, x: Any) -> Any:
 @kernel(forceinline=True)
 def power(x: float, exponent: float) -> float:
     """For a normal x > 0 and an exponent from 0 to 1; the relative error is under 1e-15 (2 + |log2 x|)."""
-    bits = _bits(x)
-    scale = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = _real(bits - (scale << 52))  # from sqrt(1/2) to sqrt(2)
+    word = bits(x)
+    scale = (word - _SQRT_HALF_BITS) >> 52
+    mantissa = from_bits(word - (scale << 52))  # from sqrt(1/2) to sqrt(2)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     y = exponent * (np.int32(scale) + s * _polynomial(_LOG, s * s))
     rounded = y + _ROUNDER
-    return _real(_bits(_polynomial(_EXP, y - (rounded - _ROUNDER))) + (_bits(rounded) << 52))
+    return from_bits(bits(_polynomial(_EXP, y - (rounded - _ROUNDER))) + (bits(rounded) << 52))
