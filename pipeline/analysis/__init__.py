@@ -1,1 +1,1 @@
-"""From stored rows to tables, comparisons and reports."""
+"""One Polars frame of a study's tasks and the statistics on it; `tables` and `report` stand on these."""

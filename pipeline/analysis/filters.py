@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import reduce
 from typing import Any
 
-import numpy as np
+import polars as pl
 
-from pipeline.analysis.coded import as_number, as_text
-from pipeline.analysis.frame import Frame
+from pipeline.analysis.columns import numbers, passes
 from pipeline.analysis.names import check_name
+from pipeline.analysis.values import as_number, as_text, tagged
 from solvers import InputError
 
 _ORDER = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
@@ -28,6 +29,11 @@ class Condition:
     alternatives: tuple[Any, ...]
     literal: bool = False
 
+    @property
+    def compares(self) -> bool:
+        """It asks only how large a number is."""
+        return not self.literal and all(map(_comparison, self.alternatives))
+
     def holds(self, value: Any) -> bool:
         test = is_same if self.literal else meets
         return any(test(value, wanted) for wanted in self.alternatives)
@@ -36,18 +42,16 @@ class Condition:
 Filter = tuple[Condition, ...]
 
 
-def select(tasks: Frame, conditions: Iterable[Condition]) -> Frame:
-    # Metrics are dear to decode, so they wait until the other conditions have thinned the tasks.
-    for condition in sorted(conditions, key=lambda condition: condition.name.startswith("metrics.")):
-        tasks = tasks.take(_passing(tasks, condition))
-    return tasks
+def select(tasks: pl.DataFrame, conditions: Filter) -> pl.DataFrame:
+    masks = [passing(tasks, condition) for condition in conditions]
+    return tasks if all(mask.all() for mask in masks) else tasks.filter(*masks)
 
 
-def _passing(tasks: Frame, condition: Condition) -> np.ndarray:
-    comparisons = [_comparison(wanted) for wanted in condition.alternatives]
-    if condition.literal or None in comparisons:
-        return tasks.coded(condition.name).where(condition.holds)
-    return np.logical_or.reduce([test(tasks.numbers(condition.name)) for test in comparisons if test])
+def passing(tasks: pl.DataFrame, condition: Condition) -> pl.Series:
+    if not condition.compares:
+        return passes(tasks[condition.name], condition.holds)
+    values = numbers(tasks[condition.name])
+    return pl.Series(reduce(operator.or_, (_comparison(wanted)(values) for wanted in condition.alternatives)))
 
 
 def read_filter(node: Any, where: str) -> Filter:
@@ -106,7 +110,7 @@ def meets(value: Any, wanted: Any) -> bool:
 
 
 def is_same(value: Any, wanted: Any) -> bool:
-    return value == wanted and isinstance(value, bool) == isinstance(wanted, bool)
+    return tagged(value) == tagged(wanted)
 
 
 def _comparison(wanted: Any) -> Any:

@@ -9,6 +9,7 @@ DERIVED = ("source", "folder", "error%", "reference", "best_known", "matrix_mb")
 COUNTS = ("solved", "proved")
 SPEEDUP = "speedup"
 PEER_SOLVER = "peer solver"  # A key of lines that also have our own solver as one.
+INSTANCE = "instance number"  # A column of the frame: its instances, counted from 0.
 TIMES = ("time_s", "cpu_s")
 # These are the same for every solver of an instance.
 OF_THE_INSTANCE = frozenset(

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from pipeline.analysis.coded import as_number, constant
-from pipeline.analysis.frame import Frame
+from pipeline.analysis.columns import groups, numbers
 from pipeline.analysis.output import save
+from pipeline.analysis.values import as_number
+from pipeline.store.flatten import flat_objects
 from pipeline.tasks import file_sha256
 from solvers import InputError
 
@@ -80,28 +82,38 @@ def merged(entries: Iterable[Optimum]) -> list[Optimum]:
     return list({entry.identity: entry for entry in entries}.values())
 
 
-def match(frame: Frame, entries: Sequence[Optimum]) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Each task's listed value (NaN for none), whether it is proven, and notes on ambiguous entries."""
-    if not entries:
-        return constant(np.nan, len(frame)), np.zeros(len(frame), bool), []
+def with_best_known(tasks: pl.DataFrame, entries: Sequence[Optimum]) -> tuple[pl.DataFrame, list[str]]:
+    """Add `best_known` and the flag `known is proven`, and give notes on ambiguous entries.
+
+    A proven entry comes first, then the instance's own optimum, then an entry that is only the best known.
+    """
+    values, proven, notes = _listed(tasks, entries)
+    own = numbers(tasks["known_optimum"])
+    use_own = ~proven & np.isfinite(own)
+    values[use_own] = own[use_own]
+    return tasks.hstack(
+        [pl.Series("best_known", values), pl.Series("known is proven", proven | use_own)]
+    ), notes
+
+
+def _listed(tasks: pl.DataFrame, entries: Sequence[Optimum]) -> tuple[np.ndarray, np.ndarray, list[str]]:
     by_content: dict[str, list[Optimum]] = defaultdict(list)
     by_name: dict[str, list[Optimum]] = defaultdict(list)
     for entry in entries:
         (by_content[entry.sha256] if entry.sha256 else by_name[_name(entry.file)]).append(entry)
-    groups = frame.groups(["file_sha256", "source", "generator_params"])
-    values, proven, notes = np.full(groups.count, np.nan), np.zeros(groups.count, bool), []
-    for group, row in enumerate(groups.representatives().tolist()):
-        if (sha256 := frame.coded("file_sha256")[row]) is None:
+    values, proven, notes = np.full(len(tasks), np.nan), np.zeros(len(tasks), bool), []
+    kinds = groups(tasks, ["file_sha256", "source", "generator_params"]) if entries else []
+    for (sha256, label, text), rows in kinds:
+        if sha256 is None:
             continue
-        source = frame.coded("source")[row] or ""
-        settings = frame.settings("generator")[frame.coded("generator_params").codes[row]]
+        source, settings = label or "", next(flat_objects("generator_params", [text]))
         name, part = _name_and_part(source, _name(str(settings.get("path"))))
         found = _best(by_content[sha256], part, settings) or _best(by_name[name], part, settings)
         if len({entry.value for entry in found}) > 1:
             notes.append(f"several known optima fit {source}, so none is used")
         elif found:
-            values[group], proven[group] = found[0].value, any(entry.proven for entry in found)
-    return values[groups.ids], proven[groups.ids], list(dict.fromkeys(notes))
+            values[rows], proven[rows] = found[0].value, any(entry.proven for entry in found)
+    return values, proven, list(dict.fromkeys(notes))
 
 
 def _best(entries: list[Optimum], part: str, settings: dict[str, Any]) -> list[Optimum]:

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
+import polars as pl
 
-from pipeline.analysis.coded import Groups
-from pipeline.analysis.frame import Frame
+from pipeline.analysis.columns import numbers
+from pipeline.analysis.names import INSTANCE
+from pipeline.messages import counted
 
+MAX_DESCRIBED = 10
 AGREEMENT = 1e-6  # Relative room before two claims contradict: peers work to about 1e-7.
 ROUNDING = 1e-12  # Relative room for the rounding of a sum.
 PRINTED_DIGITS = 6  # Lists are rounded to at least this many digits; a shorter value gives an exact error.
@@ -29,13 +32,15 @@ class _Claims:
     resolution: np.ndarray
 
 
-def define_errors(frame: Frame) -> None:
-    """Define `reference` and `error%`, with the flags `absolute`, `at most` and `contradicted`.
+def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
+    """Add `reference` and `error%`, with these flags:
 
-    The frame has `best_known` and the flag `known is proven` already.
+    is absolute   the error is no percentage
+    at most       the reference is a bound
+    contradicted  claims about the instance contradict each other
     """
-    ids, sign = frame.instances.ids, sense(frame)
-    claims = _claims(frame)
+    ids = tasks[INSTANCE].to_numpy()
+    claims = _claims(tasks, ids)
     known = ~np.isnan(claims.optimum)
     at_most = ~known & ~claims.proved
     reference = np.where(known, claims.optimum, np.where(claims.proved, claims.objective, claims.bound))
@@ -45,64 +50,75 @@ def define_errors(frame: Frame) -> None:
     noise = claims.resolution + ROUNDING * np.abs(reference) + _rounding(claims.optimum, PRINTED_DIGITS)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         scale = np.where(absolute, 1.0, 100 / np.abs(reference))
-        reference, error = reference[ids], _objectives(frame, sign)
-        np.abs(np.subtract(error, reference, out=error), out=error)
+        reference = reference[ids]
+        error = np.abs(checked_objectives(tasks) - reference)
         error[error <= noise[ids]] = 0.0
         error *= scale[ids]
-    frame.define("reference", reference * sign + 0.0)
-    frame.define("error%", error)
-    frame.define("absolute", absolute[ids])
-    frame.define("at most", at_most[ids])
-    frame.define("contradicted", np.logical_or.reduce(list(_conflicts(claims).values()))[ids])
+    columns = {
+        "reference": reference * sense(tasks) + 0.0,
+        "error%": error,
+        "is absolute": absolute[ids],
+        "at most": at_most[ids],
+        "contradicted": np.logical_or.reduce(list(_conflicts(claims).values()))[ids],
+    }
+    return tasks.hstack(pl.DataFrame(columns))
 
 
-def contradictions(frame: Frame, limit: int) -> tuple[int, list[str]]:
-    """How many of the frame's instances are contradicted, and a sentence on each of the first few.
-
-    The frame must hold every task of those instances.
-    """
-    frame = frame.take(frame.flag("contradicted"))
-    if not len(frame):
-        return 0, []
-    ids = frame.instances.ids
-    shown = range(min(limit, frame.instances.count))
-    return frame.instances.count, [_describe(frame.take(ids == instance)) for instance in shown]
+def contradictions(tasks: pl.DataFrame, instances: list[int]) -> list[str]:
+    """A sentence on each of the first few of these contradicted instances. `tasks` are the whole study's."""
+    sentences = [_describe(tasks.filter(pl.col(INSTANCE) == number)) for number in instances[:MAX_DESCRIBED]]
+    more = len(instances) - len(sentences)
+    return sentences + [f"and {counted(more, 'more instance')}"] * (more > 0)
 
 
-def sense(frame: Frame) -> np.ndarray:
+def sense(tasks: pl.DataFrame) -> np.ndarray:
     """1 for a minimum and -1 for a maximum."""
-    return frame.coded("sense").map(lambda name: -1 if name == "max" else 1).numbers()
+    return 1 - 2 * _is(tasks["sense"], "max").astype(np.int8)
 
 
-def _objectives(frame: Frame, sign: np.ndarray) -> np.ndarray:
-    objectives = sign * frame.numbers("objective")
-    objectives[~frame.solved] = np.nan
+def _is(column: pl.Series, value: str) -> np.ndarray:
+    return column.eq_missing(value).to_numpy()
+
+
+def checked_objectives(tasks: pl.DataFrame) -> np.ndarray:
+    """Times their sense; NaN for a task that is not solved."""
+    objectives = sense(tasks) * numbers(tasks["objective"])
+    objectives[~tasks["solved"].to_numpy()] = np.nan
     return objectives
 
 
-def _bounds(frame: Frame, sign: np.ndarray) -> np.ndarray:
-    bounds = sign * frame.numbers("bound")
-    bounds[np.isinf(bounds) | frame.failed] = np.nan
+def _bounds(tasks: pl.DataFrame) -> np.ndarray:
+    bounds = sense(tasks) * numbers(tasks["bound"])
+    bounds[np.isinf(bounds) | tasks["failed"].to_numpy()] = np.nan
     return bounds
 
 
-def _claims(frame: Frame) -> _Claims:
-    instances, sign, status = frame.instances, sense(frame), frame.coded("status")
+def _claims(tasks: pl.DataFrame, ids: np.ndarray) -> _Claims:
+    """`ids` number the instances from 0, so numpy can scatter to them; a group-by takes far longer."""
+    count = int(ids.max(initial=-1)) + 1
+
+    def best(choose: np.ufunc, values: np.ndarray, owners: np.ndarray = ids) -> np.ndarray:
+        result = np.full(count, np.nan)
+        choose.at(result, owners, values)
+        return result
+
+    def some(flags: np.ndarray) -> np.ndarray:
+        result = np.zeros(count, bool)
+        result[ids[flags]] = True
+        return result
+
     # A task that failed before its instance existed has no sense to give its listed value.
-    is_listed = ~np.isnan(frame.numbers("best_known")) & ~frame.coded("sense").among(None)
-    listed = sign[is_listed] * frame.numbers("best_known")[is_listed]
-    owners, proven = (
-        Groups(instances.ids[is_listed], instances.count),
-        frame.flag("known is proven")[is_listed],
-    )
+    is_listed = (tasks["best_known"].is_not_nan() & tasks["sense"].is_not_null()).to_numpy()
+    listed, owners = sense(tasks)[is_listed] * numbers(tasks["best_known"])[is_listed], ids[is_listed]
+    proven = tasks["known is proven"].to_numpy()[is_listed]
     return _Claims(
-        objective=instances.least(_objectives(frame, sign)),
-        bound=instances.greatest(_bounds(frame, sign)),
-        optimum=owners.least(np.where(proven, listed, np.nan)),
-        attained=owners.least(np.where(proven, np.nan, listed)),
-        proved=instances.tally(frame.solved & status.among("optimal")) > 0,
-        infeasible=instances.tally(status.among("infeasible")) > 0,
-        resolution=np.nan_to_num(instances.greatest(frame.numbers("resolution"))),
+        objective=best(np.fmin, checked_objectives(tasks)),
+        bound=best(np.fmax, _bounds(tasks)),
+        optimum=best(np.fmin, listed[proven], owners[proven]),
+        attained=best(np.fmin, listed[~proven], owners[~proven]),
+        proved=some(tasks["solved"].to_numpy() & _is(tasks["status"], "optimal")),
+        infeasible=some(_is(tasks["status"], "infeasible")),
+        resolution=np.nan_to_num(best(np.fmax, numbers(tasks["resolution"]))),
     )
 
 
@@ -146,14 +162,15 @@ def _half_unit(value: float, least_digits: int) -> float:
     return 0.5 * 10.0**spare if not least_digits and spare > 0 and len(digits) <= PRINTED_DIGITS else 0.0
 
 
-def _describe(tasks: Frame) -> str:
-    sentence = next(text for text, found in _conflicts(_claims(tasks)).items() if found[0])
-    sign, solver = sense(tasks), tasks.coded("solver")
-    finder = int(np.argmin(np.nan_to_num(_objectives(tasks, sign), nan=np.inf)))
-    bounder = int(np.argmax(np.nan_to_num(_bounds(tasks, sign), nan=-np.inf)))
-    return f"{tasks.coded('instance')[0]}: " + sentence.format(
-        objective=f"the checked objective {tasks.numbers('objective')[finder]:.12g} of {solver[finder]}",
-        bound=f"the bound {tasks.numbers('bound')[bounder]:.12g} of {solver[bounder]}",
-        known=f"{tasks.instances.least(tasks.numbers('best_known'))[0]:.12g}",
-        denier=solver[int(np.argmax(tasks.coded("status").among("infeasible")))],
+def _describe(tasks: pl.DataFrame) -> str:
+    """What is contradictory in the tasks of one instance."""
+    conflicts = _conflicts(_claims(tasks, np.zeros(len(tasks), int)))
+    sentence, solver = next(text for text, found in conflicts.items() if found[0]), tasks["solver"]
+    finder = int(np.argmin(np.nan_to_num(checked_objectives(tasks), nan=np.inf)))
+    bounder = int(np.argmax(np.nan_to_num(_bounds(tasks), nan=-np.inf)))
+    return f"{tasks['instance'][0]}: " + sentence.format(
+        objective=f"the checked objective {numbers(tasks['objective'])[finder]:.12g} of {solver[finder]}",
+        bound=f"the bound {numbers(tasks['bound'])[bounder]:.12g} of {solver[bounder]}",
+        known=f"{np.fmin.reduce(numbers(tasks['best_known'])):.12g}",
+        denier=solver[int(np.argmax(_is(tasks["status"], "infeasible")))],
     )

@@ -1,51 +1,57 @@
-"""Statistics of groups, and of paired samples."""
+"""Statistics of a sample, and of paired samples."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from pipeline.analysis.coded import Groups
-
-STATISTICS = ("mean", "median", "min", "max", "sum", "geomean", "sgm")
 RESAMPLES = 4000
 RESAMPLED_VALUES = 1024
 EXACT_PAIRS = 200
 
 
-def summarise(values: np.ndarray, groups: Groups, stat: str, shift: float = 1.0) -> np.ndarray:
-    """The statistic of each group's values that are not NaN; NaN where there are none.
+def _sum(values: np.ndarray) -> float:
+    """Term by term: a faster order depends on the machine, and so would the last digit of a CSV."""
+    return np.cumsum(values)[-1] + 0.0
 
-    `sgm` is exp(mean(log(value + shift))) - shift.
-    """
-    if stat == "min":
-        return groups.least(values)
-    if stat == "max":
-        return groups.greatest(values)
-    missing = np.isnan(values)
-    sizes = groups.tally() - groups.tally(missing)
 
-    def sums(terms: np.ndarray) -> np.ndarray:
-        return np.bincount(
-            groups.ids, np.where(missing, 0.0, terms) if missing.any() else terms, groups.count
-        )
+def _mean(values: np.ndarray) -> float:
+    return _sum(values) / len(values)
 
+
+def _median(values: np.ndarray) -> float:
+    ordered = np.sort(values)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
+# Each takes at least one value, none of them NaN, and the shift.
+STATISTICS: dict[str, Callable[[np.ndarray, float], float]] = {
+    "mean": lambda values, _: _mean(values),
+    "median": lambda values, _: _median(values),
+    "min": lambda values, _: values.min(),
+    "max": lambda values, _: values.max(),
+    "sum": lambda values, _: _sum(values),
+    "geomean": lambda values, _: np.exp(_mean(np.log(values))),
+    # exp(mean(log(value + shift))) - shift, in a form in which a value far below the shift keeps its digits.
+    "sgm": lambda values, shift: shift * np.expm1(_mean(np.log1p(values / shift))),
+}
+
+
+def summarise(values: np.ndarray, stat: str, shift: float = 1.0) -> float:
+    """The statistic of the values that are not NaN; NaN if there are none."""
+    values = values[~np.isnan(values)]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        if stat == "median":
-            return _medians(values[~missing], Groups(groups.ids[~missing], groups.count), sizes)
-        if stat == "geomean":
-            return np.exp(sums(np.log(values)) / sizes)
-        if stat == "sgm":  # In this form a value far below the shift keeps its digits.
-            return shift * np.expm1(sums(np.log1p(values / shift)) / sizes)
-        return sums(values) / (sizes if stat == "mean" else np.where(sizes, 1.0, np.nan))
+        return float(STATISTICS[stat](values, shift)) if len(values) else math.nan
 
 
-def _medians(values: np.ndarray, groups: Groups, sizes: np.ndarray) -> np.ndarray:
-    order = np.argsort(values)
-    # A stable sort of 16-bit keys is a radix sort.
-    ids = groups.ids.astype(np.uint16) if groups.count <= 2**16 else groups.ids
-    ordered = np.append(values[order[np.argsort(ids[order], kind="stable")]], np.nan)
-    starts = np.cumsum(sizes) - sizes
-    return np.where(sizes, (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2, np.nan)
+def pair(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of every pair of equal values."""
+    order = np.argsort(right, kind="stable")
+    starts = np.searchsorted(right[order], left, "left")
+    counts = np.searchsorted(right[order], left, "right") - starts
+    lefts = np.repeat(np.arange(len(left)), counts)
+    within = np.arange(len(lefts)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return lefts, order[starts[lefts] + within]
 
 
 def bootstrap_interval(values: np.ndarray, confidence: float = 0.95) -> tuple[float, float]:
@@ -69,13 +75,15 @@ def wilcoxon(differences: np.ndarray) -> float:
     It is exact up to `EXACT_PAIRS` pairs, and from the normal approximation above.
     """
     differences = differences[differences != 0]
+    if len(differences) > EXACT_PAIRS:
+        from scipy import stats
+
+        return float(stats.wilcoxon(differences, method="approx").pvalue)
+    # scipy's exact distribution takes no account of ties.
     _, tie, tied = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
     ranks = (2 * np.cumsum(tied) - tied + 1)[tie]  # Doubled, so that they are whole.
     total, positive = int(ranks.sum()), int(ranks[differences > 0].sum())
     smaller = min(positive, total - positive)
-    if len(ranks) > EXACT_PAIRS:
-        deviation = math.sqrt(float(np.square(ranks.astype(float)).sum())) / 2
-        return math.erfc((total / 2 - smaller) / deviation / math.sqrt(2))
     chances = np.zeros(total + 1)  # Of each rank sum, when every sign is a coin's toss.
     chances[0] = 1.0
     for rank in ranks.tolist():

@@ -1,23 +1,27 @@
-"""A study as tables, comparisons and reports see it: its tasks with their references and errors."""
+"""A study as tables, comparisons and reports see it: one Polars frame with a row for each task.
+
+Beside the stored columns that were asked for, the frame has every setting, `names.DERIVED`, `INSTANCE`,
+and the flags of `outcomes` and `reference`. `columns` reads any of them.
+"""
 
 import os
-from collections.abc import Iterable, Sequence
+import posixpath
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
+import polars as pl
 import pyarrow as pa
 
 from pipeline.analysis import optima as known
-from pipeline.analysis.coded import Coded
-from pipeline.analysis.frame import Frame, folder_of
-from pipeline.analysis.names import stored_column
-from pipeline.analysis.reference import contradictions, define_errors
-from pipeline.messages import counted
+from pipeline.analysis.columns import mapped, numbers
+from pipeline.analysis.names import INSTANCE, stored_column
+from pipeline.analysis.outcomes import with_outcomes
+from pipeline.analysis.reference import contradictions, with_errors
+from pipeline.analysis.settings import with_settings
 from pipeline.store.read import open_study, read_results
 from solvers import InputError
 
-MAX_DESCRIBED = 10
 # Columns with few distinct values, which Parquet hands over already encoded.
 _REPEATING = (
     *("problem", "generator", "generator_params", "generator_code", "file", "file_sha256", "sense"),
@@ -25,103 +29,122 @@ _REPEATING = (
 )
 _ALWAYS = (
     *_REPEATING,
-    *("instance_id", "instance", "m", "n", "objective", "bound", "verified", "known_optimum", "resolution"),
-    "time_s",
+    *("instance_id", "m", "n", "objective", "bound", "verified", "known_optimum", "resolution", "time_s"),
+    *("generator.m", "generator.n", "limits.time_s"),
 )
 
 
 @dataclass(frozen=True)
 class Study:
-    """`tasks` also has `source`, `folder`, `matrix_mb`, `best_known`, `reference` and `error%`, and the
-    flags `absolute` (the error is no percentage), `at most` (the reference is a bound) and `contradicted`.
-    """
-
     path: Path
-    tasks: Frame
+    tasks: pl.DataFrame
     notes: list[str]  # What a reader must be told: damaged files, a run in progress.
 
-    def contradictions(self, part: Frame | None = None) -> list[str]:
+    def contradictions(self, part: pl.DataFrame | None = None) -> list[str]:
         """A sentence on each of the first contradicted instances, of all or of those in `part`."""
-        tasks = self.tasks
-        if not tasks.flag("contradicted").any():
-            return []
-        if part is not None:
-            tasks = tasks.take(np.isin(tasks.instances.ids, tasks.instances.ids[part.rows]))
-        count, sentences = contradictions(tasks, MAX_DESCRIBED)
-        more = count - len(sentences)
-        return sentences + [f"and {counted(more, 'more instance')}"] * (more > 0)
+        part = self.tasks if part is None else part
+        instances = part[INSTANCE].filter(part["contradicted"]).unique()
+        return contradictions(self.tasks, instances.sort().to_list())
 
 
 def load_study(
-    study: str | os.PathLike[str], names: Iterable[str] = (), optima: Sequence[known.Optimum] = ()
+    study: str | os.PathLike[str],
+    names: Iterable[str] = (),
+    optima: Sequence[known.Optimum] = (),
+    figures: Collection[str] = (),
 ) -> Study:
-    """Read what every table needs, and the columns behind `names`. `optima` add to the study's own."""
-    path = open_study(study)
-    table, saved, notes = read_tasks(path, names)
-    tasks, more_notes = analyse(table, known.merged([*saved, *optima]))
+    """Read what every table needs, and `names`; of these, `figures` are wanted only as numbers.
+
+    `optima` add to the study's own.
+    """
+    path, names = open_study(study), list(names)
+    stored, saved, notes = read_tasks(path, names)
+    tasks, more_notes = analyse([stored], names, [*saved, *optima], figures)
+    if "instance" not in tasks.columns and tasks["contradicted"].any():
+        del tasks
+        return load_study(path, [*names, "instance"], optima, figures)
     return Study(path, tasks, notes + more_notes)
 
 
-def read_tasks(study: Path, names: Iterable[str]) -> tuple[pa.Table, list[known.Optimum], list[str]]:
-    """A study's rows, its known optima, and notes on what could not be read."""
-    columns = dict.fromkeys([*_ALWAYS, *sorted(filter(None, map(stored_column, names)))])
+def read_tasks(
+    study: Path, names: Sequence[str]
+) -> tuple[dict[str, pa.ChunkedArray], list[known.Optimum], list[str]]:
+    """A study's stored columns, its known optima, and notes on what could not be read.
+
+    Labels are the dearest column, so they are read only if they are asked for or are those of files.
+    """
+    columns = dict.fromkeys(filter(None, map(stored_column, [*_ALWAYS, *names])))
     rows = read_results(study, list(columns), dictionary=_REPEATING)
-    pa.default_memory_pool().release_unused()  # Arrow would keep the reader's scratch memory from numpy.
+    if "instance" not in columns and rows.table["file_sha256"].null_count < rows.table.num_rows:
+        del rows
+        return read_tasks(study, [*names, "instance"])
+    stored = dict(zip(rows.table.column_names, rows.table.columns, strict=True))
     try:
-        return rows.table, known.saved_optima(study), rows.notes
+        return stored, known.saved_optima(study), rows.notes
     except InputError as fault:
-        return rows.table, [], [*rows.notes, str(fault)]
+        return stored, [], [*rows.notes, str(fault)]
 
 
-def analyse(table: pa.Table, optima: Sequence[known.Optimum]) -> tuple[Frame, list[str]]:
-    tasks = Frame(table)
-    tasks.define("source", _sources(tasks))
-    tasks.define("folder", tasks.coded("file").map(folder_of))
-    _place_early_failures(tasks)
-    tasks.define("matrix_mb", _matrix_sizes(tasks))
+def analyse(
+    studies: Sequence[dict[str, pa.ChunkedArray]],
+    names: Collection[str],
+    optima: Iterable[known.Optimum],
+    figures: Collection[str] = (),
+) -> tuple[pl.DataFrame, list[str]]:
+    """The frame of the studies' tasks, with notes. It empties `studies`, so that no column is held twice."""
 
-    listed, proven, notes = known.match(tasks, optima)
-    own = tasks.numbers("known_optimum")
-    use_own = ~proven & np.isfinite(own)
-    tasks.define("best_known", np.where(use_own, own, listed) if use_own.any() else listed)
-    tasks.define("known is proven", proven | use_own)
-    define_errors(tasks)
-    return tasks, notes
+    def take(name: str) -> pa.ChunkedArray:
+        parts = [stored.pop(name) for stored in studies]
+        return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
 
-
-def _sources(tasks: Frame) -> Coded:
-    """A file's instance label, and else the generator's name: generated labels differ from seed to seed."""
-    generator, from_file = tasks.coded("generator"), ~tasks.coded("file_sha256").among(None)
-    if not from_file.any():
-        return generator
-    labels = tasks.take(from_file).coded("instance")
-    codes = generator.codes.copy()
-    codes[from_file] = labels.codes + len(generator.values)
-    return Coded.of(codes, generator.values + labels.values)
-
-
-def _matrix_sizes(tasks: Frame) -> np.ndarray:
-    megabytes = tasks.coded("m").numbers() * tasks.coded("n").numbers()
-    megabytes *= 8 / 2**20
-    return megabytes
+    # Whole numbers from 0 are far cheaper to group by than the ids.
+    ids = take("instance_id").dictionary_encode("encode").combine_chunks()
+    columns = [pl.Series(INSTANCE, ids.indices)]
+    if "instance_id" in names:
+        columns.append(pl.Series("instance_id", ids.dictionary_decode()))
+    del ids
+    tasks = pl.DataFrame(columns + [_series(name, take(name)) for name in list(studies[0])])
+    tasks = with_outcomes(with_settings(tasks, [*_ALWAYS, *names], figures))
+    tasks = _with_early_failures_placed(_with_sources(tasks))
+    if "matrix_mb" in names:
+        tasks = tasks.with_columns(matrix_mb=pl.col("m").cast(pl.Float64) * pl.col("n") * (8 / 2**20))
+    tasks, notes = known.with_best_known(tasks, known.merged(optima))
+    return with_errors(tasks), notes
 
 
-def _place_early_failures(tasks: Frame) -> None:
-    """A task that failed before its instance existed takes the problem and size of its siblings, so
-    that it is counted on their line."""
+def _series(name: str, column: pa.ChunkedArray) -> pl.Series:
+    if pa.types.is_timestamp(column.type):
+        column = column.cast(pa.string())
+    return pl.Series(name, column).rechunk()
+
+
+def _with_sources(tasks: pl.DataFrame) -> pl.DataFrame:
+    """`source` is a file's label, or the generator's name: generated labels differ from seed to seed."""
+    source = pl.col("generator")
+    if tasks["file_sha256"].count():
+        from_file = pl.col("file_sha256").is_not_null()
+        source = (
+            pl.when(from_file)
+            .then(pl.when(from_file).then("instance").cast(pl.Categorical))
+            .otherwise(source)
+        )
+    folder = mapped(tasks["file"], lambda file: file and posixpath.basename(posixpath.dirname(file)))
+    return tasks.with_columns(source=source, folder=folder)
+
+
+def _with_early_failures_placed(tasks: pl.DataFrame) -> pl.DataFrame:
+    """A task that failed before its instance existed takes the problem and size of its siblings, or the
+    size that it asked for, so that it is counted on their line."""
     siblings = ["generator", "generator_params", "source"]
     for name, kin in (("problem", ["generator"]), ("problem", ["solver"]), ("m", siblings), ("n", siblings)):
-        column = tasks.coded(name)
-        if None in column.values:
-            missing, groups = column.among(None), tasks.groups(kin)
-            codes = np.where(missing, np.nan, column.codes)
-            least = groups.least(codes)
-            agreed = (least == groups.greatest(codes))[groups.ids]
-            column = Coded.of(
-                np.where(agreed, least[groups.ids], column.codes).astype(np.int32), column.values
+        if 0 < tasks[name].null_count() < len(tasks):
+            given = pl.col(name).drop_nulls()
+            agreed = pl.when(given.n_unique() == 1).then(given.first()).over(kin)
+            tasks = tasks.with_columns(pl.col(name).fill_null(agreed))
+    for name in ("m", "n"):
+        if tasks[name].has_nulls():
+            asked = numbers(
+                mapped(tasks[f"generator.{name}"], lambda size: size if type(size) is int else None)
             )
-        if None in column.values and name != "problem":
-            asked = tasks.coded(f"generator.{name}").map(lambda size: size if type(size) is int else None)
-            codes = np.where(column.among(None), asked.codes + len(column.values), column.codes)
-            column = Coded.of(codes, column.values + asked.values)
-        tasks.define(name, column)
+            tasks = tasks.with_columns(pl.col(name).fill_null(pl.Series(asked).cast(pl.Int64, strict=False)))
+    return tasks

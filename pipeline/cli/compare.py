@@ -1,9 +1,9 @@
 """optsweep compare: two studies, or two solvers in one, paired by instance."""
 
-import argparse
 import math
 from pathlib import Path
 
+from pipeline.cli.arguments import Parser
 from pipeline.cli.table import FORMATS, show
 
 EXAMPLES = """examples:
@@ -22,8 +22,8 @@ def main(argv: list[str]) -> int:
     if not 1 <= arguments.threshold <= math.inf:
         parser.error("--threshold is a ratio of times, so at least 1; 1.1 allows 10%")
 
-    from pipeline.analysis.compare import Selection, compare
     from pipeline.analysis.filters import parse_filter
+    from pipeline.analysis.tables.compare import Selection, compare
 
     both = parse_filter(arguments.filter)
     solver_a, solver_b = ([f"solver={name}"] for name in arguments.solvers) if arguments.solvers else ([], [])
@@ -34,13 +34,13 @@ def main(argv: list[str]) -> int:
     return 1 if comparison.regressed or comparison.table.contradictions else 0
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="optsweep compare",
-        description="Compare B with its baseline A, instance by instance: speed, status and objective.",
-        epilog=EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+def _parser() -> Parser:
+    parser = Parser(
+        "compare",
+        "Compare B with its baseline A, instance by instance: speed, status and objective.",
+        EXAMPLES,
     )
+    parser.allow_abbrev = True  # Users' scripts may shorten these options.
     add = parser.add_argument
     add("first", metavar="STUDY", type=Path, help="the study of A")
     add("second", metavar="STUDY", type=Path, nargs="?", help="the study of B, if it is another")

@@ -73,7 +73,7 @@ def _plan(options: argparse.Namespace) -> "Plan":
 
 def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextIO | None) -> int:
     from pipeline.analysis.optima import read_optima, save_optima
-    from pipeline.analysis.tables import check_layouts, publish
+    from pipeline.analysis.tables.publishing import check_layouts, publish
     from pipeline.driver.run import Driver
     from pipeline.store.files import explained
 
@@ -92,7 +92,7 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
 
 def _dry_run(plan: "Plan") -> int:
     from pipeline.analysis.optima import read_optima
-    from pipeline.analysis.tables import check_layouts
+    from pipeline.analysis.tables.publishing import check_layouts
     from pipeline.driver.run import JOB_QUEUES, Driver
 
     check_layouts(plan.tables, plan.catalog.user_folders)

@@ -5,13 +5,17 @@ from __future__ import annotations
 import argparse
 import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pipeline.cli.arguments import Parser
+from pipeline.messages import say, suggestion
+from solvers import InputError
+
 if TYPE_CHECKING:
-    from pipeline.analysis.frame import Frame
-    from pipeline.analysis.layout import Layout
-    from pipeline.analysis.model import Table
+    import polars as pl
+
+    from pipeline.analysis.tables.layout import Layout
+    from pipeline.analysis.tables.model import Table
 
 FORMATS = ("text", "md", "csv", "json", "latex")
 EXAMPLES = """examples:
@@ -30,19 +34,17 @@ def main(argv: list[str]) -> int:
     # Arrow's own allocator would keep the reader's scratch memory from numpy, a third of the peak.
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
 
-    from pipeline.analysis.build import build_table
-    from pipeline.analysis.layout import find_layout
     from pipeline.analysis.optima import read_optima
     from pipeline.analysis.study import load_study
+    from pipeline.analysis.tables.build import build_table
+    from pipeline.analysis.tables.layout import find_layout
     from pipeline.store.read import open_study
-    from solvers import InputError
 
     path = open_study(arguments.study)
     original = find_layout(arguments.layout, arguments.config_dir, path)
     layout = _adjusted(original, arguments)
-    study = load_study(
-        path, [*layout.names(), *layout.pool], read_optima(arguments.optima) if arguments.optima else []
-    )
+    optima = read_optima(arguments.optima) if arguments.optima else []
+    study = load_study(path, [*layout.names(), *layout.pool], optima, layout.figures())
     if not len(study.tasks):
         raise InputError("; ".join([f"{path} is empty: it has no rows", *study.notes]))
     _check_settings(study.tasks, {*layout.names(), *layout.pool} - {*original.names(), *original.pool})
@@ -55,9 +57,8 @@ def main(argv: list[str]) -> int:
 
 def show(table: Table, format: str) -> None:
     """Print a table. What its format has no place for, or a file would hide, goes to standard error."""
-    from pipeline.analysis.render import render
-    from pipeline.analysis.tables import write
-    from pipeline.messages import say
+    from pipeline.analysis.tables.publishing import write
+    from pipeline.analysis.tables.render import render
 
     write(render(table, format), sys.stdout)
     for note in table.notes:
@@ -67,17 +68,15 @@ def show(table: Table, format: str) -> None:
         say(f"CONTRADICTION: {sentence}")
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="optsweep table",
-        description="Print a study's results. Unlike settings get key columns by themselves.",
-        epilog=EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+def _parser() -> Parser:
+    parser = Parser(
+        "table", "Print a study's results. Unlike settings get key columns by themselves.", EXAMPLES
     )
+    parser.allow_abbrev = True  # Users' scripts may shorten these options.
     add = parser.add_argument
     add("study", metavar="STUDY", help="the study's folder")
     add("--layout", default="default", metavar="NAME", help="a layout's name, or its .yaml file")
-    add("--config-dir", action="append", default=[], type=Path, metavar="DIR", help="holds table/NAME.yaml")
+    parser.add_config_dir()
     add("--rows", metavar="NAME,...", help="the keys that make a line, such as m,n,solver")
     add("--columns", metavar="NAME[:STAT],...", help="the figures, such as solved,time_s:max,metrics.nodes")
     add(
@@ -95,10 +94,9 @@ def _parser() -> argparse.ArgumentParser:
 def _adjusted(layout: Layout, arguments: argparse.Namespace) -> Layout:
     """The layout with the options applied."""
     from pipeline.analysis.filters import parse_filter
-    from pipeline.analysis.grouping import pooling
-    from pipeline.analysis.layout import positive, read_column, read_key, read_pooled
+    from pipeline.analysis.keys import pooling
     from pipeline.analysis.names import check_name
-    from solvers import InputError
+    from pipeline.analysis.tables.layout import positive, read_column, read_key, read_pooled
 
     stat = read_column({"value": "time_s", "stat": arguments.stat}, "--stat").stat
     columns = [column.with_stat(stat) if column.stat == "mean" else column for column in layout.columns]
@@ -129,16 +127,13 @@ def _split(names: str) -> list[str]:
     return [name.strip() for name in names.split(",") if name.strip()]
 
 
-def _check_settings(tasks: Frame, names: set[str]) -> None:
+def _check_settings(tasks: pl.DataFrame, names: set[str]) -> None:
     """A setting or metric that no task has is a typing mistake."""
-    import numpy as np
-
-    from pipeline.messages import suggestion
-    from solvers import InputError
+    from pipeline.analysis.settings import stored_names
 
     for name in sorted(names):
         prefix, dot, _ = name.partition(".")
-        is_blank = dot and "*" not in name and not tasks.is_text(name) and np.isnan(tasks.numbers(name)).all()
-        if is_blank and name not in (known := tasks.setting_names(prefix)):
+        is_blank = dot and "*" not in name and not tasks[name].count()
+        if is_blank and name not in (known := stored_names(tasks, prefix)):
             hint = suggestion(name, known).replace("; see optsweep list", "")
             raise InputError(f"no task has {name}{hint}")

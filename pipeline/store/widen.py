@@ -17,14 +17,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.store.flatten import flat_objects
 from pipeline.store.read import read_results
 from pipeline.store.schema import JSON_COLUMNS
-from solvers import InputError
 
 NON_FINITE = frozenset({"inf", "-inf", "nan"})  # How strict JSON holds these floats.
 EXACT_IN_FLOAT = 2**53
 DECIMAL_DIGITS = 38
-PARSE_BATCH = 500  # Few enough objects alive at once that the garbage collector stays idle.
 
 
 def load_wide(study: str | os.PathLike[str]) -> pa.Table:
@@ -52,8 +51,8 @@ def _typed_columns(source: str, texts: pa.ChunkedArray) -> Iterator[tuple[str, p
     text_of_row = encoded.indices.to_numpy()
     holders: dict[str, list[int]] = defaultdict(list)
     values: dict[str, list[Any]] = defaultdict(list)
-    for index, mapping in enumerate(_parse(source, encoded.dictionary)):
-        for key, value in _flatten(mapping).items():
+    for index, mapping in enumerate(flat_objects(source, encoded.dictionary.to_pylist())):
+        for key, value in mapping.items():
             holders[key].append(index)
             values[key].append(value)
     for key in sorted(values):
@@ -61,32 +60,6 @@ def _typed_columns(source: str, texts: pa.ChunkedArray) -> Iterator[tuple[str, p
         position[holders.pop(key)] = np.arange(len(values[key]))
         position = position[text_of_row]
         yield key, _typed(values.pop(key)).take(pa.array(position, mask=position < 0))
-
-
-def _parse(source: str, texts: pa.Array) -> Iterator[dict[str, Any]]:
-    for start in range(0, len(texts), PARSE_BATCH):
-        batch = texts.slice(start, PARSE_BATCH).to_pylist()
-        try:
-            mappings = json.loads(f"[{','.join(batch)}]")
-        except ValueError:
-            mappings = []
-        if len(mappings) != len(batch) or set(map(type, mappings)) != {dict}:
-            raise InputError(f"the column {source} holds text that is not a JSON object")
-        yield from mappings
-
-
-def _flatten(mapping: dict[str, Any]) -> dict[str, Any]:
-    """Dot the keys of nested mappings. One whose dotted keys are taken stays whole."""
-    if dict not in map(type, mapping.values()):
-        return mapping
-    flat = dict(mapping)
-    for key, value in mapping.items():
-        if type(value) is dict and value:
-            inner = {f"{key}.{name}": item for name, item in _flatten(value).items()}
-            if flat.keys().isdisjoint(inner):
-                del flat[key]
-                flat.update(inner)
-    return flat
 
 
 def _typed(values: list[Any]) -> pa.Array:

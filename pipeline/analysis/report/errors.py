@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import polars as pl
 from matplotlib.figure import Figure
 
-from pipeline.analysis.frame import Frame
+from pipeline.analysis.columns import numbers
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import MAX_METHODS, Family, methods, parts
 
@@ -25,22 +26,22 @@ class Spread:
     total: int
 
     @staticmethod
-    def of(tasks: Frame) -> "Spread":
-        errors = tasks.numbers("error%")
+    def of(tasks: pl.DataFrame) -> "Spread":
+        errors = numbers(tasks["error%"])
         return Spread(
             int((errors == 0).sum()), np.sort(errors[np.isfinite(errors) & (errors > 0)]), len(tasks)
         )
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    absolute = family.tasks.flag("absolute")
-    errors = family.tasks.numbers("error%")
+    absolute = family.tasks["is absolute"].to_numpy()
+    errors = numbers(family.tasks["error%"])
     if (errors == 0).any() and not (errors > 0).any():
         family.notes.append("Every answer that has a reference equals it, so there are no errors to draw.")
     for chosen, unit in ((~absolute, "%"), (absolute, "")):
-        tasks = family.tasks.take(chosen)
         if not (np.isfinite(errors[chosen]) & (errors[chosen] > 0)).any():
             continue
+        tasks = family.tasks.filter(chosen)
         spreads = [(name, Spread.of(part)) for name, part in parts(tasks, methods(tasks))]
         if len(spreads) > MAX_METHODS:
             spreads.sort(key=lambda item: not len(item[1].errors))
@@ -54,7 +55,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         )
         if any(len(spread.errors) > MAX_DOTS for _, _, spread in rows):
             caption += f" Of more than {MAX_DOTS} errors, the dots are evenly spaced quantiles."
-        if (tasks.flag("at most") & (errors[chosen] > 0)).any():
+        if (tasks["at most"].to_numpy() & (errors[chosen] > 0)).any():
             caption += (
                 " Where no optimum is known the reference is the best bound, so errors are at most these."
             )

@@ -1,13 +1,16 @@
 """The tasks of one problem family, and the names that figures give to their parts."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 
-from pipeline.analysis.coded import Coded, Groups, as_text, sort_key
-from pipeline.analysis.frame import Frame
-from pipeline.analysis.grouping import method_keys, pooling
+from pipeline.analysis.columns import from_values, groups
+from pipeline.analysis.keys import method_keys, pooling
+from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.values import as_text, sort_key, tagged
 
 MAX_METHODS = 12  # In one figure.
 
@@ -15,7 +18,7 @@ MAX_METHODS = 12  # In one figure.
 @dataclass
 class Family:
     name: str
-    tasks: Frame
+    tasks: pl.DataFrame
     notes: list[str] = field(default_factory=list)  # What its figures leave out.
     _looks: dict[str, int] = field(default_factory=dict)
 
@@ -30,49 +33,43 @@ class Family:
         return items[:most]
 
 
-def families(tasks: Frame) -> list[Family]:
+def families(tasks: pl.DataFrame) -> list[Family]:
     """Tasks that failed before their family was known belong to none."""
-    return [Family(name, part) for name, part in parts(tasks, tasks.coded("problem")) if name is not None]
+    return [Family(name, part) for name, part in parts(tasks, tasks["problem"]) if name is not None]
 
 
-def parts(tasks: Frame, column: Coded) -> Iterator[tuple[str, Frame]]:
+def parts(tasks: pl.DataFrame, column: pl.Series) -> Iterator[tuple[str, pl.DataFrame]]:
     """Each value of a column with its tasks, in natural order."""
-    members = Groups(column.codes, len(column.values)).members()
-    if len(members) > 1:
-        tasks = tasks.take(np.arange(len(tasks)))  # Else each part would number the whole study's rows anew.
-    for code in sorted(range(len(members)), key=lambda code: sort_key(column.values[code])):
-        yield column.values[code], tasks if len(members) == 1 else tasks.take(members[code])
+    found = groups(column.to_frame(), [column.name])
+    for (value,), rows in sorted(found, key=lambda group: sort_key(group.values[0])):
+        yield value, tasks if len(found) == 1 else tasks[rows]
 
 
-def methods(tasks: Frame) -> Coded:
+def methods(tasks: pl.DataFrame) -> pl.Series:
     """Each task's solver, with the settings that tell it from that solver's other tasks.
 
     Limits count only where one instance was run under several: larger instances often get more time.
     """
-    keys = method_keys(tasks, tasks.groups(["solver"]), pooling(["limits"]))
-    same = tasks.instances
-    for column in map(tasks.coded, ["solver", *keys]):
-        same = same.split(column.codes, len(column.values))
-    return labels(tasks, "solver", [*keys, *method_keys(tasks, same)])
+    keys = method_keys(tasks, ["solver"], pooling(["limits"]))
+    return labels(tasks, "solver", [*keys, *method_keys(tasks, [INSTANCE, "solver", *keys])])
 
 
-def labels(tasks: Frame, head: str, keys: Sequence[str]) -> Coded:
+def labels(tasks: pl.DataFrame, head: str, keys: Sequence[str]) -> pl.Series:
     """Each task's value of `head`, followed by those of `keys` that vary under that value."""
-    groups, heads = tasks.groups([head, *keys]), tasks.coded(head)
-    rows = groups.representatives()
-    words = [[as_text(heads[row])] for row in rows]
-    under = Groups(heads.codes[rows], len(heads.values))
-    for key in keys:
-        column = tasks.coded(key)
-        codes = column.codes[rows].astype(float)
-        for group in np.flatnonzero((under.least(codes) < under.greatest(codes))[under.ids]):
-            words[group].append(_setting(key, column[rows[group]], head))
+    found, under = groups(tasks, [head, *keys]), defaultdict(set)
+    for (first, *values), _ in found:
+        for key, value in zip(keys, values, strict=True):
+            under[first, key].add(tagged(value))
     texts: dict[str, None] = {}
-    for text in map(" ".join, words):
+    places = np.zeros(len(tasks), np.uint32)
+    for place, ((first, *values), rows) in enumerate(found):
+        pairs = zip(keys, values, strict=True)
+        words = (_setting(key, value, head) for key, value in pairs if len(under[first, key]) > 1)
+        text = " ".join([as_text(first), *words])
         while text in texts:  # The text "1" and the number 1 print alike.
             text += "′"
-        texts[text] = None
-    return Coded(groups.ids, list(texts))
+        texts[text], places[rows] = None, place
+    return from_values(texts, places).alias("label")
 
 
 def _setting(key: str, value: object, head: str) -> str:

@@ -4,30 +4,33 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
+import polars as pl
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from pipeline.analysis.coded import Coded, Groups, as_text, sort_key
-from pipeline.analysis.frame import Frame
-from pipeline.analysis.grouping import instance_keys, method_keys
-from pipeline.analysis.model import Mark
+from pipeline.analysis.columns import count_groups, groups, numbers, varying
+from pipeline.analysis.keys import instance_keys, method_keys
+from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import Family, labels, parts
+from pipeline.analysis.settings import SETTINGS, setting_names
 from pipeline.analysis.statistics import summarise
+from pipeline.analysis.tables.model import Mark
+from pipeline.analysis.values import as_text, sort_key, tagged
 
 MAX_SWEEPS = 2
 MAX_PANELS = 6
 MAX_VALUES = 16  # Along a side; of more, evenly spaced ones are drawn.
 LEAST_FILL = 0.8  # Of a grid's cells. Zipped settings fill at most half.
-MARKS = (Mark.LIMIT, Mark.FAILED)
+FLAGS = {Mark.LIMIT: "limited", Mark.FAILED: "failed"}
 SMALLEST_ERROR = 1e-4  # In percent. Below it, errors are the solvers' tolerances.
 _CELL_TEXT: dict[str, Any] = {"ha": "center", "va": "center", "size": 7.5, "in_layout": False}
 
@@ -42,20 +45,19 @@ class Sweep:
     generator: str
     sides: tuple[Side, Side]
     values: list[list[tuple[Any, ...]]]
-    panels: list[tuple[str, Frame]]
+    panels: list[tuple[str, pl.DataFrame]]
 
-    def grid(self, tasks: Frame, values: np.ndarray, stat: str) -> np.ndarray:
+    def grid(self, tasks: pl.DataFrame, values: np.ndarray, stat: str) -> np.ndarray:
         """The statistic of each cell, with the first side down and the second across."""
-        places = []
-        for side, shown in zip(self.sides, self.values, strict=True):
-            place_of = {_identity(value): place for place, value in enumerate(shown)}
-            column = _along(tasks, side)
-            places.append(
-                np.array([place_of.get(_identity(value), -1) for value in column.values])[column.codes]
-            )
-        drawn, (down, across) = np.minimum(*places) >= 0, map(len, self.values)
-        cells = Groups((places[0] * across + places[1])[drawn], down * across)
-        return summarise(values[drawn].astype(float), cells, stat).reshape(down, across)
+        down, across = (
+            {tuple(map(tagged, value)): place for place, value in enumerate(shown)} for shown in self.values
+        )
+        grid, cut = np.full((len(down), len(across)), np.nan), len(self.sides[0])
+        for keys, rows in groups(tasks, [*self.sides[0], *self.sides[1]]):
+            cell = tuple(map(tagged, keys))
+            if cell[:cut] in down and cell[cut:] in across:
+                grid[down[cell[:cut]], across[cell[cut:]]] = summarise(values[rows], stat)
+        return grid
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
@@ -63,9 +65,9 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         panels = [tasks for _, tasks in sweep.panels]
         subject = f"{' and '.join(_name(side, brief=True) for side in sweep.sides)}: {sweep.generator}"
         height = max(2.8, 0.2 + _shape(sweep)[0] * (0.95 + 0.22 * len(sweep.values[0])))
-        used = [mark for mark in MARKS if any(_flags(tasks, mark).any() for tasks in panels)]
+        used = [mark for mark, flag in FLAGS.items() if any(tasks[flag].any() for tasks in panels)]
         marks = "".join(f" {mark.sign} {mark.meaning}." for mark in used)
-        times = [sweep.grid(tasks, tasks.charged(), "median") for tasks in panels]
+        times = [sweep.grid(tasks, charged(tasks), "median") for tasks in panels]
         if any((grid > 0).any() for grid in times):
             caption = f"Median time. A task without a checked answer counts at its time limit.{marks}"
             yield drawing.Plot(
@@ -74,7 +76,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         errors = [sweep.grid(tasks, _percent_errors(tasks), "mean") for tasks in panels]
         if any((grid > SMALLEST_ERROR).any() for grid in errors):
             caption = f"Mean error of the checked answers whose reference is not 0.{marks}"
-            if any(tasks.flag("at most").any() for tasks in panels):
+            if any(tasks["at most"].any() for tasks in panels):
                 caption += " Some references are bounds, so errors are at most these."
             draw = partial(_draw, sweep, errors, False)
             yield drawing.Plot("heat-error", f"Error by {subject}", caption, draw, height)
@@ -82,28 +84,26 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
 
 def sweeps(family: Family) -> list[Sweep]:
     found = []
-    for generator, tasks in parts(family.tasks, family.tasks.coded("generator")):
+    for generator, tasks in parts(family.tasks, family.tasks["generator"]):
         solvers_of = defaultdict(list)
-        for solver, own in parts(tasks, tasks.coded("solver")):
+        for solver, own in parts(tasks, tasks["solver"]):
             if sides := _crossed(own):
                 solvers_of[sides].append(solver)
         for sides, solvers in solvers_of.items():
-            found.append((generator, sides, tasks.take(tasks.coded("solver").among(*solvers))))
-    found.sort(key=lambda item: -item[2].groups(chain(*item[1])).count)
+            found.append((generator, sides, tasks.filter(pl.col("solver").is_in(solvers))))
+    found.sort(key=lambda item: -count_groups(item[2], chain(*item[1])))
     return [_sweep(family, *item) for item in family.capped(found, MAX_SWEEPS, "sweeps of two settings")]
 
 
-def _crossed(tasks: Frame) -> tuple[Side, Side] | None:
+def _crossed(tasks: pl.DataFrame) -> tuple[Side, Side] | None:
     """The two sides that make the largest grid, the longer first, if any make one."""
-    tasks = tasks.take(
-        tasks.groups(["source", "generator_params", "solver_params", "limits"]).representatives()
-    )
-    names = [name for prefix in ("generator", "solver", "limits") for name in tasks.setting_names(prefix)]
-    names = ["source" if name == "generator.path" else name for name in names]
-    singles: list[Side] = [(name,) for name in names if len(tasks.coded(name).values) > 1]
+    tasks = tasks.unique(["source", "generator_params", "solver_params", "limits"])
+    names = ["source" if name == "generator.path" else name for name in setting_names(tasks, *SETTINGS)]
+    singles: list[Side] = [(name,) for name in varying(tasks, names)]
 
+    @cache
     def length(side: Side) -> int:
-        return tasks.groups(side).count
+        return count_groups(tasks, side)
 
     def cross(first: Side, second: Side) -> bool:
         return length(first + second) >= LEAST_FILL * length(first) * length(second)
@@ -119,34 +119,24 @@ def _crossed(tasks: Frame) -> tuple[Side, Side] | None:
     return None
 
 
-def _sweep(family: Family, generator: str, sides: tuple[Side, Side], tasks: Frame) -> Sweep:
+def _sweep(family: Family, generator: str, sides: tuple[Side, Side], tasks: pl.DataFrame) -> Sweep:
     keys = ["solver", *chain(*sides)]
-    others = instance_keys(tasks, keys, lambda name: False)
-    others += method_keys(tasks, tasks.groups([*keys, *others]))
+    others = instance_keys(tasks, keys)
+    others += method_keys(tasks, [*keys, *others])
     panels = list(parts(tasks, labels(tasks, "solver", others)))
     if len(panels) > MAX_PANELS:
-        panels.sort(key=lambda panel: -panel[1].groups(keys).count)
+        panels.sort(key=lambda panel: -count_groups(panel[1], keys))
     values = []
     for side in sides:
-        ordered = sorted(_along(tasks, side).values, key=lambda value: list(map(sort_key, value)))
+        ordered = sorted(
+            (group.values for group in groups(tasks, side)), key=lambda value: list(map(sort_key, value))
+        )
         values.append([ordered[place] for place in drawing.spaced(len(ordered), MAX_VALUES)])
         if len(ordered) > MAX_VALUES:
             family.notes.append(
                 f"A heat map shows {MAX_VALUES} of the {len(ordered):,} values of {_name(side)}."
             )
     return Sweep(generator, sides, values, family.capped(panels, MAX_PANELS, f"heat maps of {generator}"))
-
-
-def _along(tasks: Frame, side: Side) -> Coded:
-    groups = tasks.groups(side)
-    return Coded(
-        groups.ids, [tuple(tasks.coded(key)[row] for key in side) for row in groups.representatives()]
-    )
-
-
-def _identity(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    """1 and 1.0 are one setting, and true is another."""
-    return tuple((isinstance(value, bool), value) for value in values)
 
 
 def _name(side: Side, brief: bool = False) -> str:
@@ -156,13 +146,9 @@ def _name(side: Side, brief: bool = False) -> str:
     return names[0] if len(side) == 1 else f"({', '.join(names)})"
 
 
-def _flags(tasks: Frame, mark: Mark) -> np.ndarray:
-    return tasks.limited if mark is Mark.LIMIT else tasks.failed
-
-
-def _percent_errors(tasks: Frame) -> np.ndarray:
-    errors = tasks.numbers("error%")
-    return np.where(tasks.flag("absolute") | np.isinf(errors), np.nan, errors)
+def _percent_errors(tasks: pl.DataFrame) -> np.ndarray:
+    errors = numbers(tasks["error%"])
+    return np.where(tasks["is absolute"].to_numpy() | np.isinf(errors), np.nan, errors)
 
 
 def _shape(sweep: Sweep) -> tuple[int, int]:
@@ -185,7 +171,9 @@ def _draw(sweep: Sweep, grids: list[np.ndarray], is_time: bool, figure: Figure) 
         axes.set_title("\n".join(textwrap.wrap(drawing.short(name, 110 // columns), 64 // columns)))
         if place % columns:
             axes.set_ylabel("")
-        flagged = [(mark.sign, sweep.grid(tasks, _flags(tasks, mark), "max") == 1) for mark in MARKS]
+        flagged = [
+            (mark.sign, sweep.grid(tasks, numbers(tasks[flag]), "max") == 1) for mark, flag in FLAGS.items()
+        ]
         for (row, column), value in np.ndenumerate(grid):
             has_room = grid.shape[1] * columns <= 8 and not np.isnan(value)
             label = text(value) if has_room else ""

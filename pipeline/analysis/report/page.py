@@ -10,20 +10,21 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from pipeline.analysis import optima
-from pipeline.analysis.build import build_table
-from pipeline.analysis.coded import sort_key
+from pipeline.analysis.columns import distinct
 from pipeline.analysis.filters import Condition, Filter, describe, select
-from pipeline.analysis.frame import Frame
-from pipeline.analysis.layout import Layout, find_layout, kept_layouts
+from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.output import refuse_study_files, save
-from pipeline.analysis.render import render
 from pipeline.analysis.report import drawing, errors, heatmaps, profiles, scaling, summary, traces
 from pipeline.analysis.report.family import Family, families
-from pipeline.analysis.study import Study, analyse, read_tasks
+from pipeline.analysis.study import Study, load_study
+from pipeline.analysis.tables.build import build_table
+from pipeline.analysis.tables.layout import Layout, find_layout, kept_layouts
+from pipeline.analysis.tables.render import render
+from pipeline.analysis.values import sort_key
 from pipeline.messages import counted, printable
 from pipeline.store.read import open_study, read_runs
 from solvers import InputError
@@ -56,9 +57,16 @@ def write_report(folder: str | os.PathLike[str], target: Path | None = None, onl
     refuse_study_files(path, gallery.folder)
 
     layouts, notes = _layouts(path, only)
-    study, recorded = _load(path, layouts)
-    notes = [*study.notes, *notes, *recorded.notes]
-    tasks = select(study.tasks, only)
+    names = [
+        "instance",
+        "message",
+        "host",
+        *traces.KEYS,
+        *(name for layout in layouts for name in layout.names()),
+    ]
+    study = load_study(path, names)
+    tasks, lost_traces = traces.with_traces(select(study.tasks, only), path)
+    notes = [*study.notes, *notes, *lost_traces]
     if not len(tasks):
         reason = "has no task that fits the filters" if len(study.tasks) else "is empty: it has no rows"
         raise InputError("; ".join([f"{path} {reason}", *notes]))
@@ -75,7 +83,7 @@ def write_report(folder: str | os.PathLike[str], target: Path | None = None, onl
         totals=summary.totals(tasks),
         solvers=summary.solvers(tasks),
         tables=list(_tables(replace(study, notes=[]), list(_titled(layouts, tasks)))),
-        families=[_section(family, recorded, gallery) for family in found[:MAX_FAMILIES]],
+        families=[_section(family, gallery) for family in found[:MAX_FAMILIES]],
         failures=summary.failures(tasks),
         runs=summary.runs(tasks, read_runs(path)),
     )
@@ -136,16 +144,9 @@ def _layouts(study: Path, only: Filter) -> tuple[list[Layout], list[str]]:
     return [replace(layout, filter=layout.filter + only) for layout in layouts], notes
 
 
-def _load(path: Path, layouts: list[Layout]) -> tuple[Study, traces.Traces]:
-    names = ["message", "host", *traces.KEYS, *(name for layout in layouts for name in layout.names())]
-    table, saved, notes = read_tasks(path, names)
-    tasks, more_notes = analyse(table, optima.merged(saved))
-    return Study(path, tasks, notes + more_notes), traces.Traces(path, table)
-
-
-def _titled(layouts: list[Layout], tasks: Frame) -> Iterator[tuple[str, Layout]]:
+def _titled(layouts: list[Layout], tasks: pl.DataFrame) -> Iterator[tuple[str, Layout]]:
     """The default table comes last, and once a family: one's settings are blank columns to the others."""
-    problems = sorted(tasks.coded("problem").values, key=sort_key)
+    problems = sorted(distinct(tasks["problem"]), key=sort_key)
     for layout in sorted(layouts, key=lambda layout: layout.name == "default"):
         if layout.name != "default":
             yield layout.title or layout.name, layout
@@ -182,15 +183,12 @@ def _tables(study: Study, layouts: list[tuple[str, Layout]]) -> Iterator[dict[st
             }
 
 
-def _section(family: Family, recorded: traces.Traces, gallery: _Gallery) -> dict[str, Any]:
-    plots = chain(
-        *(kind.plots(family) for kind in (profiles, scaling, errors, heatmaps)),
-        traces.plots(family, recorded),
-    )
+def _section(family: Family, gallery: _Gallery) -> dict[str, Any]:
+    plots = chain(*(kind.plots(family) for kind in (profiles, scaling, errors, heatmaps, traces)))
     tasks = family.tasks
     return {
         "name": drawing.short(family.name),
-        "scope": f"{counted(len(tasks), 'task')} on {counted(tasks.instances.count, 'instance')}",
+        "scope": f"{counted(len(tasks), 'task')} on {counted(tasks[INSTANCE].n_unique(), 'instance')}",
         "figures": [gallery.add(family.name, plot) for plot in plots],
         "notes": _capped(list(dict.fromkeys(family.notes))),
     }

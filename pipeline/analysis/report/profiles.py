@@ -8,31 +8,33 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from pipeline.analysis.coded import Coded, Groups, sort_key
-from pipeline.analysis.frame import Frame
+from pipeline.analysis.columns import distinct, factorised, numbers
+from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.outcomes import SHORTEST_TIME_S
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import MAX_METHODS, Family, methods
+from pipeline.analysis.values import sort_key
 from pipeline.messages import counted
 
 MAX_RACES = 3
 MAX_STEPS = 400  # Of a curve: its height is then right to a quarter of a percent.
-SHORTEST_S = 1e-9  # A clock can read 0.
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
     for tasks in races(family):
         names = methods(tasks)
-        generators = ", ".join(sorted(map(str, tasks.coded("generator").values)))
-        scope = f"{counted(tasks.instances.count, 'instance')} of {drawing.short(generators, 200)}"
+        generators = ", ".join(sorted(map(str, distinct(tasks["generator"]))))
+        scope = f"{counted(tasks[INSTANCE].n_unique(), 'instance')} of {drawing.short(generators, 200)}"
         goals = []
-        if (tasks.solved != tasks.proved).any():
-            goals.append(("a checked answer, however good", tasks.solved))
+        if (tasks["solved"] != tasks["proved"]).any():
+            goals.append(("a checked answer, however good", tasks["solved"]))
         # Where only one method proves anything, proofs make no race.
-        if len(np.unique(names.codes[tasks.proved])) > len(goals):
-            goals.insert(0, ("a proof of optimality", tasks.proved))
+        if names.filter(tasks["proved"]).n_unique() > len(goals):
+            goals.insert(0, ("a proof of optimality", tasks["proved"]))
         for goal, reached in goals:
             curves = [
                 (drawing.short(name), family.look(name), *steps(values))
@@ -48,26 +50,22 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             )
 
 
-def races(family: Family) -> list[Frame]:
+def races(family: Family) -> list[pl.DataFrame]:
     """Sets of tasks in which two or more methods each ran on every instance, the largest first.
 
     Not having been run is no failure, so methods that met different instances get different profiles.
     """
-    tasks, names = family.tasks, methods(family.tasks)
-    instances = tasks.instances
-    # Instances that met the same methods have the same sum of those methods' random tokens.
-    tokens = np.random.default_rng(0).integers(0, 2**64, len(names.values), np.uint64)
-    sums = np.zeros(instances.count, np.uint64)
-    np.add.at(sums, instances.ids, tokens[names.codes])
-    distinct, field_of = np.unique(sums, return_inverse=True)
-    members = Groups(field_of[instances.ids], len(distinct)).members()
-    sizes = np.bincount(field_of)
-    fields = [frozenset(np.unique(names.codes[rows]).tolist()) for rows in members]
+    tasks, (names, method) = family.tasks, factorised(methods(family.tasks))
+    met = tasks.select(INSTANCE, method=method).group_by(INSTANCE, maintain_order=True)
+    # A field is a set of methods, with the instances that met just those.
+    by_field = met.agg(pl.col("method").unique().sort()).group_by("method", maintain_order=True).agg(INSTANCE)
+    fields, instances = list(map(frozenset, by_field["method"].to_list())), by_field[INSTANCE]
+    sizes = instances.list.len().to_numpy().astype(int)
 
     chosen: list[tuple[frozenset[int], list[int]]] = []
     contested = [index for index, field in enumerate(fields) if len(field) > 1]
     # An interrupted sweep of many methods can leave very many fields.
-    contested = sorted(contested, key=lambda index: -len(members[index]))[:100]
+    contested = sorted(contested, key=lambda index: -sizes[index] * len(fields[index]))[:100]
     for index in sorted(contested, key=lambda index: -len(fields[index])):
         covering = [other for other in contested if fields[index] <= fields[other]]
         # A part of a wider field is worth a figure only if it was run on many more instances.
@@ -78,21 +76,23 @@ def races(family: Family) -> list[Frame]:
 
     found = []
     for field, covering in family.capped(chosen, MAX_RACES, "sets of solvers that share instances"):
-        ordered = sorted(field, key=lambda code: sort_key(names.values[code]))
+        ordered = sorted(field, key=lambda code: sort_key(names[code]))
         shown = family.capped(ordered, MAX_METHODS, "solver settings of a profile")
-        found.append(tasks.take(np.isin(field_of, covering)[instances.ids] & np.isin(names.codes, shown)))
+        raced = tasks[INSTANCE].is_in(instances[covering].explode().implode())
+        found.append(tasks.filter(raced & method.is_in(shown)))
     return found
 
 
-def ratios(tasks: Frame, names: Coded, reached: np.ndarray) -> dict[str, np.ndarray]:
+def ratios(tasks: pl.DataFrame, labels: pl.Series, reached: pl.Series) -> dict[str, np.ndarray]:
     """Each method's ratio on each instance; infinite where its task did not reach the goal."""
-    instances = tasks.instances
-    times = np.full((len(names.values), instances.count), np.inf)
-    spent = np.maximum(tasks.numbers("time_s")[reached], SHORTEST_S)
-    np.fmin.at(times, (names.codes[reached], instances.ids[reached]), spent)
+    names, method = factorised(labels)
+    instances, instance = np.unique(tasks[INSTANCE].to_numpy(), return_inverse=True)
+    times = np.full((len(names), len(instances)), np.inf)
+    spent = np.where(reached.to_numpy(), np.maximum(numbers(tasks["time_s"]), SHORTEST_TIME_S), np.inf)
+    np.fmin.at(times, (method.to_numpy(), instance), spent)
     fastest = times.min(axis=0)
     times /= np.where(np.isfinite(fastest), fastest, 1.0)
-    return dict(sorted(zip(names.values, times, strict=True), key=lambda item: sort_key(item[0])))
+    return dict(sorted(zip(names, times, strict=True), key=lambda item: sort_key(item[0])))
 
 
 def steps(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,11 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 from matplotlib.figure import Figure
 
-from pipeline.analysis.coded import Groups
-from pipeline.analysis.frame import Frame
-from pipeline.analysis.grouping import instance_keys, pooling
+from pipeline.analysis.columns import count_groups, numbers
+from pipeline.analysis.keys import instance_keys, pooling
+from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import MAX_METHODS, Family, labels, methods, parts
 from pipeline.analysis.statistics import summarise
@@ -42,7 +43,7 @@ class Series:
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
     tasks = family.tasks
-    tasks = tasks.take((tasks.numbers("m") > 0) & (tasks.numbers("n") > 0) & (tasks.charged() > 0))
+    tasks = tasks.filter(pl.col("m") > 0, pl.col("n") > 0, pl.Series(charged(tasks) > 0))
     found = sorted(_kinds(tasks), key=lambda kind: -kind[0])
     for _, name, part in family.capped(found, MAX_FIGURES, "kinds of instance with several sizes"):
         axis, factors = _size_axis(part)
@@ -67,54 +68,47 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         )
 
 
-def series(tasks: Frame, sizes: np.ndarray) -> Series:
-    distinct, codes = np.unique(sizes, return_inverse=True)
+def series(tasks: pl.DataFrame, sizes: np.ndarray) -> Series:
+    distinct, bins = np.unique(sizes), sizes
     if len(distinct) > MAX_SIZES:
         bins = np.searchsorted(np.geomspace(distinct[0], distinct[-1], MAX_SIZES), sizes)
-        distinct, codes = np.unique(bins, return_inverse=True)
-    groups, times = Groups(codes, len(distinct)), tasks.charged()
-    lower, medians, upper = np.array(
-        [np.quantile(times[rows], [0.25, 0.5, 0.75]) for rows in groups.members()]
-    ).T
+    members = [np.flatnonzero(bins == value) for value in np.unique(bins)]
+    times, finished = charged(tasks), (tasks["solved"] & ~tasks["timed out"]).to_numpy()
+    lower, medians, upper = np.array([np.quantile(times[rows], [0.25, 0.5, 0.75]) for rows in members]).T
     return Series(
-        summarise(sizes, groups, "median"),
+        np.array([summarise(sizes[rows], "median") for rows in members]),
         medians,
         lower,
         upper,
-        2 * groups.tally(tasks.solved & ~tasks.timed_out) > groups.tally(),
+        np.array([finished[rows].mean() > 0.5 for rows in members]),
     )
 
 
-def _kinds(tasks: Frame) -> Iterator[tuple[int, str, Frame]]:
+def _kinds(tasks: pl.DataFrame) -> Iterator[tuple[int, str, pl.DataFrame]]:
     """Sets of tasks whose instances differ only in size and seed, or are files of one folder.
 
     Each comes with its number of sizes and its name. Those of nearly one size are left out.
     """
-    for _, part in parts(tasks, tasks.coded("generator")):
+    for _, part in parts(tasks, tasks["generator"]):
         keys = instance_keys(part, ["folder"], pooling(["instance"]))
         keys = ["folder", *(key for key in keys if not _sets_size(part, key))]
-        names, sizes = labels(part, "generator", keys), part.groups(["m", "n"])
-        kinds = Groups(names.codes, len(names.values))
-        counts = np.bincount(kinds.ids[kinds.split(sizes.ids, sizes.count).representatives()])
-        spans = [kinds.greatest(side) / kinds.least(side) for side in map(part.numbers, "mn")]
-        wanted = {
-            names.values[code]: int(counts[code]) for code in np.flatnonzero(np.maximum(*spans) >= LEAST_SPAN)
-        }
-        yield from ((wanted[name], name, own) for name, own in parts(part, names) if name in wanted)
+        for name, own in parts(part, labels(part, "generator", keys)):
+            if _spans(numbers(own["m"])) or _spans(numbers(own["n"])):
+                yield count_groups(own, ["m", "n"]), name, own
 
 
-def _sets_size(tasks: Frame, key: str) -> bool:
+def _sets_size(tasks: pl.DataFrame, key: str) -> bool:
     """Whether a setting changes just when m does, or n, or either."""
-    values = len(tasks.coded(key).values)
+    values = count_groups(tasks, [key])
     return key in ("generator.m", "generator.n") or any(
-        values == tasks.groups(sides).count == tasks.groups([key, *sides]).count
+        values == count_groups(tasks, sides) == count_groups(tasks, [key, *sides])
         for sides in (["m"], ["n"], ["m", "n"])
     )
 
 
-def _size_axis(tasks: Frame) -> tuple[str, list[str]]:
+def _size_axis(tasks: pl.DataFrame) -> tuple[str, list[str]]:
     """What size means for these tasks: its name, and the columns that it is the product of."""
-    m, n = tasks.numbers("m"), tasks.numbers("n")
+    m, n = numbers(tasks["m"]), numbers(tasks["n"])
     if not np.ptp(n):
         return f"m, at n = {n[0]:,.0f}", ["m"]
     if not np.ptp(m):
@@ -126,8 +120,8 @@ def _size_axis(tasks: Frame) -> tuple[str, list[str]]:
     return "m × n", ["m", "n"]
 
 
-def _sizes(tasks: Frame, factors: list[str]) -> np.ndarray:
-    return np.prod([tasks.numbers(name) for name in factors], axis=0)
+def _sizes(tasks: pl.DataFrame, factors: list[str]) -> np.ndarray:
+    return np.prod([numbers(tasks[name]) for name in factors], axis=0)
 
 
 def _spans(sizes: np.ndarray) -> bool:

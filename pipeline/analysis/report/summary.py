@@ -6,12 +6,13 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
+import polars as pl
 
-from pipeline.analysis.coded import Groups, as_text, sort_key
-from pipeline.analysis.frame import Frame
+from pipeline.analysis.columns import distinct, groups, mapped
+from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.outcomes import status_text
 from pipeline.analysis.report.drawing import seconds, short
-from pipeline.analysis.statistics import summarise
+from pipeline.analysis.values import as_text, sort_key
 from pipeline.messages import printable
 
 MAX_SOLVERS = 60
@@ -29,85 +30,74 @@ class Listing:
     more: int
 
 
-def outcomes(tasks: Frame) -> dict[str, np.ndarray]:
-    """Each task is in one of these."""
-    return {
-        "proved": tasks.proved,
-        "unproved": tasks.solved & ~tasks.proved,
-        "limit": ~tasks.solved & ~tasks.failed,
-        "failed": tasks.failed,
-    }
+# Each task is in one of these.
+_OUTCOMES = {
+    "proved": pl.col("proved"),
+    "unproved": pl.col("solved") & ~pl.col("proved"),
+    "limit": ~pl.col("solved") & ~pl.col("failed"),
+    "failed": pl.col("failed"),
+}
+_FIGURES = {
+    "tasks": pl.len(),
+    "time": pl.col("time_s").drop_nans().sum(),
+    **{name: outcome.sum() for name, outcome in _OUTCOMES.items()},
+}
 
 
-def totals(tasks: Frame) -> dict[str, Any]:
-    return {
-        "tasks": len(tasks),
-        "instances": tasks.instances.count,
-        "solvers": len(tasks.coded("solver").values),
-        "time": seconds(float(np.nansum(tasks.numbers("time_s")))),
-        **{name: int(mask.sum()) for name, mask in outcomes(tasks).items()},
-    }
+def totals(tasks: pl.DataFrame) -> dict[str, Any]:
+    counts = {"instances": pl.col(INSTANCE).n_unique(), "solvers": pl.col("solver").n_unique()}
+    figures = tasks.select(**counts, **_FIGURES).row(0, named=True)
+    return {**figures, "time": seconds(figures["time"])}
 
 
-def solvers(tasks: Frame) -> Listing:
-    groups = tasks.groups(["problem", "solver"])
-    counts = {name: groups.tally(mask) for name, mask in outcomes(tasks).items()}
-    spent, sizes = np.nan_to_num(summarise(tasks.numbers("time_s"), groups, "sum")), groups.tally()
+def solvers(tasks: pl.DataFrame) -> Listing:
     entries = [
         {
-            "problem": short(as_text(tasks.coded("problem")[row])),
-            "solver": short(as_text(tasks.coded("solver")[row])),
-            "tasks": int(sizes[group]),
-            "counts": {name: int(count[group]) for name, count in counts.items()},
-            "time": seconds(spent[group]),
+            "problem": short(as_text(row["problem"])),
+            "solver": short(as_text(row["solver"])),
+            "tasks": row["tasks"],
+            "counts": {name: row[name] for name in _OUTCOMES},
+            "time": seconds(row["time"]),
         }
-        for group, row in enumerate(groups.representatives())
+        for row in tasks.group_by("problem", "solver", maintain_order=True).agg(**_FIGURES).rows(named=True)
     ]
     entries.sort(key=lambda entry: (sort_key(entry["problem"] or None), sort_key(entry["solver"])))
     return Listing(entries[:MAX_SOLVERS], max(0, len(entries) - MAX_SOLVERS))
 
 
-def failures(tasks: Frame) -> Listing:
+def failures(tasks: pl.DataFrame) -> Listing:
     """Tasks without a checked answer, gathered where their messages differ only in numbers."""
-    tasks = tasks.take(~tasks.solved)
-    messages = tasks.coded("message")
-    gists = messages.map(lambda message: _NUMBERS.sub("#", _headline(message)))
-    groups = tasks.groups(["status", "solver"]).split(gists.codes, len(gists.values))
-    sizes, rows = groups.tally(), groups.representatives()
-    order = np.lexsort((-sizes, ~tasks.failed[rows]))  # Faults before limits.
+    tasks = tasks.filter(~pl.col("solved"))
+    gists = mapped(tasks["message"], lambda message: _NUMBERS.sub("#", _headline(message)))
+    found = groups(tasks.with_columns(gist=gists), ["status", "solver", "gist"])
+    is_fault = tasks["failed"].to_numpy()
+    found.sort(key=lambda group: (not is_fault[group.rows[0]], -len(group.rows)))  # Faults before limits.
     entries = []
-    for group in order[:MAX_FAILURES]:
-        examples = tasks.take(np.flatnonzero(groups.ids == group)[:5])
-        status, message = examples.coded("status")[0], examples.coded("message")[0]
+    for (status, solver, _), rows in found[:MAX_FAILURES]:
+        examples = tasks[rows[:5]]
         entries.append(
             {
-                "status": f"unchecked {status}"
-                if status in ("optimal", "feasible", "infeasible")
-                else status,
-                "is_fault": bool(examples.failed[0]),
-                "solver": short(as_text(examples.coded("solver")[0])),
-                "count": int(sizes[group]),
-                "headline": short(_headline(message), 240),
-                "message": block(message or ""),
-                "instances": [
-                    short(as_text(examples.coded("instance")[i]), 160) for i in range(len(examples))
-                ],
-                "task_id": examples.coded("task_id")[0],
+                "status": status_text(status),
+                "is_fault": examples["failed"][0],
+                "solver": short(as_text(solver)),
+                "count": len(rows),
+                "headline": short(_headline(examples["message"][0]), 240),
+                "message": block(examples["message"][0] or ""),
+                "instances": [short(as_text(label), 160) for label in examples["instance"]],
+                "task_id": examples["task_id"][0],
             }
         )
-    return Listing(entries, max(0, groups.count - MAX_FAILURES))
+    return Listing(entries, max(0, len(found) - MAX_FAILURES))
 
 
-def runs(tasks: Frame, records: list[Any]) -> Listing:
+def runs(tasks: pl.DataFrame, records: list[Any]) -> Listing:
     """The latest runs, those whose rows are shown before those that have none left."""
-    run_ids = tasks.coded("run_id")
-    groups = Groups(run_ids.codes, len(run_ids.values))
-    rows = dict(zip(run_ids.values, groups.tally().tolist(), strict=True))
+    rows = dict(tasks["run_id"].value_counts().iter_rows())
     known = {as_text(record.get("run_id")): record for record in records if isinstance(record, dict)}
     newest = sorted({*known, *filter(None, rows)}, key=lambda run: (run in rows, run), reverse=True)
     entries = []
     for run in newest[:MAX_RUNS]:
-        hosts = tasks.take(run_ids.among(run)).coded("host").values
+        hosts = distinct(tasks["host"].filter(tasks["run_id"] == run))
         entries.append(_run(run, known.get(run), rows.get(run, 0), sorted(filter(None, hosts))))
     return Listing(entries, max(0, len(newest) - MAX_RUNS))
 

@@ -7,75 +7,60 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
+import polars as pl
 from matplotlib.figure import Figure
 
-from pipeline.analysis.coded import to_numbers
-from pipeline.analysis.frame import Frame
+from pipeline.analysis.columns import numbers
+from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.reference import sense
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import MAX_METHODS, Family, methods, parts
-from pipeline.analysis.statistics import summarise
 from pipeline.store.read import read_solutions
 
 KEYS = ("task_id", "attempt", "run_id")
 MAX_INSTANCES = 2
 MAX_POINTS = 512
 SHORTEST_S = 1e-6
+LENGTH = (pl.col("trace").str.count_matches("]", literal=True).cast(pl.Int64) - 1).fill_null(0)
 
 
-class Traces:
-    """The stored trace of each task of a study."""
-
-    def __init__(self, study: Path, results: pa.Table) -> None:
-        rows = read_solutions(study, [*KEYS, "trace"])
-        self.notes = rows.notes[: len(rows.damaged)]
-        stored = rows.table.filter(pc.is_valid(rows.table["trace"]))
-        self._texts = stored["trace"]
-        self._lengths = np.append(to_numbers(pc.count_substring(self._texts, "]")) - 1, 0)
-        self._places = np.full(results.num_rows, np.nan)
-        if stored.num_rows:
-            # An earlier attempt's trace may still be stored.
-            self._places = to_numbers(pc.index_in(_keys(results), _keys(stored)))
-
-    def lengths(self, tasks: Frame) -> np.ndarray:
-        """How many points each task recorded."""
-        return self._lengths[np.nan_to_num(self._places[tasks.rows], nan=-1).astype(int)]
-
-    def points(self, task: Frame) -> np.ndarray:
-        """One task's rows of seconds, objective and bound, ending with its checked result.
-
-        Values are the best so far, and NaN before the first is recorded.
-        """
-        place = self._places[task.rows[0]]
-        recorded = [] if np.isnan(place) else json.loads(self._texts[int(place)].as_py())
-        points = np.array(recorded, float).reshape(-1, 3)
-        points = points[np.argsort(points[:, 0], kind="stable")]
-        signs = sense(task)[0] * np.array([1.0, -1.0])
-        points[:, 1:] = signs * np.fmin.accumulate(signs * points[:, 1:])
-        last = np.array([task.numbers(name)[0] for name in ("time_s", "objective", "bound")])
-        if len(points):
-            last[0] = np.fmax(last[0], points[-1, 0])
-            last[2] = points[-1, 2] if np.isnan(last[2]) else last[2]
-        points = np.vstack([points, last])
-        return points[np.isfinite(points[:, 0])]
+def with_traces(tasks: pl.DataFrame, study: Path) -> tuple[pl.DataFrame, list[str]]:
+    """Add the stored `trace` of each task's current attempt, and give notes on damaged files."""
+    rows = read_solutions(study, [*KEYS, "trace"])
+    stored = pl.DataFrame(rows.table).drop_nulls("trace").unique(KEYS, keep="first")
+    return tasks.join(stored, on=KEYS, how="left", maintain_order="left"), rows.notes[: len(rows.damaged)]
 
 
-def plots(family: Family, traces: Traces) -> Iterator[drawing.Plot]:
-    tasks = family.tasks.take(~family.tasks.failed)
-    lengths = traces.lengths(tasks)
-    for instance in _telling_instances(tasks, lengths):
-        part = tasks.take(tasks.instances.ids == instance)
+def progress(task: pl.DataFrame) -> np.ndarray:
+    """One task's rows of seconds, objective and bound, ending with its checked result.
+
+    Values are the best so far, and NaN before the first is recorded.
+    """
+    points = np.array(json.loads(task["trace"][0] or "[]"), float).reshape(-1, 3)
+    points = points[np.argsort(points[:, 0], kind="stable")]
+    signs = sense(task)[0] * np.array([1.0, -1.0])
+    points[:, 1:] = signs * np.fmin.accumulate(signs * points[:, 1:])
+    last = np.array([numbers(task[name])[0] for name in ("time_s", "objective", "bound")])
+    if len(points):
+        last[0] = np.fmax(last[0], points[-1, 0])
+        last[2] = points[-1, 2] if np.isnan(last[2]) else last[2]
+    points = np.vstack([points, last])
+    return points[np.isfinite(points[:, 0])]
+
+
+def plots(family: Family) -> Iterator[drawing.Plot]:
+    tasks = family.tasks.filter(~pl.col("failed"))
+    for instance in _telling_instances(tasks):
+        part = tasks.filter(pl.col(INSTANCE) == instance)
         shown = family.capped(list(parts(part, methods(part))), MAX_METHODS, "solver settings of a trace")
-        lines = [(drawing.short(name), family.look(name), traces.points(own)) for name, own in shown]
+        lines = [(drawing.short(name), family.look(name), progress(own)) for name, own in shown]
         lines = [line for line in lines if np.isfinite(line[2][:, 1:]).any()]
         if not lines:
             continue
         limits = _value_limits([points for _, _, points in lines])
         yield drawing.Plot(
             "trace",
-            f"Progress on {part.coded('instance')[0]}",
+            f"Progress on {part['instance'][0]}",
             "The best objective (solid) and bound (dashed) that each solver had recorded; the dot is its"
             " checked answer." + " Early values run off the scale." * bool(limits),
             partial(_draw, lines, limits),
@@ -83,19 +68,18 @@ def plots(family: Family, traces: Traces) -> Iterator[drawing.Plot]:
         )
 
 
-def _telling_instances(tasks: Frame, lengths: np.ndarray) -> list[int]:
+def _telling_instances(tasks: pl.DataFrame) -> list[int]:
     """Those on which the most solvers show progress, then with the most points; no two of one setting."""
-    instances, moving = tasks.instances, lengths > 1
-    solvers = instances.tally(moving)
-    points = summarise(np.log1p(lengths), instances, "sum")  # Logarithms, so that no solver decides alone.
-    order = np.lexsort((-points, -solvers))[: np.count_nonzero(solvers)]
-    kinds = tasks.groups(["generator", "generator_params"]).ids[instances.representatives()]
-    firsts = np.sort(np.unique(kinds[order], return_index=True)[1])
-    return order[firsts[:MAX_INSTANCES]].tolist()
-
-
-def _keys(table: pa.Table) -> pa.ChunkedArray:
-    return pc.binary_join_element_wise(*(table[key].cast(pa.string()) for key in KEYS), "|")
+    kind = ["generator", "generator_params"]
+    instances = tasks.group_by(INSTANCE).agg(
+        pl.col(kind).last(),
+        solvers=(LENGTH > 1).sum(),
+        points=LENGTH.log1p().sum(),  # Logarithms, so that no solver decides alone.
+    )
+    ranked = instances.filter(pl.col("solvers") > 0).sort(
+        "solvers", "points", INSTANCE, descending=[True, True, False]
+    )
+    return ranked.unique(kind, keep="first", maintain_order=True)[INSTANCE].head(MAX_INSTANCES).to_list()
 
 
 def _value_limits(lines: list[np.ndarray]) -> tuple[float, float] | None:

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from pipeline.analysis.layout import BUILT_IN, read_layout
-from pipeline.analysis.tables import check_layouts
+from pipeline.analysis.tables.layout import BUILT_IN, read_layout
+from pipeline.analysis.tables.publishing import check_layouts
 from solvers import InputError
 from tests.pipeline.analysis.reading import command, laid_out, values
 from tests.pipeline.analysis.studies import row, write_study

@@ -4,14 +4,17 @@ import json
 import math
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from pipeline.analysis.columns import distinct, numbers
+from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing, errors, heatmaps, profiles, scaling, traces
 from pipeline.analysis.report.family import families, methods
 from pipeline.analysis.study import load_study
-from pipeline.store.read import read_results
 from pipeline.store.schema import SOLUTIONS
 from tests.pipeline.analysis.studies import row, write_study
 
@@ -20,7 +23,7 @@ INF = math.inf
 
 @pytest.fixture
 def family_of(tmp_path):
-    return lambda rows: families(load_study(write_study(tmp_path, rows)).tasks)[0]
+    return lambda rows: families(load_study(write_study(tmp_path, rows), ["instance", *traces.KEYS]).tasks)[0]
 
 
 def svg(plot):
@@ -37,12 +40,12 @@ def test_methods_are_named_by_what_differs_within_a_solver(family_of):
             row("b", m=99, solver_params={"k": 1}, limits={"time_s": 5}),
         ]
     )
-    assert sorted(methods(family.tasks).values) == ["a k=1", "a k=1′", "a k=2", "b"]
+    assert sorted(distinct(methods(family.tasks))) == ["a k=1", "a k=1′", "a k=2", "b"]
 
 
 def test_limits_make_methods_where_one_instance_has_several(family_of):
     family = family_of([row("a", limits={"time_s": 5}), row("a", limits={"time_s": 50})])
-    assert sorted(methods(family.tasks).values) == ["a limits.time_s=5", "a limits.time_s=50"]
+    assert sorted(distinct(methods(family.tasks))) == ["a limits.time_s=5", "a limits.time_s=50"]
 
 
 def test_profile_ratios_and_steps(family_of):
@@ -55,12 +58,12 @@ def test_profile_ratios_and_steps(family_of):
         ]
     )
     (tasks,) = profiles.races(family)
-    proof = profiles.ratios(tasks, methods(tasks), tasks.proved)
+    proof = profiles.ratios(tasks, methods(tasks), tasks["proved"])
     assert {name: list(values) for name, values in proof.items()} == {
         "a": [1, 3, INF, INF],
         "b": [4, 1, 1, INF],
     }
-    assert list(profiles.ratios(tasks, methods(tasks), tasks.solved)["a"]) == [1, 3, INF, 1]
+    assert list(profiles.ratios(tasks, methods(tasks), tasks["solved"])["a"]) == [1, 3, INF, 1]
     assert [list(part) for part in profiles.steps(proof["a"])] == [[1, 3], [0.25, 0.5]]
     assert [list(part) for part in profiles.steps(proof["b"])] == [[1, 4], [0.5, 0.75]]
     assert [list(part) for part in profiles.steps(np.array([INF]))] == [[1], [0]]
@@ -80,7 +83,7 @@ def test_a_solver_is_not_blamed_for_instances_it_never_ran(family_of, seeds_of_c
     rows = [row(solver, seed) for solver in "ab" for seed in range(10)]
     family = family_of([*rows, *(row("c", seed) for seed in range(seeds_of_c)), row("a", 77)])
     races = profiles.races(family)
-    assert [(len(tasks.coded("solver").values), tasks.instances.count) for tasks in races] == expected
+    assert [(tasks["solver"].n_unique(), tasks[INSTANCE].n_unique()) for tasks in races] == expected
 
 
 def test_the_exponent_is_of_medians_and_ignores_sizes_at_the_limit(family_of):
@@ -91,7 +94,7 @@ def test_the_exponent_is_of_medians_and_ignores_sizes_at_the_limit(family_of):
     ]
     rows += [row("a", 0, m=999, n=999, status="feasible", time_s=60.0), row("a", 1, m=999, n=999, time_s=1.0)]
     family = family_of(rows)
-    points = scaling.series(family.tasks, family.tasks.numbers("m"))
+    points = scaling.series(family.tasks, numbers(family.tasks["m"]))
     assert points.fit() == pytest.approx((2.5, 3e-4))
     assert list(points.measured) == [True, True, True, False]
     (plot,) = scaling.plots(family)
@@ -118,7 +121,7 @@ def test_errors_count_every_task_and_keep_absolute_ones_apart(family_of):
     rows += [row("rough", 3, status="error"), row("rough", 9, status="feasible", objective=0.5)]
     family = family_of(rows)
     tasks = family.tasks
-    spread = errors.Spread.of(tasks.take(tasks.coded("solver").among("rough") & ~tasks.flag("absolute")))
+    spread = errors.Spread.of(tasks.filter(~pl.col("is absolute"), solver="rough"))
     assert (spread.exact, list(spread.errors), spread.total) == (1, [2, 5], 4)
     relative, absolute = errors.plots(family)
     assert "1 of 4 exact" in svg(relative) and "1 unmeasured" in svg(relative)
@@ -140,7 +143,7 @@ def test_a_heat_map_has_a_panel_for_each_other_setting(family_of):
     assert [name for name, _ in sweep.panels] == ["a fast=false", "a fast=true"]
     tasks = sweep.panels[0][1]
     np.testing.assert_equal(
-        sweep.grid(tasks, tasks.charged(), "median"), [[3, 5, np.nan], [10, 19, 28], [11, 21, 31]]
+        sweep.grid(tasks, charged(tasks), "median"), [[3, 5, np.nan], [10, 19, 28], [11, 21, 31]]
     )
 
 
@@ -154,7 +157,7 @@ def test_settings_listed_together_share_a_side(family_of):
     (sweep,) = heatmaps.sweeps(family_of(rows))
     assert (sweep.sides, sweep.values[0]) == ((("generator.m", "generator.n"), ("solver.k",)), sizes)
     ((_, tasks),) = sweep.panels
-    assert sweep.grid(tasks, tasks.charged(), "median").tolist() == [[20, 21], [40, 41], [40, 41], [45, 46]]
+    assert sweep.grid(tasks, charged(tasks), "median").tolist() == [[20, 21], [40, 41], [40, 41], [45, 46]]
 
 
 def test_a_trace_is_of_the_current_attempt_and_ends_with_the_checked_answer(tmp_path, family_of):
@@ -164,13 +167,13 @@ def test_a_trace_is_of_the_current_attempt_and_ends_with_the_checked_answer(tmp_
     stored = [{**task, "attempt": attempt, "trace": json.dumps(trace)} for attempt, trace in recorded.items()]
     (tmp_path / "solutions").mkdir()
     pq.write_table(pa.Table.from_pylist(stored, SOLUTIONS), tmp_path / "solutions" / "a.parquet")
-    found = traces.Traces(tmp_path, read_results(tmp_path).table)
-    assert list(found.lengths(family.tasks)) == [0, 3]
+    family.tasks, _ = traces.with_traces(family.tasks, tmp_path)
+    assert list(family.tasks.select(traces.LENGTH).to_series()) == [0, 3]
     np.testing.assert_equal(
-        found.points(family.tasks.take(np.array([1]))),
+        traces.progress(family.tasks[1]),
         [[1, np.nan, 80], [2, 120, 80], [3, 101, 80], [4, 100, 100]],
     )
-    (plot,) = traces.plots(family, found)
+    (plot,) = traces.plots(family)
     assert "untraced" in svg(plot)
 
 

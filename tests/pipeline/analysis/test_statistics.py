@@ -3,12 +3,12 @@ import math
 import statistics
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy import stats
 
-from pipeline.analysis.cells import pair
-from pipeline.analysis.coded import DENSE_SLOTS, Coded, Groups
-from pipeline.analysis.statistics import bootstrap_interval, summarise, wilcoxon
+from pipeline.analysis.columns import count_groups, from_values, groups
+from pipeline.analysis.statistics import bootstrap_interval, pair, summarise, wilcoxon
 
 REFERENCES = {
     "mean": statistics.fmean,
@@ -36,7 +36,7 @@ REFERENCES = {
 def test_worked_case(stat, expected):
     # Shifted by 1 the values are 17, 1, 5 and 3, whose product is 255.
     values = np.array([16, 0, np.nan, 4, 2])
-    assert summarise(values, Groups(np.zeros(5, int), 1), stat) == pytest.approx([expected])
+    assert summarise(values, stat) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("stat", REFERENCES)
@@ -46,16 +46,21 @@ def test_groups_agree_with_the_standard_library(stat):
     values[(random.random(200) < 0.2) | (ids == 3)] = np.nan
     members = [values[(ids == group) & ~np.isnan(values)].tolist() for group in range(31)]
     expected = [REFERENCES[stat](own) if own else np.nan for own in members]
-    assert summarise(values, Groups(ids, 31), stat, 10) == pytest.approx(expected, nan_ok=True)
+    found = [summarise(values[ids == group], stat, 10) for group in range(31)]
+    assert found == pytest.approx(expected, nan_ok=True)
 
 
-@pytest.mark.parametrize("distinct", [5, DENSE_SLOTS])
-def test_rows_share_a_group_exactly_when_they_share_their_keys(distinct):
+def test_rows_share_a_group_exactly_when_they_share_their_keys():
     first, second = np.random.default_rng(2).integers(0, 5, (2, 100))
-    groups = Groups.by(100, [Coded.of(first, range(5))]).split(second, distinct)
+    settings = [1, True, "1", None, 0.5]
+    tasks = pl.DataFrame({"first": from_values(settings, first), "second": second, "same": 7})
+    found, ids = groups(tasks, tasks.columns), np.full(100, -1)
+    for number, (values, rows) in enumerate(found):
+        ids[rows] = number
+        assert repr(values) == repr((settings[first[rows[0]]], int(second[rows[0]]), 7))
     same_keys = (first[:, None] == first) & (second[:, None] == second)
-    assert ((groups.ids[:, None] == groups.ids) == same_keys).all()
-    assert sorted(set(groups.ids)) == list(range(groups.count))
+    assert ((ids[:, None] == ids) == same_keys).all()
+    assert sorted(set(ids)) == list(range(count_groups(tasks, tasks.columns)))
 
 
 def test_pair_finds_every_match():

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from pipeline.analysis.layout import kept_layouts
-from pipeline.analysis.tables import publish
+from pipeline.analysis.tables.layout import kept_layouts
+from pipeline.analysis.tables.publishing import publish
 from pipeline.store.lock import driver_lock
 from tests.pipeline.analysis.reading import command, table, values
 from tests.pipeline.analysis.studies import row, write_large_study, write_study
@@ -246,6 +246,34 @@ def test_publish_keeps_tables_and_layouts(tmp_path):
     assert sorted(path.suffix for path in (study / "tables").glob("*.*")) == [".csv", ".md", ".tex", ".txt"]
     assert [layout.name for layout in kept_layouts(study)] == ["mine", "none"]
     assert table(study, "--layout", "mine").title == "Mine"
+
+
+def test_publish_leaves_a_users_files_alone(tmp_path, capsys):
+    tables = write_study(tmp_path, [row("first")]) / "tables"
+    tables.mkdir()
+    (tables / "default.md").write_text("my notes")
+    publish(tmp_path, ["default"], [], None)
+    (tables / "default.tex").write_text("my edit")
+    publish(write_study(tmp_path, [row("second")]), ["default"], [], None)
+    assert [(tables / name).read_text() for name in ("default.md", "default.tex")] == ["my notes", "my edit"]
+    assert "second" in (tables / "default.txt").read_text()
+    assert "default.tex is not as optsweep wrote it" in capsys.readouterr().err
+
+
+def test_publish_renews_the_tables_of_a_study_without_digests(tmp_path):
+    publish(write_study(tmp_path, [row("first")]), ["default"], [], None)
+    (tmp_path / "tables" / "layouts" / ".default.sha256").unlink()
+    publish(write_study(tmp_path, [row("second")]), ["default"], [], None)
+    assert "second" in (tmp_path / "tables" / "default.txt").read_text()
+
+
+@pytest.mark.parametrize("name", ["run-12:30", "s3:b", "a[1]", "*", "x%20y", "solver=b"])
+def test_any_folder_name_is_only_a_name(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    for decoy in ("a1", "x y"):
+        write_study(tmp_path / decoy, [row("decoy")])
+    write_study(tmp_path / name, [row("a")])
+    assert values(table(name), "solver", "total") == [("a", 1)]
 
 
 def test_the_real_command_on_a_terminal_without_unicode(tmp_path):

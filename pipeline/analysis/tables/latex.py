@@ -4,7 +4,7 @@ import re
 import unicodedata
 from itertools import groupby
 
-from pipeline.analysis.model import Cell, Mark, Table
+from pipeline.analysis.tables.model import Cell, Mark, Table
 from pipeline.messages import printable
 
 LINES_A_PAGE = 40

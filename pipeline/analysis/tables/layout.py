@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from pipeline.analysis.statistics import STATISTICS
 from pipeline.messages import first_line, suggestion
 from solvers import InputError
 
-BUILT_IN = Path(__file__).resolve().parents[2] / "conf" / "table"
+BUILT_IN = Path(__file__).resolve().parents[3] / "conf" / "table"
 KEPT = Path("tables", "layouts")  # Within a study.
 
 _LAYOUT_KEYS = ("title", "notes", "filter", "rows", "columns", "pool", "total", "across", "printed")
@@ -83,6 +84,12 @@ class Layout:
             if not column.is_printed:
                 yield from filter(None, [column.value, column.per])
                 yield from (condition.name for condition in column.filter + column.peer)
+
+    def figures(self) -> set[str]:
+        """The names that it only takes statistics of, or compares with a number."""
+        conditions = chain(self.filter, *(column.filter + column.peer for column in self.columns))
+        exact = {condition.name for condition in conditions if not condition.compares}
+        return set(self.names()) - exact - {self.across, *(key.name for key in self.rows)}
 
 
 class _Loader(yaml.SafeLoader):

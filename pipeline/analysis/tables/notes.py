@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 
-import numpy as np
+import polars as pl
 
-from pipeline.analysis.cells import peer_is_usable
-from pipeline.analysis.filters import describe, select
-from pipeline.analysis.frame import Frame
-from pipeline.analysis.layout import Layout
+from pipeline.analysis.filters import describe, passing, select
 from pipeline.analysis.names import COUNTS, SPEEDUP
+from pipeline.analysis.outcomes import status_text
 from pipeline.analysis.study import Study
+from pipeline.analysis.tables.cells import PEER_IS_USABLE
+from pipeline.analysis.tables.layout import Layout
 from pipeline.messages import counted
 
 _NEED_AN_INSTANCE = ("problem", "sense", "m", "n", "matrix_mb")
 
 
-def table_notes(study: Study, layout: Layout, tasks: Frame) -> Iterator[str]:
+def table_notes(study: Study, layout: Layout, tasks: pl.DataFrame) -> Iterator[str]:
     columns = [column for column in layout.columns if not column.is_printed]
     stats = {(column.stat, column.shift) for column in columns if column.value not in (*COUNTS, SPEEDUP)}
     if not layout.title and any(stat == "mean" for stat, _ in stats):
@@ -25,43 +25,40 @@ def table_notes(study: Study, layout: Layout, tasks: Frame) -> Iterator[str]:
     for stat, shift in sorted(stats):
         if stat == "sgm":
             yield f"sgm is the geometric mean shifted by {shift:g}."
-    if not tasks.solved.all():
+    if not tasks["solved"].all():
+        unsolved = _by_status(tasks, ~pl.col("solved"))
         yield (
-            f"Without a checked answer: {_by_status(tasks, ~tasks.solved)}. Such a task counts at its time"
+            f"Without a checked answer: {unsolved}. Such a task counts at its time"
             " limit in times, and is left out of other figures."
         )
     if any(column.value == "error%" for column in columns):
-        unmeasured = tasks.solved & np.isnan(tasks.numbers("error%")) & ~np.isnan(tasks.numbers("objective"))
+        unmeasured = tasks["solved"] & tasks["error%"].is_nan() & tasks["objective"].is_not_nan()
         if count := int(unmeasured.sum()):
             yield f"error% leaves out {counted(count, 'answer')} with no known optimum or bound to go by."
     for peer in dict.fromkeys(column.peer for column in columns if column.peer):
         peers = select(tasks, peer)
-        if (unusable := ~peer_is_usable(peers)).any():
-            yield f"The peer {describe(peer)} gave no time to compare with: {_by_status(peers, unusable)}."
+        if not peers.select(PEER_IS_USABLE.all()).item():
+            unusable = _by_status(peers, ~PEER_IS_USABLE)
+            yield f"The peer {describe(peer)} gave no time to compare with: {unusable}."
     if unplaced := _unplaced(study.tasks, layout):
         yield f"The filter cannot place {counted(unplaced, 'task')} that failed before the instance was made."
     for note in study.notes:
         yield f"Note: {note}."
 
 
-def _by_status(tasks: Frame, mask: np.ndarray) -> str:
-    status = tasks.coded("status")
-    counts = np.bincount(status.codes[mask], minlength=len(status.values)).tolist()
-    found = sorted((str(name), count) for name, count in zip(status.values, counts, strict=True) if count)
-    unchecked = {"optimal", "feasible", "infeasible"}
-    parts = [f"{count:,} {'unchecked ' * (name in unchecked)}{name}" for name, count in found]
+def _by_status(tasks: pl.DataFrame, chosen: pl.Expr) -> str:
+    counts = tasks.select(pl.col("status").filter(chosen)).to_series().value_counts().rows()
+    parts = [f"{count:,} {status_text(name)}" for name, count in sorted(counts, key=lambda row: str(row[0]))]
     return f"{', '.join(parts)} of {counted(len(tasks), 'task')}"
 
 
-def _unplaced(tasks: Frame, layout: Layout) -> int:
+def _unplaced(tasks: pl.DataFrame, layout: Layout) -> int:
     """The tasks that the filter drops only because they lack what it asks about."""
-    early = tasks.coded("sense").among(None)
-    if not early.any():
+    if not layout.filter or not tasks["sense"].has_nulls():
         return 0
-    tasks = tasks.take(early)
+    tasks = tasks.filter(pl.col("sense").is_null())
     kept = len(select(tasks, layout.filter))
     for condition in layout.filter:
-        column = tasks.coded(condition.name)
-        lacking = column.among(None) & (condition.name in _NEED_AN_INSTANCE)
-        tasks = tasks.take(column.where(condition.holds) | lacking)
+        lacking = tasks[condition.name].is_null() & (condition.name in _NEED_AN_INSTANCE)
+        tasks = tasks.filter(passing(tasks, condition) | lacking)
     return len(tasks) - kept

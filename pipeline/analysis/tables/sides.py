@@ -1,16 +1,19 @@
 """Which tasks each column of a layout covers, and by which keys they are divided."""
 
+import polars as pl
+
+from pipeline.analysis.columns import distinct
 from pipeline.analysis.filters import Filter, select
-from pipeline.analysis.frame import Frame
-from pipeline.analysis.grouping import Line, Side, instance_keys, join, method_keys, pooling
-from pipeline.analysis.layout import Column, Layout
-from pipeline.analysis.names import PEER_SOLVER, is_about_instance, is_about_method
+from pipeline.analysis.keys import instance_keys, method_keys, pooling
+from pipeline.analysis.names import INSTANCE, PEER_SOLVER, is_about_instance, is_about_method
+from pipeline.analysis.tables.layout import Column, Layout
+from pipeline.analysis.tables.lines import Line, Side, join
 
 
 class Sides:
     """`keys` are the layout's, with what else differs in the sides asked for so far."""
 
-    def __init__(self, tasks: Frame, layout: Layout, is_total: bool) -> None:
+    def __init__(self, tasks: pl.DataFrame, layout: Layout, is_total: bool) -> None:
         self._tasks = tasks
         self._is_total = is_total
         self._pooled = pooling(layout.pool)
@@ -50,7 +53,7 @@ class Sides:
         tasks = select(self._tasks, conditions)
 
         def applies(name: str) -> bool:
-            return role == "task" and not (conditions and tasks.coded(name).values == [None])
+            return role == "task" and not (conditions and distinct(tasks[name]) == [None])
 
         keys = [name for name in self._shared if not is_about_method(name) or applies(name)]
         if self._beside:
@@ -62,11 +65,10 @@ class Sides:
         self._sides[identity] = Side(tasks, tuple(keys), makes_lines=not role.startswith("peer"))
         return self._sides[identity]
 
-    def _method_keys(self, tasks: Frame, keys: list[str]) -> list[str]:
-        found = method_keys(tasks, tasks.groups(keys), self._pooled)
+    def _method_keys(self, tasks: pl.DataFrame, keys: list[str]) -> list[str]:
+        found = method_keys(tasks, keys, self._pooled)
         if not self._is_total:
             return found
         # A setting that goes with the instances, such as each set's own time limit, is pooled with them.
         solver = ["solver"] * ("solver" in found)
-        groups = tasks.groups(keys + solver).split(tasks.instances.ids, tasks.instances.count)
-        return solver + method_keys(tasks, groups, self._pooled)
+        return solver + method_keys(tasks, [*keys, *solver, INSTANCE], self._pooled)

@@ -1,16 +1,17 @@
 """The tables that a run prints and keeps."""
 
+import hashlib
 from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
-from pipeline.analysis.build import build_table
-from pipeline.analysis.layout import KEPT, Layout, find_layout
-from pipeline.analysis.model import Table
 from pipeline.analysis.output import save
-from pipeline.analysis.render import render
 from pipeline.analysis.study import load_study
-from pipeline.messages import printable
+from pipeline.analysis.tables.build import build_table
+from pipeline.analysis.tables.layout import KEPT, Layout, find_layout
+from pipeline.analysis.tables.model import Table
+from pipeline.analysis.tables.render import render
+from pipeline.messages import printable, say
 from solvers import InputError
 
 SAVED_FORMATS = {"txt": "text", "md": "md", "csv": "csv", "tex": "latex"}
@@ -26,17 +27,13 @@ def check_layouts(layouts: list[str], config_dirs: list[Path]) -> None:
 def publish(study: Path, layouts: list[str], config_dirs: list[Path], stream: TextIO | None) -> bool:
     """Print the tables, and keep them and their layouts under STUDY/tables. True if claims contradict."""
     chosen = _read_all(layouts, config_dirs)
-    loaded = load_study(study, [name for layout in chosen for name in layout.names()])
+    names = {name for layout in chosen for name in layout.names()}
+    exact = {name for layout in chosen for name in set(layout.names()) - layout.figures()}
+    loaded = load_study(study, sorted(names), figures=names - exact)
     texts, told = [], set()
     for layout in chosen:
         table = build_table(loaded, layout, MAX_SAVED_LINES)
-        save(study / KEPT / f"{layout.name}.yaml", layout.text.encode())
-        for suffix, kind in SAVED_FORMATS.items():
-            path = study / "tables" / f"{layout.name}.{suffix}"
-            if table.lines:
-                save(path, render(table, kind).encode())
-            else:
-                path.unlink(missing_ok=True)
+        _keep(study, layout, table)
         if table.lines:
             texts.append(render(_shortened(table)))
             told.update(table.contradictions)
@@ -48,6 +45,37 @@ def publish(study: Path, layouts: list[str], config_dirs: list[Path], stream: Te
     if stream is not None:
         write("\n".join(texts), stream)
     return bool(contradictions)
+
+
+def _keep(study: Path, layout: Layout, table: Table) -> None:
+    """Save a table and its layout, but never over a file that a user wrote or edited.
+
+    A record of digests tells those from ours. A study that has the layout without it is older than records.
+    """
+    kept, record = study / KEPT / f"{layout.name}.yaml", study / KEPT / f".{layout.name}.sha256"
+    files: dict[Path, bytes | None] = {kept: layout.text.encode()}
+    for suffix, kind in SAVED_FORMATS.items():
+        files[study / "tables" / f"{layout.name}.{suffix}"] = (
+            render(table, kind).encode() if table.lines else None
+        )
+    present = {path: _digest(path.read_bytes()) for path in files if path.is_file()}
+    ours = {_digest(content) for content in files.values() if content is not None}
+    if record.is_file():
+        ours |= set(record.read_text("ascii", "replace").split()) & set(present.values())
+    elif kept in present:
+        ours |= set(present.values())
+    save(record, "\n".join(sorted(ours)).encode())  # First, so that a kill leaves no file of ours unknown.
+    for path, content in files.items():
+        if path in present and present[path] not in ours:
+            say(f"Note: {path} is not as optsweep wrote it, so it is not updated; remove it to renew it.")
+        elif content is None:
+            path.unlink(missing_ok=True)
+        else:
+            save(path, content)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def write(text: str, stream: TextIO) -> None:

@@ -11,8 +11,8 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from pipeline.analysis.latex import to_latex
-from pipeline.analysis.model import Cell, Mark, Table
+from pipeline.analysis.tables.latex import to_latex
+from pipeline.analysis.tables.model import Cell, Mark, Table
 from pipeline.messages import printable
 
 PAGE_WIDTH = 110

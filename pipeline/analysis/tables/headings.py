@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import chain, count
 
 from pipeline.analysis.filters import describe
-from pipeline.analysis.layout import Column, Key
-from pipeline.analysis.model import Cell, Heading
 from pipeline.analysis.names import COUNTS, SPEEDUP
+from pipeline.analysis.tables.layout import Column, Key
+from pipeline.analysis.tables.model import Cell, Heading
 
 ALL = "all"  # The key of a line over all instances.
 

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pipeline.analysis.grouping import Line
-from pipeline.analysis.layout import Column
-from pipeline.analysis.model import Cell, Mark
 from pipeline.analysis.names import COUNTS, TIMES, is_about_method
+from pipeline.analysis.tables.layout import Column
+from pipeline.analysis.tables.lines import Line
+from pipeline.analysis.tables.model import Cell, Mark
 
 _RANKED = (*COUNTS, *TIMES, "error%", "gap_pct", "iterations", "peak_mb")
 

@@ -4,19 +4,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pipeline.analysis.best import mark_best
-from pipeline.analysis.cells import column_cells, speedup_cells
-from pipeline.analysis.coded import as_text, sort_key
+import polars as pl
+
+from pipeline.analysis.columns import distinct
 from pipeline.analysis.filters import Condition, describe, is_same, meets, select
-from pipeline.analysis.frame import Frame
-from pipeline.analysis.grouping import Line
-from pipeline.analysis.headings import ALL, default_label, make_headings
-from pipeline.analysis.layout import Column, Key, Layout
-from pipeline.analysis.model import Cell, Table, format_number
 from pipeline.analysis.names import SPEEDUP, is_about_instance, is_about_method
-from pipeline.analysis.notes import table_notes
-from pipeline.analysis.sides import Sides
 from pipeline.analysis.study import Study
+from pipeline.analysis.tables.best import mark_best
+from pipeline.analysis.tables.cells import column_cells, speedup_cells
+from pipeline.analysis.tables.headings import ALL, default_label, make_headings
+from pipeline.analysis.tables.layout import Column, Key, Layout
+from pipeline.analysis.tables.lines import Line
+from pipeline.analysis.tables.model import Cell, Table, format_number
+from pipeline.analysis.tables.notes import table_notes
+from pipeline.analysis.tables.sides import Sides
+from pipeline.analysis.values import as_text, sort_key, tagged
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def build_table(study: Study, layout: Layout, max_lines: int | None = None) -> T
     return Table(layout.name, layout.title, headings, lines, notes, study.contradictions(tasks), totals)
 
 
-def _spread(layout: Layout, tasks: Frame) -> Layout:
+def _spread(layout: Layout, tasks: pl.DataFrame) -> Layout:
     """Repeat the columns for each value of `across`."""
     if not (name := layout.across) or not len(tasks):
         return layout
@@ -65,7 +67,7 @@ def _spread(layout: Layout, tasks: Frame) -> Layout:
         for column in layout.columns
     ]
     columns = [column for column, shared in zip(layout.columns, is_shared, strict=True) if shared]
-    for value in sorted(tasks.coded(name).values, key=sort_key):
+    for value in sorted(distinct(tasks[name]), key=sort_key):
         only = (Condition(name, (value,), literal=True),)
         for column, shared in zip(layout.columns, is_shared, strict=True):
             if not shared:
@@ -74,7 +76,7 @@ def _spread(layout: Layout, tasks: Frame) -> Layout:
     return replace(layout, columns=tuple(columns), rows=tuple(key for key in layout.rows if key.name != name))
 
 
-def _block(tasks: Frame, layout: Layout, max_lines: int | None, *, is_total: bool = False) -> _Block:
+def _block(tasks: pl.DataFrame, layout: Layout, max_lines: int | None, *, is_total: bool = False) -> _Block:
     sides = Sides(tasks, layout, is_total)
     makers = [_maker(column, layout, sides) for column in layout.columns]
     lines = sort_lines(sides.lines(), [_key(layout, name) for name in sides.keys])
@@ -91,9 +93,9 @@ def _maker(column: Column, layout: Layout, sides: Sides) -> Callable[[Line], lis
     ours = sides.of(column)
     if column.value != SPEEDUP:
         cell_of = column_cells(column, ours)
-        return lambda line: [Cell() if (group := ours.find(line)) is None else cell_of(group)]
+        return lambda line: [Cell() if (rows := ours.find(line)) is None else cell_of(rows)]
     peer = sides.of_peer(column)
-    cells_of = speedup_cells(column, ours, peer)
+    cells_of = speedup_cells(column, ours.tasks, peer.tasks)
 
     def cells(line: Line) -> list[Cell]:
         mine, theirs = ours.find(line), peer.find(line)
@@ -131,11 +133,11 @@ def _value_cell(value: Any, spec: str | None) -> Cell:
 
 
 def sort_lines(lines: list[Line], keys: Sequence[Key]) -> list[Line]:
-    absent = (False, None)
+    absent = tagged(None)
     for key in reversed(keys):
         order = {}
-        for tagged in {line.get(key.name, absent) for line in lines}:
-            places = (place for place, (named, _) in enumerate(key.names) if is_same(tagged[1], named))
-            order[tagged] = next(places, len(key.names)), sort_key(tagged[1])
+        for tag, value in {line.get(key.name, absent) for line in lines}:
+            places = (place for place, (named, _) in enumerate(key.names) if is_same(value, named))
+            order[tag, value] = next(places, len(key.names)), sort_key(value)
         lines.sort(key=lambda line: order[line.get(key.name, absent)])
     return lines

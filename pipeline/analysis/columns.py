@@ -1,0 +1,127 @@
+"""Polars columns as Python sees them.
+
+A setting may be 1 in one task, true in the next and "007" in a third, which no Polars type holds. Such a
+column is an Enum of its values' JSON texts, so Polars groups by it like any other, and these functions
+decode it. Python code runs once for each distinct value, never once for each task.
+"""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pipeline.analysis.values import Tagged, as_number, tagged
+
+
+class Group(NamedTuple):
+    values: tuple[Any, ...]  # Of the names that it was grouped by.
+    rows: np.ndarray  # Ascending.
+
+
+def to_values(column: pl.Series) -> list[Any]:
+    """Each task's value, with None for a missing one."""
+    values = _without_nan(column).to_list()
+    return json.loads(f"[{','.join(text or 'null' for text in values)}]") if _is_json(column) else values
+
+
+def from_values(values: Iterable[Any], places: pl.Series | np.ndarray) -> pl.Series:
+    """The column whose row i holds `values[places[i]]`."""
+    first: dict[Tagged, str | None] = {tagged(None): None}
+    texts = [
+        first[key] if key in first else first.setdefault(key, json.dumps(key[1]))
+        for key in map(tagged, values)
+    ]
+    return pl.Series(texts, dtype=pl.Enum(filter(None, first.values()))).gather(places)
+
+
+def distinct(column: pl.Series) -> list[Any]:
+    """In the order of their first tasks."""
+    return to_values(_unique(column))
+
+
+def factorised(column: pl.Series) -> tuple[list[Any], pl.Series]:
+    """The distinct values, and the place of each task's among them."""
+    unique = _unique(column)
+    if len(unique) < 2:
+        return to_values(unique), pl.zeros(len(column), pl.UInt32, eager=True)
+    places = pl.int_range(len(unique), dtype=pl.UInt32, eager=True)
+    return to_values(unique), _without_nan(column).to_physical().replace_strict(unique.to_physical(), places)
+
+
+def mapped(column: pl.Series, function: Callable[[Any], Any]) -> pl.Series:
+    values, places = factorised(column)
+    return from_values(map(function, values), places).alias(column.name)
+
+
+def passes(column: pl.Series, test: Callable[[Any], bool]) -> pl.Series:
+    """The mask of the tasks whose value passes the test."""
+    values, places = factorised(column)
+    return pl.Series(map(test, values), dtype=pl.Boolean).gather(places)
+
+
+def numbers(column: pl.Series) -> np.ndarray:
+    """As floats, with NaN for what is missing or not a number. The array may be read-only."""
+    if _is_number(column):
+        return column.cast(pl.Float64).to_numpy()
+    values, places = factorised(column)
+    return pl.Series(map(as_number, values), dtype=pl.Float64).gather(places).to_numpy()
+
+
+def is_text(column: pl.Series) -> bool:
+    values = [] if _is_number(column) else distinct(column)
+    return any(isinstance(value, str) and value not in ("inf", "-inf", "nan") for value in values)
+
+
+def varying(tasks: pl.DataFrame, names: Iterable[str]) -> list[str]:
+    """The names, once each, in which the tasks differ. The others would only slow a grouping down."""
+
+    def varies(column: pl.Series) -> bool:
+        return 0 < column.null_count() < len(column) or column.min() != column.max()
+
+    return [name for name in dict.fromkeys(names) if varies(_without_nan(tasks[name]).to_physical())]
+
+
+def count_groups(tasks: pl.DataFrame, names: Iterable[str]) -> int:
+    keys = _keys(tasks, names)
+    return len(tasks.lazy().select(keys).unique().collect()) if keys else min(len(tasks), 1)
+
+
+def groups(tasks: pl.DataFrame, names: Sequence[str]) -> list[Group]:
+    """The tasks that agree in the names, in the order of their first ones."""
+    if keys := _keys(tasks, names):
+        grouped = tasks.lazy().with_row_index().group_by(keys, maintain_order=True).agg("index")
+        lists = grouped.select("index").collect().to_series()
+        rows, sizes = lists.explode().to_numpy().astype(np.intp), lists.list.len().to_numpy().astype(np.intp)
+    else:
+        rows, sizes = np.arange(len(tasks)), np.array([len(tasks)] * bool(len(tasks)), np.intp)
+    starts = np.cumsum(sizes) - sizes
+    columns = [to_values(tasks[name].gather(rows[starts])) for name in names]
+    return [
+        Group(tuple(values), rows[start : start + size])
+        for start, size, *values in zip(starts.tolist(), sizes.tolist(), *columns, strict=True)
+    ]
+
+
+def _keys(tasks: pl.DataFrame, names: Iterable[str]) -> list[pl.Expr]:
+    return [
+        pl.col(name).fill_nan(None) if tasks[name].dtype.is_float() else pl.col(name)
+        for name in varying(tasks, names)
+    ]
+
+
+def _unique(column: pl.Series) -> pl.Series:
+    return _without_nan(column).unique(maintain_order=True)
+
+
+def _without_nan(column: pl.Series) -> pl.Series:
+    return column.fill_nan(None) if column.dtype.is_float() else column
+
+
+def _is_json(column: pl.Series) -> bool:
+    return isinstance(column.dtype, pl.Enum)
+
+
+def _is_number(column: pl.Series) -> bool:
+    return column.dtype.is_numeric() or column.dtype == pl.Boolean

@@ -1,0 +1,66 @@
+"""What tells tasks apart, so that unlike ones are never averaged."""
+
+from collections.abc import Callable, Iterable, Sequence
+from fnmatch import fnmatchcase
+from itertools import chain
+
+import polars as pl
+
+from pipeline.analysis.columns import count_groups, varying
+from pipeline.analysis.settings import setting_names
+
+Pooled = Callable[[str], bool]
+
+_POOLED_WITH = {
+    "instance": ("source", "file", "file_sha256"),
+    "source": ("file", "file_sha256"),
+    "file": ("source", "file_sha256"),
+    "generator": ("generator.*", "generator_code"),
+    "generator_params": ("generator.*",),
+    "solver": ("solver.*", "solver_code"),
+    "solver_params": ("solver.*",),
+    "limits": ("limits.*",),
+}
+
+
+def pooling(patterns: Iterable[str]) -> Pooled:
+    """The test of whether a name may differ within a line."""
+    patterns = [item for name in patterns for item in (name, *_POOLED_WITH.get(name, ()))]
+    return lambda name: any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def instance_keys(tasks: pl.DataFrame, keys: Sequence[str], pooled: Pooled = lambda name: False) -> list[str]:
+    """What must join `keys` so that the instances of a group differ in their seed alone."""
+    # A file counts by its content, however its path was spelled.
+    settings = [
+        name for name in setting_names(tasks, "generator") if name not in ("generator.path", "generator.seed")
+    ]
+    files = tasks["file_sha256"].count() > 0
+    found = _differing(tasks, keys, [["generator"], ["source"] * files, settings], pooled)
+    if _differing(tasks, [*keys, *found], [["file_sha256"]], pooled):
+        found += _differing(tasks, [*keys, *found], [["file"], ["file_sha256"]], pooled)
+    return found + _differing(tasks, [*keys, *found], [["generator_code"]], pooled)
+
+
+def method_keys(tasks: pl.DataFrame, keys: Sequence[str], pooled: Pooled = lambda name: False) -> list[str]:
+    """What must join `keys` so that a group has one solver with one choice of settings, limits and code."""
+    return _differing(
+        tasks, keys, [["solver"], setting_names(tasks, "solver", "limits"), ["solver_code"]], pooled
+    )
+
+
+def _differing(
+    tasks: pl.DataFrame, keys: Sequence[str], stages: list[list[str]], pooled: Pooled
+) -> list[str]:
+    """The names that differ within a group of `keys`, once it is divided by those of earlier stages."""
+    suspects = varying(tasks, (name for name in chain(*stages) if name not in keys and not pooled(name)))
+    if not suspects:
+        return []
+    keys = varying(tasks, keys)
+    kinds = tasks.lazy().select(*keys, *suspects).unique().collect()
+    found: list[str] = []
+    for stage in stages:
+        if names := [name for name in stage if name in suspects]:
+            count = count_groups(kinds, keys + found)
+            found += [name for name in names if count_groups(kinds, [*keys, *found, name]) > count]
+    return found

@@ -1,0 +1,64 @@
+"""The lines of a table, and the tasks behind each cell.
+
+A side is the tasks that some columns share. Each side is divided by the layout's keys and by whatever
+else differs within it; the lines are the natural join of the sides on those keys.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from pipeline.analysis.columns import groups
+from pipeline.analysis.names import PEER_SOLVER
+from pipeline.analysis.values import Tagged, tagged
+
+Line = dict[str, Tagged]
+
+
+@dataclass(frozen=True)
+class Side:
+    tasks: pl.DataFrame
+    keys: tuple[str, ...]
+    makes_lines: bool = True
+
+    @property
+    def columns(self) -> list[str]:
+        return ["solver" if key == PEER_SOLVER else key for key in self.keys]
+
+    @cached_property
+    def groups(self) -> dict[tuple[Tagged, ...], np.ndarray]:
+        """The rows that have each choice of the keys' values."""
+        return {tuple(map(tagged, values)): rows for values, rows in groups(self.tasks, self.columns)}
+
+    def find(self, line: Line) -> np.ndarray | None:
+        """The rows that a line shows, if there are any."""
+        try:
+            return self.groups[tuple(line[key] for key in self.keys)]
+        except KeyError:
+            return None
+
+
+def join(sides: Iterable[Side]) -> list[Line]:
+    """The sides' groups as lines: a group joins each line that agrees on the keys that both have."""
+    lines: list[Line] = []
+    for side in sorted(sides, key=lambda side: (not side.makes_lines, -len(side.keys))):
+        entries = [dict(zip(side.keys, values, strict=True)) for values in side.groups]
+        indexes: dict[tuple[str, ...], dict[tuple[Tagged, ...], list[int]]] = {}
+        joined, used = [], set()
+        for line in lines:
+            shared = tuple(key for key in side.keys if key in line)
+            if shared not in indexes:
+                indexes[shared] = defaultdict(list)
+                for group, entry in enumerate(entries):
+                    indexes[shared][tuple(entry[key] for key in shared)].append(group)
+            matches = indexes[shared].get(tuple(line[key] for key in shared), [])
+            used.update(matches)
+            joined += [line | entries[group] for group in matches] or [line]
+        lines = joined + [
+            entry for group, entry in enumerate(entries) if side.makes_lines and group not in used
+        ]
+    return lines

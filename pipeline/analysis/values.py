@@ -1,0 +1,41 @@
+"""Single values of a setting or a metric, which may be of any JSON type."""
+
+import json
+import math
+import re
+from typing import Any
+
+Tagged = tuple[bool, Any]
+
+
+def tagged(value: Any) -> Tagged:
+    """Equal for one setting: 1 and 1.0 are one, and true is another, although Python finds it equal."""
+    return isinstance(value, bool), value
+
+
+def as_number(value: Any) -> float:
+    """NaN for what is not a number. Stored JSON holds an infinity as text."""
+    if isinstance(value, int | float) or value in ("inf", "-inf"):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf
+    return math.nan
+
+
+def as_text(value: Any) -> str:
+    """A value as a user would type it."""
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, bool | list | dict):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    return "" if value is None else str(value)
+
+
+def sort_key(value: Any) -> tuple[int, Any, str]:
+    """Numbers by size, then text with cap9 before cap10, then missing values."""
+    if not math.isnan(number := as_number(value)):
+        return 0, number, ""
+    if value is None:
+        return 2, 0, ""
+    return 1, re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(value)), str(value)
