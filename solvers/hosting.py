@@ -8,6 +8,7 @@ import shutil
 from solvers._budget import Budget, clock, finite
 from solvers._json import to_json
 from solvers._memory import MB, memory_limit, memory_limit_bytes, require_memory
+from solvers._notes import Notes, collect_notes, note_left_out, note_read_as
 from solvers._options import (
     Count,
     Finite,
@@ -32,17 +33,21 @@ __all__ = [
     "Interval",
     "Natural",
     "NonNegative",
+    "Notes",
     "Positive",
     "annotations",
     "check_options",
     "checked",
     "clock",
+    "collect_notes",
     "digest",
     "finite",
     "is_self_contained",
     "memory_limit",
     "memory_limit_bytes",
     "module_file",
+    "note_left_out",
+    "note_read_as",
     "remove_scratch",
     "require_memory",
     "seed_kernels",

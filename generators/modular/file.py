@@ -10,9 +10,11 @@ The row named `demand` has no cost and may stand anywhere. An empty requirement 
 
 import numpy as np
 
+from generators.readers.columns import Names, choose, described, no_party
+from generators.readers.files import naming
 from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
-from solvers.hosting import checked
+from solvers.hosting import checked, note_read_as
 from solvers.modular import ModularProblem
 
 
@@ -24,9 +26,11 @@ def read(
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    ignore: Names = None,
+    keep: Names = None,
 ) -> ModularProblem:
     table = read_table(path, encoding, delimiter, decimal, sheet, required=["part", "cost"])
-    applications = table.others("part", "cost")
+    applications = choose(table, ["part", "cost"], "an application", no_party, ignore, keep)
     if not applications:
         raise table.error("the header needs a column for each application after part and cost")
     names = table.labels("part")
@@ -40,13 +44,12 @@ def read(
     amounts = table.numbers(applications, empty=0.0)
     table.require(is_part[:, None] | (amounts > 0), applications, "must be a positive demand")
     table.require(amounts >= 0, applications, "is a negative requirement")
-    parts = [name for name, keep in zip(names, is_part, strict=True) if keep]
-    try:
+    parts = [name for name, wanted in zip(names, is_part, strict=True) if wanted]
+    note_read_as(f"{len(parts):,} parts and {described(table, applications, 'application')}")
+    with naming(path):
         return ModularProblem(
             amounts[is_part], cost[is_part], amounts[~is_part][0], parts, table.names(applications)
         )
-    except InputError as fault:
-        raise InputError(f"{path}: {fault}") from None
 
 
 def _demand_row(table: Table, names: tuple[str, ...]) -> int:

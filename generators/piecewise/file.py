@@ -5,12 +5,15 @@ import re
 import numpy as np
 
 from generators.piecewise import nonsmooth
-from generators.piecewise.fit import data_columns
-from generators.readers.files import read_head, read_text
+from generators.piecewise.fit import data_columns, label_columns
+from generators.readers.columns import Names, as_list, choose, described, identifier
+from generators.readers.comments import without_comments
+from generators.readers.files import naming, read_head, read_text
+from generators.readers.numbers import is_number
 from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
 from generators.readers.tokens import Tokens
 from solvers import InputError
-from solvers.hosting import Finite, checked
+from solvers.hosting import Finite, checked, note_read_as
 from solvers.piecewise import OracleProblem, PiecewiseProblem
 
 Bound = Finite | list[Finite] | None
@@ -31,6 +34,8 @@ def read(
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    ignore: Names = None,
+    keep: Names = None,
 ) -> Problem | dict[str, Problem]:
     """A table's box is from -1000 to 1000 unless given. The test problems come with boxes of their own."""
     if _is_bare_numbers(path):
@@ -41,16 +46,17 @@ def read(
         return _catalogue(read_table(path, encoding, delimiter, decimal, sheet, required=CATALOGUE))
     table = read_table(path, encoding, delimiter, decimal, sheet, required=["b"])
     constant = _constant_column(table)
-    variables = data_columns(table, constant)
+    is_named = key(table.header[0]) in map(key, as_list(ignore) + as_list(keep))
+    labels = [] if is_named or constant == 0 else label_columns(table)
+    variables = choose(table, [constant, *labels], "a variable", identifier, ignore, keep)
     if not variables:
         raise table.error("no variable columns stand beside b")
     a, b = table.numbers(variables), table.column(constant)
     a.flags.writeable = False  # The problem then needs no copy.
     box = (-DEFAULT_REACH if lower is None else lower), (DEFAULT_REACH if upper is None else upper)
-    try:
+    note_read_as(f"{len(table):,} forms in {described(table, variables, 'variable')}")
+    with naming(path):
         return PiecewiseProblem(a, b, *box, table.names(variables))
-    except InputError as fault:
-        raise InputError(f"{path}: {fault}") from None
 
 
 def detect(path: str) -> str:
@@ -60,7 +66,7 @@ def detect(path: str) -> str:
     """
     if _is_bare_numbers(path) or _is_catalogue(path):
         return "piecewise_file"
-    if not is_table(path, "b"):
+    if not is_table(path, "b") or _has_row_b(path):
         return "piecewise_fit"
     try:
         table = read_table(path, required=["b"])
@@ -77,14 +83,32 @@ def detect(path: str) -> str:
     return "piecewise_file" if "b" in map(key, first) else "piecewise_fit"
 
 
+def _has_row_b(path: str) -> bool:
+    """Whether b is only a label in the data, below a header without it."""
+    try:
+        table = read_table(path)
+    except InputError:
+        return False
+    return "b" not in table and is_number(table.texts(-1)[0])
+
+
 def _constant_column(table: Table) -> int:
     """Variables may be named a, B, c: then the first b is the constant."""
     return next(at for at, name in enumerate(table.header) if key(name) == "b")
 
 
 def _is_bare_numbers(path: str) -> bool:
-    words = read_head(path).split()[:100]
-    return len(words) == 100 and all(re.fullmatch(r"-?\d+", word) for word in words)
+    words = without_comments(read_head(path)).split()[:100]
+    is_bare = len(words) == 100 and all(re.fullmatch(r"-?\d+", word) for word in words)
+    return is_bare and not (read_head(path).startswith("#") and _has_header(path))
+
+
+def _has_header(path: str) -> bool:
+    """A comment above the numbers may be one."""
+    try:
+        return bool(read_table(path).numbers([-1]).size)
+    except InputError:
+        return False
 
 
 def _is_catalogue(path: str) -> bool:
@@ -117,6 +141,7 @@ def _tr48(tokens: Tokens) -> OracleProblem:
     demand, supply = tokens.numbers(2 * n, "the demands and supplies").reshape(2, n)
     if min(demand.min(), supply.min()) <= 0 or demand.sum() != supply.sum():
         raise tokens.error("TR48's demands and supplies must be positive and have equal totals", start)
+    note_read_as("the data of TR48")
     return nonsmooth.transport_dual(cost, demand, supply)
 
 

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from generators.plans._faults import naming
+from generators.readers.columns import described
+from generators.readers.files import naming
+from generators.readers.numbers import shown
 from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
-from solvers.hosting import Count, checked
+from solvers.hosting import Count, checked, note_left_out, note_read_as
 from solvers.plans import RedundancyProblem
 
 _COLUMNS = ("subsystem", "alternative", "reliability")
@@ -42,6 +44,8 @@ def read(
                 f"this alternative is also on line {table.lines[rows[pair]]}", row, "alternative"
             )
     index = {name: at for at, name in enumerate(dict.fromkeys(subsystems))}
+    resources = described(table, list(limits), "resource")
+    note_read_as(f"{len(index):,} subsystems, {len(table):,} alternatives and {resources}")
     with naming(path):
         return RedundancyProblem(
             np.array([index[name] for name in subsystems]),
@@ -82,4 +86,6 @@ def _limits(table: Table, budgets: Mapping[str, float | None]) -> dict[int, floa
             f"{table.path}: no budget for {', '.join(table.names(missing))}; give {example}"
             " (null leaves one resource unlimited)"
         )
+    for name in table.names([column for column in others if column not in limits]):
+        note_left_out(f"the column {shown(name)} (no budget)")
     return limits

@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from generators.plans._faults import line_width, naming
-from generators.readers.files import read_text
+from generators.readers.files import naming, read_text
 from generators.readers.numbers import shown
 from generators.readers.table import Encoding
-from generators.readers.tokens import Tokens
+from generators.readers.tokens import INFINITY, Tokens
 from solvers import InputError
-from solvers.hosting import checked, require_memory
+from solvers.hosting import checked, note_left_out, note_read_as, require_memory
 from solvers.plans import TourProblem
 
 # The specification's own constants: published optima depend on these digits.
@@ -90,6 +89,10 @@ def read(*, path: str, encoding: Encoding = None) -> TourProblem:
             raise tokens.error(f"{keyword} is not supported here", at)
     if distance is None:
         raise InputError(f"{path}: no NODE_COORD_SECTION or EDGE_WEIGHT_SECTION gives the distances")
+    weights = header["EDGE_WEIGHT_FORMAT" if header["EDGE_WEIGHT_TYPE"] == "EXPLICIT" else "EDGE_WEIGHT_TYPE"]
+    note_read_as(f"TSPLIB's layout, with {weights} distances of {len(distance):,} cities")
+    if tokens.remaining:
+        note_left_out("what follows EOF")
     with naming(path):
         return TourProblem(distance)
 
@@ -121,7 +124,7 @@ def _from_coordinates(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
     m, metric = int(_entry(tokens, header, "DIMENSION")), header["EDGE_WEIGHT_TYPE"]
     width, first = 4 if metric.endswith("3D") else 3, tokens.position
     _reserve(tokens, m * width, m)
-    if line_width(tokens) % width:
+    if tokens.widths(1)[0] % width:
         raise tokens.error(f"{metric} needs a city's number and {width - 1} coordinates on each line")
     rows = tokens.numbers(m * width, f"the coordinates of {m} cities").reshape(m, width)
     order = rows[:, 0].argsort(kind="stable")
@@ -137,7 +140,7 @@ def _matrix(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
     what = f"the {layout} of {m} cities"
     if layout == "FULL_MATRIX":
         _reserve(tokens, m * m, m)
-        return tokens.numbers(m * m, what).reshape(m, m)
+        return tokens.numbers(m * m, what, INFINITY).reshape(m, m)
     if layout == "FUNCTION" or header.get("TYPE") == "ATSP":
         raise tokens.error(
             f"EDGE_WEIGHT_FORMAT {layout} cannot give this problem's distances", tokens.position - 1
@@ -147,5 +150,5 @@ def _matrix(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
     _reserve(tokens, count, m)
     lower = np.tri(m, k=0 if diagonal else -1, dtype=bool)
     distance = np.zeros((m, m))
-    distance[lower.T if upper else lower] = tokens.numbers(count, what)
+    distance[lower.T if upper else lower] = tokens.numbers(count, what, INFINITY)
     return distance + distance.T

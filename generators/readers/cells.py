@@ -112,7 +112,8 @@ class CellReader:
         """Fix the decimal mark, at the first cell whose value depends on it."""
         # The first column is left out unless it is asked for: labels such as 1.1 prove nothing.
         width = self._rows[0].count(JOINT) + 1
-        if self._find_proof(columns) or self._find_proof(sorted(set(range(1, width)) - set(columns))):
+        rest = sorted(set(range(1, width)) - set(columns))
+        if self._find_proof(columns) or self._proves(cell) or self._find_proof(rest):
             return
         if self._delimiter in (",", "|", " ") and "," not in cell:
             self._mark, self._reason = "point", f"as in {shown(cell)}; generator.decimal sets the mark"
@@ -132,10 +133,15 @@ class CellReader:
             rest = _UNTELLING.sub("", row) if "." in row or "," in row else ""
             cells = row.split(JOINT) if "." in rest or "," in rest else None
             for cell in (cells[at] for at in columns) if cells else ():
-                if "." in cell or "," in cell:
-                    point, comma = readings(cell)
-                    if (point is None) != (comma is None):
-                        self._mark = "point" if comma is None else "comma"
-                        self._reason = f"as in {shown(cell)}; generator.decimal sets the mark"
-                        return True
+                if ("." in cell or "," in cell) and self._proves(cell):
+                    return True
         return False
+
+    def _proves(self, cell: str) -> bool:
+        """Take the mark from a cell that is a number under only one."""
+        point, comma = readings(cell)
+        if (point is None) == (comma is None):
+            return False
+        self._mark = "point" if comma is None else "comma"
+        self._reason = f"as in {shown(cell)}; generator.decimal sets the mark"
+        return True

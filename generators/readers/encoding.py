@@ -69,8 +69,11 @@ def _decode(data: bytes, encoding: str, partial: bool) -> str:
 
 
 def _tidy(text: str, path: str) -> str:
-    # DOS ends a file with Ctrl-Z; files joined with `cat` have a byte-order mark inside.
-    text = text.rstrip("\x1a").replace("\ufeff", "")
+    # DOS ends a file with Ctrl-Z, and some programs fill its last block with NULs.
+    end = len(text.rstrip("\0\x1a\r\n\t "))
+    if "\0" in text[end:] or "\x1a" in text[end:]:
+        text = text[:end] + text[end:].replace("\0", "").replace("\x1a", "")
+    text = text.replace("\ufeff", "")  # Files joined with `cat` have a byte-order mark inside.
     if not text.isascii():  # An accent may be a character of its own, as macOS writes it.
         text = unicodedata.normalize("NFC", text)
     if "\r" in text:
@@ -78,9 +81,13 @@ def _tidy(text: str, path: str) -> str:
     places = [place for place in map(text.find, _CONTROLS) if place >= 0]
     if places:
         line = text.count("\n", 0, min(places)) + 1
+        byte = text[min(places)]
+        # Only an encoding of several bytes a character explains NULs, and then there are many.
+        advice = (
+            "if it is, set generator.encoding" if text.count("\0") > len(text) / 8 else "remove that byte"
+        )
         raise InputError(
-            f"{path}, line {line}: the file is not text (it holds the byte {ord(text[min(places)]):#04x});"
-            " if it is, set generator.encoding"
+            f"{path}, line {line}: the file is not text (it holds the byte {ord(byte):#04x}); {advice}"
         )
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")

@@ -7,6 +7,7 @@ import os
 import stat
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO
 
 from generators.readers.encoding import decode
@@ -62,6 +63,15 @@ def require_room(size: int, path: str, verb: str = "holds") -> None:
             f"{path}: the file {verb} more than {limit / MB:,.4g} MB,"
             " the most that can be read within limits.memory_mb"
         )
+
+
+@contextmanager
+def naming(path: str) -> Iterator[None]:
+    """Put the file's name before a fault that the problem's own validation finds."""
+    try:
+        yield
+    except InputError as fault:
+        raise InputError(f"{path}: {fault}") from None
 
 
 def _open(path: str) -> BinaryIO:

@@ -1,6 +1,7 @@
 """Numbers as people write them: decimal points or commas, grouped digits, currency signs, per cent."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 # Starts a cell that a workbook stores as a number, and so in Python's spelling whatever the locale.
@@ -25,6 +26,9 @@ def _digits(decimal: str, group: str) -> re.Pattern[str]:
 _DIGITS = {"point": _digits(".", ","), "comma": _digits(",", ".")}
 _TO_PYTHON = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}
 _LONGEST = 400
+# From here on, not every whole number is a double.
+EXACT_BELOW = 2.0**53
+ROUNDED = "has more digits than double precision holds; divide the numbers by a common factor"
 
 
 class Readings(NamedTuple):
@@ -64,6 +68,17 @@ def plain_value(cell: str, mark: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     return readings(cell) != (None, None)
+
+
+def is_rounded(text: str, value: float) -> bool:
+    """Whether `text` is a whole number that `value`, its nearest double, misses."""
+    digits = re.sub(rf"[{NATIVE},' ]|\.0*$", "", text.strip())
+    return digits.isdecimal() and int(digits) != value
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names for a one-line message: the ends of a long list, where strays are likeliest."""
+    return ", ".join(names if len(names) <= 10 else [*names[:5], "...", *names[-3:]])
 
 
 def shown(text: str) -> str:

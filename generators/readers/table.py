@@ -1,25 +1,7 @@
 """The one reader of tables: delimited text (gzipped or not) and xlsx, as people save them.
 
-Every generator that reads a table has the same four settings and passes them on:
-
-    @checked
-    def read(
-        *, path: str, encoding: Encoding = None, delimiter: Delimiter = None, decimal: Decimal = None,
-        sheet: Sheet = None,
-    ) -> LocationProblem:
-        table = read_table(path, encoding, delimiter, decimal, sheet, required=["site", "opening_cost"])
-        customers = table.others("site", "opening_cost")
-        opening_cost = table.column("opening_cost")
-        table.require(opening_cost >= 0, "opening_cost", "must not be negative")
-        cost = table.numbers(customers, empty=np.inf)
-        return LocationProblem(opening_cost, cost, table.labels("site"), table.names(customers))
-
-and its YAML file ends with
-
-    encoding: null  # such as cp1250; null detects it
-    delimiter: null  # comma, semicolon, tab, pipe or space; null detects it
-    decimal: null  # point or comma; null detects it
-    sheet: null  # name or number of an xlsx sheet; null finds the one with the table
+Every generator that reads a table has the settings `encoding`, `delimiter`, `decimal` and `sheet`, and passes
+them on; `generators/modular/file.py` is a short example.
 
 A column is given by its index or by its name, whose case, spaces, hyphens and underscores do not count.
 Rows are counted from 0, without the header and empty rows. Every fault is an `InputError` that names
@@ -35,13 +17,25 @@ from numpy.typing import ArrayLike, NDArray
 
 from generators.readers.cells import CellReader
 from generators.readers.encoding import decode
-from generators.readers.files import is_workbook, read_bytes, read_head
-from generators.readers.numbers import NATIVE, shown
-from generators.readers.records import DELIMITERS, JOINT, Record, even_rows, key, split_text, without_margin
+from generators.readers.files import is_workbook, read_bytes
+from generators.readers.header import is_table, split_text
+from generators.readers.numbers import EXACT_BELOW, NATIVE, ROUNDED, is_rounded, shown
+from generators.readers.records import DELIMITERS, JOINT, Record, even_rows, key, without_margin
 from solvers import InputError
-from solvers.hosting import require_memory
+from solvers.hosting import note_left_out, note_read_as, require_memory
 
-__all__ = ["Decimal", "Delimiter", "Encoding", "Sheet", "Table", "is_table", "key", "read_table"]
+__all__ = [
+    "TOTALS",
+    "Column",
+    "Decimal",
+    "Delimiter",
+    "Encoding",
+    "Sheet",
+    "Table",
+    "is_table",
+    "key",
+    "read_table",
+]
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +46,21 @@ Sheet = str | int | None
 Column = str | int
 
 _REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
-_TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "suma", "razem", "итого"}
+TOTALS = {
+    *(
+        "total",
+        "totals",
+        "grandtotal",
+        "subtotal",
+        "totalcost",
+        "totalcosts",
+        "sum",
+        "average",
+        "avg",
+        "mean",
+    ),
+    *("summe", "gesamt", "suma", "razem", "итого"),
+}
 _IS_TOTAL = "looks like a total, not data; remove it, or rename it if it is data"
 
 
@@ -75,22 +83,9 @@ def read_table(
     del data
     require_memory(4 * len(text) + 300 * text.count("\n"), f"{path}: reading the table")
     records, found = split_text(text, path, delimiter and DELIMITERS.get(delimiter, delimiter), required)
+    name = next((f"{name}s" for name, mark in DELIMITERS.items() if mark == found), repr(found))
+    note_read_as(f"a table separated by {name}, with its header on line {records[0].line}")
     return Table(path, records, found, decimal)
-
-
-def is_table(path: str, *names: str) -> bool:
-    """Whether the file is a workbook, or text with a line near its top that has one of these column names."""
-    head = read_head(path)
-    if not head:
-        return True
-    wanted = set(map(key, names))
-    return any(
-        key(cell.replace('"', "")) in wanted
-        for line in head.split("\n")[:100]
-        for mark in DELIMITERS.values()
-        if mark in line
-        for cell in line.split(mark)
-    )
 
 
 class Table:
@@ -134,17 +129,18 @@ class Table:
         """Indices of all columns but the `known` ones (which need not exist), each with a name of its own.
 
         Left out are a nameless first column (row labels), nameless empty columns and columns of remarks.
-        Beside known names, the rest are things such as customers, so a last one called total is refused.
         """
         taken = {self.index(column) for column in known if not isinstance(column, str) or column in self}
         found: dict[str, int] = {}
         for at, name in enumerate(self.header):
-            if at in taken or (at == 0 and key(name) in ("", "unnamed:0")):
+            if at in taken:
+                continue
+            if at == 0 and key(name) in ("", "unnamed:0"):
+                note_left_out("the nameless first column (row labels)")
                 continue
             if self._keys[at] in _REMARKS and not self.is_numeric(at):
+                note_left_out(f"the column {shown(name)} (remarks)")
                 continue
-            if at == len(self.header) - 1 and _is_total(name) and any(isinstance(c, str) for c in known):
-                raise self.error(f"the column {shown(name)} {_IS_TOTAL}")
             if name in found:
                 raise self.error(f"two columns are named {shown(name)}")
             if name:
@@ -215,6 +211,12 @@ class Table:
             cell = self.texts(listed[at])[row]
             raise self.error(f"{shown(cell) if cell else 'the empty cell'} {rule}", row, listed[at])
 
+    def require_exact(self, values: NDArray[np.float64], columns: Sequence[Column]) -> None:
+        """Refuse a whole number that was rounded when `numbers` gave these values."""
+        for at in np.flatnonzero((values >= EXACT_BELOW).any(axis=0)).tolist():
+            rounded = map(is_rounded, self.texts(columns[at]), values[:, at].tolist())
+            self.require(~(np.fromiter(rounded, bool) & (values[:, at] >= EXACT_BELOW)), columns[at], ROUNDED)
+
     def error(self, message: str, row: int | None = None, column: Column | None = None) -> InputError:
         """An error to raise, placed at a row (default: the header) and, if given, a column."""
         place = f"{self.path}, line {self._header_line if row is None else self.lines[row]}"
@@ -235,4 +237,4 @@ class Table:
 
 
 def _is_total(text: str) -> bool:
-    return text.casefold().replace(" ", "").rstrip(":") in _TOTALS
+    return text.casefold().replace(" ", "").replace("_", "").rstrip(":") in TOTALS

@@ -8,21 +8,32 @@
     tokens.end()
 
 `what` names the thing being read, for messages. Every fault is an `InputError` with the file and line.
+A # starts a comment.
 """
 
 import math
+import re
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from generators.readers.numbers import shown
+from generators.readers.comments import without_comments
+from generators.readers.numbers import EXACT_BELOW, ROUNDED, is_rounded, shown
 from solvers import InputError
 from solvers.hosting import require_memory
 
+# The `words` of a forbidden link.
+INFINITY = dict.fromkeys(("inf", "+inf", "infinity", "+infinity"), math.inf)
+_SIZES = re.compile(r"\s*\d+(?:[ \t]+[\d.]+){0,2}[ \t]*\n\s*(?:capacity|[\d.]+)\s", re.IGNORECASE)
 # Tokens converted at a time, which bounds the number of Python objects alive.
 _BATCH = 2**16
 _BLOCK_BYTES = 2**20
+
+
+def opens_with_sizes(head: str) -> bool:
+    """Whether a file starts as the public formats do: with up to three numbers, and more below them."""
+    return _SIZES.match(without_comments(head)) is not None
 
 
 class Tokens:
@@ -32,7 +43,7 @@ class Tokens:
         self.path = path
         self.position = 0
         """Index of the next token. It may be saved and set again, to try another layout."""
-        self._data = text.replace("\xa0", " ").replace("\u2212", "-").encode()
+        self._data = without_comments(text).replace("\xa0", " ").replace("\u2212", "-").encode()
         self._first_line = first_line
         self._starts = _token_starts(self._data)
 
@@ -60,6 +71,21 @@ class Tokens:
         stop = len(self._data) if stop < 0 else stop
         self.position = int(self._starts.searchsorted(self._starts.dtype.type(stop)))
         return self._data[start:stop].strip().decode()
+
+    def widths(self, count: int) -> list[int]:
+        """How many tokens each of the next `count` lines has, without taking them; 0 past the end."""
+        position = self.position
+        widths = [len(self.line().split()) for _ in range(count)]
+        self.position = position
+        return widths
+
+    def line_starts(self) -> NDArray[np.bool_]:
+        """For each token of the text, and for its end, whether a line starts there."""
+        breaks = np.flatnonzero(np.frombuffer(self._data, np.uint8) == ord("\n"))
+        starts = np.zeros(len(self._starts), bool)
+        starts[self._starts.searchsorted(breaks.astype(self._starts.dtype))] = True
+        starts[[0, -1]] = True
+        return starts
 
     def number(self, what: str) -> float:
         """Take one finite number."""
@@ -92,6 +118,17 @@ class Tokens:
                 f"{count:,} numbers are needed for {what}, but only {self.remaining:,} follow;"
                 " the file is cut short or its sizes are wrong"
             )
+
+    def require_amounts(self, values: NDArray[np.float64], first: int, what: str) -> None:
+        """Refuse a negative one among the numbers that were taken from the position `first`."""
+        for at in np.flatnonzero(values < 0)[:1].tolist():
+            raise self.error(f"{values[at]:g} is negative (reading {what})", first + at)
+
+    def require_exact(self, values: NDArray[np.float64], first: int) -> None:
+        """Likewise refuse a whole number that was rounded."""
+        for at in np.flatnonzero(values >= EXACT_BELOW).tolist():
+            if is_rounded(token := self._slice(first + at, 1).decode(), float(values[at])):
+                raise self.error(f"{shown(token)} {ROUNDED}", first + at)
 
     def end(self) -> None:
         """Refuse a file that has tokens left."""

@@ -1,6 +1,7 @@
 """The records of one sheet of an xlsx workbook."""
 
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
@@ -9,9 +10,15 @@ from itertools import islice
 from typing import Any
 
 from generators.readers.files import require_room
+from generators.readers.header import HEAD_ROWS, find_header, no_header
 from generators.readers.numbers import NATIVE
-from generators.readers.records import HEAD_ROWS, JOINT, Record, find_header, is_filled, no_header
+from generators.readers.records import JOINT, Record, is_filled
 from solvers import InputError
+from solvers.hosting import note_read_as
+
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+# So many formulas, all saved as 0, were never computed.
+_ZEROS = 3
 
 
 def split_workbook(data: bytes, path: str, sheet: str | int | None, required: Sequence[str]) -> list[Record]:
@@ -33,6 +40,9 @@ def _split(data: bytes, path: str, sheet: str | int | None, required: Sequence[s
         if "[Content_Types].xml" not in archive.namelist() or "xl/workbook.bin" in archive.namelist():
             raise InputError(f"{path}: the file is a zip archive but not xlsx; save the table as xlsx or CSV")
         require_room(sum(member.file_size for member in archive.infolist()), path, "unpacks to")
+        # openpyxl reports this flag as set even where the file lacks it.
+        books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        is_stale = any(_RECALCULATE.search(archive.read(name)) for name in books)
 
     import openpyxl
 
@@ -50,7 +60,8 @@ def _split(data: bytes, path: str, sheet: str | int | None, required: Sequence[s
         raise no_header(path, heads.values(), required)
     [(name, at)] = found.items()
     records = list(_records(values[name]))[at:]
-    _require_computed(values[name], formulas[name], records, path)
+    _require_computed(values[name], formulas[name], records, path, is_stale)
+    note_read_as(f"the sheet {name!r}, with its header in row {records[0].line}")
     return records
 
 
@@ -70,7 +81,8 @@ def _records(page: Any) -> Iterator[Record]:
     page.reset_dimensions()
     for line, row in enumerate(page.iter_rows(values_only=True), 1):
         text = JOINT.join(map(_spelled, row)).rstrip(JOINT)
-        if is_filled(text):
+        is_comment = JOINT not in text.lstrip(JOINT) and text.lstrip(JOINT).startswith("# ")
+        if is_filled(text) and not is_comment:
             yield Record(line, text)
 
 
@@ -80,20 +92,29 @@ def _spelled(value: Any) -> str:
     return "" if value is None else unicodedata.normalize("NFC", " ".join(str(value).split()))
 
 
-def _require_computed(values: Any, formulas: Any, records: Sequence[Record], path: str) -> None:
-    """A formula saved without its value reads as an empty cell, and that has a meaning of its own."""
+def _require_computed(
+    values: Any, formulas: Any, records: Sequence[Record], path: str, is_stale: bool
+) -> None:
+    """Libraries save a formula with no value, or with 0 and a request to compute it on opening."""
     width = records[0].text.count(JOINT)
-    gaps = any(record.text.count(JOINT) < width or "" in record.text.split(JOINT) for record in records)
-    if not gaps:
+    suspects = {"", NATIVE + "0"}
+    if all(r.text.count(JOINT) >= width and suspects.isdisjoint(r.text.split(JOINT)) for r in records):
         return
     formulas.reset_dimensions()
     first = records[0].line
-    for stored, written in zip(
-        values.iter_rows(min_row=first), formulas.iter_rows(min_row=first), strict=True
-    ):
-        for value, cell in zip(stored, written, strict=True):
-            if cell.data_type == "f" and value.value is None and value.data_type == "n":
-                raise InputError(
-                    f"{path}, cell {cell.coordinate}: the formula has no saved value;"
-                    " open the workbook in a spreadsheet program and save it"
-                )
+    saved = {
+        cell.coordinate: value.value
+        for stored, written in zip(
+            values.iter_rows(min_row=first), formulas.iter_rows(min_row=first), strict=True
+        )
+        for value, cell in zip(stored, written, strict=True)
+        if cell.data_type == "f" and value.data_type == "n"
+    }
+    is_stale |= len(saved) >= _ZEROS and not any(saved.values())
+    for place, value in saved.items():
+        if value is None or (value == 0 and is_stale):
+            fault = "has no saved value" if value is None else "was saved as 0 without being calculated"
+            raise InputError(
+                f"{path}, cell {place}: the formula {fault};"
+                " recalculate the workbook in a spreadsheet program and save it, or save the table as CSV"
+            )

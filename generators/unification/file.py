@@ -4,9 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from generators.readers.columns import Names, choose, described, no_measure
+from generators.readers.numbers import listed
 from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers import InputError
-from solvers.hosting import checked, require_memory
+from solvers.hosting import checked, note_left_out, note_read_as, require_memory
 from solvers.unification import UnificationProblem
 from solvers.unification.validation import AMOUNT, cost_table, is_amount
 
@@ -24,6 +26,8 @@ def read(
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
+    ignore: Names = None,
+    keep: Names = None,
 ) -> UnificationProblem:
     """A row with a demand is a demand; a row with a cost, or with rows in `costs_path`, is a type.
 
@@ -64,15 +68,19 @@ def read(
         "type_names": names[types],
         "demand_names": names[demands],
     }
+    note_read_as(f"{len(types):,} types and {len(demands):,} demands")
     if matrix_path is not None:
+        if unused := [name for name in table.header if name and key(name) not in map(key, COLUMNS)]:
+            note_left_out(f"the columns {listed(unused)} (generator.matrix_path replaces parameters)")
         # A demand's name tells the matrix from the costs where both are sheets of one workbook.
         matrix = read_table(matrix_path, encoding, delimiter, decimal, required=("type", names[demands[0]]))
         covers = _covers(matrix, row_of, path, names[types].tolist(), names[demands].tolist())
         return UnificationProblem(demand[demands], covers, **rest)
-    if not (parameters := table.others(*COLUMNS)):
+    if not (parameters := choose(table, COLUMNS, "a parameter", no_measure, ignore, keep)):
         raise table.error(
             "nothing says which size replaces which: add parameter columns or set generator.matrix_path"
         )
+    note_read_as(described(table, parameters, "parameter"))
     points = table.numbers(parameters)
     return UnificationProblem.from_parameters(demand[demands], points[demands], points[types], **rest)
 

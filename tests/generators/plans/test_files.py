@@ -22,16 +22,6 @@ SYSTEM = "subsystem,alternative,reliability,cost,weight\n"
 MATRIX = np.array([[0, 1, 2, 3], [1, 0, 4, 5], [2, 4, 0, 6], [3, 5, 6, 0]])
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "instance"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return str(path)
-
-    return save
-
-
 def tsplib(kind, body, size=2, more=""):
     section = "EDGE_WEIGHT_SECTION" if kind == "EXPLICIT" else "NODE_COORD_SECTION"
     return f"NAME: t\nTYPE : TSP\nDIMENSION:{size}\nEDGE_WEIGHT_TYPE: {kind}\n{more}{section}\n{body}\nEOF\n"
@@ -51,6 +41,9 @@ def tsplib(kind, body, size=2, more=""):
         ("3 5\n5 3\n4 2\n3 2", 1, 1),
         ("3 5\r\n5 3\r\n4 2\n3 2\n1 1 0\n", 1, 1),
         (2 * PISINGER, 2, 1),
+        ("\n3\n5\n\n5 3\n4 2\n3 2\n", 1, 1),
+        ("# id profit weight\n3\n0 5 3\n1 4 2\n2 3 2\n5\n", 1, 1),
+        ("3\n1 5 3\n2 4 2\n3 3 2\n5\n", 1, 1),
         ("Item;Profit;kg;litres\na;5;3;1\nb;4,0;2;1\nCapacity;;5;8\nc;3;2;9\n", 1, 2),
     ],
 )
@@ -121,6 +114,13 @@ def system(**settings):
         (knapsack_file.read, "x\nproblem A\n" + MKNAP2 + "problem B\n2 3\n1\n", "line 12: .* mknap2"),
         (knapsack_file.read, PISINGER.replace("2,4", "7,4"), "line 7: expected item 2"),
         (knapsack_file.read, "item,profit,kg\na,1,1\n", "row named capacity"),
+        (knapsack_file.read, "item,value,kg\na,1,1\n", "no column named profit"),
+        (knapsack_file.read, "3\n0 5 3\n1 4 2\n2 3 2\n", "ends before|for the capacity"),
+        (knapsack_file.read, "3\n0 5 3\n1 4 2\n5 3 2\n5\n", "line 4: the id 2 should follow"),
+        (knapsack_file.read, "3\n5\n5 3\n4 2\n", "needed for 3 items, but"),
+        (knapsack_file.read, "2\n5 3\n4 2\n5\n", "lines have 1, 2, 2 entries, which fits none"),
+        (knapsack_file.read, f"1 {2**53}\n1 {2**53 + 1}\n", "line 2: .* more digits than double"),
+        (knapsack_file.read, f"item,profit,kg\na,1,{2**53 + 1}\ncapacity,,1\n", "line 2.* more digits"),
         (knapsack_file.read, "some prose\n", "not a knapsack file"),
         (tsp_file.read, tsplib("EUC_2D", "1 0 0", 10**9), "cut short"),
         (tsp_file.read, tsplib("EXPLICIT", "1", 10**9, "EDGE_WEIGHT_FORMAT: UPPER_ROW\n"), "cut short"),
@@ -195,6 +195,7 @@ def test_a_foreign_file_is_not_guessed_at(saved):
     ("pattern", "generator"),
     [
         ("knapsack/*/*", "plans_knapsack_file"),
+        ("jooken/*.in", "plans_knapsack_file"),
         ("tsp/*tsp", "plans_tsp_file"),
         ("redundancy/*", "plans_redundancy_file"),
         ("uflp/orlib/*.txt", "plans_location_file"),

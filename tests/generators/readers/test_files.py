@@ -28,6 +28,7 @@ def saved(tmp_path):
         codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
         *(TEXT.replace("\n", end).encode() for end in ("\r\n", "\r", "\r\r\n")),
         TEXT.encode() + b"\x1a",
+        TEXT.encode() + bytes(500),
         gzip.compress(TEXT.encode("utf-16")),
         gzip.compress(TEXT[:5].encode()) + gzip.compress(TEXT[5:].encode()),
     ],

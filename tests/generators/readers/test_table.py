@@ -1,4 +1,5 @@
 import gzip
+import re
 import subprocess
 import sys
 import zipfile
@@ -7,6 +8,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+from generators.readers.columns import choose, no_party
 from generators.readers.table import is_table, read_table
 from solvers import InputError
 from solvers.hosting import memory_limit
@@ -42,7 +44,7 @@ def workbook(tmp_path):
 
 def contents(path, required=("site", "opening_cost"), **settings):
     table = read_table(path, required=required, **settings)
-    others = table.others("site", "opening_cost")
+    others = choose(table, ["site", "opening_cost"], "a customer", no_party)
     values = np.column_stack([table.column("opening_cost"), table.numbers(others, empty=np.inf)])
     return table.labels("site"), table.names(others), values.tolist()
 
@@ -224,6 +226,20 @@ class TestWorkbooks:
     def test_a_formula_without_its_value_is_not_an_empty_cell(self, workbook):
         with pytest.raises(InputError, match="cell D2: the formula has no saved value"):
             contents(workbook(Costs=[ROWS[0], [*ROWS[1], "=1+1"], ROWS[2]]))
+
+    @pytest.mark.parametrize("recalculate", [True, False])
+    def test_a_zero_saved_for_recalculation_is_not_a_value(self, workbook, tmp_path, recalculate):
+        with zipfile.ZipFile(workbook(Costs=[ROWS[0], [*ROWS[1], "=1-1"], ROWS[2]])) as archive:
+            parts = {name: archive.read(name) for name in archive.namelist()}
+        with zipfile.ZipFile(path := str(tmp_path / "zero.xlsx"), "w") as archive:
+            for name, part in parts.items():
+                part = re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>0</v>", part)
+                archive.writestr(name, part if recalculate else part.replace(b'fullCalcOnLoad="1"', b""))
+        if recalculate:
+            with pytest.raises(InputError, match="cell D2: the formula was saved as 0"):
+                contents(path)
+        else:
+            assert contents(path)[2][0] == [1200, 2.5, 0]
 
     def test_damaged_and_foreign_archives_are_refused(self, workbook, saved, tmp_path):
         with open(workbook(Costs=ROWS), "rb") as file, pytest.raises(InputError, match="damaged"):
