@@ -19,5 +19,6 @@ optima: null  # a CSV of known optima, for error%
 retry: none  # none, or failed: run error, crashed, invalid, timeout and out_of_memory rows again
 on_change: rerun  # rerun, or keep: what an edit to code or to an instance file does to stored rows
 solutions: true  # store solutions, certificates and traces
+logs: true  # store what each task prints; optsweep show prints it
 max_tasks: 100000000  # a larger grid is refused
 setup_time_s: 600  # the limit of each import, compilation, generation and check

@@ -1,5 +1,6 @@
 """What the driver plans and the workers run. These travel between processes: settings, never matrices."""
 
+import functools
 import hashlib
 import math
 import os
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from solvers import Budget, InputError
+from solvers.hosting import is_self_contained
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,11 @@ class Call:
     @property
     def has_attachments(self) -> bool:
         return " " in self.code
+
+    @functools.cached_property
+    def is_foreign(self) -> bool:
+        """Whether it may change its process, and so gets sandboxes of its own."""
+        return not is_self_contained(self.target)
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,20 @@ class InstanceFile:
     from_study: str
     sha256: str
     size: int
+
+    def read(self) -> bytes:
+        """The very bytes that the driver hashed."""
+        self.confirm()
+        with open(self.path, "rb") as file:
+            return file.read()
+
+    def confirm(self) -> None:
+        try:
+            if file_sha256(self.path) == self.sha256:
+                return
+        except InputError as error:
+            raise InputError(f"{error}; it was there when the run began") from error
+        raise InputError(f"{self.path} has changed since the run began; run the command again to go on")
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +125,8 @@ class Workspace:
     # the text that names them in the settings.
     modules: Mapping[str, bytes] | None = None
     attachments: Mapping[str, bytes] = field(default_factory=dict)
+    logs: bool = True
+    sense: str | None = None  # Of problems that have none of their own.
 
 
 @dataclass(frozen=True)
@@ -114,6 +137,18 @@ class Batch:
     slice_s: float
     files: Mapping[str, bytes] = field(default_factory=dict)  # Instance files by their SHA-256.
     warm: Method | None = None  # A solver to compile ahead of its tasks.
+
+
+class WrongFamily(InputError):
+    def __str__(self) -> str:
+        solver, generator, family = self.args
+        return f"solver {solver} cannot solve the {family} problems of generator {generator}"
+
+
+def foreign_code(task: Task) -> tuple[str, ...]:
+    """Tasks that agree in this share sandboxes."""
+    generator, solver = task[0].call, task[1].call
+    return (generator.code,) * generator.is_foreign + (solver.code,) * solver.is_foreign
 
 
 def setting_id(source: Source, method: Method) -> str:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
 from pipeline.planning.expand import Cell
-from pipeline.tasks import Task
+from pipeline.tasks import Task, foreign_code
 
 MAX_TASKS = 10_000
 MAX_FILE_BYTES = 16 * 2**20
@@ -52,7 +52,7 @@ class Batcher:
             known += estimate or 0
             tasks.append(self._ahead.popleft())
         self.waiting -= len(tasks)
-        return tasks
+        return _by_sandbox(tasks)
 
     def give_back(self, tasks: Sequence[Task]) -> None:
         self._ahead.extendleft(reversed(tasks))
@@ -78,6 +78,13 @@ class Batcher:
                 return None
             self._ahead.append(task)
         return self._ahead[0]
+
+
+def _by_sandbox(tasks: list[Task]) -> list[Task]:
+    groups: dict[tuple[str, ...], list[Task]] = {}
+    for task in tasks:
+        groups.setdefault(foreign_code(task), []).append(task)
+    return [task for group in groups.values() for task in group]
 
 
 def _tasks(cells: Iterable[Cell]) -> Iterator[Task]:

@@ -9,16 +9,12 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Protocol
 
-import pyarrow as pa
 from distributed import Client, Future, KilledWorker
 
 from pipeline.driver.batching import SLICE, Batcher, batch_seconds
+from pipeline.driver.sink import Sink
 from pipeline.messages import first_line
-from pipeline.protocol import Unfit
-from pipeline.sandbox.instances import local_path
 from pipeline.tasks import Batch, Method, Task, Workspace
 from pipeline.worker import entry
 from solvers import InputError
@@ -32,13 +28,6 @@ MOST_FAULTS = 20
 SECONDS_A_WORKER = 30.0
 
 
-class Sink(Protocol):
-    def accept(self, rows: pa.RecordBatch, machine: dict[str, Any]) -> None: ...
-
-    def tick(self, slots: int) -> None:
-        """Called several times a second; it raises to stop the run."""
-
-
 @dataclass
 class _Flight:
     """A submitted batch. It still answers for `tasks[start:stop]`; the rest are stored or handed back."""
@@ -47,6 +36,7 @@ class _Flight:
     tasks: list[Task]
     start: int
     stop: int
+    setting_up: str = ""  # The slow import or compilation that it waits for.
 
 
 class Dispatcher:
@@ -57,7 +47,7 @@ class Dispatcher:
         self._build = entry.build(workspace.run_id) if self._is_remote else None
         self._run, self._stop = entry.entry_points()
         self._flights: dict[str, _Flight] = {}
-        self._news: queue.SimpleQueue[tuple[str, bytes | None]] = queue.SimpleQueue()
+        self._news: queue.SimpleQueue[tuple[str, bytes | str | None]] = queue.SimpleQueue()
         self._numbers = itertools.count()
         self._faults = 0
 
@@ -80,7 +70,7 @@ class Dispatcher:
                     key, early = self._news.get(timeout=POLL_S)
                     self._receive(key, early, client, slots)
                 check_health()
-                self._sink.tick(slots)
+                self._sink.tick(slots, filter(None, (flight.setting_up for flight in self._flights.values())))
         finally:
             self._wind_down(client)
 
@@ -100,15 +90,14 @@ class Dispatcher:
     def _files(self, tasks: list[Task]) -> dict[str, bytes]:
         if not self._is_remote:
             return {}
-        try:
-            files = {task[0].file for task in tasks}
-            return {file.sha256: Path(local_path(file, {}, None)).read_bytes() for file in files if file}
-        except Unfit as error:
-            raise InputError(str(error)) from error
+        return {file.sha256: file.read() for file in {task[0].file for task in tasks} if file}
 
-    def _receive(self, key: str, early: bytes | None, client: Client, slots: int) -> None:
+    def _receive(self, key: str, early: bytes | str | None, client: Client, slots: int) -> None:
         flight = self._flights.get(key)
         if flight is None:
+            return
+        if isinstance(early, str):
+            flight.setting_up = early
             return
         if early is not None:
             self._land(flight, pickle.loads(early), final=False)
@@ -141,7 +130,7 @@ class Dispatcher:
         if tasks:
             self._faults = 0
             self._batcher.observe(tasks, rows["spent_s"].to_pylist())
-            self._sink.accept(rows, reply.machine)
+            self._sink.accept(rows, reply.machine, reply.notices)
 
     def _lose(self, flight: _Flight, error: Exception) -> None:
         """Solvers run in processes of their own, so a lost worker is never their fault."""

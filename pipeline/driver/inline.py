@@ -1,38 +1,29 @@
-"""Run tasks in the driver's own process, where a debugger can reach them."""
+"""Dispatch under `cluster=inline`: one batch after another, with no Dask."""
 
-from typing import TYPE_CHECKING, Any
-
+from pipeline.clusters import inline
 from pipeline.driver.batching import Batcher
-from pipeline.protocol import ROW, Row, Unfit
-from pipeline.sandbox.bench import Bench
-from pipeline.sandbox.streams import output_to_stderr
+from pipeline.driver.sink import Sink
+from pipeline.protocol import Row
 from pipeline.store.runs import machine
 from pipeline.tasks import Batch, Workspace
 from pipeline.worker.rows import finished_rows
-from solvers import InputError
-
-if TYPE_CHECKING:
-    from pipeline.driver.dispatch import Sink
 
 # Rows are handed to the writer at least this often, unless one task takes longer.
 SLICE_S = 0.2
 
 
-def run_inline(batcher: Batcher, workspace: Workspace, sink: "Sink") -> None:
+def run_inline(batcher: Batcher, workspace: Workspace, sink: Sink) -> None:
     rows: list[Row] = []
     here = machine()
 
-    def emit(kind: int, payload: Any) -> None:
-        if kind == ROW:
-            sink.tick(1)  # First: an interrupt inside compiled code comes back disguised as an error.
-            rows.append(payload)
+    def take(row: Row) -> None:
+        sink.poll()  # First: an interrupt inside compiled code comes back disguised as an error.
+        rows.append(row)
 
-    bench = Bench(workspace, emit)
-    try:
+    with inline.runner(workspace, take) as run:
         while tasks := batcher.take(1):
             try:
-                with output_to_stderr():
-                    bench.run(Batch(tasks, SLICE_S))
+                run(Batch(tasks, SLICE_S))
             finally:
                 if rows:
                     finished = finished_rows(tasks, rows, workspace.run_id)
@@ -40,7 +31,4 @@ def run_inline(batcher: Batcher, workspace: Workspace, sink: "Sink") -> None:
                     batcher.observe(tasks[: len(rows)], finished["spent_s"].to_pylist())
             batcher.give_back(tasks[len(rows) :])
             rows.clear()
-    except Unfit as error:
-        raise InputError(str(error)) from error
-    finally:
-        bench.meter.close()
+            sink.tick(1)

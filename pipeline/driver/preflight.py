@@ -7,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from pipeline.driver.asking import NoAnswer, ask
 from pipeline.planning.expand import Cell
-from pipeline.protocol import GENERATING, PARTS, REFUSED, UNFIT, Probe, Unfit
+from pipeline.protocol import GENERATING, Probe
 from pipeline.store.runs import save_json
 from pipeline.tasks import Method, Source, Workspace, content_hash
 from pipeline.worker import pool
 from pipeline.worker.handle import Report
-from pipeline.worker.supervise import how_it_ended
 from solvers import InputError
 from solvers.hosting import clock
 
@@ -24,15 +24,12 @@ GENERATING_S = 2.0
 PATIENCE_S = 10.0
 
 
-class _NoAnswer(Exception):
-    """The process ended, or was ended, before it answered."""
-
-
 class Preflight:
     def __init__(self, workspace: Workspace, study: Path, inline: bool) -> None:
         self._workspace, self._study, self._inline = workspace, study, inline
         self._parts: dict[str, list[str | None]] = {}
         self._has_news = False
+        self.warnings: dict[str, None] = {}
         with suppress(OSError, ValueError):  # It only spares a resumed run the reading of its files.
             self._parts = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
 
@@ -42,7 +39,7 @@ class Preflight:
         if key not in self._parts:
             try:
                 self._parts[key] = self._ask(Probe(source, (), seed, method.limits, generate=True))
-            except _NoAnswer as fault:
+            except NoAnswer as fault:
                 raise InputError(f"{source.label}: the process that read it {fault}") from None
             self._has_news = True
         return self._parts[key]
@@ -63,7 +60,7 @@ class Preflight:
                 started = time.monotonic()
                 try:
                     self._ask(Probe(source, (method,), cell.seeds[0], method.limits, generate))
-                except _NoAnswer:
+                except NoAnswer:
                     fatal.add(pairing)
                 spent += (time.monotonic() - started) * (pairing in seen)
                 seen |= {source.key, method.key, pairing}
@@ -73,34 +70,19 @@ class Preflight:
             save_json(self._study, self._study / PARTS_FILE, self._parts)
 
     def _ask(self, probe: Probe) -> list[str | None]:
-        if self._inline:
-            return self._ask_inline(probe)
-
         def go_on(report: Report) -> bool:
             phase = report.phase
-            slow = phase and phase.doing == GENERATING and clock() > phase.started + PATIENCE_S
+            slow = phase and phase.doing == GENERATING.encode() and clock() > phase.started + PATIENCE_S
             return not (slow and probe.methods)
 
-        with pool.borrowed(self._workspace, probe.limits.threads) as child:
-            report = child.ask(probe, lambda _: probe.limits, go_on)
-        if REFUSED in report.replies:
-            raise report.replies[REFUSED]
-        if UNFIT in report.replies:
-            raise InputError(report.replies[UNFIT])
-        if PARTS not in report.replies:
-            endings = {"time": "ran past setup_time_s", "memory": "ran past limits.memory_mb"}
-            raise _NoAnswer(endings.get(report.ending or "") or how_it_ended(report.exit_code))
-        return list(report.replies[PARTS])
+        if self._inline:
+            from pipeline.clusters import inline
 
-    def _ask_inline(self, probe: Probe) -> list[str | None]:
-        from pipeline.sandbox.bench import Bench
-        from pipeline.sandbox.streams import output_to_stderr
-
-        bench = Bench(self._workspace, lambda kind, payload: None)
-        try:
-            with output_to_stderr():
-                return bench.probe(probe)
-        except Unfit as error:
-            raise InputError(str(error)) from error
-        finally:
-            bench.meter.close()
+            findings = inline.probe(self._workspace, probe)
+        else:
+            calls = [probe.source.call, *(method.call for method in probe.methods)]
+            findings = ask(
+                self._workspace, pool.kind_of(self._workspace, probe.limits.threads, calls), probe, go_on
+            )
+        self.warnings |= dict.fromkeys(findings.warnings)
+        return findings.parts

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from typing import TYPE_CHECKING, Any
 
 from pipeline.messages import printable, say
@@ -13,8 +13,10 @@ if TYPE_CHECKING:
 
 ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED, Status.UNCHECKED)
 FIRST_LINE_S, LONGEST_SILENCE_S = 5.0, 60.0
-RATE_WINDOW_S = 120.0
-# Failures of one solver and status shown one by one; later ones are only counted.
+RATE_WINDOW_S, REDRAW_S = 120.0, 0.25
+# The time left is estimated once the rate rests on this share of the tasks that are left, or on this long.
+TELLING_SHARE, TELLING_S = 0.05, 30.0
+# Different messages of one solver and status that are shown; the rest are only counted.
 FAILURES_SHOWN = 5
 
 
@@ -34,7 +36,10 @@ class Progress:
         self._started = time.monotonic()
         self._history = deque([(self._started, 0)])
         self._line_due = self._started + FIRST_LINE_S
-        self._shown: Counter[tuple[str, str]] = Counter()
+        self._drawn = 0.0
+        self._has_compiled = False
+        self._shown: dict[tuple[str, str], set[str]] = defaultdict(set)
+        self._said: set[str] = set()
         self._bar: Any = None
         if sys.stderr.isatty():
             self._start_bar()
@@ -46,45 +51,61 @@ class Progress:
     def add(self, rows: "pa.RecordBatch") -> None:
         statuses = rows["status"].to_pylist()
         self.counts.update(statuses)
-        for index, status in enumerate(statuses):
-            if status not in ANSWERS:
-                self._report_failure(
-                    status, *(rows[name][index].as_py() for name in ("solver", "instance", "message"))
-                )
+        if all(status in ANSWERS for status in set(statuses) - {Status.UNCHECKED}) and (
+            Status.UNCHECKED not in statuses or not any(rows["message"].to_pylist())
+        ):
+            return
+        details = (rows[name].to_pylist() for name in ("solver", "instance", "message"))
+        for status, solver, instance, message in zip(statuses, *details, strict=True):
+            if status not in ANSWERS or (status == Status.UNCHECKED and message):
+                self._report(status, solver, instance, message.partition("\n")[0][:300])
 
-    def tick(self, slots: int) -> None:
+    def tick(self, slots: int, setting_up: list[str]) -> None:
         now, done = time.monotonic(), self.counts.total()
-        if done > self._history[-1][1] and now > self._history[-1][0] + 0.5:
+        if setting_up or not slots:  # Such time says nothing of the rate.
+            self._history = deque([(now, done)])
+        elif done > self._history[-1][1] and now > self._history[-1][0] + 0.5:
             self._history.append((now, done))
             while len(self._history) > 10 and self._history[0][0] < now - RATE_WINDOW_S:
                 self._history.popleft()
-        if self._bar:
-            self._bar.update(self._bar.task_ids[0], completed=done, description=self._state(slots))
-        elif now > self._line_due:
+        if not self._has_compiled and any(step.startswith("compiling solvers.") for step in setting_up):
+            self._has_compiled = True
+            self._say("compiling the solvers; later runs find them in a cache")
+        if self._bar and now > self._drawn + REDRAW_S:
+            self._drawn, state = now, self._state(slots, setting_up)
+            self._bar.update(self._bar.task_ids[0], completed=done, description=state, refresh=True)
+        elif not self._bar and now > self._line_due:
             self._line_due = now + min(max(FIRST_LINE_S, self.elapsed / 10), LONGEST_SILENCE_S)
-            say(f"{done:,}/{self._total:,} tasks: {self._state(slots)}")
+            say(f"{done:,}/{self._total:,} tasks: {self._state(slots, setting_up)}")
+
+    def say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self._say(message)
 
     def close(self) -> None:
         if self._bar:
             self._bar.stop()
 
-    def _state(self, slots: int) -> str:
-        done = self.counts.total()
+    def _state(self, slots: int, setting_up: list[str]) -> str:
         since, done_then = self._history[0]
-        parts = [by_status(self.counts) or "starting"]
+        seconds, done = time.monotonic() - since, self.counts.total() - done_then
+        left = self._total - self.counts.total()
+        parts = [by_status(self.counts), *setting_up[:2]]
         if not slots:
             parts.append("waiting for workers")
-        elif done > done_then:
-            rate = (done - done_then) / (time.monotonic() - since)
-            parts.append(f"{duration((self._total - done) / rate)} left")
-        return "; ".join(parts)
+        elif done and (done > TELLING_SHARE * left or seconds > TELLING_S):
+            parts.append(f"{duration(left * seconds / done)} left")
+        return "; ".join(filter(None, parts)) or "starting"
 
-    def _report_failure(self, status: str, solver: str, instance: str, message: str) -> None:
-        self._shown[solver, status] += 1
-        if self._shown[solver, status] <= FAILURES_SHOWN:
-            self._say(f"{status}: {solver} on {instance}: {message.partition(chr(10))[0][:300]}")
-        elif self._shown[solver, status] == FAILURES_SHOWN + 1:
-            self._say(f"further {status} rows of {solver} are only counted; see optsweep status")
+    def _report(self, status: str, solver: str, instance: str, message: str) -> None:
+        shown = self._shown[solver, status]
+        if message in shown or len(shown) >= FAILURES_SHOWN:
+            if status != Status.UNCHECKED and message not in shown:
+                self.say_once(f"further {status} rows of {solver} are only counted; see optsweep status")
+        else:
+            shown.add(message)
+            self._say(f"{status}: {solver} on {instance}: {message}")
 
     def _say(self, message: str) -> None:
         if self._bar:
@@ -102,7 +123,7 @@ class Progress:
             progress.TextColumn("{task.description}", markup=False),
             console=Console(file=sys.stderr),
             transient=True,
-            refresh_per_second=4,
+            auto_refresh=False,  # Under `cluster=inline` another thread would draw into a task's log.
             redirect_stdout=False,
             redirect_stderr=False,
         )

@@ -9,12 +9,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pyarrow as pa
-
 from pipeline.driver.batching import Batcher
 from pipeline.driver.interrupts import Interrupts
 from pipeline.driver.preflight import Preflight
 from pipeline.driver.progress import Progress, by_status, duration
+from pipeline.driver.sink import Sink
 from pipeline.messages import counted, say
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.planning.expand import Cell, Expander
@@ -22,13 +21,12 @@ from pipeline.planning.plan import Plan
 from pipeline.planning.record import run_record
 from pipeline.planning.resume import Remainder, reconcile
 from pipeline.planning.survey import make_survey
-from pipeline.sandbox.bench import WrongFamily
 from pipeline.store import files, runs
 from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
 from pipeline.store.read import read_runs
 from pipeline.store.writer import Writer
-from pipeline.tasks import Method, Workspace
+from pipeline.tasks import Method, Workspace, WrongFamily
 from pipeline.worker import pool
 from solvers import InputError
 
@@ -56,7 +54,12 @@ class Driver:
         self._finder = CodeFinder(user_roots(plan.catalog.user_folders))
         roots = tuple(map(str, self._finder.roots))
         self._workspace = Workspace(
-            runs.new_run_id(), os.getcwd(), roots, self.settings.setup_time_s, self.settings.solutions
+            runs.new_run_id(),
+            os.getcwd(),
+            roots,
+            self.settings.setup_time_s,
+            self.settings.solutions,
+            logs=self.settings.logs,
         )
         self._preflight = Preflight(self._workspace, self.study, self._cluster["kind"] == "inline")
         self._checked = False
@@ -118,7 +121,7 @@ class Driver:
             say(notice)
         say(f"{self.study}: {work}")
 
-        sink = _Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts)
+        sink = Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts)
         interrupts.last_resort = sink.writer.flush
         finished = False
         try:
@@ -159,11 +162,13 @@ class Driver:
                 if self._cluster["kind"] != "inline":  # While a solver process checks, this one would idle.
                     importing.submit(importlib.import_module, "distributed")
                 self._preflight.check(self.survey.sample)
+            for warning in self._preflight.warnings:
+                say(f"warning: {warning}")
         except WrongFamily as error:
             fitting = [name for name in self.plan.catalog.options("solver") if name.startswith(error.args[2])]
             raise InputError(f"{error}; try {', '.join(fitting)}" if fitting else str(error)) from error
 
-    def _execute(self, batcher: Batcher, sink: "_Sink", interrupts: Interrupts) -> None:
+    def _execute(self, batcher: Batcher, sink: Sink, interrupts: Interrupts) -> None:
         if self._cluster["kind"] == "inline":
             from pipeline.driver.inline import run_inline
 
@@ -187,12 +192,10 @@ class Driver:
 
     def _to_compile(self) -> list[Method]:
         """Local workers share a kernel cache, so each compiles other solvers rather than all the same."""
-        distinct = {
-            method.call.code: method for method in self._methods if method.call.target.startswith("solvers.")
-        }
+        distinct = {method.call.code: method for method in self._methods if not method.call.is_foreign}
         return list(distinct.values()) if len(distinct) > 1 else []
 
-    def _close(self, sink: "_Sink", record: dict[str, Any], finished: bool) -> None:
+    def _close(self, sink: Sink, record: dict[str, Any], finished: bool) -> None:
         progress = sink.progress
         progress.close()
         sink.writer.close(tidy=finished)
@@ -204,21 +207,3 @@ class Driver:
         if progress.counts:
             ran = counted(progress.counts.total(), "task")
             say(f"ran {ran} in {duration(progress.elapsed)}: {by_status(progress.counts)}")
-
-
-class _Sink:
-    """Where finished rows go."""
-
-    def __init__(self, writer: Writer, progress: Progress, interrupts: Interrupts) -> None:
-        self.writer, self.progress, self._interrupts = writer, progress, interrupts
-        self.machines: dict[str, dict[str, Any]] = {}
-
-    def accept(self, rows: pa.RecordBatch, machine: dict[str, Any]) -> None:
-        self.writer.add(rows)
-        self.progress.add(rows)
-        self.machines[machine["host"]] = machine
-
-    def tick(self, slots: int) -> None:
-        self._interrupts.poll()
-        self.writer.raise_failure()
-        self.progress.tick(slots)

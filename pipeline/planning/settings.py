@@ -13,6 +13,7 @@ from solvers.hosting import Count, Interval, Positive, annotations, check_option
 
 RUN_KEYS = (
     "experiment", "out", "cluster", "data", "retry", "on_change", "solutions", "max_tasks", "setup_time_s",
+    "logs",
 )  # fmt: skip
 MAX_SEED = 2**63 - 1
 
@@ -26,6 +27,7 @@ class Settings:
     retry: Literal["none", "failed"] | None
     on_change: Literal["rerun", "keep"]
     solutions: bool
+    logs: bool
     max_tasks: Positive
     setup_time_s: Positive
 

@@ -1,58 +1,79 @@
-"""Make the problem that a source and a seed stand for."""
+"""Make the problem that a source and a seed stand for. It may be any object; `evaluate` makes it a checked one."""
 
+import numbers
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.protocol import Facts, Unfit
+from pipeline.protocol import Unfit
+from pipeline.sandbox.seeds import seed_globals
 from pipeline.sandbox.targets import Target
-from pipeline.tasks import InstanceFile, Source, file_sha256
-from solvers import InputError, Problem, Sense
+from pipeline.tasks import InstanceFile, Source
+from solvers import InputError, Sense
 from solvers.hosting import finite, memory_limit
 
-_MEMBERS = ("family", "sense", "m", "n", "evaluate")
+Problems = dict[str | None, Any]
 
 
-def generate(target: Target, source: Source, seed: int, memory_mb: float | None, **moved: Any) -> dict:
+def generate(target: Target, source: Source, seed: int, memory_mb: float | None, **moved: Any) -> Problems:
     """The problems by part; the only key is None unless a file holds named ones.
 
     `moved` replaces settings that name files which are elsewhere on this machine.
     """
-    settings = {**source.call.params, **moved}
-    if "seed" not in settings and is_seeded(target, source):
+    settings = {**target.settings(source.call), **moved}
+    if "seed" not in settings and takes_seed(target, source):
         settings["seed"] = seed
+    if not target.is_self_contained:
+        seed_globals(seed if depends_on_seed(target, source) else 0)
     with memory_limit(memory_mb):
         made = target.function(**settings)
-    if source.file and isinstance(made, list | tuple):
-        made = dict(enumerate(made, 1))
-    problems = {None: made}
-    if source.file and isinstance(made, Mapping):
-        problems = {str(part): problem for part, problem in made.items()}  # type: ignore[misc]
-    if not problems:
-        raise InputError(f"{source.label} holds no problem")
-    for problem in problems.values():
-        if missing := [member for member in _MEMBERS if not hasattr(problem, member)]:
-            raise InputError(
-                f"generator {source.call.name} must return a problem, but its {type(problem).__name__}"
-                f" has no {', '.join(missing)}"
-            )
-    return problems
+    if made is None:
+        raise InputError(f"generator {source.call.name} returns None; it must return the instance")
+    if source.file and isinstance(made, list | tuple | Mapping):
+        parts = made if isinstance(made, Mapping) else dict(enumerate(made, 1))
+        if not parts:
+            raise InputError(f"{source.label} holds no problem")
+        if all(map(has_checker, parts.values())):
+            return {str(part): problem for part, problem in parts.items()}
+    return {None: made}
 
 
-def is_seeded(target: Target, source: Source) -> bool:
+def takes_seed(target: Target, source: Source) -> bool:
     return target.takes_seed or (target.takes_any and not source.file)
 
 
-def facts(problem: Problem) -> Facts:
-    return Facts(
-        str(problem.family),
-        Sense(problem.sense).value,
-        int(problem.m),
-        int(problem.n),
-        finite(getattr(problem, "known_optimum", None)),
-        float(getattr(problem, "resolution", 0.0)),
+def depends_on_seed(target: Target, source: Source) -> bool:
+    """A user's generator may draw from the global generators. A file's reader is taken not to."""
+    return takes_seed(target, source) or not (target.is_self_contained or source.file)
+
+
+def has_checker(problem: Any) -> bool:
+    return callable(getattr(problem, "evaluate", None))
+
+
+def facts(problem: Any, default_sense: str | None = None) -> tuple[Any, ...]:
+    """The fields of `Facts` that the instance decides, as far as it tells them."""
+    family, sense = getattr(problem, "family", None), getattr(problem, "sense", None)
+    if sense is None or (not has_checker(problem) and str(sense) not in list(Sense)):
+        sense = default_sense or Sense.MIN
+    return (
+        None if family is None else str(family)[:200],
+        Sense(sense).value,
+        _size(getattr(problem, "m", None)),
+        _size(getattr(problem, "n", None)),
+        finite(_number(getattr(problem, "known_optimum", None))),
+        _number(getattr(problem, "resolution", None) if has_checker(problem) else None) or 0.0,
     )
+
+
+def _size(value: Any) -> int | None:
+    number = _number(value)
+    return int(value) if number is not None and number.is_integer() and abs(number) < 2**63 else None
+
+
+def _number(value: Any) -> float | None:
+    return float(value) if type(value) in (int, float) or isinstance(value, numbers.Number) else None
 
 
 def local_path(file: InstanceFile, shipped: Mapping[str, bytes], scratch: Path | None) -> str:
@@ -66,8 +87,15 @@ def local_path(file: InstanceFile, shipped: Mapping[str, bytes], scratch: Path |
         path.write_bytes(shipped[file.sha256])
         return str(path)
     try:
-        if file_sha256(file.path) == file.sha256:
-            return file.path
+        file.confirm()
     except InputError as error:
-        raise Unfit(f"{error}; it was there when the run began") from error
-    raise Unfit(f"{file.path} has changed since the run began; run the command again to go on")
+        raise Unfit(str(error)) from error
+    return file.path
+
+
+def attachment_path(name: str) -> str:
+    """Where a shipped file lies, below the working directory of a sandbox."""
+    path = Path(name)
+    return (
+        name if not path.is_absolute() and ".." not in path.parts else f"attached/{'_'.join(path.parts[1:])}"
+    )

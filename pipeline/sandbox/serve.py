@@ -1,58 +1,75 @@
-"""The main loop of a solver process.
-
-Requests come over a socket. Events go to a spool, an in-memory file that the supervisor reads at its
-leisure: writing there wakes nobody, and what is written survives a crash.
-"""
+"""The main loop of a sandbox: take a request, write what comes of it to the spool, and say that it is done."""
 
 import faulthandler
 import os
-import pickle
+import socket
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from pipeline.protocol import LENGTH, PARTS, REFUSED, UNFIT, Probe, Unfit
-from pipeline.sandbox.bench import Bench, attachment_path
-from pipeline.tasks import Workspace
+from pipeline.protocol import ANSWER, REFUSED, SPOILED, UNFIT, Describe, Probe, Spoiled, Unfit
+from pipeline.protocol.board import Board
+from pipeline.protocol.spool import write_event
+from pipeline.sandbox import forks, processes
+from pipeline.sandbox.instances import attachment_path
+from pipeline.sandbox.isolation import Emit, Together, isolation
+from pipeline.sandbox.output import Log, stop_buffering
+from pipeline.sandbox.probe import describe
+from pipeline.sandbox.task import Sandbox
+from pipeline.tasks import Batch, Workspace
 from solvers import InputError
+from solvers.hosting import clock
 
 
-def serve(channel: int, spool: int, scratch: str) -> None:
+def serve(channel: int, spool: int, board: Board, output: int, control: socket.socket, scratch: str) -> None:
+    stop_buffering()
     faulthandler.enable()
+    processes.adopt_orphans()
     os.environ["TMPDIR"] = scratch  # The keeper removes it, with what a killed solver leaves there.
     for descriptor in (channel, spool):
         os.set_inheritable(descriptor, False)
     # The keeper's script is not for multiprocessing to import again.
     vars(sys.modules["__main__"]).pop("__file__", None)
-    connection, process = Connection(channel), os.getpid()
+    connection = Connection(channel)
 
     def emit(kind: int, payload: Any) -> None:
-        if os.getpid() != process:  # A fork of the solver's that came back here.
+        if forks.is_stray():
             os._exit(0)
-        data = pickle.dumps((kind, payload), pickle.HIGHEST_PROTOCOL)
-        data = LENGTH.pack(len(data)) + data
-        while data:
-            data = data[os.write(spool, data) :]
+        write_event(spool, kind, payload)
 
-    try:
-        bench = Bench(_settle(connection.recv(), Path(scratch)), emit, Path(scratch))
-        connection.send(process)
+    with suppress(EOFError, ConnectionError):
+        workspace, is_ours, lessons = connection.recv()
+        sandbox = Sandbox(_settle(workspace, Path(scratch)), board, Log(output, control), Path(scratch))
+        tasks = isolation(sandbox, emit, is_ours, lessons)
         while True:
-            request = connection.recv()
             try:
-                if isinstance(request, Probe):
-                    emit(PARTS, bench.probe(request))
-                else:
-                    bench.run(request)
+                answer(connection.recv(), sandbox, tasks, emit)
             except InputError as error:
                 emit(REFUSED, error)
             except Unfit as error:
                 emit(UNFIT, str(error))
-            connection.send(bench.meter.memory.restart())
-    except (EOFError, ConnectionError):
-        return
+            except Spoiled as spoiled:
+                emit(SPOILED, spoiled)
+            sandbox.steps.rest()
+            connection.send(sandbox.meter.memory.restart())
+
+
+def answer(request: Describe | Probe | Batch, sandbox: Sandbox, tasks: Together, emit: Emit) -> None:
+    sandbox.steps.begin_task(0)
+    if isinstance(request, Describe):
+        emit(ANSWER, describe(sandbox, request))
+    elif isinstance(request, Probe):
+        tasks.probe(request)
+    else:
+        sandbox.take_log()  # What was printed before is no task's.
+        sandbox.steps.slice_end, sandbox.shelf.shipped = clock() + request.slice_s, request.files
+        if request.warm:
+            with suppress(Exception):  # The solver's own tasks will report it.
+                sandbox.loader.solver(request.warm.call)
+        tasks.run(request.tasks)
 
 
 def _settle(workspace: Workspace, scratch: Path) -> Workspace:

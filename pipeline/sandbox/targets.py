@@ -1,4 +1,4 @@
-"""Import the function behind a `_target_`, and check settings against its signature."""
+"""Import the function behind a `_target_`."""
 
 import copy
 import importlib
@@ -6,10 +6,7 @@ import inspect
 import pkgutil
 import sys
 import traceback
-import types
-import typing
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,8 +17,8 @@ from pipeline.planning.code import CodeFinder
 from pipeline.protocol import Unfit
 from pipeline.sandbox.nesting import importing
 from pipeline.tasks import Call
-from solvers import Budget, InputError, Problem
-from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES, annotations, check_options
+from solvers import Budget, InputError
+from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
 
 # The code that each target had when this process imported it.
 _imported: dict[str, str] = {}
@@ -32,30 +29,40 @@ class Target:
     function: Callable[..., Any]
     parameters: tuple[inspect.Parameter, ...]
     is_ours: bool
+    is_self_contained: bool
+    has_signature: bool = True
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(parameter.name for parameter in self.parameters)
 
     @cached_property
     def takes_seed(self) -> bool:
-        return any(parameter.name == "seed" for parameter in self.parameters)
+        return "seed" in self.names
 
     @cached_property
     def takes_any(self) -> bool:
         return any(parameter.kind is parameter.VAR_KEYWORD for parameter in self.parameters)
 
-    @cached_property
-    def takes_budget(self) -> bool:
-        return self.takes_any or any(parameter.name == "budget" for parameter in self.parameters)
+    def settings(self, call: Call) -> dict[str, Any]:
+        """A user's function gets copies, since it may change them."""
+        params = call.params
+        is_nested = not self.is_ours and not {list, dict}.isdisjoint(map(type, params.values()))
+        return copy.deepcopy(dict(params)) if is_nested else dict(params)
 
-    def arguments(self, problem: Problem, call: Call, budget: Budget) -> tuple[Problem, Mapping[str, Any]]:
-        """What a solver is called with.
-
-        A user's solver gets copies: it may change them, and the checker must not see that.
-        """
-        options = call.params
-        if not self.is_ours:
-            options = copy.deepcopy(options)
-            with suppress(TypeError, copy.Error):  # Such as a problem that holds an open file.
-                problem = copy.deepcopy(problem)
-        return problem, {**options, "budget": budget} if self.takes_budget else options
+    def options(
+        self, call: Call, budget: Budget, seed: int, has_instance: bool, file: str | None
+    ) -> dict[str, Any]:
+        """The keywords of a solver's call."""
+        options = self.settings(call)
+        if self.takes_seed and options.get("seed") is None:
+            options["seed"] = seed
+        # The `**keywords` of a function with no YAML file were not written with optsweep in mind.
+        if "budget" in self.names or (self.takes_any and has_instance and call.name != call.target):
+            options.setdefault("budget", budget)
+        if self.is_ours and "instance_file" in self.names:
+            options["instance_file"] = file
+        return options
 
 
 def add_roots(roots: tuple[Path, ...]) -> None:
@@ -66,7 +73,7 @@ def add_roots(roots: tuple[Path, ...]) -> None:
 
 def load_target(call: Call, finder: CodeFinder | None) -> Target:
     """With a `finder`, make sure that the code on this disk is the code that the driver hashed."""
-    where = f"{call.role}._target_ {call.target}"
+    where = f"{call.role}{'._target_' * (call.name != call.target)} {call.target}"
     if finder:
         confirm_code(call, finder)
     try:
@@ -82,11 +89,13 @@ def load_target(call: Call, finder: CodeFinder | None) -> Target:
         raise InputError(f"{where} cannot be imported: {reason}") from error
     if not callable(function):
         raise InputError(f"{where} is not a function")
+    traits = call.target.partition(".")[0] in OWN_PACKAGES, not call.is_foreign
     try:
-        parameters = tuple(inspect.signature(function).parameters.values())
+        return Target(function, tuple(inspect.signature(function).parameters.values()), *traits)
     except ValueError:  # Some functions written in C have no signature.
-        parameters = (inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD),)
-    return Target(function, parameters, call.target.partition(".")[0] in OWN_PACKAGES)
+        return Target(
+            function, (inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD),), *traits, False
+        )
 
 
 def warm_up(target: Target) -> None:
@@ -94,39 +103,6 @@ def warm_up(target: Target) -> None:
     module = sys.modules.get(getattr(target.function, "__module__", ""))
     if callable(prepare := getattr(module, "warm_up", None)):
         prepare()
-
-
-def check_settings(call: Call, target: Target) -> None:
-    named = [p for p in target.parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
-    settings = [p for p in named[call.role == "solver" :] if p.name != "budget"]
-    names = [parameter.name for parameter in settings]
-    for key in call.params:
-        if key not in names and not target.takes_any:
-            hint = suggestion(str(key), names) if names else ""
-            raise InputError(f"{call.role}.{key}: {call.target} takes no such setting{hint}")
-    for parameter in settings:
-        supplied = parameter.name in call.params or (parameter.name, call.role) == ("seed", "generator")
-        if parameter.default is parameter.empty and not supplied:
-            raise InputError(
-                f"{call.target} needs {call.role}.{parameter.name}, which {call.name} does not set"
-            )
-    # `steps: int = None` is common, so a parameter's own default is never refused.
-    nullable = {parameter.name for parameter in settings if parameter.default is None}
-    given = {key: value for key, value in call.params.items() if value is not None or key not in nullable}
-    check_options(target.function, given, f"{call.role}.")
-
-
-def accepts(target: Target, problem: object) -> bool:
-    """Whether a solver's first annotation, if it names classes, admits the problem."""
-    hint = annotations(target.function).get(target.parameters[0].name) if target.parameters else None
-    is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
-    for kind in typing.get_args(hint) if is_union else (hint,):
-        kind = typing.get_origin(kind) or kind
-        if kind is Any or not isinstance(kind, type) or getattr(kind, "_is_protocol", False):
-            return True
-        if isinstance(problem, kind):
-            return True
-    return False
 
 
 def confirm_code(call: Call, finder: CodeFinder) -> None:

@@ -16,7 +16,7 @@ from pipeline.protocol import Row, Unfit
 from pipeline.store.runs import machine
 from pipeline.worker import pool
 from pipeline.worker.rows import finished_rows
-from pipeline.worker.supervise import run_batch
+from pipeline.worker.supervise import Supervisor
 from solvers.hosting import INSTALL_ROOT, digest
 
 _stopped_runs: deque[str] = deque(maxlen=100)
@@ -27,6 +27,7 @@ _machine = functools.cache(machine)
 class Reply:
     rows: pa.RecordBatch
     machine: dict[str, Any]
+    notices: list[str]
 
 
 @functools.lru_cache(maxsize=1)
@@ -87,12 +88,15 @@ def serve(payload: bytes) -> bytes | str:
         )
 
     def reply(rows: list[Row]) -> bytes:
-        return pickle.dumps(Reply(finished_rows(batch.tasks, rows, run_id), _machine()))
+        return pickle.dumps(Reply(finished_rows(batch.tasks, rows, run_id), _machine(), supervisor.notices))
 
+    def tell(news: bytes | str) -> None:
+        """Rows ahead of the batch's end, or the set-up that holds it up."""
+        worker.log_event(topic(run_id), [key, news])
+
+    supervisor = Supervisor(workspace, wanted, lambda rows: tell(reply(rows)), tell)
     try:
-        rows = run_batch(
-            batch, workspace, wanted, lambda rows: worker.log_event(topic(run_id), [key, reply(rows)])
-        )
+        rows = supervisor.run(batch)
     except Unfit as error:
         return f"on {os.uname().nodename}: {error}" if workspace.modules is not None else str(error)
     finally:

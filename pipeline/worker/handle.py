@@ -1,38 +1,40 @@
-"""A long-lived solver process, seen from the worker: started, watched, and killed at a hard limit."""
+"""A sandbox as its worker sees it: started under a keeper, asked, and ended."""
 
-import fcntl
-import math
 import os
-import pickle
 import socket
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
-import psutil
+from pipeline.protocol import ROW, SPOILED, Lessons, Row
+from pipeline.protocol.board import Ending, Phase, read_last_words, read_phase
+from pipeline.protocol.spool import Spool
+from pipeline.tasks import Workspace
+from solvers.hosting import INSTALL_ROOT, MB
 
-from pipeline.protocol import LENGTH, PHASE, ROW, SOLVING, Phase, Row
-from pipeline.tasks import Limits, Workspace
-from solvers.hosting import INSTALL_ROOT, MB, clock
-
+KEEPER = INSTALL_ROOT / "pipeline" / "sandbox" / "keeper" / "__main__.py"
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
 )  # fmt: skip
-TICK_S = 0.025
-DESCENDANTS_EVERY_S = 0.25
-# A process that has grown this much since its first batch is replaced, so that leaks do not add up.
+# The same order of sets in every process, and no output lost in the buffer of a child that is killed.
+DEFAULT_VARIABLES = {"PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
+TICK_S = 0.05
+# A process that has grown this much since its first request is replaced, so that leaks do not add up.
 MOST_GROWTH_BYTES = 1024 * MB
 
 
-def grace_s(time_s: float) -> float:
-    """How long past its limit a solver may take to hand over its best answer."""
-    return min(1.0 + 0.1 * time_s, 30.0)
+class Kind(NamedTuple):
+    """Tasks of one kind may share a sandbox."""
+
+    run_id: str
+    threads: int
+    foreign_code: tuple[str, ...]  # Of the generator and the solver, where they are not self-contained.
 
 
 @dataclass
@@ -41,168 +43,106 @@ class Report:
 
     was_idle: bool  # The process had served before, so it may have died while it waited.
     rows: list[Row] = field(default_factory=list)
-    replies: dict[int, Any] = field(default_factory=dict)  # Events other than rows and phases, by kind.
-    phase: Phase | None = None  # The step under way, if any.
-    ending: str | None = None  # "time", "memory", "died" or "stopped"; None if the process lives on.
-    exit_code: int | None = None  # Negative for a signal; None if the keeper was killed too.
-    ended_at: float = 0.0
-    added_mb: float | None = None
+    replies: dict[int, Any] = field(default_factory=dict)  # Events other than rows, by kind.
+    phase: Phase | None = None  # The step of the task after the last row, if that has begun.
+    ending: str | None = None  # "time", "memory", "died" or "stopped"; None if the request was served.
+    last_word: Ending | None = None  # None if the keeper was killed too.
+    facts: tuple[Any, ...] | None = None
+
+    @property
+    def exit_code(self) -> int | None:
+        return self.last_word.exit_code if self.last_word else None
 
 
-class Child:
-    def __init__(self, workspace: Workspace, threads: int) -> None:
-        self.alive = True
-        self._workspace: Workspace | None = workspace
-        self._runner: psutil.Process | None = None
-        self._descendants: list[psutil.Process] = []
-        self._descendants_at = 0.0
-        self._first_resident = 0
-        self._spool = _anonymous_file()
-        self._offset = 0
-        self._lifeline, their_lifeline = socket.socketpair()
-        channel, their_channel = socket.socketpair()
-        self._channel = Connection(channel.detach())
-        descriptors = (their_lifeline.fileno(), their_channel.fileno(), self._spool)
-        scratch = tempfile.mkdtemp(prefix="optsweep-")
-        keeper = str(INSTALL_ROOT / "pipeline" / "sandbox" / "keeper.py")
-        with their_lifeline, their_channel:
-            self._keeper = subprocess.Popen(
-                [sys.executable, "-P", keeper, *map(str, descriptors), scratch, str(INSTALL_ROOT)],
-                pass_fds=descriptors,
-                stdin=subprocess.DEVNULL,
-                stdout=2,  # Standard output is for tables.
-                env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, str(threads))},
-                start_new_session=True,  # Ctrl-C is for the driver to handle.
-            )
+class Handle:
+    def __init__(self, workspace: Workspace, kind: Kind, lessons: Lessons) -> None:
+        self.kind, self.lessons, self.alive = kind, lessons, True
+        self.resident_bytes = self._first_resident = 0
+        self._greeting: Any = (workspace, not kind.foreign_code, lessons)
+        echo = "quiet" if workspace.logs and os.isatty(2) else "echo"
+        with ExitStack() as undo:
+            self._spool = Spool()
+            undo.callback(os.close, self._spool.descriptor)
+            channel, their_channel = socket.socketpair()
+            with channel, their_channel:
+                descriptors = (their_channel.fileno(), self._spool.descriptor)
+                scratch = tempfile.mkdtemp(prefix="optsweep-")
+                self._keeper = subprocess.Popen(
+                    [sys.executable, "-P", str(KEEPER), *map(str, descriptors), scratch, echo],
+                    pass_fds=descriptors,
+                    bufsize=0,
+                    stdin=subprocess.PIPE,  # The lifeline.
+                    stdout=subprocess.DEVNULL,
+                    env={
+                        **DEFAULT_VARIABLES,
+                        **os.environ,
+                        **dict.fromkeys(THREAD_VARIABLES, str(kind.threads)),
+                    },
+                    start_new_session=True,  # Ctrl-C and Ctrl-Z are for the driver, and limits hold without it.
+                )
+                self._channel = Connection(channel.detach())
+            undo.pop_all()
 
-    def ask(self, request: Any, limits: Callable[[int], Limits], go_on: Callable[[Report], bool]) -> Report:
-        """Send a request and watch it to its end.
-
-        `limits` gives those of the task with an index. `go_on` is asked at each tick.
-        """
-        report = Report(was_idle=self._workspace is None)
+    def ask(self, request: Any, go_on: Callable[[Report], bool]) -> Report:
+        """Send a request and follow it to its end. `go_on` is asked at each tick."""
+        report = Report(was_idle=self._greeting is None)
         try:
-            if self._workspace is not None:
-                self._channel.send(self._workspace)
-                self._workspace = None
-                while not self._channel.poll(TICK_S):
-                    if not go_on(report):
-                        return self._end(report, "stopped")
-                self._runner = psutil.Process(self._channel.recv())
+            if self._greeting is not None:
+                self._channel.send(self._greeting)
+                self._greeting = None
             self._channel.send(request)
             while not self._channel.poll(TICK_S):
-                self._read_events(report)
-                if ending := self._breach(report, limits) or (None if go_on(report) else "stopped"):
-                    return self._end(report, ending)
-            resident = self._channel.recv()
-        except (EOFError, OSError, psutil.NoSuchProcess):
+                self._catch_up(report)
+                if self._keeper.poll() is not None:  # The socket stays open while a fork of the solver lives.
+                    return self._end(report, "died")
+                if not go_on(report):
+                    return self._end(report, "stopped")
+            self.resident_bytes = self._channel.recv()
+        except (EOFError, OSError):
             return self._end(report, "died")
-        self._read_events(report)
-        os.ftruncate(self._spool, 0)
-        self._offset = 0
-        self._first_resident = self._first_resident or resident
-        if resident > self._first_resident + MOST_GROWTH_BYTES:
+        self._catch_up(report)
+        self._spool.clear()
+        self._first_resident = self._first_resident or self.resident_bytes
+        if SPOILED in report.replies or self.resident_bytes > self._first_resident + MOST_GROWTH_BYTES:
             self.close()
         return report
 
-    def close(self) -> int | None:
-        """Kill the process with all it has started, and return how it ended."""
-        exit_code = self._kill()
-        if self._spool >= 0:
-            os.close(self._spool)
-            self._spool = -1
-        return exit_code
+    def close(self) -> None:
+        """Kill the process with all that it has started."""
+        if self.alive:
+            self._kill()
+            os.close(self._spool.descriptor)
 
-    def _kill(self) -> int | None:
-        if not self.alive:
-            return None
+    def _kill(self) -> None:
         self.alive = False
-        exit_code = None
-        with self._lifeline, suppress(OSError, ValueError):
-            self._lifeline.shutdown(socket.SHUT_WR)
-            exit_code = int(self._lifeline.recv(32))
+        assert self._keeper.stdin is not None
+        with suppress(OSError), self._keeper.stdin as lifeline:
+            lifeline.write(b".")  # Closing would not do if this process has forked since.
         self._channel.close()
         self._keeper.wait()
-        return exit_code
 
     def _end(self, report: Report, ending: str) -> Report:
-        accused = report.phase
-        report.ending, report.ended_at = ending, clock()
         if ending == "died":
             with suppress(subprocess.TimeoutExpired):  # Its own exit code is wanted, not that of our kill.
                 self._keeper.wait(2)
-        report.exit_code = self._kill()
-        self._read_events(report)
-        if ending in ("time", "memory") and report.phase is not accused:
-            report.ending = "stopped"  # The step ended just in time, and the next is not to blame.
-        self.close()
+        self._kill()
+        self._catch_up(report)
+        report.facts, report.last_word = read_last_words(self._spool.descriptor)
+        os.close(self._spool.descriptor)
+        report.ending = ending
+        if report.last_word and report.last_word.breach:
+            # If the step ended just in time, the next is not to blame.
+            report.ending = report.last_word.breach if report.last_word.accused == report.phase else "stopped"
         return report
 
-    def _read_events(self, report: Report) -> None:
-        size = os.fstat(self._spool).st_size - self._offset
-        data = memoryview(os.pread(self._spool, size, self._offset))
-        position, phase, changed = 0, None, False
-        while position + LENGTH.size <= len(data):
-            start = position + LENGTH.size
-            end = start + LENGTH.unpack_from(data, position)[0]
-            if end > len(data):
-                break
-            kind, payload = pickle.loads(data[start:end])
-            position, changed = end, True
-            phase = payload if kind == PHASE else None
+    def _catch_up(self, report: Report) -> None:
+        phase = read_phase(self._spool.descriptor)
+        for kind, payload in self._spool.news():
             if kind == ROW:
                 report.rows.append(payload)
-            elif kind != PHASE:
+            else:
                 report.replies[kind] = payload
-        self._offset += position
-        if changed:
-            report.phase = Phase(*phase) if phase else None
-
-    def _breach(self, report: Report, limits_of: Callable[[int], Limits]) -> str | None:
-        if self._keeper.poll() is not None:  # The socket stays open while a fork of the solver lives.
-            return "died"
-        phase = report.phase
-        if phase is None:
-            return None
-        limits = limits_of(len(report.rows))
-        grace = grace_s(limits.time_s or math.inf) if phase.doing == SOLVING else 0.0
-        if clock() > phase.deadline + grace:
-            return "time"
-        if limits.memory_mb and phase.resident_bytes >= 0:
-            ceiling = phase.resident_bytes + limits.memory_mb * MB
-            resident = self._resident(phase, ceiling)
-            if resident > ceiling:
-                report.added_mb = (resident - phase.resident_bytes) / MB
-                return "memory"
-        return None
-
-    def _resident(self, phase: Phase, ceiling: float) -> int:
-        """Of the solver process and of all that it has started."""
-        assert self._runner is not None
-        total = self._runner.memory_info().rss
-        if clock() > max(phase.started, self._descendants_at) + DESCENDANTS_EVERY_S:
-            family = psutil.Process(self._keeper.pid).children(recursive=True)
-            self._descendants = [process for process in family if process != self._runner]
-            self._descendants_at = clock()
-        rough = total + sum(_bytes(process, shared=True) for process in self._descendants)
-        if rough <= ceiling:
-            return int(rough)
-        # Forks share most of their pages with their parent. Telling which is slow, so it is done only now.
-        return int(total + sum(_bytes(process, shared=False) for process in self._descendants))
-
-
-def _bytes(process: psutil.Process, shared: bool) -> int:
-    try:
-        return int(process.memory_info().rss if shared else process.memory_full_info().uss)
-    except psutil.Error:  # It has ended.
-        return 0
-
-
-def _anonymous_file() -> int:
-    if hasattr(os, "memfd_create"):
-        descriptor = os.memfd_create("optsweep-spool")
-    else:
-        descriptor, name = tempfile.mkstemp()
-        os.unlink(name)
-    fcntl.fcntl(descriptor, fcntl.F_SETFL, os.O_APPEND)  # So that writing starts anew after a truncation.
-    return descriptor
+        report.phase = phase if phase.position == len(report.rows) else None
+        if spoiled := report.replies.get(SPOILED):
+            del report.rows[spoiled.sound_rows :]
+            self.lessons, report.phase = spoiled.lessons, None

@@ -1,58 +1,91 @@
-"""The solver processes of this worker, kept between batches so that imports are paid once."""
+"""The sandboxes of this process, kept between batches so that imports are paid once."""
 
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 
-from pipeline.tasks import Workspace
-from pipeline.worker.handle import Child
+from pipeline.protocol import Lessons
+from pipeline.tasks import Call, Workspace
+from pipeline.worker.handle import Handle, Kind
+from solvers.hosting import MB
 
-# An idle process is ended after this long, since its driver may have died without a word.
+# A run's sandboxes are ended once none has been used for this long: its driver may have died without a word.
 IDLE_S = 10.0
+# What may wait idle, for each task that a run has had running at once.
+MOST_IDLE, MOST_IDLE_BYTES = 8, 1024 * MB
+
+
+@dataclass
+class _Run:
+    idle: list[Handle] = field(default_factory=list)  # Oldest first.
+    lessons: dict[Kind, Lessons] = field(default_factory=dict)
+    busy: int = 0
+    most_busy: int = 0
+    used_at: float = 0.0
+
 
 _lock = threading.Lock()
-_idle: list[tuple[str, int, Child, threading.Timer]] = []  # With their run and their number of threads.
+_runs: dict[str, _Run] = {}
+
+
+def kind_of(workspace: Workspace, threads: int, calls: Iterable[Call]) -> Kind:
+    return Kind(workspace.run_id, threads, tuple(call.code for call in calls if call.is_foreign))
 
 
 @contextmanager
-def borrowed(workspace: Workspace, threads: int) -> Iterator[Child]:
-    child = _take(workspace.run_id, threads) or Child(workspace, threads)
-    try:
-        yield child
-    except BaseException:
-        child.close()
-        raise
-    if child.alive:
-        keep(child, workspace.run_id, threads)
-
-
-def keep(child: Child, run_id: str, threads: int) -> None:
-    timer = threading.Timer(IDLE_S, _expire, [child])
-    timer.daemon = True
+def borrowed(workspace: Workspace, kind: Kind) -> Iterator[Handle]:
     with _lock:
-        _idle.append((run_id, threads, child, timer))
-        timer.start()
+        if kind.run_id not in _runs:
+            _runs[kind.run_id] = _Run()
+            threading.Thread(target=_expire, args=[kind.run_id, _runs[kind.run_id]], daemon=True).start()
+        run = _runs[kind.run_id]
+        run.busy += 1
+        run.most_busy = max(run.most_busy, run.busy)
+        handle = next((handle for handle in reversed(run.idle) if handle.kind == kind), None)
+        if handle:
+            run.idle.remove(handle)
+        surplus = _surplus(run)
+    is_sound = False
+    try:
+        for other in surplus:
+            other.close()
+        handle = handle or Handle(workspace, kind, run.lessons.get(kind, Lessons()))
+        yield handle
+        is_sound = True
+    finally:
+        with _lock:
+            run.busy, run.used_at = run.busy - 1, time.monotonic()
+            is_kept = is_sound and handle is not None and handle.alive and _runs.get(kind.run_id) is run
+            if handle and is_kept:
+                run.idle.append(handle)
+            elif handle and handle.lessons.count > run.lessons.get(kind, Lessons()).count:
+                run.lessons[kind] = handle.lessons
+        if handle and not is_kept:
+            handle.close()
 
 
 def release(run_id: str) -> None:
-    while child := _take(run_id, None):
-        child.close()
-
-
-def _take(run_id: str, threads: int | None) -> Child | None:
+    """End a run's idle sandboxes now, and its busy ones when they come back."""
     with _lock:
-        for entry in _idle:
-            if entry[0] == run_id and threads in (None, entry[1]):
-                _idle.remove(entry)
-                entry[3].cancel()
-                return entry[2]
-    return None
+        run = _runs.pop(run_id, _Run())
+    for handle in run.idle:
+        handle.close()
 
 
-def _expire(child: Child) -> None:
-    with _lock:
-        entries = [entry for entry in _idle if entry[2] is child]
-        for entry in entries:
-            _idle.remove(entry)
-    if entries:
-        child.close()
+def _surplus(run: _Run) -> list[Handle]:
+    surplus = []
+    while (
+        len(run.idle) > MOST_IDLE * run.most_busy
+        or sum(handle.resident_bytes for handle in run.idle) > MOST_IDLE_BYTES * run.most_busy
+    ):
+        surplus.append(run.idle.pop(0))
+    return surplus
+
+
+def _expire(run_id: str, run: _Run) -> None:
+    while _runs.get(run_id) is run:
+        time.sleep(1)
+        if not run.busy and time.monotonic() > run.used_at + IDLE_S:
+            release(run_id)

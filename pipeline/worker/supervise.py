@@ -1,15 +1,16 @@
-"""Run a batch in a solver process, and decide who is to blame when that process ends early."""
+"""Run a batch in sandboxes, and decide who is to blame when one ends early."""
 
+import itertools
 import signal
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from pipeline.protocol import SOLVING, UNFIT, Facts, Row, Unfit
-from pipeline.sandbox.outcomes import failure
-from pipeline.tasks import Batch, Limits, Workspace
+from pipeline.protocol import GENERATING, SOLVING, UNFIT, Facts, Row, Unfit
+from pipeline.protocol.failures import failure
+from pipeline.tasks import Batch, Limits, Workspace, foreign_code
 from pipeline.worker import pool
-from pipeline.worker.handle import Report
+from pipeline.worker.handle import Kind, Report
 from solvers import Status
 from solvers.hosting import clock
 
@@ -19,51 +20,91 @@ OUTSIDE_SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
 OUTSIDE_KILLS = 3
 # Long enough for a worker that is being ended to go too.
 PAUSE_AFTER_KILL_S = 0.5
+# An import or a compilation that takes longer than this is worth telling the user of.
+SLOW_SET_UP_S = 1.5
 
 
-def run_batch(
-    batch: Batch, workspace: Workspace, wanted: Callable[[], bool], overdue: Callable[[list[Row]], None]
-) -> list[Row]:
-    """The rows of the first tasks, in order: all of them, unless the slice ends or a process is lost.
+@dataclass
+class Supervisor:
+    """Sees one batch through.
 
-    The batch is abandoned once `wanted` is false. `overdue` gets the rows so far, once, when the slice
-    ends during a task: that task is the last, so the rows can be stored and the rest sent elsewhere.
+    The batch is abandoned once `wanted` is false. `overdue` gets the rows so far, once, when the slice ends during
+    a task: that task is the last, so the rows can be stored and the rest sent elsewhere. `setting_up` hears of a
+    slow import or compilation, and of its end as "".
     """
-    threads = (batch.warm or batch.tasks[0][1]).limits.threads
-    told = len(batch.tasks) < 2
 
-    def limits(index: int) -> Limits:
-        return batch.tasks[index][1].limits if batch.tasks else Limits(None, None, threads)
+    workspace: Workspace
+    wanted: Callable[[], bool]
+    overdue: Callable[[list[Row]], None]
+    setting_up: Callable[[str], None]
+    rows: list[Row] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    _may_tell: bool = False
+    _told_of: str = ""
 
-    def go_on(report: Report) -> bool:
-        nonlocal told
-        if not told and report.phase and clock() > report.phase.slice_end:
-            told = True
-            overdue(report.rows)
-        return wanted()
+    def run(self, batch: Batch) -> list[Row]:
+        """The rows of the first tasks, in order: all of them, unless the slice ends or a sandbox does."""
+        threads, self._may_tell = (batch.warm or batch.tasks[0][1]).limits.threads, len(batch.tasks) > 1
+        if batch.warm:
+            return self._run_alike(batch, pool.kind_of(self.workspace, threads, [batch.warm.call]))
+        end = clock() + batch.slice_s
+        for code, alike in itertools.groupby(batch.tasks, foreign_code):
+            part = replace(batch, tasks=list(alike), slice_s=end - clock())
+            try:
+                rows = self._run_alike(part, Kind(self.workspace.run_id, threads, code))
+            except Unfit:
+                if self.rows:
+                    break
+                raise
+            self.rows += rows
+            if len(rows) < len(part.tasks) or clock() > end:
+                break
+        return self.rows
 
-    for kills in range(1, OUTSIDE_KILLS + 1):
-        with pool.borrowed(workspace, threads) as child:
-            report = child.ask(batch, limits, go_on)
-        if UNFIT in report.replies and not report.rows:
-            raise Unfit(report.replies[UNFIT])
-        if report.ending in (None, "stopped") or len(report.rows) == len(batch.tasks):
-            return report.rows
-        if report.phase and not _killed_from_outside(report):
-            break
-        if report.rows:
-            return report.rows
-        if kills < OUTSIDE_KILLS:
-            batch, told = replace(batch, tasks=batch.tasks[:1]), True
-            time.sleep(PAUSE_AFTER_KILL_S)
-    if report.phase is None and not report.was_idle and not _killed_from_outside(report):
-        raise Unfit(f"a solver process cannot start: it {how_it_ended(report.exit_code)}")
-    if report.phase is None or report.exit_code is None:
-        return []
-    return [*report.rows, _blame(report, limits(len(report.rows)), workspace)]
+    def _run_alike(self, batch: Batch, kind: Kind) -> list[Row]:
+        for kills in range(1, OUTSIDE_KILLS + 1):
+            with pool.borrowed(self.workspace, kind) as sandbox:
+                report = sandbox.ask(batch, self._go_on)
+            if sandbox.lessons.change and batch.tasks:
+                source, method, *_ = batch.tasks[0]
+                name = " or ".join(f"{c.role} {c.name}" for c in (method.call, source.call) if c.is_foreign)
+                self.notices.append(
+                    f"{name} leaves a change in {sandbox.lessons.change}, so each task gets a process of its own"
+                )
+            if UNFIT in report.replies and not report.rows:
+                raise Unfit(report.replies[UNFIT])
+            if report.ending in (None, "stopped") or len(report.rows) == len(batch.tasks):
+                return report.rows
+            if report.phase and not _killed_from_outside(report):
+                break
+            if report.rows:
+                return report.rows
+            if kills < OUTSIDE_KILLS:
+                batch = replace(batch, tasks=batch.tasks[:1])
+                time.sleep(PAUSE_AFTER_KILL_S)
+        if report.phase is None and not report.was_idle and not _killed_from_outside(report):
+            raise Unfit(f"a solver process cannot start: it {how_it_ended(report)}")
+        if report.phase is None or report.last_word is None:
+            return []
+        return [*report.rows, _blame(report, batch.tasks[len(report.rows)][1].limits, self.workspace)]
+
+    def _go_on(self, report: Report) -> bool:
+        phase = report.phase
+        if self._may_tell and phase and clock() > phase.slice_end:
+            self._may_tell = False
+            self.overdue([*self.rows, *report.rows])
+        doing = phase.doing.decode(errors="replace") if phase else ""
+        is_slow = (
+            phase and doing.startswith(("importing", "compiling")) and clock() > phase.started + SLOW_SET_UP_S
+        )
+        if (news := doing if is_slow else "") != self._told_of:
+            self._told_of = news
+            self.setting_up(news)
+        return self.wanted()
 
 
-def how_it_ended(exit_code: int | None) -> str:
+def how_it_ended(report: Report) -> str:
+    exit_code = report.exit_code
     if exit_code is None or exit_code >= 0:
         return "was killed" if exit_code is None else f"exited with code {exit_code}"
     name = next((known.name for known in signal.Signals if known == -exit_code), f"signal {-exit_code}")
@@ -76,17 +117,18 @@ def _killed_from_outside(report: Report) -> bool:
 
 
 def _blame(report: Report, limits: Limits, workspace: Workspace) -> Row:
-    phase = report.phase
-    assert phase is not None
-    spent = report.ended_at - phase.started
-    solving = phase.doing == SOLVING
+    assert report.phase is not None and report.last_word is not None
+    doing = report.phase.doing.decode(errors="replace")
+    spent, added_mb = report.last_word.spent_s, report.last_word.added_mb
+    solving = doing == SOLVING
     if report.ending == "time":
         limit = f"limits.time_s={limits.time_s:g}" if solving else f"setup_time_s={workspace.setup_time_s:g}"
         status, message = Status.TIMEOUT, f"killed after {spent:.1f} s, past {limit}"
     elif report.ending == "memory":
         limit = f"limits.memory_mb={limits.memory_mb:g}"
-        status, message = Status.OUT_OF_MEMORY, f"killed at {report.added_mb:,.0f} MB, past {limit}"
+        status, message = Status.OUT_OF_MEMORY, f"killed at {added_mb:,.0f} MB, past {limit}"
     else:
-        status, message = Status.CRASHED, f"the process {how_it_ended(report.exit_code)}"
-    measures = (spent, None, report.added_mb) if solving else None
-    return (*Facts(*phase.facts), *failure(status, f"{message}, while {phase.doing}", spent, measures))
+        status, message = Status.CRASHED, f"the process {how_it_ended(report)}"
+    outcome = failure(status, f"{message}, while {doing}", spent, (spent, None, added_mb) if solving else ())
+    facts = report.facts if report.facts and doing != GENERATING else Facts()
+    return (*facts, *outcome, report.last_word.log if workspace.logs else None)

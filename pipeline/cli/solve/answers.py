@@ -1,9 +1,12 @@
 """Solve one file in this process, with no study and no cluster."""
 
+import copy
 import json
+import math
 import os
 import pkgutil
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from pipeline.planning.catalog import Catalog
@@ -11,13 +14,18 @@ from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.planning.overrides import Axis
 from pipeline.planning.plan import make_plan
 from pipeline.planning.settings import check_seeds, read_limits
+from pipeline.protocol import Facts
+from pipeline.protocol.board import Board
 from pipeline.sandbox import instances
 from pipeline.sandbox.meter import Meter
-from pipeline.sandbox.outcomes import as_result
-from pipeline.sandbox.streams import output_to_stderr
-from pipeline.sandbox.targets import Target, accepts, add_roots, check_settings, load_target
+from pipeline.sandbox.output import output_to_stderr
+from pipeline.sandbox.returns import as_result, judge
+from pipeline.sandbox.seeds import seed_globals, solver_seed
+from pipeline.sandbox.signatures import accepts, check_settings
+from pipeline.sandbox.steps import Steps
+from pipeline.sandbox.targets import Target, add_roots, load_target
 from pipeline.tasks import Call, InstanceFile, Limits, Source
-from solvers import InputError, Problem, check
+from solvers import InputError, Problem
 from solvers.hosting import memory_limit, to_json
 
 
@@ -51,7 +59,7 @@ def solve_file(catalog: Catalog, family: str, path: str, overrides: Sequence[str
         problems = instances.generate(reader, source, point.seeds[0], limits.memory_mb)
         return [
             {"instance": f"{source.label}#{part}" if len(problems) > 1 else source.label}
-            | _answer(problem, solving, solver, limits)
+            | _answer(problem, solving, solver, limits, point.seeds[0], path)
             for part, problem in problems.items()
         ]
 
@@ -65,21 +73,28 @@ def _load(role: str, name: str, nodes: dict[str, Any], finder: CodeFinder) -> tu
     return call, target
 
 
-def _answer(problem: Problem, call: Call, solver: Target, limits: Limits) -> dict[str, Any]:
+def _answer(
+    problem: Problem, call: Call, solver: Target, limits: Limits, seed: int, path: str
+) -> dict[str, Any]:
     if not accepts(solver, problem):
         raise InputError(f"solver {call.name} cannot solve {problem.family} problems")
-    given, options = solver.arguments(problem, call, budget := limits.budget())
-    meter = Meter()
+    facts, budget = Facts(*instances.facts(problem)), limits.budget()
+    seed = solver_seed(seed, 0, has_instance=True)
+    options, given = solver.options(call, budget, seed, True, path), problem
+    if not solver.is_ours:  # It may change its problem, and the checker must not see that.
+        with suppress(TypeError, copy.Error):
+            given = copy.deepcopy(problem)
+        seed_globals(seed)
+    meter = Meter(Steps(Board(), math.inf))
     with memory_limit(limits.memory_mb):
-        meter.start(budget, lambda compiling, resident: None)
-        result = as_result(solver.function(given, **options))
-        time_s, _, _ = meter.stop()
+        meter.start(budget, may_spawn=False)
+        result = as_result(solver.function(given, **options), problem)
+        time_s = meter.stop().time_s
     meter.close()
-    verdict = check(problem, result)
+    verdict = judge(problem, str(facts.sense), result)
     solution = None
     if verdict.verified and result.solution is not None:
         solution = problem.describe(result.solution) if hasattr(problem, "describe") else result.solution
-    facts = instances.facts(problem)
     return {
         **{key: getattr(facts, key) for key in ("problem", "sense", "m", "n")},
         **{

@@ -15,7 +15,7 @@ from pipeline.messages import first_line
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.sandbox import instances
-from pipeline.sandbox.streams import output_to_stderr
+from pipeline.sandbox.output import output_to_stderr
 from pipeline.sandbox.targets import add_roots, load_target
 from pipeline.store.read import open_study, read_results, read_runs, read_solutions
 from pipeline.tasks import Call, InstanceFile, Source, file_sha256

@@ -1,0 +1,33 @@
+"""Put a question to a sandbox on this machine, before any work."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pipeline.protocol import ANSWER, REFUSED, UNFIT, Describe, Probe
+from pipeline.tasks import Workspace
+from pipeline.worker import pool
+from pipeline.worker.handle import Kind, Report
+from pipeline.worker.supervise import how_it_ended
+from solvers import InputError
+
+
+class NoAnswer(Exception):
+    """The process ended, or was ended, before it answered. The text completes "the process ..."."""
+
+
+def ask(
+    workspace: Workspace,
+    kind: Kind,
+    question: Describe | Probe,
+    go_on: Callable[[Report], bool] = lambda _: True,
+) -> Any:
+    with pool.borrowed(workspace, kind) as sandbox:
+        report = sandbox.ask(question, go_on)
+    if REFUSED in report.replies:
+        raise report.replies[REFUSED]
+    if UNFIT in report.replies:
+        raise InputError(report.replies[UNFIT])
+    if ANSWER not in report.replies:
+        endings = {"time": "ran past setup_time_s", "memory": "ran past limits.memory_mb"}
+        raise NoAnswer(endings.get(report.ending or "") or how_it_ended(report))
+    return report.replies[ANSWER]

@@ -1,0 +1,101 @@
+"""What a worker and its sandboxes tell each other.
+
+Requests go over a socket. What comes of them goes to the `spool`, and the step under way stands on the `board`.
+Both lie in one file in memory, so that writing wakes nobody and what is written survives a crash.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pipeline.tasks import Limits, Method, Source
+
+
+class Facts(NamedTuple):
+    """What is known of a task before its solver starts."""
+
+    problem: str | None = None
+    sense: str | None = None
+    m: int | None = None
+    n: int | None = None
+    known_optimum: float | None = None
+    resolution: float | None = None
+    solver_seed: int | None = None
+
+
+class Outcome(NamedTuple):
+    """The columns of a row that only running the task can tell."""
+
+    status: str
+    message: str
+    finished_at: int  # Microseconds since 1970.
+    spent_s: float = 0.0  # With generation and checking, to size batches by.
+    time_s: float | None = None
+    cpu_s: float | None = None
+    peak_mb: float | None = None
+    objective: float | None = None
+    bound: float | None = None
+    gap_pct: float | None = None
+    verified: bool = False
+    bound_verified: bool = False
+    iterations: int | None = None
+    metrics: str = "{}"
+    solution: str | None = None
+    certificate: str | None = None
+    trace: str | None = None
+    tolerance: float | None = None  # Null where there is nothing to store beside the row.
+    abs_tolerance: float | None = None
+
+
+Row = tuple[Any, ...]  # A plain tuple, which pickles several times faster than a named one.
+ROW_FIELDS = (*Facts._fields, *Outcome._fields, "log")
+
+
+@dataclass(frozen=True)
+class Describe:
+    """Asks for the `Signature` of a function."""
+
+    target: str
+    role: str
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Asks for `Findings`: check settings before any work and, with `generate`, make the instance."""
+
+    source: Source
+    methods: tuple[Method, ...]
+    seed: int
+    limits: Limits
+    generate: bool
+
+
+@dataclass(frozen=True)
+class Findings:
+    parts: list[str | None]  # The names of a file's problems, or one None.
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Lessons:
+    """What a spoiled sandbox hands on to the next for the same code."""
+
+    count: int = 0  # Of the sandboxes that were spoiled.
+    modules: tuple[str, ...] = ()  # That tasks imported, to be loaded beforehand.
+    kernels: bytes = b""  # Likewise those that Numba compiled.
+    change: str | None = None  # What tasks leave behind. If set, each gets a process of its own.
+
+
+class Spoiled(Exception):
+    """A task has changed its process. Only the request's first `sound_rows` are known not to have felt it."""
+
+    def __init__(self, sound_rows: int, lessons: Lessons) -> None:
+        super().__init__(sound_rows, lessons)
+        self.sound_rows, self.lessons = sound_rows, lessons
+
+
+class Unfit(Exception):
+    """The process cannot run this study's tasks at all, so the run must stop. No task is to blame."""
+
+
+GENERATING, SOLVING = "making the instance", "solving"
+ROW, ANSWER, REFUSED, UNFIT, SPOILED = range(5)  # The kinds of event.

@@ -1,0 +1,100 @@
+"""A checksum of all that an object holds, to see whether it has changed within this process.
+
+Pickle does the walking, at C's speed. It looks into containers, arrays, random generators and whatever the user's
+own modules define, closures and class attributes included. Any other object counts by its identity.
+"""
+
+import functools
+import pickle
+import site
+import sys
+import sysconfig
+import types
+import zlib
+from collections.abc import Container
+from contextlib import suppress
+from typing import Any
+
+from solvers.hosting import OWN_PACKAGES
+
+_TRANSPARENT = frozenset(
+    {"builtins", "collections", "functools", "itertools", "types", "array", "argparse", "random", "numpy"}
+)
+_INSTALLED = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+)
+
+
+def fingerprint(value: Any, also_theirs: Container[str] = ()) -> object:
+    """`also_theirs` names installed modules that count as the user's."""
+    checksum = _Checksum()
+    try:
+        _Walker(checksum, also_theirs).dump(value)
+    except Exception:  # It is too deep, say. What cannot be compared counts as changed.
+        return object()
+    return checksum.value
+
+
+@functools.cache
+def is_users(module: str) -> bool:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return (
+        isinstance(file, str)
+        and not file.startswith(_INSTALLED)
+        and module.partition(".")[0] not in OWN_PACKAGES
+    )
+
+
+class _Checksum:
+    value = 0
+
+    def write(self, data: Any) -> None:
+        self.value = zlib.crc32(pickle.PickleBuffer(data).raw(), self.value)
+
+
+class _Stand:
+    """Stands in for an object in the pickle, which is never loaded."""
+
+
+class _Walker(pickle.Pickler):
+    def __init__(self, checksum: _Checksum, also_theirs: Container[str]) -> None:
+        super().__init__(checksum, pickle.HIGHEST_PROTOCOL)
+        self._also_theirs = also_theirs
+
+    def reducer_override(self, thing: Any) -> Any:
+        # Pickle notes an object before it writes its state, so cycles end.
+        return NotImplemented if thing is _Stand else (_Stand, (), [self._contents(thing)])
+
+    def _contents(self, thing: Any) -> Any:
+        kind = type(thing)
+        if kind is types.FunctionType and self._is_theirs(thing):
+            cells = thing.__closure__
+            return id(thing), thing.__defaults__, thing.__kwdefaults__, vars(thing), cells
+        if issubclass(kind, type) and self._is_theirs(thing):
+            return [item for item in vars(thing).items() if not item[0].startswith("__") or callable(item[1])]
+        if kind is types.CellType:
+            with suppress(ValueError):  # It is empty.
+                return thing.cell_contents
+        if kind is types.GeneratorType:
+            return thing.gi_frame and (thing.gi_frame.f_lasti, dict(thing.gi_frame.f_locals))
+        if hasattr(kind, "cache_info"):
+            return thing.cache_info().currsize if self._is_theirs(thing) else id(thing)
+        is_data = (
+            not issubclass(kind, type | types.FunctionType | types.ModuleType) and kind.__name__ != "memmap"
+        )
+        if is_data and (str(kind.__module__).partition(".")[0] in _TRANSPARENT or self._is_theirs(kind)):
+            with suppress(Exception):
+                reduced = thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+                # The fourth and fifth parts are iterators over a container's items.
+                return (
+                    reduced
+                    if isinstance(reduced, str)
+                    else [*reduced[1:3], *(list(p or ()) for p in reduced[3:5])]
+                )
+        return id(thing)
+
+    def _is_theirs(self, thing: Any) -> bool:
+        module = getattr(thing, "__module__", None)
+        return isinstance(module, str) and (module in self._also_theirs or is_users(module))

@@ -1,0 +1,38 @@
+"""A sandbox in the command's own process, where a debugger can reach it. Nothing is limited or kept apart."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from pipeline.protocol import Probe, Unfit
+from pipeline.protocol.board import Board
+from pipeline.sandbox.isolation import Emit, Together
+from pipeline.sandbox.output import InlineLog, output_to_stderr
+from pipeline.sandbox.serve import answer
+from pipeline.sandbox.task import Sandbox
+from pipeline.tasks import Batch, Workspace
+from solvers import InputError
+
+
+@contextmanager
+def inline_sandbox(
+    workspace: Workspace, emit: Emit, capture: bool
+) -> Iterator[Callable[[Probe | Batch], None]]:
+    """Yield a function that serves a request. Without `capture`, output goes straight to standard error."""
+    with ExitStack() as stack:
+        # A debugger edits lines only on a real terminal.
+        log = InlineLog() if capture and (workspace.logs or not os.isatty(2)) else None
+        if log:
+            stack.callback(log.close)
+        sandbox = Sandbox(workspace, Board(), log, None)
+        stack.callback(sandbox.meter.close)
+        tasks = Together(sandbox, emit)
+
+        def ask(request: Probe | Batch) -> None:
+            try:
+                with log.capturing() if log else output_to_stderr():
+                    answer(request, sandbox, tasks, emit)
+            except Unfit as error:
+                raise InputError(str(error)) from error
+
+        yield ask

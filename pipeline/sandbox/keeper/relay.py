@@ -1,0 +1,100 @@
+"""Drain the pipe that tasks print to, keep each one's head and tail, and echo it all to standard error.
+
+A task thus never meets a closed pipe, a full disk or a slow reader. As a script, this serves `cluster=inline`.
+
+On the control socket the relay sends NEWS before it reads a task's first bytes. So a sandbox that finds the pipe
+empty and then no NEWS knows, without waking anybody, that its task has printed nothing. Else it sends one byte,
+and gets LOG, a length and the text.
+"""
+
+import os
+import queue
+import select
+import socket
+import struct
+import sys
+import threading
+from contextlib import suppress
+
+HEAD_BYTES = TAIL_BYTES = 2**15
+NEWS, LOG, LENGTH = b"n", b"l", struct.Struct("<I")
+# Past this much that standard error has not taken yet, output is not echoed.
+MOST_WAITING_BYTES = 64 * 2**20
+LAST_ECHO_S = 2.0
+_CHUNK_BYTES = 2**20  # No pipe holds more.
+
+
+class Relay:
+    def __init__(self, output: int, control: socket.socket, echo: bool) -> None:
+        os.set_blocking(output, False)
+        self._output, self._control, self._echo = output, control, echo
+        self._head, self._tail, self._total = b"", b"", 0
+        self._lock = threading.Lock()
+        self._waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._queued = self._echoed = 0
+        self._echoing = threading.Thread(target=self._keep_echoing, daemon=True)
+        self._echoing.start()
+
+    def serve(self) -> None:
+        """Until the control socket closes."""
+        poll = select.poll()
+        poll.register(self._output, select.POLLIN)
+        poll.register(self._control, select.POLLIN)
+        with suppress(OSError):
+            while True:
+                if self._control.fileno() not in dict(poll.poll()):
+                    with self._lock:
+                        if not self._total:
+                            self._control.send(NEWS)
+                        self._read()
+                elif self._control.recv(1):
+                    text = self.take().encode()
+                    self._control.sendall(LOG + LENGTH.pack(len(text)) + text)
+                else:
+                    return
+
+    def take(self) -> str:
+        """What was printed since the last call."""
+        with self._lock:
+            self._read()
+            left_out = self._total - len(self._head) - len(self._tail)
+            gap = f"\n[... {left_out:,} bytes left out ...]\n".encode() if left_out else b""
+            data = self._head + gap + self._tail
+            self._head, self._tail, self._total = b"", b"", 0
+        return data.decode(errors="replace")
+
+    def finish(self) -> None:
+        self._waiting.put(b"")
+        echoed = -1
+        while self._echoing.is_alive() and echoed != self._echoed:
+            echoed = self._echoed
+            self._echoing.join(LAST_ECHO_S)
+
+    def _read(self) -> None:
+        try:
+            data = os.read(self._output, _CHUNK_BYTES)
+        except BlockingIOError:
+            return
+        if data and self._echo and self._queued - self._echoed < MOST_WAITING_BYTES:
+            self._queued += len(data)
+            self._waiting.put(data)
+        room = HEAD_BYTES - len(self._head)
+        self._head += data[:room]
+        self._tail = (self._tail + data[room:])[-TAIL_BYTES:]
+        self._total += len(data)
+
+    def _keep_echoing(self) -> None:
+        while data := self._waiting.get():
+            size = len(data)
+            with suppress(OSError):
+                while data:
+                    data = data[os.write(2, data) :]
+            self._echoed += size
+
+
+if __name__ == "__main__":
+    relay = Relay(int(sys.argv[1]), socket.socket(fileno=int(sys.argv[2])), echo=True)
+    relay.serve()
+    relay.take()
+    relay.finish()
+    os._exit(0)

@@ -1,0 +1,67 @@
+"""Answer the driver's questions before any work: what a function takes, and whether settings and files are sound."""
+
+import os
+import pickle
+from contextlib import suppress
+
+from pipeline.protocol import Describe, Findings, Probe, Unfit
+from pipeline.protocol.failures import last_line
+from pipeline.sandbox import plain
+from pipeline.sandbox.shelf import Instance
+from pipeline.sandbox.signatures import accepts, check_settings, signature
+from pipeline.sandbox.targets import load_target
+from pipeline.sandbox.task import Sandbox
+from pipeline.tasks import Call, Signature, WrongFamily
+from solvers import InputError
+from solvers.hosting import clock
+
+# An instance that is made within this time is made again, to see that it comes out the same.
+QUICK_S = 0.5
+
+
+def describe(sandbox: Sandbox, request: Describe) -> Signature:
+    call = Call(request.role, request.target, request.target, {}, "{}", "")
+    with sandbox.steps.setting_up(f"importing {call.target}"):
+        return signature(load_target(call, None))
+
+
+def probe(sandbox: Sandbox, request: Probe) -> Findings:
+    """Raise `InputError` for bad input. Other faults become rows later."""
+    source = request.source
+    generator = sandbox.loader.target(source.call)
+    solvers = [(method.call, sandbox.loader.target(method.call)) for method in request.methods]
+    check_settings(source.call, generator)
+    for call, solver in solvers:
+        check_settings(call, solver, has_instance=generator.function is not plain.nothing)
+    if not request.generate or generator.function is plain.nothing:
+        return Findings([None])
+    try:
+        started = clock()
+        instance = sandbox.shelf.get(generator, source, request.seed, request.limits.memory_mb)
+        is_doubtful = not (generator.is_self_contained or source.file) and clock() < started + QUICK_S
+        varies = is_doubtful and _varies(instance)
+    except (InputError, Unfit):
+        raise
+    except (Exception, SystemExit) as error:
+        if source.file:  # Its parts must be known to plan its tasks.
+            raise InputError(f"{source.file.path}: {last_line(error)}") from error
+        return Findings([None])
+    finally:
+        os.chdir(sandbox.cwd)
+    problem = next(iter(instance.problems.values()))
+    for call, solver in solvers:
+        if not accepts(solver, problem):
+            raise WrongFamily(
+                call.name, source.call.name, str(getattr(problem, "family", type(problem).__name__))
+            )
+    warning = (
+        f"generator {source.call.name} made two different instances from one seed, so solvers may not get"
+        " the same; draw its random numbers from a `seed` parameter"
+    )
+    return Findings(list(instance.problems), [warning] * varies)
+
+
+def _varies(instance: Instance) -> bool:
+    with suppress(pickle.PicklingError, TypeError, AttributeError):  # Then there is no telling.
+        return pickle.dumps(instance.problems) != pickle.dumps(instance.make())
+    return False

@@ -1,0 +1,102 @@
+"""A tree of processes: who is in it, what they use, and how to end them. Linux tells most, and quickest."""
+
+import ctypes
+import os
+import re
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_LISTS_CHILDREN = os.path.exists(f"/proc/self/task/{os.getpid()}/children")
+# Mapped files are left out: the system can drop those pages at any time.
+_RESIDENT = re.compile(rb"^Rss(?:Anon|Shmem): *\t* *(\d+)", re.MULTILINE)
+_PROPORTIONAL = re.compile(rb"^Pss_(?:Anon|Shmem): *(\d+)", re.MULTILINE)
+
+
+def adopt_orphans() -> None:
+    """Become the parent of every process below whose own parent ends, also if it left the process group."""
+    _prctl(_PR_SET_CHILD_SUBREAPER, 1)
+
+
+def die_with_parent() -> None:
+    _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def has_children() -> bool:
+    """Running or ended; none is reaped."""
+    if not hasattr(os, "waitid"):
+        return bool(descendants(os.getpid()))
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return False
+    return True
+
+
+def descendants(pid: int) -> list[int]:
+    if not _LISTS_CHILDREN:
+        import psutil
+
+        return [child.pid for child in psutil.Process(pid).children(recursive=True)]
+    found = [pid]
+    for parent in found:
+        with suppress(OSError):  # It has ended.
+            for thread in os.listdir(f"/proc/{parent}/task"):
+                with suppress(OSError), open(f"/proc/{parent}/task/{thread}/children", "rb") as listing:
+                    found += map(int, listing.read().split())
+    return found[1:]
+
+
+def kill_descendants(group: int | None = None) -> None:
+    """Kill and reap all below this process, and in the process group."""
+    if group:
+        with suppress(OSError):
+            os.killpg(group, signal.SIGKILL)
+    with suppress(ChildProcessError):
+        while True:
+            for pid in descendants(os.getpid()):
+                with suppress(OSError):
+                    os.kill(pid, signal.SIGKILL)
+            os.wait()
+
+
+def descendants_cpu_s() -> float:
+    """Of the processes below this one that it has not reaped, with those that they have."""
+    import psutil
+
+    total = 0.0
+    for pid in descendants(os.getpid()):
+        with suppress(psutil.Error):
+            total += sum(psutil.Process(pid).cpu_times()[:4])
+    return total
+
+
+def resident_bytes(pid: int) -> int:
+    return _memory(pid, "status", _RESIDENT)
+
+
+def proportional_bytes(pid: int) -> int:
+    """With each shared page split among its processes, so that the sum over a tree is right."""
+    return _memory(pid, "smaps_rollup", _PROPORTIONAL)
+
+
+def _memory(pid: int, file: str, fields: re.Pattern[bytes]) -> int:
+    with suppress(OSError):
+        if sizes := fields.findall(Path(f"/proc/{pid}/{file}").read_bytes()):
+            return 1024 * sum(map(int, sizes))
+    import psutil
+
+    try:
+        if fields is _RESIDENT:
+            return int(psutil.Process(pid).memory_info().rss)
+        memory = psutil.Process(pid).memory_full_info()
+    except psutil.Error:  # It has ended.
+        return 0
+    return int(getattr(memory, "pss", memory.uss))
+
+
+def _prctl(option: int, value: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value), 0, 0, 0)

@@ -1,0 +1,126 @@
+"""Read what a function returned: a `Result`, a number, or a mapping."""
+
+import dataclasses
+import math
+import numbers
+import reprlib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from pipeline.sandbox.instances import has_checker
+from solvers import InputError, Result, Status, Verdict, check
+from solvers.hosting import finite, to_json
+
+_ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED, Status.UNCHECKED)
+
+
+def as_result(returned: Any, problem: Any) -> Result:
+    if isinstance(returned, Result):
+        return returned
+    if (number := as_number(returned)) is not None:
+        return Result(status=Status.UNCHECKED, objective=number)
+    metrics = _entries(returned)
+    claimed, iterations = metrics.pop("objective", None), metrics.pop("iterations", None)
+    objective = as_number(claimed)
+    if objective is None and claimed is not None:
+        raise InputError(f"the solver's objective must be a number, not {reprlib.repr(claimed)}")
+    solution = metrics.pop("solution", None) if has_checker(problem) else None
+    if solution is None and objective is None and has_checker(problem):
+        raise InputError(
+            f"the solver returned {reprlib.repr(returned)}, which has no solution for the checker;"
+            ' return {"solution": ...} or a solvers.Result'
+        )
+    status = Status.UNCHECKED if solution is None else Status.FEASIBLE
+    return Result(
+        status=status, solution=solution, objective=objective, iterations=iterations, metrics=metrics
+    )
+
+
+def as_number(value: Any) -> float | None:
+    """Also a `Decimal`, and an array or a tensor of one element."""
+    if type(value) is float:
+        return value
+    if type(value) is not int and hasattr(value, "item") and not isinstance(value, Mapping):
+        with suppress(TypeError, ValueError, RuntimeError):
+            value = value.item()
+    if isinstance(value, bool | complex) or not isinstance(value, int | numbers.Number):
+        return None
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf  # type: ignore[operator]
+
+
+def judge(problem: Any, sense: str, result: Result) -> Verdict:
+    """The checker's verdict or, where there is nothing to check, the solver's word marked as such."""
+    is_claimless = result.status == Status.UNCHECKED and result.solution is None
+    if has_checker(problem) and not is_claimless:
+        return check(problem if getattr(problem, "sense", None) else _WithSense(problem, sense), result)
+    status, message, objective = Status(result.status), result.message, as_number(result.objective)
+    if status not in _ANSWERS and not (status is Status.TIMEOUT and objective is not None):
+        return Verdict(status, message)
+    if result.objective is not None and finite(objective) is None:
+        return Verdict(Status.INVALID, f"the objective is {reprlib.repr(result.objective)}")
+    if status not in (Status.FEASIBLE, Status.UNCHECKED):
+        message = message or f"the solver says {status}"
+    elif has_checker(problem):
+        message = message or "the solver returns no solution to check"
+    return Verdict(Status.UNCHECKED, message, objective, finite(as_number(result.bound)))
+
+
+def counters(result: Result, verdict: Verdict) -> tuple[int | None, str]:
+    """The iterations, and the metrics as JSON. Neither may cost the answer, so what is odd is kept as text."""
+    metrics = result.metrics
+    if not isinstance(metrics, dict | Mapping):
+        metrics = {} if metrics is None else {"metrics": metrics}
+    if verdict.metrics:
+        metrics = {**metrics, **verdict.metrics}
+    if verdict.certified_bound is not None and not verdict.bound_verified:
+        metrics = {**metrics, "certified_bound": verdict.certified_bound}
+    iterations = _count(result.iterations)
+    if iterations is None and result.iterations is not None:
+        metrics = {**metrics, "iterations": result.iterations}
+    try:
+        return iterations, to_json(dict(metrics)) if metrics else "{}"
+    except Exception:
+        return iterations, to_json({str(name): _writable(value) for name, value in metrics.items()})
+
+
+def _entries(returned: Any) -> dict[str, Any]:
+    if isinstance(returned, Mapping):
+        return dict(returned)
+    if hasattr(returned, "_asdict"):
+        return dict(returned._asdict())
+    if dataclasses.is_dataclass(returned) and not isinstance(returned, type):
+        return {field.name: getattr(returned, field.name) for field in dataclasses.fields(returned)}
+    raise InputError(
+        'a solver must return a number, a dict such as {"objective": 1.5} or a solvers.Result,'
+        f" not {'None' if returned is None else 'a ' + type(returned).__name__}"
+    )
+
+
+def _count(value: Any) -> int | None:
+    number = None if value is None else as_number(value)
+    return None if number is None or not 0 <= number < 2**63 else int(value if type(value) is int else number)
+
+
+def _writable(value: Any) -> Any:
+    with suppress(Exception):
+        to_json(value)
+        return value
+    if isinstance(value, bytes | bytearray):
+        return value.decode(errors="backslashreplace")
+    with suppress(Exception):
+        return reprlib.repr(value)
+    return type(value).__name__
+
+
+class _WithSense:
+    """A checker that leaves the sense to the run."""
+
+    def __init__(self, problem: Any, sense: str) -> None:
+        self._problem, self.sense = problem, sense
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._problem, name)

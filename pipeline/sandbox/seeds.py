@@ -1,0 +1,34 @@
+"""The seed that a solver gets, and the global random generators."""
+
+import ctypes
+import random
+import sys
+
+from solvers.hosting import seed_kernels
+
+# A prime below 2e9, since solvers commonly take no larger seed, and some no 0.
+_MODULUS = 1_999_999_973
+_REPETITIONS_A_SEED, _SCRAMBLER = 40_009, 1_236_067_961
+_LIBC = ctypes.CDLL(None)
+
+
+def solver_seed(seed: int, repetition: int, has_instance: bool) -> int:
+    """It differs from the instance's seed, or a solver would draw the very numbers that its data came from.
+
+    Stored rows depend on this formula.
+    """
+    if not has_instance and not repetition:
+        return seed
+    return (seed * _REPETITIONS_A_SEED + repetition + 1) * _SCRAMBLER % _MODULUS + 1
+
+
+def seed_globals(seed: int) -> None:
+    """Python's, numpy's and C's generator, and Numba's if that is in use."""
+    import numpy as np
+
+    short = (seed ^ seed >> 32) % 2**32
+    random.seed(seed)
+    np.random.seed(short)
+    _LIBC.srand(short)
+    if "numba" in sys.modules:
+        seed_kernels(short)

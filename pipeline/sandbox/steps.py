@@ -1,0 +1,64 @@
+"""Announce each step on the board before it begins: the keeper limits it, and a crash can name it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pipeline.protocol import GENERATING, SOLVING, Facts
+from pipeline.protocol.board import IDLE, Board
+from solvers import Budget
+from solvers.hosting import clock
+
+NO_FACTS = tuple(Facts())
+_GENERATING, _SOLVING = GENERATING.encode(), SOLVING.encode()
+
+
+def grace_s(time_s: float) -> float:
+    """How long past its limit a solver may take to hand over its best answer."""
+    return min(1.0 + 0.1 * time_s, 30.0)
+
+
+class Steps:
+    def __init__(self, board: Board, setup_time_s: float) -> None:
+        self.board, self._setup_time_s = board, setup_time_s
+        self.slice_end = math.inf
+        self._position, self._suspended_s = 0, 0.0
+
+    def begin_task(self, position: int) -> None:
+        self._position, self._suspended_s = position, self.board.suspended_s()
+
+    @contextmanager
+    def setting_up(self, doing: str) -> Iterator[None]:
+        """A step that is paid once a process, so it counts against neither the slice nor the memory."""
+        started, slice_end, self.slice_end = clock(), self.slice_end, math.inf
+        self.board.note_facts(NO_FACTS)
+        self._begin(doing.encode())
+        try:
+            yield
+        finally:
+            self.slice_end = slice_end + clock() - started
+
+    def generating(self, resident_bytes: int, memory_mb: float | None) -> None:
+        self._begin(_GENERATING, resident_bytes, memory_mb or math.inf)
+
+    def solving(self, budget: Budget, started: float, suspended_s: float, resident_bytes: int) -> None:
+        deadline = started + budget.time_s + grace_s(budget.time_s)
+        limits = (deadline, suspended_s, self.slice_end, resident_bytes, budget.memory_mb)
+        self.board.show(self._position, started, *limits, _SOLVING)
+
+    def copying(self) -> None:
+        self._begin(b"copying the instance")
+
+    def compiling(self) -> None:
+        self._begin(b"compiling")
+
+    def checking(self) -> None:
+        self._begin(b"checking the answer")
+
+    def rest(self) -> None:
+        self.board.show(*IDLE)
+
+    def _begin(self, doing: bytes, resident_bytes: int = -1, memory_mb: float = math.inf) -> None:
+        now = clock()
+        limits = (now + self._setup_time_s, self._suspended_s, self.slice_end, resident_bytes, memory_mb)
+        self.board.show(self._position, now, *limits, doing)
