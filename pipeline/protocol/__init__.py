@@ -1,7 +1,7 @@
 """What a worker and its sandboxes tell each other.
 
-Requests go over a socket. What comes of them goes to the `spool`, and the step under way stands on the `board`.
-Both lie in one file in memory, so that writing wakes nobody and what is written survives a crash.
+Requests go over a socket. What comes of them goes to the `spool`, and the step under way stands on the
+`board`. Both lie in one file in memory, so that writing wakes nobody and what is written survives a crash.
 """
 
 from dataclasses import dataclass, field

@@ -1,7 +1,7 @@
 """A checksum of all that an object holds, to see whether it has changed within this process.
 
-Pickle does the walking, at C's speed. It looks into containers, arrays, random generators and whatever the user's
-own modules define, closures and class attributes included. Any other object counts by its identity.
+Pickle does the walking, at C's speed. It looks into containers, arrays, random generators and whatever the
+user's own modules define, closures and class attributes included. Any other object counts by its identity.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""Make the problem that a source and a seed stand for. It may be any object; `evaluate` makes it a checked one."""
+"""Make the problem that a source and a seed stand for: any object, checked if it has `evaluate`."""
 
 import numbers
 import os

@@ -1,9 +1,9 @@
 """Keep each task from feeling those before it.
 
-A sandbox serves one user's generator and solver, or else only ours. Its tasks share the process as long as they
-leave its `State` as they found it. Once one does not, the rows that may have felt it are withdrawn, and the worker
-starts a new sandbox that runs each instance and each solve in a fork. Forks are not the rule because one costs as
-much as a hundred empty tasks, and starts with cold caches that would show in `time_s`.
+A sandbox serves one user's generator and solver, or else only ours. Its tasks share the process as long as
+they leave its `State` as they found it. Once one does not, the rows that may have felt it are withdrawn, and
+the worker starts a new sandbox that runs each instance and each solve in a fork. Forks are not the rule
+because one costs as much as a hundred empty tasks, and starts with cold caches that would show in `time_s`.
 """
 
 import itertools

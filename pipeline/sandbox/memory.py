@@ -1,6 +1,7 @@
-"""This process's resident memory and its high-water mark, without mapped files. Only Linux can reset the mark.
+"""This process's resident memory and its high-water mark, without mapped files.
 
-Memory grows only by page faults. Most tiny solves have none, and then /proc need not be read.
+Only Linux can reset the mark. Memory grows only by page faults. Most tiny solves have none, and then /proc
+need not be read.
 """
 
 import ctypes

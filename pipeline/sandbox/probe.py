@@ -1,4 +1,4 @@
-"""Answer the driver's questions before any work: what a function takes, and whether settings and files are sound."""
+"""The driver's questions before any work: what a function takes, and whether its input is sound."""
 
 import os
 import pickle

@@ -70,7 +70,7 @@ def judge(problem: Any, sense: str, result: Result) -> Verdict:
 
 
 def counters(result: Result, verdict: Verdict) -> tuple[int | None, str]:
-    """The iterations, and the metrics as JSON. Neither may cost the answer, so what is odd is kept as text."""
+    """The iterations, and the metrics as JSON. What is odd becomes text, and does not cost the answer."""
     metrics = result.metrics
     if not isinstance(metrics, dict | Mapping):
         metrics = {} if metrics is None else {"metrics": metrics}

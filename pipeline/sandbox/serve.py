@@ -1,4 +1,4 @@
-"""The main loop of a sandbox: take a request, write what comes of it to the spool, and say that it is done."""
+"""The main loop of a sandbox: take a request, write what comes of it to the spool, say it is done."""
 
 import faulthandler
 import os

@@ -37,7 +37,7 @@ class Instance:
             return self.make()[part]
 
     def state(self, generator: Target) -> object:
-        """A checker may change a user's problem, and so may a solver through a function that the copy shares."""
+        """A checker may change a user's problem, and so may a solver, through a closure in its copy."""
         problems = None if generator.is_self_contained else fingerprint(self.problems)
         file = self.path and os.stat(self.path)
         return problems, file and (file.st_mtime_ns, file.st_size)

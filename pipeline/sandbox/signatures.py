@@ -38,9 +38,8 @@ def check_settings(call: Call, target: Target, has_instance: bool = True) -> Non
         if named and named[0].kind in _BY_POSITION:
             if (first := named.pop(0).name) in call.params:
                 raise InputError(f"solver.{first}: the first parameter of {call.target} gets the instance")
-        elif not any(parameter.kind is parameter.VAR_POSITIONAL for parameter in target.parameters):
-            if target.has_signature:
-                raise InputError(f"{call.target} needs a first parameter, for the generator's instance")
+        elif target.has_signature and not any(p.kind is p.VAR_POSITIONAL for p in target.parameters):
+            raise InputError(f"{call.target} needs a first parameter, for the generator's instance")
     settings = [parameter for parameter in named if parameter.name != "budget" or "budget" in call.params]
     names = [parameter.name for parameter in settings]
     for key in call.params:

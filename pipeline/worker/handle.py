@@ -78,7 +78,7 @@ class Handle:
                         **os.environ,
                         **dict.fromkeys(THREAD_VARIABLES, str(kind.threads)),
                     },
-                    start_new_session=True,  # Ctrl-C and Ctrl-Z are for the driver, and limits hold without it.
+                    start_new_session=True,  # Ctrl-C and Ctrl-Z are for the driver alone.
                 )
                 self._channel = Connection(channel.detach())
             undo.pop_all()

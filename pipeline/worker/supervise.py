@@ -28,9 +28,9 @@ SLOW_SET_UP_S = 1.5
 class Supervisor:
     """Sees one batch through.
 
-    The batch is abandoned once `wanted` is false. `overdue` gets the rows so far, once, when the slice ends during
-    a task: that task is the last, so the rows can be stored and the rest sent elsewhere. `setting_up` hears of a
-    slow import or compilation, and of its end as "".
+    The batch is abandoned once `wanted` is false. `overdue` gets the rows so far, once, when the slice ends
+    during a task: that task is the last, so the rows can be stored and the rest sent elsewhere. `setting_up`
+    hears of a slow import or compilation, and of its end as "".
     """
 
     workspace: Workspace
@@ -69,7 +69,7 @@ class Supervisor:
                 source, method, *_ = batch.tasks[0]
                 name = " or ".join(f"{c.role} {c.name}" for c in (method.call, source.call) if c.is_foreign)
                 self.notices.append(
-                    f"{name} leaves a change in {sandbox.lessons.change}, so each task gets a process of its own"
+                    f"{name} leaves a change in {sandbox.lessons.change}; each task gets a process of its own"
                 )
             if UNFIT in report.replies and not report.rows:
                 raise Unfit(report.replies[UNFIT])

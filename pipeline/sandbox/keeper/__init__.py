@@ -1,4 +1,4 @@
-"""The small parent process of a sandbox. It enforces the limits, collects the output, and outlives all below it.
+"""A sandbox's small parent process: it enforces the limits, collects the output, and kills what is left.
 
 A solver stuck in C can do none of that for itself, and a worker may be stopped or killed.
 """

@@ -1,4 +1,4 @@
-"""Run as a script, with a lifeline from the worker as standard input. When that closes, all below is killed."""
+"""A script. Its standard input is a lifeline from the worker: when that closes, all below is killed."""
 
 import os
 import resource

@@ -1,10 +1,11 @@
 """Drain the pipe that tasks print to, keep each one's head and tail, and echo it all to standard error.
 
-A task thus never meets a closed pipe, a full disk or a slow reader. As a script, this serves `cluster=inline`.
+A task thus never meets a closed pipe, a full disk or a slow reader. As a script, this serves
+`cluster=inline`.
 
-On the control socket the relay sends NEWS before it reads a task's first bytes. So a sandbox that finds the pipe
-empty and then no NEWS knows, without waking anybody, that its task has printed nothing. Else it sends one byte,
-and gets LOG, a length and the text.
+On the control socket the relay sends NEWS before it reads a task's first bytes. So a sandbox that finds the
+pipe empty and then no NEWS knows, without waking anybody, that its task has printed nothing. Else it sends
+one byte, and gets LOG, a length and the text.
 """
 
 import os
