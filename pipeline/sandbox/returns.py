@@ -56,7 +56,8 @@ def judge(problem: Any, sense: str, result: Result) -> Verdict:
     """The checker's verdict or, where there is nothing to check, the solver's word marked as such."""
     is_claimless = result.status == Status.UNCHECKED and result.solution is None
     if has_checker(problem) and not is_claimless:
-        return check(problem if getattr(problem, "sense", None) else _WithSense(problem, sense), result)
+        checker: Any = problem if getattr(problem, "sense", None) else _WithSense(problem, sense)
+        return check(checker, result)
     status, message, objective = Status(result.status), result.message, as_number(result.objective)
     if status not in _ANSWERS and not (status is Status.TIMEOUT and objective is not None):
         return Verdict(status, message)

@@ -37,7 +37,7 @@ class Sandbox:
         self.shelf = Shelf(workspace, self.steps, self.meter.memory, scratch)
 
     def take_log(self) -> str | None:
-        text = self.log and self.log.take()
+        text = self.log.take() if self.log else None
         return text if self.workspace.logs else None
 
 
@@ -71,7 +71,11 @@ class _Run:
             instance = sandbox.shelf.get(generator, source, seed, method.limits.memory_mb, coming)
             returned = self._solve(generator, solver, instance, budget)
             sandbox.steps.checking()
-            problem, sense, store = instance.problems[source.part], self.facts[1], sandbox.workspace.solutions
+            problem, sense, store = (
+                instance.problems[source.part],
+                str(self.facts[1]),
+                sandbox.workspace.solutions,
+            )
             return checked_outcome(problem, sense, returned, budget, self._measures, started, store)
         except (KeyboardInterrupt, Unfit):
             raise
