@@ -8,6 +8,8 @@ experiment: default  # a file of conf/experiment; it names the study
 out: outputs/${experiment}  # the study's folder
 seed: 0  # of random generators; sweep it with 'seed=range(0,10)'
 zip: []  # swept keys to pair instead of crossing: [a,b], or several groups [[a,b],[c,d]]
+samples: null  # how many points to draw from the keys given as 'interval(0,1)'
+sense: null  # min or max, for objectives whose problem has no sense of its own; null is min
 
 limits:
   time_s: 600  # of each solver call; null for none

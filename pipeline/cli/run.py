@@ -122,9 +122,7 @@ def _dry_run(plan: "Plan") -> int:
 def _show_config(plan: "Plan", resolved: bool) -> int:
     from omegaconf import OmegaConf
 
-    from pipeline.planning.tree import resolve
-
-    config = next(plan.grids[0].corners())
+    config, resolve = next(plan.grids[0].corners()), plan.templates[0].resolve
     if resolved:
         for key in config:
             with suppress(InputError):  # A value that is still missing is shown as it is.

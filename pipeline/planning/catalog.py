@@ -1,26 +1,23 @@
-"""The config files that a run can name, and their composition by Hydra."""
+"""The config files that a run can name."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_search_path_impl import ConfigSearchPathImpl
-from hydra.core.plugins import Plugins
-from hydra.core.utils import setup_globals
-from hydra.errors import HydraException
-from hydra.types import RunMode
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.messages import first_line, suggestion
+from pipeline.planning.composition import Choice, Composition, Guess, compose
+from pipeline.planning.names import ROLES, misread_names, names_function
 from solvers import InputError
 from solvers.hosting import INSTALL_ROOT
 
 BUILT_IN = INSTALL_ROOT / "conf"
-# Never config groups, even if the user has a folder of that name with YAML files in it.
-PLAIN_KEYS = ("out", "data", "optima", "seed", "zip", "retry", "solutions")
 
 
 class Catalog:
@@ -32,15 +29,23 @@ class Catalog:
                 raise InputError(f"--config-dir {folder}: no such folder")
         self.folders = list(dict.fromkeys([BUILT_IN, *(Path(folder).resolve() for folder in config_dirs)]))
         self.user_folders = self.folders[1:]
-        self._composed: dict[tuple[str, ...], dict[str, Any]] = {}
-        self._loader: ConfigLoaderImpl | None = None
+        self._composed: dict[str, Composition] = {}
 
     def is_group(self, key: str) -> bool:
         name = key.partition("@")[0]
-        return bool(name) and "." not in name and name not in PLAIN_KEYS and bool(self.options(name))
+        return bool(name) and "." not in name and name not in self._plain_keys and bool(self.options(name))
+
+    @cached_property
+    def _plain_keys(self) -> set[str]:
+        """Never config groups, even if the user has a folder of that name with YAML files in it."""
+        return yaml.safe_load((BUILT_IN / "config.yaml").read_bytes()).keys() - {"experiment", "limits"}
 
     def options(self, group: str) -> list[str]:
         return sorted({path.stem for folder in self.folders for path in (folder / group).glob("[!.]*.yaml")})
+
+    def is_function(self, group: str, name: Any) -> bool:
+        """Whether an option is `module.function`, with no file."""
+        return names_function(group, name) and name not in self.options(group)
 
     def file(self, group: str, name: Any) -> Path:
         """The YAML file of a group's option."""
@@ -50,56 +55,64 @@ class Catalog:
             for path in paths:
                 if path.with_suffix(".yml").is_file():
                     raise InputError(f"{path.with_suffix('.yml')}: Hydra reads only files that end in .yaml")
-            raise InputError(f"unknown {group} {name}{suggestion(str(name), self.options(group))}")
+            raise InputError(f"unknown {group} {name}{self._hint(group, str(name))}")
         for other in found[1:]:
             if other.read_bytes() != found[0].read_bytes():
                 raise InputError(f"{other} has the same name as {found[0]}; rename it")
         return found[0]
 
+    def _hint(self, group: str, name: str) -> str:
+        module, _, function = name.partition(":")
+        module = module.removesuffix(".py")
+        if group in ROLES and any((folder / f"{module}.py").is_file() for folder in (Path(), *self.folders)):
+            return (
+                f"; name a function of {module}.py as {group}={module.replace('/', '.')}.{function or 'NAME'}"
+            )
+        return suggestion(name, self.options(group))
+
     def read(self, group: str, name: Any) -> dict[str, Any]:
         """One file as it is written, interpolations unresolved."""
         path = self.file(group, name)
-        try:
-            content: Any = OmegaConf.to_container(OmegaConf.load(path))
-        except yaml.MarkedYAMLError as error:
-            line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-            raise InputError(f"{path}{line}: {error.problem}") from error
-        except (yaml.YAMLError, OmegaConfBaseException, OSError, ValueError, TypeError) as error:
-            raise InputError(f"{path}: {first_line(error)}") from error
+        with _named(path):
+            text = path.read_text(encoding="utf-8-sig")
+            for node in reversed(misread_names(group, text)):
+                end = node.end_mark.index
+                text = f"{text[: end - len(node.value)]}'{node.value}'{text[end:]}"
+            content: Any = OmegaConf.to_container(OmegaConf.load(StringIO(text)))
         if not isinstance(content, dict):
             raise InputError(f"{path}: expected lines of key: value")
         return content
 
-    def compose(self, choices: Sequence[tuple[str, str, Any]]) -> dict[str, Any]:
-        """Hydra's composition for (prefix, group, option) choices, unresolved. Callers must not change it."""
-        overrides = tuple(
-            f"~{group}" if prefix == "~" else f"{prefix}{group}={name}" for prefix, group, name in choices
-        )
-        if overrides not in self._composed:
-            for prefix, group, name in choices:
-                if prefix != "~":
-                    self.read(group.partition("@")[0], name)
-            self._composed[overrides] = self._compose(list(overrides))
-        return self._composed[overrides]
+    def compose(self, choices: Sequence[Choice], guess: Guess | None = None) -> Composition:
+        key = repr(choices)
+        if key not in self._composed:
+            for prefix, group, option in choices:
+                for name in option if isinstance(option, list) else [option]:
+                    if prefix != "~" and name is not None and not self.is_function(group, name):
+                        self._check(group.partition("@")[0], name)
+            composition = compose(self.folders, choices, guess)
+            if composition.guessed:
+                return composition
+            self._composed[key] = composition
+        return self._composed[key]
 
-    def _compose(self, overrides: list[str]) -> dict[str, Any]:
-        self._loader = self._loader or self._make_loader()
-        try:
-            composed = self._loader.load_configuration("config", overrides, RunMode.RUN)
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-            reason = first_line(error if str(error) else error.__cause__ or error)
-            raise InputError(f"{' '.join(overrides)}: {reason}") from error
-        content: Any = OmegaConf.to_container(composed)
-        del content["hydra"]
-        return content
+    def _check(self, group: str, name: Any) -> None:
+        """Hydra's own messages name no line, and it reads a file as it stands."""
+        self.read(group, name)
+        path = self.file(group, name)
+        for node in misread_names(group, path.read_text(encoding="utf-8-sig")):
+            line = node.start_mark.line + 1
+            raise InputError(
+                f"{path}, line {line}: YAML does not keep {node.value} as typed; put it in quotes"
+            )
 
-    def _make_loader(self) -> ConfigLoaderImpl:
-        # `hydra.initialize` is global, and `pipeline.run` may be called from within a Hydra program.
-        setup_globals()
-        Plugins.instance()  # Registers the file, package and schema sources.
-        search_path = ConfigSearchPathImpl()
-        search_path.append("hydra", "pkg://hydra.conf")
-        for folder in self.folders:
-            search_path.append("main" if folder == BUILT_IN else "command-line", f"file://{folder}")
-        search_path.append("schema", "structured://")
-        return ConfigLoaderImpl(search_path)
+
+@contextmanager
+def _named(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: {error.problem}") from error
+    except (yaml.YAMLError, OmegaConfBaseException, OSError, ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: {first_line(error)}") from error

@@ -1,14 +1,18 @@
 """Experiment files: blocks of a generator, cases and solvers, read into lists of axes."""
 
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from pipeline.messages import suggestion
+from pipeline.planning.axes import SECTIONS, stack
+from pipeline.planning.base import choices_of, split_groups
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.overrides import Axis, parse_override
-from pipeline.planning.tree import leaves
+from pipeline.planning.resolver import Resolver
+from pipeline.planning.tree import Tree, assign, leaves
 from solvers import InputError
 
 BLOCK_KEYS = ("generator", "solvers", "cases", "overrides", "needs")
@@ -35,7 +39,7 @@ def read_experiment(catalog: Catalog, name: str, parents: tuple[str, ...] = ()) 
     if name in parents:
         raise InputError(f"{path}: it includes itself")
     if _HYDRA_HEADER.search(path.read_bytes()):
-        return _hydra_style(catalog, name, path, content)
+        return Experiment([Case([[Axis("experiment", [name], "+", f"{path}: ")]])])
     _check_keys(content, EXPERIMENT_KEYS, f"{path}: ")
     common = _axes(catalog, content.get("overrides"), f"{path}: ")
     experiment = Experiment()
@@ -43,7 +47,7 @@ def read_experiment(catalog: Catalog, name: str, parents: tuple[str, ...] = ()) 
         included = read_experiment(catalog, other, (*parents, name))
         experiment.tables += included.tables
         experiment.cases += [
-            Case([[*axes, *common] for axes in case.variants], case.needs) for case in included.cases
+            Case([stack(axes, common) for axes in case.variants], case.needs) for case in included.cases
         ]
     defaults = {key: content[key] for key in BLOCK_KEYS if key in content and key != "overrides"}
     blocks = _listed(content.get("blocks")) or ([{}] if defaults or not experiment.cases else [])
@@ -56,26 +60,45 @@ def read_experiment(catalog: Catalog, name: str, parents: tuple[str, ...] = ()) 
     return experiment
 
 
-def _hydra_style(catalog: Catalog, name: str, path: Path, content: dict[str, Any]) -> Experiment:
-    """Hydra's own experiment pattern: a global config, with its sweep under hydra.sweeper.params."""
-    origin = f"{path}: "
-    axes = [Axis("experiment", [name], "+", origin)]
-    for entry in _listed(content.get("defaults")):
-        for key, option in entry.items() if isinstance(entry, dict) else ():
-            group = key.split()[-1].lstrip("/")
-            if group in ("generator", "solver"):
-                axes.append(Axis(group, [option], "", origin))
-    params = ((content.get("hydra") or {}).get("sweeper") or {}).get("params") or {}
-    axes += _axes(catalog, [f"{key}={value}" for key, value in params.items()], origin)
-    if "zip" in content:
-        axes.append(Axis("zip", [content["zip"]], "", origin))
-    return Experiment([Case([axes])], list(map(str, _listed(content.get("tables")))) or ["default"])
+def hydra_style(axes: Sequence[Axis], catalog: Catalog, resolve: Resolver) -> tuple[list[Axis], list[str]]:
+    """The sweep and the tables of Hydra's own pattern: global configs, with hydra.sweeper.params.
+
+    As in Hydra, they are read from the composition of all that is chosen and not swept, so they are
+    inherited like any other setting.
+    """
+    if not catalog.user_folders:
+        return [], []
+    chosen, values = split_groups(axes, catalog)
+    swept = {axis.key: axis.values[0] for axis in chosen if axis.sweeps}
+    master = catalog.compose(
+        choices_of([axis for axis in chosen if not axis.sweeps], catalog),
+        guess=lambda group: swept.get(group) or min(catalog.options(group.partition("@")[0]), default=None),
+    )
+    origin = next((axis.origin for axis in chosen if axis.key == "experiment"), "")
+    if origin and master.config.keys() & {"blocks", "include", "solvers", "cases", "overrides"}:
+        raise InputError(f"{origin}blocks do not mix with # @package _global_; a file of blocks has include")
+    texts = [f"{key}={_param(text, master.config, values, resolve)}" for key, text in master.sweep.items()]
+    sweep = _axes(catalog, texts, origin or "hydra.sweeper.params: ")
+    if master.config.get("zip"):
+        sweep.append(Axis("zip", [master.config["zip"]], "", origin))
+    tables = list(map(str, _listed(master.config.get("tables")))) or ["default"]
+    return sweep, tables if origin else []
+
+
+def _param(text: Any, config: Tree, values: Sequence[Axis], resolve: Resolver) -> Any:
+    """An interpolation is left to each task, unless the sweep itself depends on it: `range(0,${runs})`."""
+    if not (isinstance(text, str) and re.search(r"\b(range|interval)\s*\(.*\$\{", text)):
+        return "null" if text is None else text
+    for axis in values:
+        with suppress(InputError):  # Planning will say what is wrong with it.
+            config = config if axis.sweeps else assign(config, axis.key, axis.values[0], axis.prefix)
+    return resolve({**config, "hydra": text}, ["hydra"])["hydra"]
 
 
 def _cases(catalog: Catalog, block: dict[str, Any], common: list[Axis], origin: str) -> list[Case]:
-    shared = [*common, *_axes(catalog, block.get("overrides"), origin)]
-    if "generator" in block:
-        shared.insert(0, Axis("generator", _listed(block["generator"]), "", origin))
+    generators = _listed(block.get("generator")) or [None]
+    chosen = [Axis("generator", generators, "", origin)] if "generator" in block else []
+    shared = stack(chosen, common, _axes(catalog, block.get("overrides"), origin))
     if not isinstance(block.get("needs", ""), str):
         raise InputError(f"{origin}needs must name one setting, such as needs: data")
     solvers = [
@@ -84,7 +107,7 @@ def _cases(catalog: Catalog, block: dict[str, Any], common: list[Axis], origin: 
     ]
     cases = [_axes(catalog, case, origin) for case in _listed(block.get("cases"))]
     return [
-        Case([[*shared, *case, *solver] for solver in solvers or [[]]], block.get("needs"))
+        Case([stack(shared, case, solver) for solver in solvers or [[]]], block.get("needs"))
         for case in cases or [[]]
     ]
 
@@ -94,7 +117,7 @@ def _axes(catalog: Catalog, entry: Any, origin: str) -> list[Axis]:
     if isinstance(entry, dict):
         axes = []
         for key, value in entry.items():
-            nested = key in ("generator", "solver", "limits", "cluster") and isinstance(value, dict)
+            nested = key in SECTIONS and isinstance(value, dict)
             for text, item in leaves({key: value}) if nested else [(str(key), value)]:
                 name = text.lstrip("+~")
                 axes.append(Axis(name, [item], text.removesuffix(name), origin))
@@ -102,7 +125,7 @@ def _axes(catalog: Catalog, entry: Any, origin: str) -> list[Axis]:
     for text in _listed(entry):
         if not isinstance(text, str):
             raise InputError(f"{origin}expected an override such as key=value, not {text}")
-    return [parse_override(text, catalog.options, origin) for text in _listed(entry)]
+    return [parse_override(text, catalog, origin) for text in _listed(entry)]
 
 
 def _listed(value: Any) -> list[Any]:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from pipeline.planning.overrides import Axis
-from pipeline.planning.tree import Tree, assign, resolve
+from pipeline.planning.resolver import Resolver
+from pipeline.planning.tree import Tree, assign
 
 TASK_KEYS = ("generator", "solver", "limits", "seed")
 # Values tried at each end of an axis when a grid is too large to check whole before it starts.
@@ -23,6 +24,7 @@ class Template:
     config: Tree
     defaults: Tree  # The generator's settings as its file has them.
     inner: tuple[Dimension, ...]
+    resolve: Resolver
 
 
 @dataclass(frozen=True)
@@ -52,18 +54,18 @@ class Grid:
         return self.point_count * len(self.seeds or [0])
 
     def points(self) -> Iterator[Point]:
+        steps = [_steps((*self.outer, *template.inner)) for template in self.templates]
         for outer in _indices(self.outer):
-            for template in self.templates:
-                config = _apply(template.config, self.outer, outer)
+            for template, its_steps in zip(self.templates, steps, strict=True):
                 for inner in _indices(template.inner):
-                    yield self._point(template, _apply(config, template.inner, inner))
+                    yield self._point(template, _apply(template.config, its_steps, (*outer, *inner)))
 
     def corners(self) -> Iterator[Tree]:
         """The whole config of each template's first and last task, unresolved."""
         for template in self.templates:
             dimensions = (*self.outer, *template.inner)
             for end in (0, -1):
-                config = _apply(template.config, dimensions, [end] * len(dimensions))
+                config = _apply(template.config, _steps(dimensions), [end] * len(dimensions))
                 yield {**config, "seed": self.seeds[end]} if self.seeds else config
 
     def sample(self) -> Iterator[Point]:
@@ -77,10 +79,10 @@ class Grid:
                 for index in sorted({*indices[:SAMPLED_ENDS], *indices[-SAMPLED_ENDS:]}):
                     chosen.append([*first[:position], index, *first[position + 1 :]])
             for corner in chosen:
-                yield self._point(template, _apply(template.config, dimensions, corner))
+                yield self._point(template, _apply(template.config, _steps(dimensions), corner))
 
     def _point(self, template: Template, config: Tree) -> Point:
-        resolved = resolve(config, TASK_KEYS)
+        resolved = template.resolve(config, TASK_KEYS)
         return Point(template, resolved, self.seeds or (resolved.get("seed"),))  # type: ignore[arg-type]
 
 
@@ -102,8 +104,13 @@ def _indices(dimensions: Sequence[Dimension]) -> Iterator[tuple[int, ...]]:
             yield (*head, index)
 
 
-def _apply(config: Tree, dimensions: Sequence[Dimension], indices: Sequence[int]) -> Tree:
-    for dimension, index in zip(dimensions, indices, strict=True):
-        for axis in dimension:
-            config = assign(config, axis.key, axis.values[index], axis.prefix)
+def _steps(dimensions: Sequence[Dimension]) -> list[tuple[int, Axis]]:
+    """Each axis with the position of its dimension, in the order to apply them."""
+    steps = [(position, axis) for position, dimension in enumerate(dimensions) for axis in dimension]
+    return sorted(steps, key=lambda step: step[1].rank)
+
+
+def _apply(config: Tree, steps: Sequence[tuple[int, Axis]], indices: Sequence[int]) -> Tree:
+    for position, axis in steps:
+        config = assign(config, axis.key, axis.values[indices[position]], axis.prefix)
     return config

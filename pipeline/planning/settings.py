@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pipeline.messages import suggestion
-from pipeline.planning.tree import Tree, resolve
+from pipeline.planning.samples import MAX_SAMPLES
+from pipeline.planning.tree import Tree
 from pipeline.tasks import Limits
 from solvers import InputError
 from solvers.hosting import Count, Interval, Positive, annotations, check_options
 
 RUN_KEYS = (
+    "sense",
     "experiment", "out", "cluster", "data", "retry", "on_change", "solutions", "max_tasks", "setup_time_s",
     "logs",
 )  # fmt: skip
@@ -30,6 +32,7 @@ class Settings:
     logs: bool
     max_tasks: Positive
     setup_time_s: Positive
+    sense: Literal["min", "max"] | None
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,7 @@ class _LimitSettings:
     threads: Annotated[int, Interval(1, 4096)]
 
 
-def read_settings(config: Tree) -> Settings:
-    values = resolve(config, RUN_KEYS)
+def read_settings(values: Tree) -> Settings:
     _check(Settings, values, "")
     check_options(_ClusterSettings, {"kind": None, **values["cluster"]}, "cluster.")
     if isinstance(values["out"], list | dict | bool) or values["out"] in (None, ""):
@@ -68,6 +70,12 @@ def read_limits(values: Any) -> Limits:
     _check(_LimitSettings, values, "limits.")
     time_s, memory_mb = (values[key] and float(values[key]) for key in ("time_s", "memory_mb"))
     return Limits(time_s, memory_mb, values["threads"])
+
+
+def read_samples(count: Any) -> int | None:
+    if count is not None and (type(count) is not int or not 1 <= count <= MAX_SAMPLES):
+        raise InputError(f"samples must be a whole number from 1 to {MAX_SAMPLES:,}, not {count!r}")
+    return count
 
 
 def check_seeds(seeds: Sequence[Any]) -> None:

@@ -1,36 +1,29 @@
-"""Overrides and interpolations on plain dicts, with Hydra's meaning at a hundredth of its cost.
+"""Overrides on plain dicts, with Hydra's meaning at a hundredth of its cost.
 
 Trees are shared between the points of a grid, so nothing here changes its argument.
 """
 
-import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from omegaconf import OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.messages import first_line, suggestion
+from pipeline.messages import suggestion
 from solvers import InputError
 
 Tree = dict[str, Any]
 ABSENT = object()
-_REFERENCE = re.compile(r"\$\{([A-Za-z_][\w.]*)\}")
-
-
-class _NeedsOmegaConf(Exception):
-    pass
+MISSING = "???"
 
 
 def select(tree: Any, key: str) -> Any:
     for part in key.split("."):
-        if isinstance(tree, dict) and part in tree:
-            tree = tree[part]
-        elif isinstance(tree, list) and part.isdigit() and int(part) < len(tree):
-            tree = tree[int(part)]
-        else:
+        place = _place(tree, part)
+        if place is ABSENT or (isinstance(tree, dict) and place not in tree):
             return ABSENT
+        tree = tree[place]
     return tree
 
 
@@ -42,104 +35,76 @@ def leaves(tree: Tree, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield f"{prefix}{key}", value
 
 
+def is_interpolation(value: Any) -> bool:
+    return isinstance(value, str) and "${" in value
+
+
 def assign(tree: Tree, key: str, value: Any, prefix: str = "") -> Tree:
-    """Apply one override. Without "+" or "++", the caller has seen to it that the key exists."""
+    """Apply one override."""
     if prefix == "~":
-        if value is not None and select(tree, key) != value:
-            raise InputError(f"cannot delete {key}: its value is {select(tree, key)}, not {value}")
+        if value is not None and _resolved(tree, key) != value:
+            raise InputError(f"cannot delete {key}: its value is {_resolved(tree, key)}, not {value}")
         value = ABSENT
-    elif (
-        prefix == "+"
-        and not isinstance(value, dict | list)
-        and select(tree, key) not in (ABSENT, None, "???")
-    ):
+    is_new = prefix == "+" and not isinstance(value, dict | list)
+    if is_new and _resolved(tree, key) not in (ABSENT, None, MISSING):
         raise InputError(f"{key} exists already; drop the +, or use ++")
-    return _put(tree, key.split("."), value, key, may_add=bool(prefix))
+
+    def put(node: Any, parts: list[str]) -> Any:
+        if not parts:
+            return _merge(node, value, key, tree, may_add)
+        if not isinstance(node, dict | list):
+            node = {}
+        place = _place(node, parts[0])
+        if place is ABSENT:
+            raise InputError(f"{key}: a list of {len(node)} has no entry {parts[0]}")
+        old = node[place] if isinstance(node, list) else node.get(place, ABSENT)
+        if old is ABSENT and not may_add:
+            raise InputError(f"unknown key {key}{suggestion(key, (name for name, _ in leaves(tree)))}")
+        copy = node.copy()
+        copy[place] = put(old, parts[1:])
+        if copy[place] is ABSENT:
+            del copy[place]
+        return copy
+
+    may_add = "+" in prefix
+    return put(tree, key.split("."))
 
 
-def _put(node: Any, parts: list[str], value: Any, key: str, may_add: bool) -> Any:
-    if not parts:
-        return _merge(node, value, key, may_add)
-    copy: Any
-    place: Any = parts[0]
-    if isinstance(node, list) and place.isdigit() and int(place) < len(node):
-        copy, place = list(node), int(place)
-        old = copy[place]
-    else:
-        copy = dict(node) if isinstance(node, dict) else {}
-        old = copy.get(place)
-    copy[place] = _put(old, parts[1:], value, key, may_add)
-    if copy[place] is ABSENT:
-        del copy[place]
-    return copy
+def _place(node: Any, part: str) -> Any:
+    """What a part of a dotted key stands for in `node`. Hydra itself cannot name a whole-number key."""
+    if isinstance(node, dict):
+        if part in node or not part.isdecimal():
+            return part
+        is_numbered = int(part) in node or (node and all(type(key) is int for key in node))
+        return int(part) if is_numbered else part
+    return int(part) if isinstance(node, list) and part.isdecimal() and int(part) < len(node) else ABSENT
 
 
-def _merge(old: Any, new: Any, key: str, may_add: bool) -> Any:
+def _merge(old: Any, new: Any, key: str, tree: Tree, may_add: bool) -> Any:
+    if isinstance(old, dict | list) and isinstance(new, dict | list) and type(old) is not type(new):
+        kind = "list" if isinstance(old, list) else "mapping"
+        raise InputError(f"{key} is a {kind}; to replace it, give '~{key}' and then '+{key}=...'")
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return new
     merged = dict(old)
     for name, value in new.items():
-        if name not in old and not may_add:
+        entry, before = f"{key}.{name}", old.get(name, ABSENT)
+        if before is ABSENT and not may_add:
             hint = (
                 suggestion(str(name), map(str, old)) if old else "; a new key needs a + before the override"
             )
-            raise InputError(f"unknown key {key}.{name}{hint}")
-        merged[name] = _merge(old.get(name), value, f"{key}.{name}", may_add)
+            raise InputError(f"unknown key {entry}{hint}")
+        if is_interpolation(before) and isinstance(value, dict):
+            before = _resolved(tree, entry)  # An entry is merged into a copy of what it refers to.
+        if value != MISSING or before is ABSENT:
+            merged[name] = _merge(before, value, entry, tree, may_add)
     return merged
 
 
-def resolve(tree: Tree, keys: Sequence[str]) -> Tree:
-    """The named top-level entries with their interpolations resolved."""
-    try:
-        return {key: _resolve_plain(tree[key], tree) for key in keys if key in tree}
-    except _NeedsOmegaConf:
-        pass
-    try:
-        config = OmegaConf.create(_with_cwd(tree))
-        values = {key: config[key] for key in keys if key in tree}
-        return {
-            key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
-            if OmegaConf.is_config(value)
-            else value
-            for key, value in values.items()
-        }
-    except MissingMandatoryValue as error:
-        raise InputError(f"{error.full_key} is not set; give {error.full_key}=...") from error
-    except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {first_line(error)}") from error
-
-
-def _with_cwd(node: Any) -> Any:
-    """Hydra's own resolver works only under `@hydra.main`, and this is the one use of it that is a habit."""
-    if isinstance(node, dict):
-        return {key: _with_cwd(value) for key, value in node.items()}
-    if isinstance(node, list):
-        return [_with_cwd(value) for value in node]
-    return node.replace("${hydra:runtime.cwd}", os.getcwd()) if isinstance(node, str) else node
-
-
-def _resolve_plain(node: Any, tree: Tree) -> Any:
-    """Resolve what most grids need: references to plain values."""
-    if isinstance(node, dict):
-        return {key: _resolve_plain(value, tree) for key, value in node.items()}
-    if isinstance(node, list):
-        return [_resolve_plain(value, tree) for value in node]
-    if not _is_open(node):
-        return node
-    if match := _REFERENCE.fullmatch(node):
-        return _referent(match[1], tree)
-    text = _REFERENCE.sub(lambda match: str(_referent(match[1], tree)), node)
-    if "\\" in node or _is_open(text):
-        raise _NeedsOmegaConf
-    return text
-
-
-def _referent(key: str, tree: Tree) -> Any:
+def _resolved(tree: Tree, key: str) -> Any:
+    """A key's value, following interpolations where they lead anywhere."""
     value = select(tree, key)
-    if value is ABSENT or isinstance(value, dict | list) or _is_open(value):
-        raise _NeedsOmegaConf
-    return value
-
-
-def _is_open(value: Any) -> bool:
-    return isinstance(value, str) and ("${" in value or value == "???")
+    if is_interpolation(value):
+        with suppress(OmegaConfBaseException):
+            value = OmegaConf.select(OmegaConf.create(tree), key)
+    return OmegaConf.to_container(value) if OmegaConf.is_config(value) else value

@@ -186,7 +186,7 @@ class _Rebuilder:
         """A study may come from anyone, so it can only name generators that are configured here."""
         for catalog in (self._catalog, *(Catalog([folder]) for folder in self._config_dirs)):
             if call.name in catalog.options("generator"):
-                config = catalog.compose([("", "generator", call.name)])
+                config = catalog.compose([("", "generator", call.name)]).config
                 if config.get("generator", {}).get("_target_") == call.target:
                     return
         raise InputError(

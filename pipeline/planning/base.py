@@ -1,0 +1,71 @@
+"""The config that a template starts from: the chosen files composed, and plain functions' settings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from pipeline.planning.axes import settings_of
+from pipeline.planning.catalog import Catalog
+from pipeline.planning.composition import Choice
+from pipeline.planning.functions import NO_GENERATOR, NOTHING, Describe, Function
+from pipeline.planning.names import ROLES
+from pipeline.planning.overrides import Axis
+from pipeline.planning.tree import Tree, assign, select
+
+# These groups are in the defaults list already, so Hydra would refuse a habitual "+".
+_LISTED = (*ROLES, "cluster")
+
+
+@dataclass(frozen=True)
+class Base:
+    config: Tree
+    names: Mapping[str, str]  # Of the generator and the solver, as far as they are chosen.
+    functions: Mapping[str, Function]  # By role.
+    left_out: frozenset[str]  # Groups that were named, but that the chosen files do not have.
+
+    def fitted(self, axis: Axis) -> Axis:
+        """A function takes its settings whether or not its config shows them."""
+        role = axis.key.partition(".")[0]
+        if role in self.functions and axis.prefix != "~":
+            names = [key.split(".")[1] for key in settings_of(axis) if "." in key]
+            if names and all(map(self.functions[role].is_open, names)):
+                return replace(axis, prefix="++")
+        return axis
+
+
+def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> Base:
+    """`chosen` has one value for each axis, all of config groups."""
+    composition = catalog.compose(choices_of(chosen, catalog))
+    config, names, functions = composition.config, {}, {}
+    for role in ROLES:
+        option, target = composition.options.get(role), select(config, f"{role}._target_")
+        if option is not None or isinstance(target, str):
+            names[role] = str(target if option is None else option).removesuffix(".yaml")
+        if catalog.is_function(role, option):
+            gets_instance = role == "solver" and "generator" in names
+            functions[role] = Function(names[role], describe(names[role], role), gets_instance)
+            config = assign({**config, role: functions[role].node}, role, config[role], "++")
+    if "solver" in names and "generator" not in names:
+        config = assign(config, "generator._target_", NOTHING, "++")
+        names["generator"] = NO_GENERATOR
+    return Base(config, names, functions, composition.left_out - set(ROLES))
+
+
+def choices_of(chosen: Sequence[Axis], catalog: Catalog) -> list[Choice]:
+    choices = []
+    for axis in sorted(chosen, key=lambda axis: axis.key):
+        prefix, option = "" if axis.key in _LISTED and "+" in axis.prefix else axis.prefix[:1], axis.values[0]
+        if (axis.key, option) == ("generator", NO_GENERATOR) and option not in catalog.options(axis.key):
+            option = None
+        choices.append((prefix, axis.key, option))
+    return choices
+
+
+def split_groups(axes: Sequence[Axis], catalog: Catalog) -> tuple[list[Axis], list[Axis]]:
+    """The axes that choose config files, the last for each group, and those that set values."""
+    chosen, values = {}, []
+    for axis in axes:
+        if catalog.is_group(axis.key) and not axis.is_mapping:
+            chosen[axis.key, "" if axis.key in _LISTED else axis.prefix] = axis
+        else:
+            values.append(axis)
+    return list(chosen.values()), values

@@ -1,0 +1,219 @@
+"""From lists of axes to grids. Hydra composes once for each choice of config files."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from pipeline.messages import suggestion
+from pipeline.planning.axes import entries, overlap, paired, settings_of, stack, without_idle_sweeps
+from pipeline.planning.base import Base, make_base, split_groups
+from pipeline.planning.catalog import Catalog
+from pipeline.planning.experiment import Case, hydra_style
+from pipeline.planning.functions import NO_GENERATOR, Describe, import_modules, needed_instance
+from pipeline.planning.grid import Dimension, Grid, Template
+from pipeline.planning.names import ROLES
+from pipeline.planning.overrides import Axis
+from pipeline.planning.resolver import Resolver
+from pipeline.planning.samples import sample
+from pipeline.planning.settings import RUN_KEYS, check_seeds, read_samples
+from pipeline.planning.tree import ABSENT, Tree, assign, leaves, select
+from solvers import InputError
+
+NOT_SWEPT = (*RUN_KEYS, "zip", "optima", "samples")
+# A reference to the seed, or what could hide one: a key that is put together, or a resolver of the user's.
+_MAY_READ_SEED = re.compile(r"\$\{(?:[^}]*(?:seed|\$)|(?!oc\.env:|now:|hydra:)[^}]*:)")
+
+# An override, known again in each block: its origin, its keys, its prefix, and how many like it precede it.
+_Place = tuple[str, str, str, int]
+
+
+@dataclass
+class Planner:
+    catalog: Catalog
+    describe: Describe
+    experiment: str | None
+    complete: bool
+    grids: list[Grid] = field(default_factory=list)
+    tables: list[str] = field(default_factory=list)  # Those that experiments in Hydra's style name.
+    unmet: set[str] = field(default_factory=set)  # Settings that blocks need.
+
+    def __post_init__(self) -> None:
+        self.resolve = Resolver(lambda: import_modules(self._targets, self.catalog, self.describe))
+        self._targets: dict[str, str] = {}  # To their roles.
+        self._used: set[_Place] = set()
+        self._unused: dict[_Place, set[str]] = {}  # To the keys that it might have meant.
+        self._lacking: dict[str, str] = {}  # A role that must be chosen and is not, to the message.
+        self._has_intervals = self._has_samples = False
+
+    def add_case(self, case: Case, given: Sequence[Sequence[Axis]]) -> None:
+        grids: dict[str, Grid] = {}
+        seen = set()
+        for variant in case.variants:
+            axes = stack(variant, *given)
+            sweep, tables = hydra_style(axes, self.catalog, self.resolve)
+            self._has_intervals |= any(axis.span for axis in itertools.chain(sweep, variant, *given))
+            axes = stack(sweep, axes)
+            values = {key: axis.values for axis in axes for key in settings_of(axis)}
+            if case.needs and values.get(case.needs, [None]) == [None]:
+                self.unmet.add(case.needs)
+                return
+            self.tables += tables
+            for grid in self._grids(axes):
+                (template,) = grid.templates
+                instances = repr(
+                    (template.generator, template.config.get("generator"), grid.outer, grid.seeds)
+                )
+                # The options of a group that this solver lacks all give it the same template.
+                if (key := (instances, repr(template))) not in seen:
+                    seen.add(key)
+                    grids.setdefault(instances, replace(grid, templates=[])).templates.append(template)
+        self.grids += grids.values()
+
+    def refuse_faults(self) -> None:
+        """What only all blocks together can show. A mistyped key comes first, as it may cause the rest."""
+        for place, known in self._unused.items():
+            origin, key = place[:2]
+            if place in self._used or re.split("[./]", key)[0] in self._lacking:
+                continue
+            if self.catalog.is_group(key):
+                raise InputError(f"{origin}none of the chosen files has the group {key}; +{key}=... adds it")
+            if key.startswith("generator.") and set(self._generators()) == {NO_GENERATOR}:
+                raise InputError(f"{origin}{key} is set, but no generator is chosen: give generator=NAME")
+            raise InputError(f"{origin}unknown key {key}{suggestion(key, known)}")
+        for message in self._lacking.values():
+            raise InputError(message)
+        if self._has_samples and not self._has_intervals:
+            raise InputError("samples needs an interval to draw from, such as 'solver.x=interval(0,1)'")
+
+    def _generators(self) -> Iterator[str]:
+        return (template.generator for grid in self.grids for template in grid.templates)
+
+    def _grids(self, axes: Sequence[Axis]) -> Iterator[Grid]:
+        """A grid of one template for each choice of config files."""
+        chosen, values = split_groups(axes, self.catalog)
+        axes = [*chosen, *without_idle_sweeps([entry for axis in values for entry in entries(axis)])]
+        for position, axis in enumerate(axes):
+            if axis.key.partition(".")[0] in NOT_SWEPT:
+                axis.single()
+            if axis.span and position < len(chosen):
+                raise InputError(f"{axis.origin}{axis.key} takes names, not an interval")
+        pairs = paired(axes)
+        choosing = [pair for pair in pairs if min(pair) < len(chosen)]
+        for indices in itertools.product(*(range(len(axes[pair[0]].values)) for pair in choosing)):
+            at = {position: index for pair, index in zip(choosing, indices, strict=True) for position in pair}
+            now = [axis.at(at[position]) if position in at else axis for position, axis in enumerate(axes)]
+            base = make_base(now[: len(chosen)], self.catalog, self.describe)
+            for axis in chosen:
+                self._note((axis.origin, axis.key, axis.prefix, 0), axis.key not in base.left_out, {})
+            yield self._grid(base, dict(list(enumerate(now))[len(chosen) :]), pairs)
+
+    def _grid(self, base: Base, axes: dict[int, Axis], pairs: list[list[int]]) -> Grid:
+        config, first, later = self._apply(base, axes)
+        self._check_roles(base, first)
+        dimensions = [tuple(later[position] for position in pair if position in later) for pair in pairs]
+        dimensions = self._sampled([dimension for dimension in dimensions if dimension], first)
+        dimensions.sort(key=lambda dimension: dimension[0].key)
+        seeds = _hoist_seeds(dimensions, config)
+        inner = tuple(dimension for dimension in dimensions if all(map(_is_solver_side, dimension)))
+        outer = tuple(dimension for dimension in dimensions if not all(map(_is_solver_side, dimension)))
+        generator, solver = (base.names.get(role, role) for role in ROLES)
+        defaults = base.config.get("generator", {})
+        return Grid([Template(generator, solver, config, defaults, inner, self.resolve)], outer, seeds)
+
+    def _apply(self, base: Base, axes: dict[int, Axis]) -> tuple[Tree, Tree, dict[int, Axis]]:
+        """Go through the overrides in order, each for the generators and solvers that have its setting.
+
+        Return the config that all points share, that of the first point, and the axes left to each point:
+        the sweeps, and what follows a sweep of the same setting.
+        """
+        config = first = {**base.config, "experiment": self.experiment} if self.experiment else base.config
+        later: dict[int, Axis] = {}
+        earlier: Counter[tuple[str, str, str]] = Counter()
+        for position, given in axes.items():
+            axis, keys = base.fitted(given), settings_of(given)
+            applies = "+" in axis.prefix or any(select(first, key) is not ABSENT for key in keys)
+            earlier[kind := (given.origin, keys[0], given.prefix)] += 1
+            self._note((*kind, earlier[kind]), applies, first, base)
+            if not applies:
+                continue
+            first = assign(first, axis.key, axis.values[0], axis.prefix)
+            ranks = [other.rank + 1 for other in later.values() if overlap(axis, other)]
+            if axis.sweeps or ranks:
+                later[position] = replace(axis, rank=max(ranks, default=0))
+            else:
+                config = assign(config, axis.key, axis.values[0], axis.prefix)
+        return config, first, later
+
+    def _note(self, place: _Place, applies: bool, config: Tree, base: Base | None = None) -> None:
+        if applies:
+            self._used.add(place)
+            return
+        known = self._unused.setdefault(place, set(ROLES))
+        known.update(key for key, _ in leaves(config) if "_target_" not in key)
+        for role, function in base.functions.items() if base else ():
+            known.update(f"{role}.{name}" for name in function.names)
+
+    def _check_roles(self, base: Base, config: Tree) -> None:
+        for role, name in base.names.items():
+            if isinstance(target := select(config, f"{role}._target_"), str):
+                self._targets[target] = role
+            elif self.complete:
+                raise InputError(f"{role} {name} needs a line such as _target_: my_module.my_function")
+        if not self.complete:
+            return
+        if "solver" not in base.names:
+            self._lacking["solver"] = (
+                "no solver is chosen: give solver=NAME, solver=module.function or experiment=NAME"
+                " (see optsweep list)"
+            )
+            return
+        is_alone = base.names["generator"] == NO_GENERATOR
+        if is_alone and (name := needed_instance(config["solver"], self.describe)):
+            setting = f" or solver.{name}=..." if name in config["solver"] else ""
+            self._lacking["generator"] = (
+                f"no generator is chosen, and {base.names['solver']} needs its {name}:"
+                f" give generator=NAME{setting} (see optsweep list)"
+            )
+
+    def _sampled(self, dimensions: list[Dimension], config: Tree) -> list[Dimension]:
+        """Join the intervals into one dimension of `samples` points."""
+        count = read_samples(self.resolve(config, ["samples"]).get("samples"))
+        self._has_samples |= count is not None
+        # The solver's come last, so that the instances are the same for all solvers.
+        intervals = sorted(
+            (axis for axis, *_ in dimensions if axis.span),
+            key=lambda axis: (axis.key.startswith("solver."), _is_solver_side(axis), axis.key),
+        )
+        if not intervals:
+            return dimensions
+        if count is None:
+            raise InputError(
+                f"{intervals[0].origin}{intervals[0].key}: an interval cannot be enumerated;"
+                " give samples=N to draw N points, or use range or a comma list"
+            )
+        columns = zip(*sample([axis.span for axis in intervals if axis.span], count), strict=True)
+        joined = tuple(
+            replace(axis, values=list(column), span=None)
+            for axis, column in zip(intervals, columns, strict=True)
+        )
+        return [*(dimension for dimension in dimensions if not dimension[0].span), joined]
+
+
+def _hoist_seeds(dimensions: list[Dimension], config: Tree) -> Sequence[int] | None:
+    """Take the seeds out of `dimensions` and return them, if no other setting can depend on them."""
+    axes = [axis for dimension in dimensions for axis in dimension if not isinstance(axis.values, range)]
+    texts = [repr(value) for _, value in leaves(config)] + [repr(axis.values) for axis in axes]
+    for dimension in dimensions:
+        if [axis.key for axis in dimension] == ["seed"]:
+            seeds = dimension[0].values
+            check_seeds(seeds)
+            if not any(map(_MAY_READ_SEED.search, texts)):
+                dimensions.remove(dimension)
+                return seeds if isinstance(seeds, range) else list(dict.fromkeys(seeds))
+    return None
+
+
+def _is_solver_side(axis: Axis) -> bool:
+    return axis.key.partition(".")[0] in ("solver", "limits")
