@@ -17,7 +17,7 @@ limits:
   threads: 1  # of each solver call
 
 data: null  # a folder of public instances, for experiments that need one
-optima: null  # a CSV of known optima, for error%
+optima: null  # a list of known optima (CSV, .solu or TSPLIB's), for error%
 retry: none  # none, or failed: run error, crashed, invalid, timeout and out_of_memory rows again
 on_change: rerun  # rerun, or keep: what an edit to code or to an instance file does to stored rows
 solutions: true  # store solutions, certificates and traces

@@ -1,9 +1,10 @@
-"""Known optima: read from a CSV, kept in the study, and matched to its instance files."""
+"""Known optima: read from a list, kept in the study, and matched to its instance files."""
 
 import importlib
 import json
 import math
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -21,6 +22,8 @@ from pipeline.tasks import file_sha256
 from solvers import InputError
 
 OPTIMA_FILE = "optima.json"
+# The 2 of "eps_0.2" is no ending.
+_ENDING = re.compile(r"\.[A-Za-z][A-Za-z0-9]{0,4}$")
 _TRUTH = {"yes": True, "true": True, "no": False, "false": False}
 
 
@@ -40,7 +43,7 @@ class Optimum:
 
 
 def read_optima(csv: str) -> list[Optimum]:
-    """The entries of a CSV with the columns `file`, `optimum` and optionally `kind`."""
+    """The entries of a list in any of the layouts that `generators.optima` reads."""
     csv = os.path.expanduser(csv)
     entries: dict[tuple[str, str], tuple[Optimum, int]] = {}
     for row in importlib.import_module("generators.optima").read(csv):
@@ -100,7 +103,7 @@ def _listed(tasks: pl.DataFrame, entries: Sequence[Optimum]) -> tuple[np.ndarray
     by_content: dict[str, list[Optimum]] = defaultdict(list)
     by_name: dict[str, list[Optimum]] = defaultdict(list)
     for entry in entries:
-        (by_content[entry.sha256] if entry.sha256 else by_name[_name(entry.file)]).append(entry)
+        (by_content[entry.sha256] if entry.sha256 else by_name[_name(entry.file).casefold()]).append(entry)
     values, proven, notes = np.full(len(tasks), np.nan), np.zeros(len(tasks), bool), []
     kinds = groups(tasks, ["file_sha256", "source", "generator_params"]) if entries else []
     for (sha256, label, text), rows in kinds:
@@ -108,12 +111,24 @@ def _listed(tasks: pl.DataFrame, entries: Sequence[Optimum]) -> tuple[np.ndarray
             continue
         source, settings = label or "", next(flat_objects("generator_params", [text]))
         name, part = _name_and_part(source, _name(str(settings.get("path"))))
-        found = _best(by_content[sha256], part, settings) or _best(by_name[name], part, settings)
+        candidates = [by_content[sha256], *(_named(by_name[stem.casefold()], stem) for stem in _stems(name))]
+        found = next((best for listed in candidates if (best := _best(listed, part, settings))), [])
         if len({entry.value for entry in found}) > 1:
             notes.append(f"several known optima fit {source}, so none is used")
         elif found:
             values[rows], proven[rows] = found[0].value, any(entry.proven for entry in found)
     return values, proven, list(dict.fromkeys(notes))
+
+
+def _stems(name: str) -> list[str]:
+    """A file's name, then without one ending after another: lists call afiro.mps.gz just afiro."""
+    shorter = _ENDING.sub("", name)
+    return [name] if shorter == name else [name, *_stems(shorter)]
+
+
+def _named(entries: list[Optimum], name: str) -> list[Optimum]:
+    """Of entries whose names differ at most in case, those spelled exactly so, if there are any."""
+    return [entry for entry in entries if _name(entry.file) == name] or entries
 
 
 def _best(entries: list[Optimum], part: str, settings: dict[str, Any]) -> list[Optimum]:

@@ -88,3 +88,18 @@ def test_the_public_list(tmp_path):
         row(file=DATA / "knapsack/orlib/mknap1.txt#2", seed=1, objective=8706.1, sense="max"),
     ]
     assert listed(write_study(tmp_path, rows), "--optima", DATA / "optima.csv") == [932615.75, 8706.1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "=opt= a 1\n=opt= e_0.2 2\n=opt= e_0 3\n",
+        "a : 1\ne_0.2 : 2\ne_0 : 3\n",
+        "name,optimum\na,1\ne_0.2,2\ne_0,3\n",
+    ],
+)
+def test_a_name_matches_a_file_without_its_endings(tmp_path, text):
+    (tmp_path / "list").write_text(text)
+    names = ["a.tsp", "A.mps.gz", "e_0.2.in", "e_0.3.in", "ab.tsp"]
+    study = write_study(tmp_path, [answer(name, seed=seed) for seed, name in enumerate(names)])
+    assert listed(study, "--optima", str(tmp_path / "list")) == [1, 1, 2, None, None]
