@@ -10,13 +10,14 @@ def main(argv: list[str]) -> int:
     options = parser.parse_args(argv)
 
     from pipeline.store.compact import compact
-    from pipeline.store.files import DATASETS, explained, remove_unfinished
+    from pipeline.store.files import DATASETS, explained
     from pipeline.store.lock import driver_lock
     from pipeline.store.read import dataset_files, open_study
+    from pipeline.store.repair import repair
 
     study = open_study(options.study)
     with explained(study), driver_lock(study):
-        remove_unfinished(study)
+        repair(study)
         for name in DATASETS:
             if before := len(dataset_files(study, name)):
                 for path in compact(study, name):

@@ -25,6 +25,7 @@ from pipeline.store import files, runs
 from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
 from pipeline.store.read import read_runs
+from pipeline.store.repair import repair
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
 from pipeline.worker import pool
@@ -98,7 +99,7 @@ class Driver:
     def run(self, command: Sequence[str], interrupts: Interrupts) -> Counter[Any]:
         """Run what is left, under `locked`. Return the statuses of all the plan's tasks."""
         with files.explained(self.study):
-            files.remove_unfinished(self.study)
+            repair(self.study)
             ledger = Ledger(self.study)
         if ledger.damaged and not len(ledger) and not (self.study / "runs").is_dir():
             raise InputError(f"out: {self.study / 'results'} holds files that are not optsweep's")

@@ -7,9 +7,8 @@ import pyarrow as pa
 
 from pipeline.store.files import replace_files
 from pipeline.store.read import dataset_files, read_file
-from pipeline.store.schema import RESULTS, SOLUTIONS
+from pipeline.store.schema import SCHEMAS
 
-SCHEMAS = {"results": RESULTS, "solutions": SOLUTIONS, "history": RESULTS}
 # A file of this size on disk is left alone.
 SMALL_BYTES = 4 * 2**20
 # The most rows, in memory, that go into one merged file.
@@ -25,7 +24,7 @@ def compact(study: Path, name: str) -> list[Path]:
     damaged: list[Path] = []
     for paths, tables in _groups(study, name, damaged):
         if len(paths) > 1:
-            replace_files(study, name, paths, [pa.concat_tables(tables)])
+            replace_files(study, name, paths, [pa.concat_tables(tables).cast(SCHEMAS[name])])
     return damaged
 
 

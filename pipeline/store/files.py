@@ -14,9 +14,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.store.read import dataset_files, staging_folder
+from pipeline.store.schema import SCHEMAS
 from solvers import InputError
 
-DATASETS = ("results", "solutions", "history")
+DATASETS = tuple(SCHEMAS)
 _TEMPORARY = ".writing-"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.store.lock import is_running
-from pipeline.store.schema import FORMAT_VERSION, RESULTS, SOLUTIONS, VERSION_KEY
+from pipeline.store.migrations import stored_columns, upgraded
+from pipeline.store.schema import FORMAT_VERSION, LOGS, RESULTS, SOLUTIONS, VERSION_KEY
 from solvers import InputError
 
 READ_ATTEMPTS = 20
@@ -58,6 +59,11 @@ def read_results(
 def read_solutions(study: str | os.PathLike[str], columns: Sequence[str] | None = None) -> Rows:
     """Solutions, certificates and traces. Join them to results on task_id, attempt and run_id."""
     return read_dataset(open_study(study), "solutions", SOLUTIONS, columns)
+
+
+def read_logs(study: str | os.PathLike[str]) -> Rows:
+    """What tasks printed. Join it to results on task_id, attempt and run_id."""
+    return read_dataset(open_study(study), "logs", LOGS)
 
 
 def read_runs(study: str | os.PathLike[str]) -> list[dict[str, Any]]:
@@ -113,8 +119,9 @@ def read_dataset(
 def read_file(path: Path, columns: Sequence[str], dictionary: Sequence[str] = ()) -> pa.Table | None:
     """One file's rows, or None if it is damaged."""
     try:
-        with pq.ParquetFile(path, read_dictionary=list(dictionary), page_checksum_verification=True) as file:
-            version = (file.metadata.metadata or {}).get(VERSION_KEY, b"")
+        with pa.OSFile(str(path)) as source:
+            metadata = pq.read_metadata(source)
+            version = (metadata.metadata or {}).get(VERSION_KEY, b"")
             if not version.isdigit():
                 return None
             if int(version) > FORMAT_VERSION:
@@ -122,12 +129,22 @@ def read_file(path: Path, columns: Sequence[str], dictionary: Sequence[str] = ()
                     f"{path} has format version {int(version)}, and this optsweep reads up to"
                     f" {FORMAT_VERSION}: upgrade optsweep"
                 )
-            table = file.read(list(columns), use_threads=False)
+            stored = stored_columns(columns, int(version))
+            encoded = [name for name in dictionary if name in stored]
+            file = pq.ParquetFile(
+                source, metadata=metadata, read_dictionary=encoded, page_checksum_verification=True
+            )
+            table = file.read(stored, use_threads=False)
     except (FileNotFoundError, PermissionError, InputError, MemoryError):
         raise
     except (pa.ArrowException, OSError, KeyError, UnicodeError):
         return None
-    return table if table.column_names == list(columns) else None
+    return upgraded(table, columns, dictionary) if table.column_names == stored else None
+
+
+def file_version(path: Path) -> int | None:
+    table = read_file(path, [])
+    return None if table is None else int(table.schema.metadata[VERSION_KEY])
 
 
 def _empty(schema: pa.Schema, columns: Sequence[str], dictionary: Sequence[str]) -> pa.Table:

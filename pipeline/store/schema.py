@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_KEY = b"optsweep.format"
 _METADATA = {VERSION_KEY: str(FORMAT_VERSION).encode()}
 
@@ -44,6 +44,10 @@ RESULTS = pa.schema(
         ("solver_code", pa.string()),
         ("file", pa.string()),  # The instance file, relative to the study.
         ("file_sha256", pa.string()),
+        ("repetition", pa.int32()),
+        ("solver_seed", pa.int64()),  # The seed that the solver was given, if it takes one.
+        ("packages", pa.string()),  # JSON: the version of each distribution that the task's code imports.
+        ("reused_from", pa.string()),  # The task, proved under a lower limit, that this row was taken from.
     ],
     metadata=_METADATA,
 )
@@ -62,6 +66,14 @@ SOLUTIONS = pa.schema(
     ],
     metadata=_METADATA,
 )
+
+# What a task printed. A silent task has no row.
+LOGS = pa.schema(
+    [("task_id", pa.string()), ("attempt", pa.int32()), ("run_id", pa.string()), ("log", pa.string())],
+    metadata=_METADATA,
+)
+
+SCHEMAS = {"results": RESULTS, "solutions": SOLUTIONS, "logs": LOGS, "history": RESULTS}
 
 # JSON columns, and the prefix of the typed columns that they widen to.
 JSON_COLUMNS = {

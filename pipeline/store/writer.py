@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pipeline.store.compact import compact, small_files
 from pipeline.store.files import add_file, explained
-from pipeline.store.schema import RESULTS, SOLUTIONS
+from pipeline.store.schema import LOGS, RESULTS, SOLUTIONS
 
 FLUSH_S = 2.0
 # Files a run may add before they are merged. A merge can make a concurrent reader start again.
@@ -21,7 +21,7 @@ MOST_WAITING_BYTES = 128 * 2**20
 
 
 class Writer:
-    """Takes record batches with the columns of both results and solutions."""
+    """Takes record batches with the columns of results, solutions and logs."""
 
     def __init__(self, study: Path, earlier_attempts: Mapping[str, int]) -> None:
         self.stored = 0
@@ -60,6 +60,9 @@ class Writer:
                 solutions = solutions.filter(solutions["tolerance"].is_valid())
             if solutions.num_rows:
                 add_file(self._study, self._study / "solutions", solutions)
+            if "log" in rows.column_names and rows["log"].null_count < rows.num_rows:
+                logs = rows.select(LOGS.names).cast(LOGS).filter(rows["log"].is_valid())
+                add_file(self._study, self._study / "logs", logs)
             try:
                 add_file(self._study, self._study / "results", rows.select(RESULTS.names).cast(RESULTS))
             finally:  # A failed write may have landed; a lost row is redone, but a doubled one would stay.
@@ -89,8 +92,8 @@ class Writer:
         self._files_added = 0
         # A merge that finds no room changes nothing, and the next rows may still fit.
         with self._disk, suppress(OSError):
-            compact(self._study, "results")
-            compact(self._study, "solutions")
+            for name in ("results", "solutions", "logs"):
+                compact(self._study, name)
 
     def _with_attempts(self, rows: pa.Table) -> pa.Table:
         if not self._earlier_attempts:

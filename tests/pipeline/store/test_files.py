@@ -96,7 +96,7 @@ def test_compact_merges_files_and_changes_no_row(lab, study):
     assert "results: 4 files, now 1" in lab.command("compact", "study").stdout
     assert lab.rows() == before
     (path,) = (study / "results").iterdir()
-    assert pq.read_schema(path).equals(RESULTS) and pq.read_schema(path).metadata[VERSION_KEY] == b"1"
+    assert pq.read_schema(path).equals(RESULTS) and pq.read_schema(path).metadata[VERSION_KEY] == b"2"
 
 
 def test_a_long_run_merges_its_files(lab, monkeypatch):

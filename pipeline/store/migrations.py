@@ -1,0 +1,31 @@
+"""Rows of earlier formats, in today's columns. Format 2 added columns to results, and the logs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.store.schema import RESULTS
+
+# The format that brought each column.
+ADDED_IN = {"repetition": 2, "solver_seed": 2, "packages": 2, "reused_from": 2}
+
+
+def stored_columns(columns: Sequence[str], version: int) -> list[str]:
+    """Those of the columns that a file of this format has."""
+    return [name for name in columns if ADDED_IN.get(name, 1) <= version]
+
+
+def upgraded(table: pa.Table, columns: Sequence[str], dictionary: Sequence[str]) -> pa.Table:
+    """The table with all the columns. An earlier row is repetition 0, and says nothing of the rest."""
+    for name in columns:
+        if name not in table.column_names:
+            values = _filler(name, table.num_rows)
+            table = table.append_column(name, values.dictionary_encode() if name in dictionary else values)
+    return table.select(list(columns))
+
+
+def _filler(name: str, count: int) -> pa.Array:
+    if name == "repetition":
+        return pa.Array.from_buffers(pa.int32(), count, [None, pa.py_buffer(np.zeros(count, np.int32))])
+    return pa.nulls(count, RESULTS.field(name).type)
