@@ -93,6 +93,7 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
 def _dry_run(plan: "Plan") -> int:
     from pipeline.analysis.optima import read_optima
     from pipeline.analysis.tables.publishing import check_layouts
+    from pipeline.driver.readings import each_file
     from pipeline.driver.run import JOB_QUEUES, Driver
 
     check_layouts(plan.tables, plan.catalog.user_folders)
@@ -109,6 +110,8 @@ def _dry_run(plan: "Plan") -> int:
             shown += len(cell.seeds)
     if shown < work.count:
         print(f"... and {counted(work.count - shown, 'more task')}")
+    for line in each_file(driver.readings, DRY_RUN_LINES):
+        print(printable(line))
     if plan.settings.cluster["kind"] in JOB_QUEUES:
         from pipeline.clusters.job_settings import job_script
 

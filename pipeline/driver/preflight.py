@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.driver.asking import NoAnswer, ask
+from pipeline.driver.readings import Reading
 from pipeline.planning.expand import Cell
-from pipeline.protocol import GENERATING, Probe
+from pipeline.protocol import GENERATING, Findings, Probe
 from pipeline.store.runs import save_json
 from pipeline.tasks import Method, Source, Workspace, content_hash
 from pipeline.worker import pool
 from pipeline.worker.handle import Report
 from solvers import InputError
-from solvers.hosting import clock
+from solvers.hosting import Notes, clock
 
 PARTS_FILE = ".parts.json"
 # Random instances are made for this long, since only making one shows all that is wrong with it.
@@ -27,22 +28,26 @@ PATIENCE_S = 10.0
 class Preflight:
     def __init__(self, workspace: Workspace, study: Path, inline: bool) -> None:
         self._workspace, self._study, self._inline = workspace, study, inline
-        self._parts: dict[str, list[str | None]] = {}
+        self._files: dict[str, dict[str, Any]] = {}
         self._has_news = False
         self.warnings: dict[str, None] = {}
+        self.readings: dict[str, Reading] = {}
         with suppress(OSError, ValueError):  # It only spares a resumed run the reading of its files.
-            self._parts = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
+            self._files = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
 
     def parts(self, source: Source, method: Method, seed: int) -> list[str | None]:
         """Read a file, and return the names of its problems."""
         key = content_hash(f"{source.key}|{source.version}")
-        if key not in self._parts:
+        if not isinstance(self._files.get(key), dict):
             try:
-                self._parts[key] = self._ask(Probe(source, (), seed, method.limits, generate=True))
+                found = self._ask(Probe(source, (), seed, method.limits, generate=True))
             except NoAnswer as fault:
                 raise InputError(f"{source.label}: the process that read it {fault}") from None
+            self._files[key] = {"parts": found.parts, "notes": found.notes}
             self._has_news = True
-        return self._parts[key]
+        if notes := self._files[key]["notes"]:
+            self.readings[key] = Reading(source.label, Notes(*notes))
+        return list(self._files[key]["parts"])
 
     def check(self, cells: Iterable[Cell]) -> None:
         """Check all settings, each pairing of a generator and a solver, and some instances."""
@@ -67,9 +72,9 @@ class Preflight:
 
     def save(self) -> None:
         if self._has_news:
-            save_json(self._study, self._study / PARTS_FILE, self._parts)
+            save_json(self._study, self._study / PARTS_FILE, self._files)
 
-    def _ask(self, probe: Probe) -> list[str | None]:
+    def _ask(self, probe: Probe) -> Findings:
         def go_on(report: Report) -> bool:
             phase = report.phase
             slow = phase and phase.doing == GENERATING.encode() and clock() > phase.started + PATIENCE_S
@@ -85,4 +90,4 @@ class Preflight:
                 self._workspace, pool.kind_of(self._workspace, probe.limits.threads, calls), probe, go_on
             )
         self.warnings |= dict.fromkeys(findings.warnings)
-        return findings.parts
+        return findings

@@ -13,6 +13,7 @@ from pipeline.driver.batching import Batcher
 from pipeline.driver.interrupts import Interrupts
 from pipeline.driver.preflight import Preflight
 from pipeline.driver.progress import Progress, by_status, duration
+from pipeline.driver.readings import Reading, in_brief
 from pipeline.driver.sink import Sink
 from pipeline.messages import counted, say
 from pipeline.planning.code import CodeFinder, user_roots
@@ -78,6 +79,10 @@ class Driver:
     def __exit__(self, *_: object) -> None:
         pool.release(self._workspace.run_id)
 
+    @property
+    def readings(self) -> list[Reading]:
+        return list(self._preflight.readings.values())
+
     def look(self) -> Work:
         """What a run would do. Nothing is written."""
         work = self._work_left(Ledger(self.study))
@@ -118,7 +123,7 @@ class Driver:
             self._preflight.save()
         interrupts.poll()
         del ledger
-        for notice in work.notices:
+        for notice in [*work.notices, *in_brief(self.readings if work.count else [])]:
             say(notice)
         say(f"{self.study}: {work}")
 

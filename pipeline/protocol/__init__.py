@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pipeline.tasks import Limits, Method, Source
+from solvers.hosting import Notes
 
 
 class Facts(NamedTuple):
@@ -73,6 +74,7 @@ class Probe:
 class Findings:
     parts: list[str | None]  # The names of a file's problems, or one None.
     warnings: list[str] = field(default_factory=list)
+    notes: Notes | None = None  # How a file was read.
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ import os
 import pickle
 from contextlib import suppress
 
-from pipeline.protocol import Describe, Findings, Probe, Unfit
+from pipeline.protocol import Describe, Facts, Findings, Probe, Unfit
 from pipeline.protocol.failures import last_line
-from pipeline.sandbox import plain
+from pipeline.sandbox import instances, plain
 from pipeline.sandbox.shelf import Instance
 from pipeline.sandbox.signatures import accepts, check_settings, signature
 from pipeline.sandbox.targets import load_target
 from pipeline.sandbox.task import Sandbox
 from pipeline.tasks import Call, Signature, WrongFamily
 from solvers import InputError
-from solvers.hosting import clock
+from solvers.hosting import Notes, clock
 
 # An instance that is made within this time is made again, to see that it comes out the same.
 QUICK_S = 0.5
@@ -58,7 +58,19 @@ def probe(sandbox: Sandbox, request: Probe) -> Findings:
         f"generator {source.call.name} made two different instances from one seed, so solvers may not get"
         " the same; draw its random numbers from a `seed` parameter"
     )
-    return Findings(list(instance.problems), [warning] * varies)
+    return Findings(list(instance.problems), [warning] * varies, _notes(instance))
+
+
+def _notes(instance: Instance) -> Notes | None:
+    """Where a file's reader says nothing, its problems still tell their sizes."""
+    if not instance.notes or instance.notes.read_as:
+        return instance.notes
+    problems = list(instance.problems.values())
+    with suppress(Exception):  # The task of a problem that cannot tell them will say why.
+        facts = Facts(*instances.facts(problems[0]))
+        sizes = [f"m = {facts.m}, n = {facts.n}"] * (facts.m is not None)
+        return instance.notes._replace(read_as=[f"{len(problems):,} problems"] if problems[1:] else sizes)
+    return instance.notes
 
 
 def _varies(instance: Instance) -> bool:

@@ -14,7 +14,7 @@ from pipeline.sandbox.memory import Memory
 from pipeline.sandbox.steps import Steps
 from pipeline.sandbox.targets import Target
 from pipeline.tasks import Source, Task, Workspace
-from solvers.hosting import clock
+from solvers.hosting import Notes, clock, collect_notes
 
 # Tiny instances of our own generators are made this many at a time, which keeps that code in the CPU's cache.
 AHEAD, TINY_S = 64, 0.0005
@@ -26,6 +26,7 @@ class Instance:
     make: Callable[[], instances.Problems]
     path: str | None = None  # Of its file, on this machine.
     as_made: object = None  # Its state then, where code that is not ours could change it.
+    notes: Notes | None = None  # How its file was read.
 
     def copy(self, part: str | None) -> Any:
         """For a solver that may change it: the checker must not see that."""
@@ -98,7 +99,11 @@ class Shelf:
         def make() -> instances.Problems:
             return instances.generate(generator, source, seed, memory_mb, **moved)
 
-        instance = Instance(make(), make, moved.get("path"))
+        if source.file:
+            with collect_notes() as notes:
+                instance = Instance(make(), make, moved["path"], notes=notes)
+        else:
+            instance = Instance(make(), make)
         if moved or not generator.is_self_contained:
             instance.as_made = instance.state(generator)
         return instance

@@ -6,8 +6,10 @@ from typing import Any
 
 from pipeline.cli.arguments import Parser
 from pipeline.messages import printable
+from solvers import InputError
 
 FAULTS = ("error", "crashed", "invalid")
+NOTES = ("read_as", "left_out")
 
 
 def main(argv: list[str]) -> int:
@@ -29,11 +31,15 @@ def main(argv: list[str]) -> int:
     from solvers.hosting import to_json
 
     with Interrupts(patience_s=0.5).installed(may_exit=True):
-        answers = solve_file(Catalog(options.config_dir), options.family, options.file, options.overrides)
+        try:
+            answers = solve_file(Catalog(options.config_dir), options.family, options.file, options.overrides)
+        except MemoryError:
+            raise InputError(f"{options.file}: there is not enough memory to read and solve it") from None
     if options.json:
         print(to_json(answers[0] if len(answers) == 1 else _together(answers), sort=False))
     else:
-        print("\n\n".join("\n".join(map(printable, _lines(answer))) for answer in answers))
+        blocks = [_lines(answer, with_notes=answer is answers[0]) for answer in answers]
+        print("\n\n".join("\n".join(map(printable, lines)) for lines in blocks))
     return int(any(answer["status"] in FAULTS for answer in answers))
 
 
@@ -41,12 +47,14 @@ def _together(answers: list[dict[str, Any]]) -> dict[str, Any]:
     """A file of several problems has no one objective, and its status is the least settled of theirs."""
     order = ["invalid", "error", "out_of_memory", "timeout", "feasible", "infeasible", "optimal"]
     status = min((answer["status"] for answer in answers), key=lambda s: order.index(s) if s in order else -1)
-    return {"status": status, "objective": None, "bound": None, "problems": answers}
+    notes = {key: answers[0][key] for key in NOTES}
+    return {"status": status, "objective": None, "bound": None, **notes, "problems": answers}
 
 
-def _lines(answer: dict[str, Any]) -> list[str]:
+def _lines(answer: dict[str, Any], with_notes: bool) -> list[str]:
     proof = {"optimal": " (proved)", "feasible": " (not proved optimal)"}.get(answer["status"], "")
-    head = {"status": answer["status"] + proof}
+    head = {key.replace("_", " "): "; ".join(answer[key]) for key in NOTES if with_notes and answer[key]}
+    head["status"] = answer["status"] + proof
     if answer["message"]:
         head["message"] = answer["message"]
     if answer["objective"] is not None:

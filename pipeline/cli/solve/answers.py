@@ -26,7 +26,7 @@ from pipeline.sandbox.steps import Steps
 from pipeline.sandbox.targets import Target, add_roots, load_target
 from pipeline.tasks import Call, InstanceFile, Limits, Source
 from solvers import InputError, Problem
-from solvers.hosting import memory_limit, to_json
+from solvers.hosting import collect_notes, memory_limit, to_json
 
 
 def solve_file(catalog: Catalog, family: str, path: str, overrides: Sequence[str]) -> list[dict[str, Any]]:
@@ -56,9 +56,11 @@ def solve_file(catalog: Catalog, family: str, path: str, overrides: Sequence[str
         reading, reader = _load("generator", point.template.generator, nodes, finder)
         solving, solver = _load("solver", point.template.solver, nodes, finder)
         source = Source(reading, os.path.basename(path), "", InstanceFile(path, path, "", 0))
-        problems = instances.generate(reader, source, point.seeds[0], limits.memory_mb)
+        with collect_notes() as notes:
+            problems = instances.generate(reader, source, point.seeds[0], limits.memory_mb)
         return [
             {"instance": f"{source.label}#{part}" if len(problems) > 1 else source.label}
+            | notes._asdict()
             | _answer(problem, solving, solver, limits, point.seeds[0], path)
             for part, problem in problems.items()
         ]
