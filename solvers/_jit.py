@@ -1,11 +1,8 @@
 """Compile kernels with Numba, with a cache that is safe to keep."""
 
 import functools
-import os
-import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, overload
 
 import numba
@@ -13,7 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from solvers._sources import INSTALL_ROOT, digest, source_closure
+from solvers._kernel_cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,7 +27,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """
     if function is None:
         return functools.partial(kernel, **options)
-    folder = _cache_folder(function.__module__)
+    folder = cache_folder(function.__module__)
     options = {"cache": folder is not None, "nogil": True, "error_model": "numpy", **options}
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
@@ -38,33 +35,6 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
         return numba.njit(**options)(function)
     finally:
         config.CACHE_DIR = previous
-
-
-@functools.cache
-def _cache_folder(module: str) -> Path | None:
-    name = digest(source_closure(module, (INSTALL_ROOT,), ("solvers", "generators")))
-    for root in _cache_roots():
-        try:
-            root.mkdir(parents=True, exist_ok=True, mode=0o755)
-            # The cache holds pickles, so a folder that somebody else made is not trusted.
-            if root.stat().st_uid != os.getuid():
-                continue
-            (root / name).mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=root / name).close()
-        except OSError:
-            continue
-        return root / name
-    return None
-
-
-def _cache_roots() -> list[Path]:
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [
-        Path(chosen, "optsweep") if chosen else INSTALL_ROOT / "solvers" / "__pycache__" / "kernels",
-        Path(user_cache, "optsweep"),
-        Path(tempfile.gettempdir(), f"optsweep-kernels-{os.getuid()}"),
-    ]
 
 
 @intrinsic

@@ -42,6 +42,7 @@ __all__ = [
     "collect_notes",
     "digest",
     "finite",
+    "guard_kernel_caches",
     "is_self_contained",
     "memory_limit",
     "memory_limit_bytes",
@@ -83,3 +84,8 @@ def seed_kernels(seed: int) -> None:
     from solvers._seeding import seed_both
 
     seed_both(seed)
+
+
+def guard_kernel_caches() -> None:
+    """Make the caches that Numba writes from this process safe to share, those of users' kernels too."""
+    import solvers._kernel_cache  # noqa: F401

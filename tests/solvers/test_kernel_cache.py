@@ -35,3 +35,22 @@ def test_an_unwritable_install_caches_elsewhere_and_an_edited_callee_is_not_stal
         (package / "callee.py").write_text(kernel.format("", "inner", value))
         assert subprocess.check_output(command, cwd=tmp_path, env=env, text=True) == f"{value}\n"
     assert list((tmp_path / "cache" / "optsweep").rglob("*outer*.nbc"))
+
+
+def test_writers_that_race_cannot_give_one_the_code_of_the_other(tmp_path, monkeypatch):
+    from numba.core.caching import IndexDataCacheFile
+
+    from solvers.hosting import guard_kernel_caches
+
+    guard_kernel_caches()
+    first, second = (IndexDataCacheFile(str(tmp_path), "kernel", "stamp") for _ in range(2))
+    save_data = first._save_data
+
+    def overtaken(name, data):
+        monkeypatch.setattr(second, "_load_index", dict)  # It read the index before the first wrote it.
+        second.save("old cpu", "plain code")
+        save_data(name, data)
+
+    monkeypatch.setattr(first, "_save_data", overtaken)
+    first.save("new cpu", "wide code")
+    assert IndexDataCacheFile(str(tmp_path), "kernel", "stamp").load("old cpu") == "plain code"
