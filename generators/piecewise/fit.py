@@ -5,9 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from generators.readers.columns import Names, as_list, described, identifiers, ignored, is_identifier
+from generators.readers.columns import (
+    Names,
+    as_list,
+    described,
+    identifiers,
+    ignored,
+    is_identifier,
+    require_numeric,
+)
 from generators.readers.files import naming
-from generators.readers.numbers import is_number, listed, shown
+from generators.readers.numbers import listed, shown
 from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
 from solvers.hosting import checked, note_left_out, note_read_as, require_memory
 from solvers.piecewise import FitProblem
@@ -57,11 +65,7 @@ def read(
     for column in regressors:
         if regressors.count(column) > 1:
             raise table.error("generator.columns names it twice", column=column)
-        if not table.is_numeric(column):
-            fault = (
-                "is not a number, like most of this column; choose with generator.columns or generator.ignore"
-            )
-            table.require(list(map(is_number, table.texts(column))), column, fault)
+        require_numeric(table, column, "choose with generator.columns or generator.ignore")
     if not regressors and named is None:
         raise table.error("no column is left to fit by; generator.columns=[] fits the intercept alone")
     require_memory(48 * len(table) * (len(regressors) + 2), f"{path}: a fit of {len(table)} observations")

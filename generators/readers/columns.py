@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from generators.readers.numbers import listed, shown
+from generators.readers.numbers import is_number, listed, shown
 from generators.readers.records import key
 from generators.readers.table import TOTALS, Column, Table
 from solvers.hosting import note_left_out
@@ -26,7 +26,7 @@ _TIMES = {"year", "date", "timestamp", "created", "updated", "modified"}
 _ATTRIBUTES = {
     *("capacity", "demand", "supply", "stock", "quantity", "qty", "population", "throughput", "leadtime"),
     *("cost", "fixedcost", "unitcost", "variablecost", "price", "unitprice", "rent", "revenue", "budget"),
-    *("weight", "mass", "volume", "area", "size", "elevation", "altitude", "distance", "min", "max"),
+    *("weight", "mass", "volume", "area", "size", "elevation", "altitude", "distance"),
     *("rank", "rating", "score", "priority", "status", "open", "active", "selected"),
 }
 
@@ -106,7 +106,17 @@ def choose(
             f"the column {shown(table.header[first])} looks like {doubts[first]}, not {thing};"
             f" 'generator.ignore=[{names}]' leaves out what is in doubt, and generator.keep takes it"
         )
+    for column in columns:
+        if table.first_row[column][:1].isalpha():  # A look at every column would be slow in a wide table.
+            require_numeric(table, column, "generator.ignore leaves it out")
     return sorted({*columns, *kept})
+
+
+def require_numeric(table: Table, column: int, advice: str) -> None:
+    """Refuse a column that is mostly text, at its first such cell."""
+    if not table.is_numeric(column):
+        holds = [not text or is_number(text) for text in table.texts(column)]
+        table.require(holds, column, f"is not a number, like most of this column; {advice}")
 
 
 def _counts_rows(table: Table, column: int) -> bool:

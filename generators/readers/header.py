@@ -167,7 +167,7 @@ def _with_row_names(rows: list[Record], delimiter: str) -> list[Record]:
     quoted = all(row.is_quoted for row in rows)
     counted = delimiter in " \t" and all(row.cells[0] == str(at) for at, row in enumerate(rows[1:], 1))
     if (quoted or counted) and rows[1].line == rows[0].line + 1:
-        return [Record(rows[0].line, JOINT + rows[0].text), *rows[1:]]
+        return [rows[0]._replace(text=JOINT + rows[0].text), *rows[1:]]
     return rows
 
 

@@ -92,6 +92,7 @@ class Table:
     """`header` holds the trimmed column names, `lines` each row's line in the file; `len` counts the rows."""
 
     def __init__(self, path: str, records: list[Record], delimiter: str | None, decimal: Decimal) -> None:
+        self._is_quoted = records[0].is_quoted
         records = without_margin(records)
         self.path = path
         self.header = tuple(cell.replace(NATIVE, "") for cell in records[0].cells)
@@ -102,6 +103,7 @@ class Table:
         self._cells = CellReader(self._rows, delimiter, decimal, self.error)
         if not self._rows:
             raise self.error("the table has a header but no rows")
+        self.first_row = [cell.strip() for cell in self._rows[0].split(JOINT)]
         for cell in filter(_is_total, self._rows[-1].split(JOINT, 3)[:3]):
             raise self.error(f"the row {shown(cell)} {_IS_TOTAL}", -1)
 
@@ -196,7 +198,12 @@ class Table:
         return values
 
     def column(self, column: Column, *, empty: float | None = None) -> NDArray[np.float64]:
-        """One column of `numbers`, as a vector."""
+        """One column of `numbers`, as a vector. Below a quoted header, as in R, NA is an empty cell."""
+        if self._is_quoted and empty is not None:
+            at = self.index(column)
+            for row in (row for row, text in enumerate(self.texts(at)) if text == "NA"):
+                cells = self._rows[row].split(JOINT)
+                self._rows[row] = JOINT.join([*cells[:at], "", *cells[at + 1 :]])
         return self.numbers([column], empty=empty).ravel()
 
     def require(self, holds: ArrayLike, columns: Column | Sequence[Column], rule: str) -> None:

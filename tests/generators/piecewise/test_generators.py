@@ -14,16 +14,6 @@ FORMS = "b,x,y\n1.5,2,-3\n4,0.25,6\n"
 OBSERVATIONS = "u,v,w\n1.5,2,3\n4,0.25,6\n7,8,10\n"
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "input.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return str(path)
-
-    return save
-
-
 @pytest.mark.parametrize(
     "variant",
     [

@@ -112,3 +112,9 @@ def test_a_fit_names_the_labels_that_it_leaves_out(saved):
     path = saved(with_column(fit, "plot", 0, "abc"))
     assert forms.detect(path) == "piecewise_fit"
     assert read(fit, path)[1] == "the column 'plot' (row labels)"
+
+
+@pytest.mark.parametrize("reader", TABLES)
+def test_a_column_of_text_is_refused_with_the_cure(saved, reader):
+    with pytest.raises(InputError, match=r"line 2, column 'town': 'Ulm' is not a number.*generator\.ignore"):
+        read(reader, saved(with_column(reader, "town", 2, ("Ulm", "Gent", "Oslo"))))

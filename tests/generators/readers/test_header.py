@@ -83,3 +83,12 @@ def test_a_spreadsheet_error_is_no_comment(saved):
 def test_numbers_alone_lack_a_header(saved, delimiter):
     with pytest.raises(InputError, match="line 1: the table needs a header"):
         fit.read(path=saved("1.5,2,3\n2.5,4,1\n3,7,9\n".replace(",", delimiter)))
+
+
+def test_r_writes_an_empty_cell_as_na(saved):
+    text = '"item" "profit" "kg"\n"1" "a" 5 3\n"2" "b" 4 2\n"3" "capacity" NA 4\n'
+    assert detect(saved(text)) == "plans_knapsack_file"
+    problem = knapsack_file.read(path=saved(text))
+    assert (problem.profit.tolist(), problem.capacity.tolist()) == ([5, 4], [4])
+    with pytest.raises(InputError, match="line 2, column 'profit'"):
+        knapsack_file.read(path=saved(text.replace("5", "NA")))

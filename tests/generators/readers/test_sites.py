@@ -119,3 +119,8 @@ def test_every_layout_can_be_read_without_capacities(saved, layout):
 def test_the_word_capacity_is_no_cost(saved):
     with pytest.raises(InputError, match="line 4: the word capacity stands"):
         uncapacitated.read(path=saved("2 1\n5 1\n5 1\n1 capacity 3\n"))
+
+
+def test_inf_forbids_a_link(saved):
+    problem = uncapacitated.read(path=saved("2 2\n50 10\n50 12\n4 Inf 8\n5 9 2\n"))
+    assert problem.service_cost.tolist() == [[np.inf, 9], [8, 2]]
