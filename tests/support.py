@@ -22,5 +22,6 @@ def optsweep(*arguments, cwd=None, env=None, timeout=600):
         env={**os.environ, **(env or {})},
         capture_output=True,
         text=True,
+        errors="replace",
         timeout=timeout,
     )

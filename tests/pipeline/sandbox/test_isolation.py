@@ -1,0 +1,183 @@
+"""Nothing that ran before a task shows in its row, and nothing that is not its solver's doing."""
+
+import json
+import os
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+
+from tests.pipeline.lab import TOY, descendants, is_gone, wait_for
+from tests.support import COMMAND
+
+ONE_WORKER = "cluster.workers=1"
+
+
+def solver(lab, name, body, head="", settings=""):
+    """It answers with the first of the toy problem's numbers, and with `seen` as its metrics."""
+    lines = "".join(f"    {line}\n" for line in body.splitlines())
+    lab.write(
+        f"{name}.py",
+        f"import os, subprocess, sys, time, toy\n{head}\ndef solve(problem, **k):\n    seen = {{}}\n{lines}"
+        "    return toy.Result(solution={'index': 0}, metrics=seen)\n",
+    )
+    lab.write(f"conf/solver/{name}.yaml", f"_target_: {name}.solve\n{settings}")
+
+
+def seen(lab, name):
+    return [json.loads(row["metrics"]).get(name) for row in lab.rows()]
+
+
+def test_a_solver_feels_neither_another_nor_its_own_earlier_calls(lab):
+    solver(lab, "counts", "calls.append(1)\nseen['x'] = len(calls)", "calls = []")
+    solver(lab, "patches", "", "import math\nmath.pi = 3")
+    solver(lab, "reads", "seen['x'] = round(10 * math.pi) - 30", "import math")
+    done = lab.run("generator=toy", "solver=counts,patches,reads", "seed=range(0,4)", ONE_WORKER)
+    assert seen(lab, "x") == [1, None, 1] * 4
+    assert done.stderr.count("a process of its own") == 1 and "a change in counts.calls" in done.stderr
+
+
+def test_rows_that_may_have_felt_a_late_change_are_done_again(lab):
+    """After the first tasks the state is compared only now and then."""
+    solver(lab, "late", "global flag\nseen['x'] = flag\nflag = flag or problem.seed == 2970", "flag = False")
+    lab.run("generator=toy", "solver=late", "seed=range(0,3000)", ONE_WORKER)
+    assert seen(lab, "x") == [False] * 3000
+
+
+def test_forks_keep_imports_kernels_instances_faults_and_logs(lab):
+    head = (
+        "import numba, numpy as np\ncalls = []\n@numba.njit\ndef draw():\n    return np.random.randint(10**9)"
+    )
+    body = (
+        "seen.update(ready=bool(draw.signatures), imported='wave' in sys.modules, drawn=draw())\n"
+        "import wave\ncalls.append(1)\nprint('in', problem.seed)\nif problem.seed == 3:\n    os._exit(5)"
+    )
+    solver(lab, "dirty", body, head, "x: 0\n")
+    overrides = ("solver=dirty", "solver.x=0,1", "seed=range(0,4)", f"generator.log={lab.log}", ONE_WORKER)
+    lab.run("generator=toy", *overrides, code=1)
+    assert [row["status"] for row in lab.rows()] == ["feasible"] * 6 + ["crashed"] * 2
+    assert "exited with code 5" in lab.rows()[-1]["message"] and lab.rows()[-1]["m"] == 5
+    assert seen(lab, "ready")[2:6] == seen(lab, "imported")[2:6] == [True] * 4
+    drawn = seen(lab, "drawn")[:6]
+    assert drawn[::2] == drawn[1::2] and len(set(drawn)) == 3
+    assert sorted(row["log"] for row in lab.rows("logs")) == [f"in {seed // 2}\n" for seed in range(8)]
+    assert lab.logged("generate").count(["5", "2"]) == 1
+
+
+def test_a_solver_whose_module_runs_a_thread_gets_new_processes_instead_of_forks(lab):
+    head = "import concurrent.futures as f\npool = f.ThreadPoolExecutor(1)\npool.submit(int)\ncalls = []"
+    solver(lab, "pooled", "calls.append(1)\nseen['x'] = pool.submit(len, calls).result()", head)
+    lab.run("generator=toy", "solver=pooled", "seed=0,1,2", "limits.time_s=20", ONE_WORKER)
+    assert seen(lab, "x") == [1, 1, 1]
+
+
+def test_what_a_task_leaves_running_is_gone_before_the_next(lab):
+    body = (
+        "import psutil, threading\n"
+        "seen['x'] = threading.active_count() + len(psutil.Process().children(recursive=True))\n"
+        "threading.Thread(target=time.sleep, args=[600]).start()\n"
+        "toy.note('log', f\"spawned {subprocess.Popen(['sleep', '600'], start_new_session=True).pid}\")"
+    )
+    solver(lab, "litters", body)
+    lab.run("generator=toy", "solver=litters", "seed=range(0,4)", ONE_WORKER)
+    assert seen(lab, "x") == [1] * 4 and all(is_gone(pid) for (pid,) in lab.logged("spawned"))
+
+
+def test_global_generators_give_each_instance_and_solve_the_same_numbers_anywhere(lab):
+    draws = "[random.random(), np.random.rand()]"
+    lab.write("drawn.py", f"import random, numpy as np, toy\ndef make():\n    return toy.Smallest({draws})\n")
+    lab.write("conf/generator/drawn.yaml", "_target_: drawn.make\n")
+    solver(lab, "draws", f"seen['x'] = problem.values + {draws}", "import random, numpy as np")
+    lab.run("generator=drawn", "solver=draws", "seed=2,1,0", "cluster=inline", "out=other")
+    lab.run("generator=drawn", "solver=draws", "seed=0,1,2", ONE_WORKER)
+    assert [row["metrics"] for row in lab.rows()] == [
+        row["metrics"] for row in lab.rows(study=lab.folder / "other")
+    ]
+    assert len({number for numbers in seen(lab, "x") for number in numbers}) == 12
+
+
+def test_a_generator_with_a_random_state_of_its_own(lab):
+    source = "import random, toy\nrng = random.Random(1)\ndef make(seed):\n    return toy.Smallest([rng.random()])\n"
+    lab.write("kept.py", source)
+    lab.write("conf/generator/kept.yaml", "_target_: kept.make\n")
+    done = lab.run("generator=kept", "solver=toy", "seed=0,1,2", ONE_WORKER)
+    assert len({row["objective"] for row in lab.rows()}) == 1
+    assert "made two different instances from one seed" in done.stderr
+
+
+@pytest.mark.parametrize("holds", ["threading.Lock()", "None"])
+def test_neither_a_solver_nor_a_checker_changes_the_problem_for_others(lab, holds):
+    lab.write(
+        "fragile.py",
+        f"""
+import threading
+class Problem:
+    def __init__(self):
+        calls = []
+        self.cost, self.handle, self.call = [30], {holds}, lambda: calls.append(1) or len(calls)
+    def evaluate(self, solution):
+        self.cost[0] += 1
+        return self.cost[0]
+def make():
+    return Problem()
+""",
+    )
+    lab.write("conf/generator/fragile.yaml", "_target_: fragile.make\n")
+    solver(lab, "scales", "problem.cost[0] /= 10\nseen['x'] = problem.call()", settings="x: 0\n")
+    lab.run("generator=fragile", "solver=scales", "solver.x=0,1,2", "cluster=inline")
+    assert [row["objective"] for row in lab.rows()] == [31] * 3 and seen(lab, "x") == [1] * 3
+
+
+def test_cpu_and_memory_cover_processes_that_nobody_waits_for(lab):
+    program = "import mmap, os, time\\nt = mmap.mmap(-1, 100 << 20)\\nt.write(b'x' * len(t))\\nos.fork()\\nt.find(b'y', 0)"
+    program += "\\nwhile time.process_time() < 0.6: pass\\nprint(flush=True)\\ntime.sleep(600)"
+    body = (
+        f"child = subprocess.Popen([sys.executable, '-c', \"{program}\"], stdout=subprocess.PIPE)\n"
+        "child.stdout.read(2)\ntime.sleep(1)"
+    )
+    solver(lab, "spawns", body)
+    lab.run("generator=toy", "solver=spawns", "limits.memory_mb=80,1000", ONE_WORKER)
+    small, large = sorted(lab.rows(), key=lambda row: json.loads(row["limits"])["memory_mb"])
+    assert small["status"] == "out_of_memory"
+    assert large["status"] == "feasible" and large["cpu_s"] > 1.1 and large["peak_mb"] > 100
+
+
+def test_limits_hold_while_the_driver_is_stopped(lab):
+    driver = lab.start(*TOY, "solver.act=slow", "limits.time_s=1", f"solver.log={lab.log}")
+    ((_, pid),) = wait_for(lambda: lab.logged("solve"))
+    driver.send_signal(signal.SIGSTOP)
+    wait_for(lambda: is_gone(pid))
+    driver.send_signal(signal.SIGCONT)
+    assert driver.wait(120) == 0 and lab.rows()[0]["status"] == "timeout"
+
+
+def test_a_suspended_machine_costs_a_solver_none_of_its_time(lab):
+    body = "toy.note('log', 'solve')\nseen['x'] = sum(not (time.sleep(0.05) or k['budget'].expired()) for _ in range(20))"
+    solver(lab, "watches", body)
+    driver = lab.start("generator=toy", "solver=watches", "limits.time_s=4")
+    wait_for(lambda: lab.logged("solve"))
+    family = [psutil.Process(pid) for pid in (driver.pid, *descendants(driver))]
+    for process in family:
+        process.suspend()
+    time.sleep(6)
+    for process in reversed(family):
+        process.resume()
+    assert driver.wait(120) == 0
+    assert seen(lab, "x") == [20] and lab.rows()[0]["time_s"] < 4
+
+
+@pytest.mark.parametrize("cluster", [ONE_WORKER, "cluster=inline"])
+@pytest.mark.parametrize("stream", ["closed", "full"])
+def test_a_closed_or_full_standard_error_is_no_row(lab, cluster, stream):
+    solver(lab, "chatty", "print('x' * 100_000, flush=True)\nos.write(2, b'y')")
+    if stream == "closed":
+        reading, writing = os.pipe()
+        os.close(reading)
+    else:
+        writing = os.open("/dev/full", os.O_WRONLY)
+    command = [COMMAND, "-cd", "conf", "generator=toy", "solver=chatty", "seed=0,1,2", "out=study", cluster]
+    subprocess.run(command, cwd=lab.folder, stdout=subprocess.DEVNULL, stderr=writing, timeout=120)
+    os.close(writing)
+    assert [row["status"] for row in lab.rows()] == ["feasible"] * 3

@@ -1,0 +1,105 @@
+"""Each way of changing a process is noticed, and ordinary work is not taken for one."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+MODULE = """
+import collections, dataclasses, decimal, enum, functools, gc, itertools, logging, math, os, random, re, resource
+import signal, subprocess, sys, tempfile, threading, time, warnings
+import numpy as np
+
+count, table, nested, array = 0, {}, {"a": [collections.deque()]}, np.zeros((300, 300))[::2]
+rng, old_rng, ticket, lazy = np.random.default_rng(), random.Random(), itertools.count(), (x for x in range(9))
+log, pattern, lock, Colour = logging.getLogger("x"), re.compile("a"), threading.Lock(), enum.Enum("Colour", "red")
+
+@dataclasses.dataclass
+class Box:
+    inside: object
+    made = 0
+
+box = Box([])
+box.inside.append(box)
+
+@functools.cache
+def cached(x): return x
+
+def sticky(seen=[]): seen.append(1)
+
+def counter():
+    calls = 0
+    def call():
+        nonlocal calls
+        calls += 1
+    return call
+
+call = counter()
+"""
+CHANGES = {
+    "globals()['count'] += 1": "mine.count",
+    "globals()['new'] = 1": "mine.new",
+    "table[1] = 2": "mine.table",
+    "nested['a'][0].append(1)": "mine.nested",
+    "array[7, 7] = 1": "mine.array",
+    "rng.random()": "mine.rng",
+    "old_rng.random()": "mine.old_rng",
+    "next(ticket)": "mine.ticket",
+    "next(lazy)": "mine.lazy",
+    "Box.made += 1": "mine.Box",
+    "box.inside.append(1)": "mine.box",
+    "cached(1)": "mine.cached",
+    "sticky()": "mine.sticky",
+    "sticky.best = 1": "mine.sticky",
+    "call()": "mine.call",
+    "math.sqrt = abs": "math.sqrt",
+    "np.linalg.solve = None": "numpy.linalg.solve",
+    "np.seterr(all='raise')": "numpy's settings",
+    "os.environ['X'] = 'y'": "the environment",
+    "warnings.simplefilter('error')": "the warning filters",
+    "decimal.getcontext().prec = 3": "the decimal context",
+    "logging.disable()": "the settings of logging",
+    "sys.setrecursionlimit(99)": "the interpreter's settings",
+    "gc.disable()": "the interpreter's settings",
+    "signal.alarm(99)": "signal handlers or timers",
+    "os.nice(1) if os.nice(0) < 19 else os.umask(0o777)": "the limits of the process",
+    "resource.setrlimit(resource.RLIMIT_CPU, (99, 99))": "the limits of the process",
+    "os.close(2)": "the standard streams",
+    "threading.Timer(99, int).start()": "the running threads",
+    "subprocess.Popen(['true'])": "the running processes",
+    "import other": "the module other",
+}
+HARMLESS = [
+    "np.random.rand(); random.random(); np.linalg.solve(np.eye(3), np.ones(3)); array.sum(); Box(1); Colour(1)",
+    "log.info('x'); pattern.match('a'); re.match('b+', 'b'); lock.acquire(); lock.release(); decimal.Decimal(1) / 3",
+    "subprocess.run(['true']); tempfile.TemporaryFile().close(); t = threading.Thread(); t.start(); t.join()",
+    "import wave; warnings.warn('once'); print(array[:1, :1], file=sys.stderr)",
+]
+SCRIPT = """
+import os, sys, mine
+from pipeline.sandbox.state import State
+for line in sys.argv[1:]:
+    if not os.fork():
+        state = State(())
+        exec(line, vars(mine), {})
+        os.write(1, f"{state.change()}\\n".encode())
+        os._exit(0)
+    os.wait()
+"""
+
+
+@pytest.mark.parametrize(
+    ("lines", "found"), [(CHANGES, CHANGES.values()), (HARMLESS, ["None"] * len(HARMLESS))]
+)
+def test_changes(tmp_path, lines, found):
+    (tmp_path / "mine.py").write_text(MODULE)
+    (tmp_path / "other.py").write_text("")
+    command = [sys.executable, "-c", SCRIPT, *lines]
+    done = subprocess.run(
+        command, cwd=tmp_path, env={"PYTHONPATH": str(ROOT)}, capture_output=True, text=True
+    )
+    assert dict(zip(lines, done.stdout.splitlines(), strict=False)) == dict(zip(lines, found, strict=True)), (
+        done.stderr
+    )
