@@ -60,7 +60,7 @@ class Writer:
                 solutions = solutions.filter(solutions["tolerance"].is_valid())
             if solutions.num_rows:
                 add_file(self._study, self._study / "solutions", solutions)
-            if "log" in rows.column_names and rows["log"].null_count < rows.num_rows:
+            if rows["log"].null_count < rows.num_rows:
                 logs = rows.select(LOGS.names).cast(LOGS).filter(rows["log"].is_valid())
                 add_file(self._study, self._study / "logs", logs)
             try:

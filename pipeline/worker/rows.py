@@ -8,13 +8,11 @@ import pyarrow as pa
 
 from pipeline.protocol import ROW_FIELDS, Row
 from pipeline.store.arrays import to_array
-from pipeline.store.schema import RESULTS, SOLUTIONS
+from pipeline.store.schema import LOGS, RESULTS, SOLUTIONS
 from pipeline.tasks import Task, setting_id, task_id
 
-# Results and solutions side by side, and the time that batches are sized by.
-FINISHED = pa.schema(
-    [*RESULTS, *(field for field in SOLUTIONS if field.name not in RESULTS.names), ("spent_s", pa.float64())]
-)
+# Results, solutions and logs side by side, and the time that batches are sized by.
+FINISHED = pa.schema([*pa.unify_schemas([RESULTS, SOLUTIONS, LOGS]), ("spent_s", pa.float64())])
 
 
 def finished_rows(tasks: Sequence[Task], rows: Sequence[Row], run_id: str) -> pa.RecordBatch:

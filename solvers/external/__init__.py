@@ -7,7 +7,6 @@ or it gets the instance's file and its figures are read from what it prints.
 import dataclasses
 import os
 import re
-import shutil
 import signal
 import tempfile
 from collections.abc import Callable

@@ -99,7 +99,8 @@ def test_global_generators_give_each_instance_and_solve_the_same_numbers_anywher
 
 
 def test_a_generator_with_a_random_state_of_its_own(lab):
-    source = "import random, toy\nrng = random.Random(1)\ndef make(seed):\n    return toy.Smallest([rng.random()])\n"
+    source = "import random, toy\nrng = random.Random(1)\n"
+    source += "def make(seed):\n    return toy.Smallest([rng.random()])\n"
     lab.write("kept.py", source)
     lab.write("conf/generator/kept.yaml", "_target_: kept.make\n")
     done = lab.run("generator=kept", "solver=toy", "seed=0,1,2", ONE_WORKER)
@@ -131,8 +132,10 @@ def make():
 
 
 def test_cpu_and_memory_cover_processes_that_nobody_waits_for(lab):
-    program = "import mmap, os, time\\nt = mmap.mmap(-1, 100 << 20)\\nt.write(b'x' * len(t))\\nos.fork()\\nt.find(b'y', 0)"
-    program += "\\nwhile time.process_time() < 0.6: pass\\nprint(flush=True)\\ntime.sleep(600)"
+    program = "import mmap, os, time\\nt = mmap.mmap(-1, 100 << 20)"
+    program += "\\nfor _ in range(100): t.write(bytes(1 << 20))"
+    program += "\\nos.fork()\\nt.find(b'y', 0)\\nwhile time.process_time() < 0.6: pass"
+    program += "\\nprint(flush=True)\\ntime.sleep(600)"
     body = (
         f"child = subprocess.Popen([sys.executable, '-c', \"{program}\"], stdout=subprocess.PIPE)\n"
         "child.stdout.read(2)\ntime.sleep(1)"
@@ -154,7 +157,8 @@ def test_limits_hold_while_the_driver_is_stopped(lab):
 
 
 def test_a_suspended_machine_costs_a_solver_none_of_its_time(lab):
-    body = "toy.note('log', 'solve')\nseen['x'] = sum(not (time.sleep(0.05) or k['budget'].expired()) for _ in range(20))"
+    body = "toy.note('log', 'solve')\n"
+    body += "seen['x'] = sum(not (time.sleep(0.05) or k['budget'].expired()) for _ in range(20))"
     solver(lab, "watches", body)
     driver = lab.start("generator=toy", "solver=watches", "limits.time_s=4")
     wait_for(lambda: lab.logged("solve"))

@@ -75,14 +75,17 @@ def test_an_odd_metric_costs_neither_the_answer_nor_other_metrics():
     loop.append(loop)
     odd = {"enum": enum.Enum("Why", "done").done, "bytes": b"ok", "long": np.longdouble(1.5), (1, 2): loop}
     odd |= {"class": int, "huge": 10**5000, "fine": 1}
-    status, objective, _, iterations, metrics = row(
-        Result(solution={"index": 1}, metrics=odd, iterations=-1), CHECKED
-    )
+    status, objective, _, iterations, metrics = row(Result(solution={"index": 1}, metrics=odd), CHECKED)
     assert (status, objective, iterations) == ("feasible", 2, None)
-    assert (
-        metrics.items() >= {"enum": "done", "bytes": "ok", "long": 1.5, "fine": 1, "iterations": -1}.items()
+    assert metrics.items() >= {"enum": "done", "bytes": "ok", "long": 1.5, "fine": 1}.items()
+    assert len(metrics) == len(odd)
+    assert row({"objective": 1, "iterations": "many"}) == (
+        "unchecked",
+        1,
+        False,
+        None,
+        {"iterations": "many"},
     )
-    assert len(metrics) == len(odd) + 1
 
 
 def test_solver_seeds_differ_and_suit_any_solver():

@@ -8,13 +8,15 @@ import pytest
 from tests.support import ROOT
 
 MODULE = """
-import collections, dataclasses, decimal, enum, functools, gc, itertools, logging, math, os, random, re, resource
-import signal, subprocess, sys, tempfile, threading, time, warnings
+import collections, dataclasses, decimal, enum, functools, gc, itertools, logging, math, os, random, re
+import resource, signal, subprocess, sys, tempfile, threading, time, warnings
 import numpy as np
 
 count, table, nested, array = 0, {}, {"a": [collections.deque()]}, np.zeros((300, 300))[::2]
-rng, old_rng, ticket, lazy = np.random.default_rng(), random.Random(), itertools.count(), (x for x in range(9))
-log, pattern, lock, Colour = logging.getLogger("x"), re.compile("a"), threading.Lock(), enum.Enum("Colour", "red")
+rng, old_rng = np.random.default_rng(), random.Random()
+ticket, lazy = itertools.count(), (x for x in range(9))
+log, pattern, lock = logging.getLogger("x"), re.compile("a"), threading.Lock()
+Colour = enum.Enum("Colour", "red")
 
 @dataclasses.dataclass
 class Box:
@@ -72,8 +74,9 @@ CHANGES = {
     "import other": "the module other",
 }
 HARMLESS = [
-    "np.random.rand(); random.random(); np.linalg.solve(np.eye(3), np.ones(3)); array.sum(); Box(1); Colour(1)",
-    "log.info('x'); pattern.match('a'); re.match('b+', 'b'); lock.acquire(); lock.release(); decimal.Decimal(1) / 3",
+    "np.random.rand(); random.random(); np.linalg.solve(np.eye(3), np.ones(3)); array.sum()",
+    "Box(1); Colour(1); decimal.Decimal(1) / 3",
+    "log.info('x'); pattern.match('a'); re.match('b+', 'b'); lock.acquire(); lock.release()",
     "subprocess.run(['true']); tempfile.TemporaryFile().close(); t = threading.Thread(); t.start(); t.join()",
     "import wave; warnings.warn('once'); print(array[:1, :1], file=sys.stderr)",
 ]
