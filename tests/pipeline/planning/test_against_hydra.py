@@ -11,6 +11,9 @@ from collections import Counter
 
 import pytest
 from hydra import compose, initialize_config_dir
+from hydra.conf import JobConf, OverridesConf, RuntimeConf
+from hydra.core.config_store import ConfigStore
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -19,7 +22,7 @@ from pipeline.planning.catalog import Catalog
 from pipeline.planning.plan import make_plan
 from solvers import InputError
 
-LISTS = int(os.environ.get("OVERRIDE_LISTS", 150))
+LISTS = int(os.environ.get("OVERRIDE_LISTS", 300))
 SEED = int(os.environ.get("OVERRIDE_SEED", 0))
 
 SOLVER = """\
@@ -40,14 +43,14 @@ FILES = {
     "solver/step/large": "by: 9\nx: 0\n",
     "extra/wide": "# @package _global_\ngenerator: {m: 50}\nsolver: {d: {z: 6}}\n",
 }
-# Our config.yaml as far as these lists touch it. Hydra's own parts would double the time of each call.
+# Our config.yaml as far as these lists touch it.
 TINY = """\
-defaults:
-  [_self_, {generator: null}, {solver: null}, {override hydra/job_logging: null},
-   {override hydra/hydra_logging: null}, {override hydra/help: null}, {override hydra/hydra_help: null}]
+defaults: [_self_, {generator: null}, {solver: null}]
 seed: 0
 limits: {time_s: 600, memory_mb: 8192, threads: 1}
 """
+# The least of Hydra's own config that `compose` needs. The rest would take most of each call's time.
+HYDRA = {"searchpath": [], "sweeper": {}, "overrides": OverridesConf, "runtime": RuntimeConf, "job": JobConf}
 
 SCALARS = [
     "0", "1", "2", "-3", "1.0", "1e-3", "007", "1_000", "true", "inf", "text", "'1'", "'a,b'", "a\\,b", "''",
@@ -128,7 +131,11 @@ def ours(overrides, catalog):
 
 
 @pytest.mark.slow
-def test_generated_override_lists_mean_what_they_mean_in_hydra(lab):
+def test_generated_override_lists_mean_what_they_mean_in_hydra(lab, monkeypatch):
+    Plugins.instance()  # They store their configs once, as they load.
+    store = ConfigStore.instance()
+    monkeypatch.setitem(store.repo, "hydra", dict(store.repo["hydra"]))
+    store.store("config", HYDRA, group="hydra")
     for name, text in {**FILES, "tiny": TINY}.items():
         lab.write(f"drawn/{name}.yaml", text)
     catalog, rng, seen, wrong = Catalog([lab.folder / "drawn"]), random.Random(SEED), Counter(), []
