@@ -65,10 +65,14 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
 
 def _plan(options: argparse.Namespace) -> "Plan":
+    from pipeline.driver.signatures import describer, loader
     from pipeline.planning.catalog import Catalog
     from pipeline.planning.plan import make_plan
 
-    return make_plan(options.overrides, Catalog(options.config_dir), complete=not options.cfg)
+    catalog = Catalog(options.config_dir)
+    return make_plan(
+        options.overrides, catalog, describer(catalog), loader(catalog), complete=not options.cfg
+    )
 
 
 def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextIO | None) -> int:

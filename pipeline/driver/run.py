@@ -62,6 +62,7 @@ class Driver:
             self.settings.setup_time_s,
             self.settings.solutions,
             logs=self.settings.logs,
+            sense=self.settings.sense,
         )
         self._preflight = Preflight(self._workspace, self.study, self._cluster["kind"] == "inline")
         self._checked = False

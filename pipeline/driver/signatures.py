@@ -7,11 +7,14 @@ from pipeline.driver.asking import NoAnswer, ask
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.protocol import Describe
+from pipeline.sandbox.output import output_to_stderr
+from pipeline.sandbox.targets import add_roots, load_target
 from pipeline.store.runs import new_run_id
-from pipeline.tasks import Signature, Workspace
+from pipeline.tasks import Call, Signature, Workspace
 from pipeline.worker import pool
 from pipeline.worker.handle import Kind
 from solvers import InputError
+from solvers.hosting import OWN_PACKAGES
 
 IMPORT_S = 600.0  # Settings are not read yet, `setup_time_s` among them.
 
@@ -34,3 +37,17 @@ def describer(catalog: Catalog) -> Callable[..., Signature]:
         return known[target]
 
     return describe
+
+
+def loader(catalog: Catalog) -> Callable[[str, str], None]:
+    """The one exception: a module that registers OmegaConf resolvers must be where configs are resolved."""
+    finder, describe = CodeFinder(user_roots(catalog.user_folders)), describer(catalog)
+
+    def load(target: str, role: str) -> None:
+        if target.partition(".")[0] not in OWN_PACKAGES:
+            describe(target, role)  # An import that hangs or crashes does so in a sandbox.
+            add_roots(finder.roots)
+            with output_to_stderr():
+                load_target(Call(role, target, target, {}, "{}", finder.code(target, {}, role)), finder)
+
+    return load

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from pipeline.planning.axes import settings_of
 from pipeline.planning.catalog import Catalog
-from pipeline.planning.composition import Choice
+from pipeline.planning.composition import Choice, Composition
 from pipeline.planning.functions import NO_GENERATOR, NOTHING, Describe, Function
 from pipeline.planning.names import ROLES
 from pipeline.planning.overrides import Axis
@@ -34,15 +34,14 @@ class Base:
 
 def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> Base:
     """`chosen` has one value for each axis, all of config groups."""
-    composition = catalog.compose(choices_of(chosen, catalog))
+    composition = catalog.compose(_choices(chosen, catalog))
     config, names, functions = composition.config, {}, {}
     for role in ROLES:
         option, target = composition.options.get(role), select(config, f"{role}._target_")
         if option is not None or isinstance(target, str):
             names[role] = str(target if option is None else option).removesuffix(".yaml")
         if catalog.is_function(role, option):
-            gets_instance = role == "solver" and "generator" in names
-            functions[role] = Function(names[role], describe(names[role], role), gets_instance)
+            functions[role] = Function(role, names[role], describe(names[role], role), "generator" in names)
             config = assign({**config, role: functions[role].node}, role, config[role], "++")
     if "solver" in names and "generator" not in names:
         config = assign(config, "generator._target_", NOTHING, "++")
@@ -50,7 +49,12 @@ def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> B
     return Base(config, names, functions, composition.left_out - set(ROLES))
 
 
-def choices_of(chosen: Sequence[Axis], catalog: Catalog) -> list[Choice]:
+def compose_unswept(chosen: Sequence[Axis], catalog: Catalog) -> Composition:
+    """Without the groups that are swept. One that Hydra cannot do without gets its first option."""
+    return catalog.compose(_choices([axis for axis in chosen if not axis.sweeps], catalog), guess=True)
+
+
+def _choices(chosen: Sequence[Axis], catalog: Catalog) -> list[Choice]:
     choices = []
     for axis in sorted(chosen, key=lambda axis: axis.key):
         prefix, option = "" if axis.key in _LISTED and "+" in axis.prefix else axis.prefix[:1], axis.values[0]

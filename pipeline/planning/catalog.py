@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.messages import first_line, suggestion
-from pipeline.planning.composition import Choice, Composition, Guess, compose
+from pipeline.planning.composition import Choice, Composition, compose
 from pipeline.planning.names import ROLES, misread_names, names_function
 from solvers import InputError
 from solvers.hosting import INSTALL_ROOT
@@ -83,14 +83,14 @@ class Catalog:
             raise InputError(f"{path}: expected lines of key: value")
         return content
 
-    def compose(self, choices: Sequence[Choice], guess: Guess | None = None) -> Composition:
+    def compose(self, choices: Sequence[Choice], *, guess: bool = False) -> Composition:
         key = repr(choices)
         if key not in self._composed:
             for prefix, group, option in choices:
                 for name in option if isinstance(option, list) else [option]:
                     if prefix != "~" and name is not None and not self.is_function(group, name):
                         self._check(group.partition("@")[0], name)
-            composition = compose(self.folders, choices, guess)
+            composition = compose(self.folders, choices, guess=guess)
             if composition.guessed:
                 return composition
             self._composed[key] = composition

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,10 +24,9 @@ from pipeline.planning.tree import Tree
 from solvers import InputError
 
 Choice = tuple[str, str, Any]  # Hydra's prefix, a group and its option.
-Guess = Callable[[str], Any]  # An option for a group that must be chosen, and is not.
 
 _NO_SUCH_GROUP = re.compile(r"Could not (?:override|delete) '([^'=]+)")
-_UNCHOSEN = re.compile(r"(?:You must specify '|Error resolving interpolation '[^$']*\$\{)([^'}]+)")
+_UNCHOSEN = re.compile(r"You must specify '([^']+)'.*\nAvailable options:\n\t(.+)")
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,11 @@ class Composition:
     guessed: bool
 
 
-def compose(folders: Sequence[Path], choices: Sequence[Choice], guess: Guess | None = None) -> Composition:
-    """Hydra reports one missing thing at a time, so it is asked again after each that can be made up for."""
+def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool = False) -> Composition:
+    """Hydra reports one missing thing at a time, so it is asked again after each that can be made up for.
+
+    With `guess`, a group that must be chosen and is not gets its first option.
+    """
     kept = list(choices)
     search_path = f"hydra.searchpath=[{','.join(quoted(f'file://{folder}') for folder in folders[1:])}]"
     with _own_hydra(folders[0]) as store:
@@ -51,12 +53,12 @@ def compose(folders: Sequence[Path], choices: Sequence[Choice], guess: Guess | N
                 )
                 break
             except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-                absent, unchosen = _NO_SUCH_GROUP.match(str(error)), _UNCHOSEN.search(str(error))
+                absent, unchosen = _NO_SUCH_GROUP.match(str(error)), _UNCHOSEN.match(str(error))
                 groups = [group for _, group, _ in kept]
                 if absent and absent[1] in groups:
                     kept = [choice for choice in kept if choice[1] != absent[1]]
                 elif guess and unchosen and unchosen[1] not in groups:
-                    kept.append(("", unchosen[1], guess(unchosen[1])))
+                    kept.append(("", unchosen[1], unchosen[2]))
                 elif not _stand_in_for_function(error, store):
                     named = " ".join(f"{prefix}{group}={option}" for prefix, group, option in choices)
                     reason = first_line(error if str(error) else error.__cause__ or error)

@@ -8,7 +8,7 @@ from typing import Any
 
 from pipeline.messages import suggestion
 from pipeline.planning.axes import SECTIONS, stack
-from pipeline.planning.base import choices_of, split_groups
+from pipeline.planning.base import compose_unswept, split_groups
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.overrides import Axis, parse_override
 from pipeline.planning.resolver import Resolver
@@ -69,11 +69,7 @@ def hydra_style(axes: Sequence[Axis], catalog: Catalog, resolve: Resolver) -> tu
     if not catalog.user_folders:
         return [], []
     chosen, values = split_groups(axes, catalog)
-    swept = {axis.key: axis.values[0] for axis in chosen if axis.sweeps}
-    master = catalog.compose(
-        choices_of([axis for axis in chosen if not axis.sweeps], catalog),
-        guess=lambda group: swept.get(group) or min(catalog.options(group.partition("@")[0]), default=None),
-    )
+    master = compose_unswept(chosen, catalog)
     origin = next((axis.origin for axis in chosen if axis.key == "experiment"), "")
     if origin and master.config.keys() & {"blocks", "include", "solvers", "cases", "overrides"}:
         raise InputError(f"{origin}blocks do not mix with # @package _global_; a file of blocks has include")

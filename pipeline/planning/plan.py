@@ -9,7 +9,7 @@ from pipeline.planning.functions import Describe
 from pipeline.planning.grid import Grid, Template
 from pipeline.planning.overrides import Axis, parse_override
 from pipeline.planning.planner import Planner
-from pipeline.planning.resolver import Resolver
+from pipeline.planning.resolver import Load, Resolver
 from pipeline.planning.settings import RUN_KEYS, Settings, read_settings
 from pipeline.planning.tree import Tree
 from pipeline.tasks import Signature
@@ -36,18 +36,19 @@ class Plan:
 
 
 def _undescribed(target: str, role: str) -> Signature:
-    raise InputError(f"no generator is chosen, or {role} {target} has no YAML file")
+    raise InputError(f"{role} {target} has no YAML file")
 
 
 def make_plan(
     overrides: Sequence[str],
     catalog: Catalog,
     describe: Describe = _undescribed,
+    load: Load | None = None,
     *,
     defaults: Sequence[Axis] = (),
     complete: bool = True,
 ) -> Plan:
-    """`describe` is asked about plain functions only, and about a solver that has no generator.
+    """`describe` is asked only about plain functions, and `load` is called only for an unknown resolver.
 
     Without `complete`, the generator and the solver may be left out, to look at the config.
     """
@@ -59,7 +60,7 @@ def make_plan(
     given = [axis for axis in given if axis.key != "experiment"]
     experiment = read_experiment(catalog, name) if name else Experiment([Case([[]])], ["default"])
 
-    planner = Planner(catalog, describe, name, complete)
+    planner = Planner(catalog, describe, Resolver(load), name, complete)
     for case in experiment.cases:
         planner.add_case(case, [defaults, given])
     if not planner.grids:

@@ -11,7 +11,7 @@ from pipeline.planning.axes import entries, overlap, paired, settings_of, stack,
 from pipeline.planning.base import Base, make_base, split_groups
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.experiment import Case, hydra_style
-from pipeline.planning.functions import NO_GENERATOR, Describe, import_modules, needed_instance
+from pipeline.planning.functions import NO_GENERATOR, Describe
 from pipeline.planning.grid import Dimension, Grid, Template
 from pipeline.planning.names import ROLES
 from pipeline.planning.overrides import Axis
@@ -33,6 +33,7 @@ _Place = tuple[str, str, str, int]
 class Planner:
     catalog: Catalog
     describe: Describe
+    resolve: Resolver
     experiment: str | None
     complete: bool
     grids: list[Grid] = field(default_factory=list)
@@ -40,12 +41,9 @@ class Planner:
     unmet: set[str] = field(default_factory=set)  # Settings that blocks need.
 
     def __post_init__(self) -> None:
-        self.resolve = Resolver(lambda: import_modules(self._targets, self.catalog, self.describe))
-        self._targets: dict[str, str] = {}  # To their roles.
         self._used: set[_Place] = set()
         self._unused: dict[_Place, set[str]] = {}  # To the keys that it might have meant.
-        self._lacking: dict[str, str] = {}  # A role that must be chosen and is not, to the message.
-        self._has_intervals = self._has_samples = False
+        self._lacks_solver = self._has_intervals = self._has_samples = False
 
     def add_case(self, case: Case, given: Sequence[Sequence[Axis]]) -> None:
         grids: dict[str, Grid] = {}
@@ -75,15 +73,18 @@ class Planner:
         """What only all blocks together can show. A mistyped key comes first, as it may cause the rest."""
         for place, known in self._unused.items():
             origin, key = place[:2]
-            if place in self._used or re.split("[./]", key)[0] in self._lacking:
+            if place in self._used or (self._lacks_solver and key.startswith(("solver.", "solver/"))):
                 continue
             if self.catalog.is_group(key):
                 raise InputError(f"{origin}none of the chosen files has the group {key}; +{key}=... adds it")
             if key.startswith("generator.") and set(self._generators()) == {NO_GENERATOR}:
                 raise InputError(f"{origin}{key} is set, but no generator is chosen: give generator=NAME")
             raise InputError(f"{origin}unknown key {key}{suggestion(key, known)}")
-        for message in self._lacking.values():
-            raise InputError(message)
+        if self._lacks_solver:
+            raise InputError(
+                "no solver is chosen: give solver=NAME, solver=module.function or experiment=NAME"
+                " (see optsweep list)"
+            )
         if self._has_samples and not self._has_intervals:
             raise InputError("samples needs an interval to draw from, such as 'solver.x=interval(0,1)'")
 
@@ -158,24 +159,10 @@ class Planner:
     def _check_roles(self, base: Base, config: Tree) -> None:
         for role, name in base.names.items():
             if isinstance(target := select(config, f"{role}._target_"), str):
-                self._targets[target] = role
+                self.resolve.targets[target] = role
             elif self.complete:
                 raise InputError(f"{role} {name} needs a line such as _target_: my_module.my_function")
-        if not self.complete:
-            return
-        if "solver" not in base.names:
-            self._lacking["solver"] = (
-                "no solver is chosen: give solver=NAME, solver=module.function or experiment=NAME"
-                " (see optsweep list)"
-            )
-            return
-        is_alone = base.names["generator"] == NO_GENERATOR
-        if is_alone and (name := needed_instance(config["solver"], self.describe)):
-            setting = f" or solver.{name}=..." if name in config["solver"] else ""
-            self._lacking["generator"] = (
-                f"no generator is chosen, and {base.names['solver']} needs its {name}:"
-                f" give generator=NAME{setting} (see optsweep list)"
-            )
+        self._lacks_solver |= self.complete and "solver" not in base.names
 
     def _sampled(self, dimensions: list[Dimension], config: Tree) -> list[Dimension]:
         """Join the intervals into one dimension of `samples` points."""

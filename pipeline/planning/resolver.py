@@ -12,6 +12,8 @@ from pipeline.messages import first_line
 from pipeline.planning.tree import ABSENT, MISSING, Tree, is_interpolation, select
 from solvers import InputError
 
+Load = Callable[[str, str], None]  # Imports a target, of a role, into this process.
+
 _REFERENCE = re.compile(r"\$\{([A-Za-z_][\w.]*)\}")
 
 
@@ -22,9 +24,9 @@ class _NeedsOmegaConf(Exception):
 class Resolver:
     """One for a run, so that `${now:...}` and other cached resolvers give all its tasks one value."""
 
-    def __init__(self, import_modules: Callable[[], None] = lambda: None) -> None:
-        """`import_modules` runs the user's code, which may register resolvers. It is a last resort."""
-        self._import_modules = import_modules
+    def __init__(self, load: Load | None = None) -> None:
+        self._load = load
+        self.targets: dict[str, str] = {}  # To their roles. Their modules may register resolvers.
         self._cache: dict[str, Any] = {}
 
     def __call__(self, tree: Tree, keys: Sequence[str]) -> Tree:
@@ -37,7 +39,10 @@ class Resolver:
             try:
                 return self._resolve(tree, keys)
             except UnsupportedInterpolationType:
-                self._import_modules()
+                if not self._load:
+                    raise
+                for target, role in self.targets.items():
+                    self._load(target, role)
                 return self._resolve(tree, keys)
         except MissingMandatoryValue as error:
             raise InputError(f"{error.full_key} is not set; give {error.full_key}=...") from error

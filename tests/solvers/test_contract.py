@@ -98,6 +98,7 @@ def test_solvers_and_generators_import_neither_hydra_nor_dask():
         CATALOG.read(group, name)["_target_"]
         for group in ("solver", "generator")
         for name in CATALOG.options(group)
+        if name != "files"  # It is the pipeline's own.
     ]
     script = f"import pkgutil, sys; list(map(pkgutil.resolve_name, {targets})); print(*sys.modules)"
     done = subprocess.run(

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from pipeline.driver.signatures import describer, loader
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.planning.overrides import Axis
@@ -43,7 +44,7 @@ def solve_file(catalog: Catalog, family: str, path: str, overrides: Sequence[str
                 pkgutil.resolve_name(entry["detect"])(path) if "detect" in entry else entry.get("generator")
             )
             defaults.append(Axis("generator", [name]))
-        plan = make_plan(overrides, catalog, defaults=defaults)
+        plan = make_plan(overrides, catalog, describer(catalog), loader(catalog), defaults=defaults)
         if sum(grid.task_count for grid in plan.grids) > 1:
             raise InputError(
                 "optsweep solve runs one solver once; sweep with optsweep generator=... solver=..."

@@ -154,7 +154,8 @@ def test_help_version_and_list(lab):
     assert "did you mean table?" in lab.command("tabel", "study", code=2).stderr
     listed = lab.command("list", "--config-dir", "conf").stdout
     names = [path.stem for path in (ROOT / "conf").glob("*/*.yaml") if path.parent.name != "family"]
-    assert all(f"\n  {name}" in listed for name in [*names, "twin"]) and "sleep: 0.0" in listed
+    assert {*names, "twin"} <= set(listed.replace(",", " ").split()) and listed.count("\n") <= 80
+    assert "sleep: 0.0" in lab.command("list", "twin", "--config-dir", "conf").stdout
     assert "piecewise" not in lab.command("list", "location_b").stdout
 
 

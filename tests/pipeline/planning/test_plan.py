@@ -10,6 +10,7 @@ from pipeline.planning.catalog import BUILT_IN, Catalog
 from pipeline.planning.grid import TASK_KEYS
 from pipeline.planning.plan import make_plan
 from solvers import InputError
+from tests.pipeline.planning.plans import planned
 
 RICH = """\
 defaults: [toy]
@@ -18,17 +19,6 @@ label: m${generator.m}-s${seed}
 nested: {a: 1, b: [1, 2], copy: '${.a}'}
 home: ${oc.env:NO_SUCH_VARIABLE,nowhere}
 """
-
-
-def planned(lab, *overrides):
-    plan = make_plan(overrides, Catalog([lab.folder / "conf"]))
-    points = [point for grid in plan.grids for point in grid.points()]
-    assert sum(grid.task_count for grid in plan.grids) == sum(len(point.seeds) for point in points)
-    return [
-        {**point.config, "seed": seed, "name": point.template.solver}
-        for point in points
-        for seed in point.seeds
-    ]
 
 
 def canonical(configs):
