@@ -45,7 +45,7 @@ commands (each has --help):
   verify STUDY        check the stored solutions again
   export STUDY FILE   one wide Parquet or CSV file
   compact STUDY       merge small files
-  list                generators, solvers, experiments and all settings
+  list [NAME]         generators, solvers and experiments, or the settings of one
 
 overrides (Hydra's grammar; a comma list, range() or glob() sweeps):
   generator=NAME solver=NAME experiment=NAME seed=N zip=[KEY,KEY] out=FOLDER
