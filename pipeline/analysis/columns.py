@@ -43,9 +43,9 @@ def distinct(column: pl.Series) -> list[Any]:
 
 def factorised(column: pl.Series) -> tuple[list[Any], pl.Series]:
     """The distinct values, and the place of each task's among them."""
+    if not _varies(column):
+        return to_values(column.head(1)), pl.zeros(len(column), pl.UInt32, eager=True)
     unique = _unique(column)
-    if len(unique) < 2:
-        return to_values(unique), pl.zeros(len(column), pl.UInt32, eager=True)
     places = pl.int_range(len(unique), dtype=pl.UInt32, eager=True)
     return to_values(unique), _without_nan(column).to_physical().replace_strict(unique.to_physical(), places)
 
@@ -76,11 +76,7 @@ def is_text(column: pl.Series) -> bool:
 
 def varying(tasks: pl.DataFrame, names: Iterable[str]) -> list[str]:
     """The names, once each, in which the tasks differ. The others would only slow a grouping down."""
-
-    def varies(column: pl.Series) -> bool:
-        return 0 < column.null_count() < len(column) or column.min() != column.max()
-
-    return [name for name in dict.fromkeys(names) if varies(_without_nan(tasks[name]).to_physical())]
+    return [name for name in dict.fromkeys(names) if _varies(tasks[name])]
 
 
 def count_groups(tasks: pl.DataFrame, names: Iterable[str]) -> int:
@@ -91,17 +87,22 @@ def count_groups(tasks: pl.DataFrame, names: Iterable[str]) -> int:
 def groups(tasks: pl.DataFrame, names: Sequence[str]) -> list[Group]:
     """The tasks that agree in the names, in the order of their first ones."""
     if keys := _keys(tasks, names):
-        grouped = tasks.lazy().with_row_index().group_by(keys, maintain_order=True).agg("index")
-        lists = grouped.select("index").collect().to_series()
+        lists = (
+            tasks.lazy()
+            .select(keys)
+            .with_row_index()
+            .group_by(pl.exclude("index"))
+            .agg("index")
+            .collect()["index"]
+        )
         rows, sizes = lists.explode().to_numpy().astype(np.intp), lists.list.len().to_numpy().astype(np.intp)
     else:
         rows, sizes = np.arange(len(tasks)), np.array([len(tasks)] * bool(len(tasks)), np.intp)
     starts = np.cumsum(sizes) - sizes
     columns = [to_values(tasks[name].gather(rows[starts])) for name in names]
-    return [
-        Group(tuple(values), rows[start : start + size])
-        for start, size, *values in zip(starts.tolist(), sizes.tolist(), *columns, strict=True)
-    ]
+    entries = zip(starts.tolist(), sizes.tolist(), *columns, strict=True)
+    found = [Group(tuple(values), rows[start : start + size]) for start, size, *values in entries]
+    return [found[place] for place in np.argsort(rows[starts]).tolist()]
 
 
 def _keys(tasks: pl.DataFrame, names: Iterable[str]) -> list[pl.Expr]:
@@ -109,6 +110,11 @@ def _keys(tasks: pl.DataFrame, names: Iterable[str]) -> list[pl.Expr]:
         pl.col(name).fill_nan(None) if tasks[name].dtype.is_float() else pl.col(name)
         for name in varying(tasks, names)
     ]
+
+
+def _varies(column: pl.Series) -> bool:
+    column = _without_nan(column).to_physical()
+    return column.null_count() < len(column) if column.has_nulls() else column.min() != column.max()
 
 
 def _unique(column: pl.Series) -> pl.Series:

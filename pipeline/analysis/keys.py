@@ -61,6 +61,8 @@ def _differing(
     found: list[str] = []
     for stage in stages:
         if names := [name for name in stage if name in suspects]:
-            count = count_groups(kinds, keys + found)
-            found += [name for name in names if count_groups(kinds, [*keys, *found, name]) > count]
+            before = keys + found
+            counts = kinds.select(pl.struct(*before, name).n_unique().alias(name) for name in names).row(0)
+            count = count_groups(kinds, before)
+            found += [name for name, after in zip(names, counts, strict=True) if after > count]
     return found

@@ -39,8 +39,9 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
     at most       the reference is a bound
     contradicted  claims about the instance contradict each other
     """
-    ids = tasks[INSTANCE].to_numpy()
-    claims = _claims(tasks, ids)
+    ids, error = tasks[INSTANCE].to_numpy().astype(np.intp), checked_objectives(tasks)
+    claims = _claims(tasks, ids, error)
+    contradicted = np.logical_or.reduce(list(_conflicts(claims).values()))
     known = ~np.isnan(claims.optimum)
     at_most = ~known & ~claims.proved
     reference = np.where(known, claims.optimum, np.where(claims.proved, claims.objective, claims.bound))
@@ -51,7 +52,7 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         scale = np.where(absolute, 1.0, 100 / np.abs(reference))
         reference = reference[ids]
-        error = np.abs(checked_objectives(tasks) - reference)
+        np.abs(np.subtract(error, reference, out=error), out=error)
         error[error <= noise[ids]] = 0.0
         error *= scale[ids]
     columns = {
@@ -59,13 +60,14 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
         "error%": error,
         "is absolute": absolute[ids],
         "at most": at_most[ids],
-        "contradicted": np.logical_or.reduce(list(_conflicts(claims).values()))[ids],
+        "contradicted": contradicted[ids],
     }
     return tasks.hstack(pl.DataFrame(columns))
 
 
-def contradictions(tasks: pl.DataFrame, instances: list[int]) -> list[str]:
-    """A sentence on each of the first few of these contradicted instances. `tasks` are the whole study's."""
+def contradictions(tasks: pl.DataFrame) -> list[str]:
+    """A sentence on each of the first few instances, given every task of some contradicted ones."""
+    instances = tasks[INSTANCE].unique(maintain_order=True)
     sentences = [_describe(tasks.filter(pl.col(INSTANCE) == number)) for number in instances[:MAX_DESCRIBED]]
     more = len(instances) - len(sentences)
     return sentences + [f"and {counted(more, 'more instance')}"] * (more > 0)
@@ -93,11 +95,13 @@ def _bounds(tasks: pl.DataFrame) -> np.ndarray:
     return bounds
 
 
-def _claims(tasks: pl.DataFrame, ids: np.ndarray) -> _Claims:
+def _claims(tasks: pl.DataFrame, ids: np.ndarray, objectives: np.ndarray) -> _Claims:
     """`ids` number the instances from 0, so numpy can scatter to them; a group-by takes far longer."""
     count = int(ids.max(initial=-1)) + 1
 
     def best(choose: np.ufunc, values: np.ndarray, owners: np.ndarray = ids) -> np.ndarray:
+        if not len(values):
+            return np.broadcast_to(np.nan, count)
         result = np.full(count, np.nan)
         choose.at(result, owners, values)
         return result
@@ -112,13 +116,13 @@ def _claims(tasks: pl.DataFrame, ids: np.ndarray) -> _Claims:
     listed, owners = sense(tasks)[is_listed] * numbers(tasks["best_known"])[is_listed], ids[is_listed]
     proven = tasks["known is proven"].to_numpy()[is_listed]
     return _Claims(
-        objective=best(np.fmin, checked_objectives(tasks)),
+        objective=best(np.fmin, objectives),
         bound=best(np.fmax, _bounds(tasks)),
         optimum=best(np.fmin, listed[proven], owners[proven]),
         attained=best(np.fmin, listed[~proven], owners[~proven]),
         proved=some(tasks["solved"].to_numpy() & _is(tasks["status"], "optimal")),
         infeasible=some(_is(tasks["status"], "infeasible")),
-        resolution=np.nan_to_num(best(np.fmax, numbers(tasks["resolution"]))),
+        resolution=np.fmax(best(np.fmax, numbers(tasks["resolution"])), 0.0),
     )
 
 
@@ -164,9 +168,10 @@ def _half_unit(value: float, least_digits: int) -> float:
 
 def _describe(tasks: pl.DataFrame) -> str:
     """What is contradictory in the tasks of one instance."""
-    conflicts = _conflicts(_claims(tasks, np.zeros(len(tasks), int)))
+    objectives = checked_objectives(tasks)
+    conflicts = _conflicts(_claims(tasks, np.zeros(len(tasks), int), objectives))
     sentence, solver = next(text for text, found in conflicts.items() if found[0]), tasks["solver"]
-    finder = int(np.argmin(np.nan_to_num(checked_objectives(tasks), nan=np.inf)))
+    finder = int(np.argmin(np.nan_to_num(objectives, nan=np.inf)))
     bounder = int(np.argmax(np.nan_to_num(_bounds(tasks), nan=-np.inf)))
     return f"{tasks['instance'][0]}: " + sentence.format(
         objective=f"the checked objective {numbers(tasks['objective'])[finder]:.12g} of {solver[finder]}",

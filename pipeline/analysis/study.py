@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
-import pyarrow as pa
 
 from pipeline.analysis import optima as known
 from pipeline.analysis.columns import mapped, numbers
@@ -19,6 +18,7 @@ from pipeline.analysis.names import INSTANCE, stored_column
 from pipeline.analysis.outcomes import with_outcomes
 from pipeline.analysis.reference import contradictions, with_errors
 from pipeline.analysis.settings import with_settings
+from pipeline.analysis.stored import Stored, to_frame
 from pipeline.store.read import open_study, read_results
 from solvers import InputError
 
@@ -42,9 +42,10 @@ class Study:
 
     def contradictions(self, part: pl.DataFrame | None = None) -> list[str]:
         """A sentence on each of the first contradicted instances, of all or of those in `part`."""
-        part = self.tasks if part is None else part
-        instances = part[INSTANCE].filter(part["contradicted"]).unique()
-        return contradictions(self.tasks, instances.sort().to_list())
+        tasks = self.tasks.filter("contradicted")
+        if part is not None and len(tasks):
+            tasks = tasks.filter(pl.col(INSTANCE).is_in(part[INSTANCE].implode()))
+        return contradictions(tasks)
 
 
 def load_study(
@@ -66,9 +67,7 @@ def load_study(
     return Study(path, tasks, notes + more_notes)
 
 
-def read_tasks(
-    study: Path, names: Sequence[str]
-) -> tuple[dict[str, pa.ChunkedArray], list[known.Optimum], list[str]]:
+def read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[known.Optimum], list[str]]:
     """A study's stored columns, its known optima, and notes on what could not be read.
 
     Labels are the dearest column, so they are read only if they are asked for or are those of files.
@@ -86,36 +85,19 @@ def read_tasks(
 
 
 def analyse(
-    studies: Sequence[dict[str, pa.ChunkedArray]],
+    studies: Sequence[Stored],
     names: Collection[str],
     optima: Iterable[known.Optimum],
     figures: Collection[str] = (),
 ) -> tuple[pl.DataFrame, list[str]]:
     """The frame of the studies' tasks, with notes. It empties `studies`, so that no column is held twice."""
-
-    def take(name: str) -> pa.ChunkedArray:
-        parts = [stored.pop(name) for stored in studies]
-        return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
-
-    # Whole numbers from 0 are far cheaper to group by than the ids.
-    ids = take("instance_id").dictionary_encode("encode").combine_chunks()
-    columns = [pl.Series(INSTANCE, ids.indices)]
-    if "instance_id" in names:
-        columns.append(pl.Series("instance_id", ids.dictionary_decode()))
-    del ids
-    tasks = pl.DataFrame(columns + [_series(name, take(name)) for name in list(studies[0])])
+    tasks = to_frame(studies, keep_ids="instance_id" in names)
     tasks = with_outcomes(with_settings(tasks, [*_ALWAYS, *names], figures))
     tasks = _with_early_failures_placed(_with_sources(tasks))
     if "matrix_mb" in names:
         tasks = tasks.with_columns(matrix_mb=pl.col("m").cast(pl.Float64) * pl.col("n") * (8 / 2**20))
     tasks, notes = known.with_best_known(tasks, known.merged(optima))
     return with_errors(tasks), notes
-
-
-def _series(name: str, column: pa.ChunkedArray) -> pl.Series:
-    if pa.types.is_timestamp(column.type):
-        column = column.cast(pa.string())
-    return pl.Series(name, column).rechunk()
 
 
 def _with_sources(tasks: pl.DataFrame) -> pl.DataFrame:

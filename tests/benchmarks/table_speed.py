@@ -1,13 +1,15 @@
-"""`optsweep table` on a large study against a DuckDB group-by over the same files, each as a whole command.
+"""`optsweep table --stat median` on large studies against a DuckDB group-by, each as a whole command.
 
-    python -m tests.benchmarks.table_speed [--rows 1000000] [--files 10] [--study FOLDER]
+    python -m tests.benchmarks.table_speed [--rows 1000000] [--growth 10] [--keep FOLDER]
 
-The target is three times DuckDB's time plus a second, in under 2 GB. Exit 1 if the default table misses it.
+The targets: at most three times DuckDB's wall time on `--rows` rows; and on `--growth` times as many, a time
+that grows no faster than the rows, in under 3 GB. Exit 1 if one is missed. `--growth 1` skips the second.
 """
 
 import argparse
 import multiprocessing
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -16,18 +18,30 @@ from pathlib import Path
 
 from tests.support import COMMAND
 
-REPEATS = 5
+ROWS_A_FILE = 100_000
+MAX_RATIO = 3
+MAX_MEGABYTES = 3000
 QUERY = """
-    select m, n, solver, count(*), sum(verified::int), avg(iterations), avg(time_s), avg(gap_pct)
+    select m, n, solver, count(*), sum(verified::int), median(iterations), median(time_s), median(objective)
     from read_parquet(?) group by all order by all
 """
 DUCKDB = f"import duckdb, sys; print(duckdb.execute({QUERY!r}, [sys.argv[1]]).fetchall())"
 
 
-def build(study, rows, files):
+def write(study, rows):
     from tests.pipeline.analysis.studies import write_large_study
 
-    write_large_study(study, rows, files)
+    write_large_study(study, rows, max(1, rows // ROWS_A_FILE))
+
+
+def made(folder, rows):
+    study = Path(folder, str(rows))
+    if not study.exists():
+        # A child's peak memory starts from its parent's, so this process must stay small.
+        writer = multiprocessing.Process(target=write, args=(study, rows))
+        writer.start()
+        writer.join()
+    return study
 
 
 def measure(command):
@@ -38,46 +52,44 @@ def measure(command):
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise SystemExit(f"{command} ended with {process.returncode}")
-    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
-def race(study):
-    table = [COMMAND, "table", str(study)]
+def race(study, repeats):
+    """The median figures of DuckDB and of the table."""
     commands = {
         "DuckDB group-by": [sys.executable, "-c", DUCKDB, str(study / "results" / "*.parquet")],
-        "optsweep table": table,
-        "  --stat median": [*table, "--stat", "median"],
-        "  --columns metrics.nodes": [*table, "--columns", "metrics.nodes"],
+        "optsweep table": [COMMAND, "table", str(study), "--stat", "median"],
     }
-    # Interleaved, so that a busy moment falls on all alike.
-    runs = [[measure(command) for command in commands.values()] for _ in range(REPEATS)]
-    medians = [
-        [sorted(figures)[REPEATS // 2] for figures in zip(*own, strict=True)]
-        for own in zip(*runs, strict=True)
-    ]
-    print(f"{'median of ' + str(REPEATS):26}{'wall s':>8}{'CPU s':>8}{'peak MB':>9}")
+    # Interleaved, so that a busy moment falls on both alike.
+    runs = [[measure(command) for command in commands.values()] for _ in range(repeats)]
+    medians = [list(map(statistics.median, zip(*own, strict=True))) for own in zip(*runs, strict=True)]
+    print(f"{f'{int(study.name):,} rows, median of {repeats}':32}{'wall s':>8}{'CPU s':>8}{'peak MB':>9}")
     for name, (wall, cpu, megabytes) in zip(commands, medians, strict=True):
-        print(f"{name:26}{wall:8.2f}{cpu:8.2f}{megabytes:9.0f}")
-    allowed = 3 * medians[0][0] + 1
-    met = medians[1][0] <= allowed and medians[1][2] < 2000
-    print(f"target: {allowed:.2f} s and 2000 MB: {'met' if met else 'MISSED'}")
-    return met
+        print(f"{name:32}{wall:8.2f}{cpu:8.2f}{megabytes:9.0f}")
+    return medians
+
+
+def within(what, figure, target):
+    print(f"{what}: {figure:,.1f}, target {target:,}: {'met' if figure <= target else 'MISSED'}")
+    return figure <= target
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--files", type=int, default=10)
-    parser.add_argument("--study", type=Path, help="a study to read; made there if it is absent")
+    parser.add_argument("--growth", type=int, default=10)
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the studies for the next time")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        study = arguments.study or Path(scratch, "study")
-        if not study.exists():
-            # A child's peak memory starts from its parent's, so this process must stay small.
-            builder = multiprocessing.Process(target=build, args=(study, arguments.rows, arguments.files))
-            builder.start()
-            builder.join()
-        return 0 if race(study) else 1
+        folder = arguments.keep or scratch
+        peer, ours = race(made(folder, arguments.rows), 5)
+        met = [within("wall time over DuckDB's", ours[0] / peer[0], MAX_RATIO)]
+        if arguments.growth > 1:
+            _, large = race(made(folder, arguments.rows * arguments.growth), 3)
+            met.append(within("wall time over the smaller study's", large[0] / ours[0], arguments.growth))
+            met.append(within("peak MB", large[2], MAX_MEGABYTES))
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

@@ -71,13 +71,13 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
 def _telling_instances(tasks: pl.DataFrame) -> list[int]:
     """Those on which the most solvers show progress, then with the most points; no two of one setting."""
     kind = ["generator", "generator_params"]
-    instances = tasks.group_by(INSTANCE).agg(
+    instances = tasks.group_by(INSTANCE, maintain_order=True).agg(
         pl.col(kind).last(),
         solvers=(LENGTH > 1).sum(),
         points=LENGTH.log1p().sum(),  # Logarithms, so that no solver decides alone.
     )
     ranked = instances.filter(pl.col("solvers") > 0).sort(
-        "solvers", "points", INSTANCE, descending=[True, True, False]
+        "solvers", "points", descending=True, maintain_order=True
     )
     return ranked.unique(kind, keep="first", maintain_order=True)[INSTANCE].head(MAX_INSTANCES).to_list()
 
