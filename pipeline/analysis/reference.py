@@ -51,12 +51,15 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
     noise = claims.resolution + ROUNDING * np.abs(reference) + _rounding(claims.optimum, PRINTED_DIGITS)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         scale = np.where(absolute, 1.0, 100 / np.abs(reference))
+        del claims
         reference = reference[ids]
         np.abs(np.subtract(error, reference, out=error), out=error)
         error[error <= noise[ids]] = 0.0
         error *= scale[ids]
+    reference *= sense(tasks)
+    reference += 0.0  # Never -0.0.
     columns = {
-        "reference": reference * sense(tasks) + 0.0,
+        "reference": reference,
         "error%": error,
         "is absolute": absolute[ids],
         "at most": at_most[ids],

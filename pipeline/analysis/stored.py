@@ -33,19 +33,33 @@ def to_frame(studies: Sequence[Stored], keep_ids: bool) -> pl.DataFrame:
 def _series(column: pa.ChunkedArray) -> pl.Series:
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.string())
-    if _is_constant(column):
-        return pl.Series(column[:1]).new_from_index(0, len(column))
-    return pl.Series(column)
+    if len(column) > 1 and _is_constant(column):
+        value = _series(column[:1])
+        if value.dtype == pl.Categorical:  # One byte a row will do.
+            value = value.cast(pl.String).cast(pl.Categorical(pl.Categories.random(physical=pl.UInt8)))
+        return value.new_from_index(0, len(column))
+    # Given a stream, Polars neither copies the column first nor imports all of Arrow's functions.
+    return pl.DataFrame(pa.Table.from_arrays([column], ["column"]).to_reader()).to_series()
 
 
 def _is_constant(column: pa.ChunkedArray) -> bool:
     """Whether that shows without a look at each row."""
     if column.null_count or not pa.types.is_dictionary(column.type):
-        return column.null_count == len(column) > 0
+        return column.null_count == len(column)
     words = [chunk.dictionary for chunk in column.chunks if len(chunk)]
-    return bool(words) and len(words[0]) == 1 and all(map(words[0].equals, words))
+    return len(words[0]) == 1 and all(map(words[0].equals, words))
 
 
 def _numbered(hashes: pl.Series) -> pl.Series:
-    """Of a million instances, two share a hash of 64 bits once in 37 million studies."""
-    return pl.Series(np.unique(hashes.to_numpy(), return_inverse=True)[1], dtype=pl.UInt32)
+    """Numbers from 0, in the order of first rows.
+
+    Of a million instances, two share a hash of 64 bits once in 37 million studies.
+    """
+    starts = hashes.ne_missing(hashes.shift())  # An instance's tasks tend to be stored together.
+    distinct, places = np.unique(hashes.filter(starts).to_numpy(), return_inverse=True)
+    firsts = np.full(len(distinct), len(places))
+    np.minimum.at(firsts, places, np.arange(len(places)))
+    is_first = np.zeros(len(places), bool)
+    is_first[firsts] = True
+    numbers = (np.cumsum(is_first, dtype=np.uint32) - 1)[firsts][places]
+    return pl.Series(numbers).gather(starts.cum_sum() - 1)

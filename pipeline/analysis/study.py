@@ -105,11 +105,7 @@ def _with_sources(tasks: pl.DataFrame) -> pl.DataFrame:
     source = pl.col("generator")
     if tasks["file_sha256"].count():
         from_file = pl.col("file_sha256").is_not_null()
-        source = (
-            pl.when(from_file)
-            .then(pl.when(from_file).then("instance").cast(pl.Categorical))
-            .otherwise(source)
-        )
+        source = pl.when(from_file).then("instance").otherwise(source.cast(pl.String)).cast(pl.Categorical)
     folder = mapped(tasks["file"], lambda file: file and posixpath.basename(posixpath.dirname(file)))
     return tasks.with_columns(source=source, folder=folder)
 

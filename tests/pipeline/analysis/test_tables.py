@@ -267,7 +267,7 @@ def test_publish_renews_the_tables_of_a_study_without_digests(tmp_path):
     assert "second" in (tmp_path / "tables" / "default.txt").read_text()
 
 
-@pytest.mark.parametrize("name", ["a[1]", "*", "x%20y", "solver=b"])
+@pytest.mark.parametrize("name", ["run-12:30", "s3:b", "a[1]", "*", "x%20y", "solver=b"])
 def test_any_folder_name_is_only_a_name(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     for decoy in ("a1", "x y"):
