@@ -142,7 +142,7 @@ class Handle:
                 report.rows.append(payload)
             else:
                 report.replies[kind] = payload
-        report.phase = phase if phase.position == len(report.rows) else None
+        report.phase = phase if phase.doing and phase.position == len(report.rows) else None
         if spoiled := report.replies.get(SPOILED):
             del report.rows[spoiled.sound_rows :]
             self.lessons, report.phase = spoiled.lessons, None
