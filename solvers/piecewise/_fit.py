@@ -97,8 +97,8 @@ class FitProblem:
             "intercept": intercept,
             "coefficients": dict(zip(names, slopes, strict=True)),
         }
-        if dependent := np.flatnonzero(~self._frame.transform[1:].any(axis=1)).tolist():
-            described["dependent_columns"] = [names[j] for j in dependent]
+        if dependent := self._dependent_columns():
+            described["dependent_columns"] = dependent
         return described
 
     def to_json(self) -> dict[str, Any]:
@@ -107,6 +107,10 @@ class FitProblem:
     @property
     def _order(self) -> float:
         return 1 if self.norm == "l1" else math.inf
+
+    def _dependent_columns(self) -> list[str]:
+        kept = self._frame.transform[1:].any(axis=1)
+        return [name for name, is_kept in zip(self.names or (), kept, strict=True) if not is_kept]
 
     def _size(self, residuals: np.ndarray) -> float:
         return float(np.linalg.norm(residuals, self._order))

@@ -6,6 +6,9 @@ reference fit plus W z, and its residuals are e - W z. A minimiser is no worse t
 
     linf:  |z|_2 <= 2 max|e| / s
     l1:    |z|_2 <= 2 mean|e| max_i |W_i|_2 / s^2,   because |W z|_2^2 <= |W z|_1 |W z|_inf.
+
+A column that the others explain to 15 digits is left out of W. Unless they explain it exactly, what remains
+of it can improve the fit, with huge coefficients, and the box proves nothing about the user's problem.
 """
 
 import math
@@ -14,11 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.piecewise._check import EPSILON, residuals
+from solvers.piecewise._rank import has_rank_above
 
 # A column is dependent if earlier ones explain it to this share of the terms involved: 15 printed digits.
 DEPENDENT = 16 * EPSILON
-# If W is less accurate than this, a dependent column cannot be told from one that is merely close to it.
-TRUSTED_ERROR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Frame:
     reference: np.ndarray  # Coefficients in the user's units, the intercept first.
     residuals: np.ndarray  # e
     radius: float
-    proved: bool  # False where rounding is too large for the argument above.
+    proved: bool  # False where the argument above fails, by rounding or for a column left out.
 
 
 def build_frame(data: np.ndarray, response: np.ndarray, order: float) -> Frame:
@@ -48,7 +50,9 @@ def build_frame(data: np.ndarray, response: np.ndarray, order: float) -> Frame:
     rank = basis.shape[1]
     least_square = np.linalg.eigvalsh(basis.T @ basis / m)[0] - m * rank * EPSILON
     least = math.sqrt(max(least_square, 0.0)) - error
-    proved = least >= 0.5 and (rank == len(transform) or error <= TRUSTED_ERROR)
+    proved = least >= 0.5 and not (
+        rank < len(transform) and has_rank_above(np.column_stack([np.ones(m), data]), rank)
+    )
     least = max(least, 0.5)
     if order == 1:
         longest = math.sqrt(np.einsum("ij,ij->i", basis, basis).max()) + error

@@ -114,7 +114,7 @@ class Record:
         gap = answer.objective - answer.bound
         proved = gap <= max(self.tolerance * abs(answer.objective), floor)
         if reason in ("", STALLED):
-            reason = "the columns are nearly dependent" if self._is_fit and self.closed else STALLED
+            reason = self._dependence() if self._is_fit and self.closed else STALLED
             reason += " (a narrower box would help)" * bool(self._is_wide)
         bound = min(answer.bound, answer.objective)
         self.budget.record(objective=answer.objective, bound=bound)
@@ -131,6 +131,12 @@ class Record:
             abs_tolerance=floor,
         )
 
+    def _dependence(self) -> str:
+        fit, reason = self.forms.problem, "the columns are nearly dependent"
+        if not fit._frame.proved and (names := fit._dependent_columns()):
+            return f"{reason}, and no bound holds for those left out ({', '.join(names)})"
+        return reason
+
     def _negligible(self) -> float:
         """The absolute gap that counts as none. It scales with the data, and not with the box's width."""
         return max(self.forms.problem.resolution, self._noise)
@@ -138,4 +144,5 @@ class Record:
     def _trace(self) -> None:
         if self.gap < self._traced_gap / 2:
             self._traced_gap = max(self.gap, 0.0) or -math.inf
-            self.budget.record(objective=self.objective, bound=self.objective - self.gap)
+            holds = not self._is_fit or self.forms.problem._frame.proved
+            self.budget.record(objective=self.objective, bound=self.objective - self.gap if holds else 0.0)

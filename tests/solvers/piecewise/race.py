@@ -5,11 +5,13 @@ The reference is brute force: every vertex of an instance with small whole numbe
 
 import itertools
 import sys
+from fractions import Fraction
 
 import numpy as np
 
 from solvers import Status, check
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, highs, projective, simplex
+from tests.solvers import awkward
 
 SCALES = (1.0, 1.0, 1e-9, 1e9)
 
@@ -68,7 +70,7 @@ def instance(seed):
     units = 2.0 ** rng.integers(-20, 21, n) if rng.random() < 0.3 else np.ones(n)
     kind = ("matrix", "matrix", "oracle", "linf", "l1")[seed % 5]
     if kind in ("linf", "l1"):
-        data = (a + rng.choice([0, 2000])) * units * rng.choice([1.0, scale])
+        data = (a + rng.choice([0, 2000])) * units * rng.choice([1.0, 2 ** np.log2(scale).round()])
         return FitProblem(data, b * scale, kind), brute_force_fit(a, b, kind) * scale, scale
     lower = rng.integers(-5, 3, n).astype(float)
     upper = lower + rng.integers(0, 9, n)
@@ -103,7 +105,75 @@ def race(seeds):
             assert max(verdict.certified_bound, result.bound) <= optimum + 1e-12 * abs(optimum) + noise, label
 
 
+def null_vector(rows):
+    """Weights that cancel the rows, in fractions, or None if the rows are independent."""
+    done = []
+    for row, weights in zip(rows, np.eye(len(rows), dtype=int).astype(object), strict=True):
+        for pivot, other, other_weights in done:
+            factor = row[pivot] / other[pivot]
+            row, weights = row - factor * other, weights - factor * other_weights
+        if not row.any():
+            return weights
+        done.append((np.flatnonzero(row)[0], row, weights))
+    return None
+
+
+def exact_fit(data, response, norm):
+    """In linf, the best bound of a few dependent rows. In l1, the best fit through independent rows."""
+    exact = np.frompyfunc(Fraction, 1, 1)
+    design, response = exact(np.column_stack([np.ones(len(data)), data])), exact(response)
+    m, n = design.shape
+    subsets = [list(rows) for size in range(1, n + 2) for rows in itertools.combinations(range(m), size)]
+    if norm == "linf":
+        circuits = ((rows, u) for rows in subsets if (u := null_vector(design[rows])) is not None)
+        return max((abs(u @ response[rows]) / np.abs(u).sum() for rows, u in circuits), default=0)
+    free = [rows for rows in subsets if null_vector(design[rows]) is None]
+    return min(
+        sum(abs(null_vector(design[[*rows, i]]) @ response[[*rows, i]]) for i in range(m))
+        for rows in free
+        if len(rows) == len(free[-1])
+    )
+
+
+def timestamp_fit(rng, norm):
+    """Unix time beside a column that it nearly explains: its square, another unit, or a later time."""
+    m = rng.integers(3, 7)
+    start, step = rng.choice([1.7e9, 1.7e12, 2024.0]), rng.choice([1, 16, 128, 3600, 86400])
+    time = start + step * rng.choice(12, m, replace=False)
+    beside = (time**2, time / 86400, time * 1000, time + rng.integers(0, 3, m), rng.integers(0, 9, m))
+    data = np.column_stack([time, beside[rng.integers(len(beside))]])[:, : rng.choice([1, 2, 2, 2])]
+    response = rng.integers(0, 9, m) / rng.choice([1, 100]) + rng.choice([0, 0, 1e6])
+    return FitProblem(data, response, norm), exact_fit(data, response, norm)
+
+
+def awkward_forms(rng, kind):
+    """One variable, so that the optimum is at an end of the box or where two forms cross."""
+    m = rng.integers(2, 7)
+    a, b = (awkward.floats(awkward.costs(rng, kind, m)) for _ in "ab")
+    a = (a if rng.random() < 0.5 else rng.integers(0, 9, m)) * rng.choice([-1.0, 1.0], m)
+    forms = [(Fraction(slope), Fraction(level)) for slope, level in zip(a, b, strict=True)]
+    crossings = [(b1 - b2) / (a1 - a2) for (a1, b1), (a2, b2) in itertools.combinations(forms, 2) if a1 != a2]
+    optimum = min(
+        max(level - slope * x for slope, level in forms) for x in (-5, 5, *crossings) if abs(x) <= 5
+    )
+    return PiecewiseProblem(a[:, None], b, -5, 5), optimum
+
+
+def race_awkward(seeds):
+    """Return how many answers were proved."""
+    proved = 0
+    for seed in seeds:
+        rng, kind = np.random.default_rng(seed), (*awkward.COSTS, "linf", "l1", "linf", "l1")[seed % 9]
+        problem, optimum = (awkward_forms if kind in awkward.COSTS else timestamp_fit)(rng, kind)
+        for module, options in entrants(seed, problem):
+            result, where = module.solve(problem, **options), f"seed {seed}, {module.__name__} {options}"
+            verdict = awkward.assert_true(problem, result, optimum, where, error=1e-12, must_prove=False)
+            proved += verdict.status is Status.OPTIMAL
+    return proved
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1])
     race(range(count))
     print(f"{count} instances agree with brute force")
+    print(f"and {count} awkward ones, with {race_awkward(range(count))} of {3 * count} answers proved")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from solvers import Status, check
+from solvers import Budget, Status, check
 from solvers.piecewise import FitProblem, highs, simplex
 from tests.solvers.piecewise.test_solvers import every_solver, proved
 
@@ -36,13 +36,30 @@ def test_no_unit_is_clipped(solver, norm):
 @every_solver
 @both_norms
 def test_dependent_columns_are_named_and_cost_nothing(solver, norm):
-    extra = [np.full(60, 0.1), DATA[:, 0] / 3 + DATA[:, 1] + 273.15, np.zeros(60)]
+    extra = [np.full(60, 0.1), DATA[:, 0] / -4, np.zeros(60)]
     problem = FitProblem(np.column_stack([DATA, *extra]), RESPONSE, norm, list("abcdef"))
     result = solver.solve(problem)
     assert proved(problem, result) == pytest.approx(by_linprog(DATA, RESPONSE, norm)[0], rel=2e-6)
     described = problem.describe(result.solution)
     assert described["dependent_columns"] == list("def")
     assert [described["coefficients"][name] for name in "def"] == [0, 0, 0]
+
+
+@every_solver
+@both_norms
+def test_a_column_that_is_dependent_but_for_rounding_leaves_no_bound(solver, norm):
+    problem = FitProblem(np.column_stack([DATA, DATA[:, 0] / 3 + 273.15]), RESPONSE, norm, list("abcd"))
+    verdict = check(problem, solver.solve(problem, budget=(budget := Budget())))
+    assert (verdict.status, verdict.bound) == (Status.FEASIBLE, 0) and "left out (d)" in verdict.message
+    assert verdict.objective == pytest.approx(by_linprog(DATA, RESPONSE, norm)[0], rel=2e-6)
+    assert not any(bound for _, _, bound in budget.trace)
+
+
+@both_norms
+def test_a_full_set_of_dummies_is_proved(norm):
+    dummies = np.eye(30)[np.arange(3000) // 100]
+    problem = FitProblem(dummies, np.arange(3000) % 2, norm)
+    assert proved(problem, simplex.solve(problem)) == pytest.approx(1500 if norm == "l1" else 0.5)
 
 
 @both_norms

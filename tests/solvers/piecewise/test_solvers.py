@@ -6,7 +6,7 @@ from generators.piecewise import altman, nonsmooth
 from generators.piecewise.random import generate
 from solvers import Budget, InputError, Status, check
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, highs, projective, simplex
-from tests.solvers.piecewise.race import race
+from tests.solvers.piecewise.race import race, race_awkward
 
 every_solver = pytest.mark.parametrize("solver", [simplex, projective, highs], ids=lambda m: m.__name__[18:])
 
@@ -146,3 +146,7 @@ def test_an_oracle_that_does_not_give_the_highest_form_is_caught():
     problem = OracleProblem(lambda x: int(x[0] > 4), lambda key: forms[key[0]], [2], [0], [5])
     with pytest.raises(InputError, match="contradicts itself"):
         simplex.solve(problem)
+
+
+def test_a_slice_of_the_awkward_race():
+    assert race_awkward(range(63)) >= 2 * 63
