@@ -3,8 +3,9 @@
     minimise or maximise  cost . x + offset
     subject to            row_lower <= matrix @ x <= row_upper,  lower <= x <= upper
 
-HiGHS's tolerances are absolute, so the objective is scaled here and every figure is scaled back.
-Rows and variables are passed as they are: scaling them is the caller's job.
+HiGHS's tolerances are absolute, so the objective is scaled here and every figure is scaled back. Beside the
+largest cost it cannot see small ones, so a bound far below that cost is lowered by what it may have missed.
+Rows and variables are passed as they are: making them about 1 in size is the caller's job.
 """
 
 import math
@@ -19,9 +20,18 @@ from scipy import sparse
 
 from solvers._budget import Budget, finite
 from solvers._contract import Sense, Status
+from solvers._grain import grain
 
 _Model = highspy.HighsModelStatus
 _LIMITS = (_Model.kTimeLimit, _Model.kIterationLimit, _Model.kSolutionLimit, _Model.kInterrupt)
+
+# HiGHS tells apart whole costs up to this size. Others are scaled to have their largest near 2^16.
+LARGEST_WHOLE, SCALED_BITS = 2**20, 16
+# A bound that is this many times below the largest cost may be wrong by BLUR, in scaled units.
+WIDEST_RANGE, BLUR = 1e3, 1e-4
+# HiGHS fails on costs below this share of the largest, so they count as 0.
+NEGLIGIBLE = 1e-13
+BEYOND_RANGE = "the range of the data is beyond what HiGHS's tolerances can prove"
 
 
 @dataclass(frozen=True)
@@ -47,7 +57,7 @@ class Model:
     """A programme held in HiGHS. `solve` after `add_rows` starts from the last basis.
 
     `matrix` is dense, scipy-sparse or None for no rows. Bounds and `integer` are arrays or scalars.
-    `gap` is the relative gap at which a MILP stops, and `options` are HiGHS's own. The attribute `highs`
+    A MILP stops at the relative `gap` or at `abs_gap`, and `options` are HiGHS's own. The attribute `highs`
     is the `highspy.Highs` object, whose objective is the caller's times the attribute `scale`.
     """
 
@@ -65,14 +75,16 @@ class Model:
         sense: Sense = Sense.MIN,
         offset: float = 0.0,
         gap: float = 1e-9,
+        abs_gap: float = 0.0,
         options: Mapping[str, Any] | None = None,
     ) -> None:
         cost = np.asarray(cost, dtype=np.float64)
         integrality = _filled(integer, cost.size, np.int32)
-        self.scale = objective_scale(cost)
+        self._cost, self._offset, self._abs_gap = cost, offset, abs_gap
+        self._sign = 1.0 if sense == Sense.MIN else -1.0
         self.highs: Any = highspy.Highs()
         self._budget, self._is_mip = budget, bool(integrality.any())
-        defaults = {"output_flag": False, "threads": budget.threads, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
+        defaults = {"output_flag": False, "threads": budget.threads, "mip_rel_gap": gap}
         for name, value in {**defaults, **(options or {})}.items():
             _require(self.highs.setOptionValue(name, value), f"the option {name}={value!r}")
 
@@ -81,12 +93,24 @@ class Model:
         direction = highspy.ObjSense.kMinimize if sense == Sense.MIN else highspy.ObjSense.kMaximize
         status = self.highs.passModel(
             *(cost.size, count, rows.nnz, int(highspy.MatrixFormat.kRowwise), int(direction)),
-            *(offset * self.scale, cost * self.scale, _filled(lower, cost.size), _filled(upper, cost.size)),
+            *(0.0, np.zeros(cost.size), _filled(lower, cost.size), _filled(upper, cost.size)),
             *(_filled(row_lower, count), _filled(row_upper, count), *_triplet(rows), integrality),
         )
         _require(status, "the model")
+        self.cap_costs(math.inf)
+
+    def cap_costs(self, most: float) -> None:
+        """Lower the costs above `most` to it, which keeps a minimum's bound valid and brings out the rest."""
+        cost = np.minimum(self._cost, most)
+        self.largest_cost = float(np.abs(cost).max(initial=0.0))
+        self.scale, scaled, self._blur = _scaled(cost, self.largest_cost)
+        columns = np.arange(cost.size, dtype=np.int32)
+        _require(self.highs.changeColsCost(cost.size, columns, scaled), "the costs")
+        self.highs.changeObjectiveOffset(self._offset * self.scale)
+        self.highs.setOptionValue("mip_abs_gap", self._abs_gap * self.scale)
 
     def add_rows(self, matrix: Any, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> None:
+        """The matrix may leave out the last columns."""
         rows = _by_rows(matrix)
         count = rows.shape[0]
         sides = _filled(lower, count), _filled(upper, count)
@@ -112,6 +136,8 @@ class Model:
         bound = objective if solved else None
         if self._is_mip and (solved or state in _LIMITS) and info.valid:
             bound = finite(info.mip_dual_bound / self.scale)
+        if bound is not None and WIDEST_RANGE * abs(bound - self._offset) < self.largest_cost:
+            bound -= self._sign * self._blur
         counts = info.simplex_iteration_count, info.ipm_iteration_count, info.crossover_iteration_count
         return Outcome(
             status=_status(state, has_point),
@@ -126,18 +152,13 @@ class Model:
         )
 
 
-def objective_scale(cost: np.ndarray) -> float:
-    """A power of two (so scaling is exact) that puts the typical cost well above HiGHS's tolerances.
-
-    The median decides, so that a few huge penalties do not push the other costs into the noise.
-    """
-    sizes = np.abs(cost[cost != 0])
-    if not sizes.size:
-        return 1.0
-    typical = float(np.median(sizes))
-    exponent = 0 if 1 <= typical <= 1e6 else 10 - math.frexp(typical)[1]
-    # HiGHS takes a cost of 1e20 for infinite.
-    return math.ldexp(1.0, min(exponent, 60 - math.frexp(sizes.max())[1], 1000))
+def _scaled(cost: np.ndarray, largest: float) -> tuple[float, np.ndarray, float]:
+    """The factor, the costs that HiGHS gets, and what it may overlook of them in the caller's units."""
+    unit = grain(cost) if largest else 1.0
+    if largest <= LARGEST_WHOLE * unit:
+        return 1 / unit, np.rint(cost / unit), 0.0
+    scale = math.ldexp(1.0, min(SCALED_BITS - math.frexp(largest)[1], 1000))
+    return scale, np.where(np.abs(cost) < NEGLIGIBLE * largest, 0.0, cost * scale), BLUR / scale
 
 
 def _status(state: Any, has_point: bool) -> Status:

@@ -189,9 +189,10 @@ def complete(opening: np.ndarray, service: np.ndarray, is_open: np.ndarray, assi
         is_open[choice] = True
     for i in range(m):
         is_open[i] = False
-    cost = 0.0
+    cost = lost = 0.0  # Kahan's sum: as a bound, the cost may not pass the checker's by more than rounding.
     for j in range(n):
         i = assignment[j]
-        cost += service[i, j] + (0.0 if is_open[i] else opening[i])
+        term = service[i, j] + (0.0 if is_open[i] else opening[i]) - lost
+        cost, lost = cost + term, ((cost + term) - cost) - term
         is_open[i] = True
     return cost

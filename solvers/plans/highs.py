@@ -3,13 +3,14 @@
 import numpy as np
 
 from solvers._budget import Budget
-from solvers._contract import Result
+from solvers._contract import Result, Status
 from solvers._options import Fraction, checked
 from solvers.plans import CapacitatedProblem, KnapsackProblem, RedundancyProblem, TourProblem
-from solvers.plans.capacitated import peer as capacitated
-from solvers.plans.knapsack import peer as knapsack
-from solvers.plans.redundancy import peer as redundancy
-from solvers.plans.tour import peer as tour
+from solvers.plans._peer import run
+from solvers.plans.capacitated.peer import SitesProgramme
+from solvers.plans.knapsack.peer import KnapsackProgramme
+from solvers.plans.redundancy.peer import RedundancyProgramme
+from solvers.plans.tour.peer import TourProgramme
 
 __all__ = ["solve", "warm_up"]
 
@@ -24,13 +25,17 @@ def solve(
     """Solve to the relative gap `tolerance`."""
     budget = budget or Budget()
     if isinstance(problem, TourProblem):
-        return tour.solve(problem, budget, tolerance)
+        if problem.m == 1:
+            return Result(
+                status=Status.OPTIMAL, solution={"tour": [0]}, objective=0.0, bound=0.0, iterations=0
+            )
+        return run(TourProgramme(problem, budget, tolerance), tolerance)
     if isinstance(problem, CapacitatedProblem):
-        return capacitated.solve(problem, budget, tolerance)
+        return run(SitesProgramme(problem, budget, tolerance), tolerance)
     if isinstance(problem, RedundancyProblem):
-        return redundancy.solve(problem, budget, tolerance)
-    return knapsack.solve(problem, budget, tolerance)
+        return run(RedundancyProgramme(problem, budget, tolerance), tolerance)
+    return run(KnapsackProgramme(problem, budget, tolerance), tolerance)
 
 
 def warm_up() -> None:
-    solve(KnapsackProblem(np.arange(1.0, 4.0), np.ones((1, 3)), np.array([2.0])))
+    solve(CapacitatedProblem(np.ones(2), np.ones(2), np.ones(1), np.array([[1.0], [2.0]])))

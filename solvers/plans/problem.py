@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,8 @@ from solvers._contract import Arrays, InputError, Rejected, Sense
 
 # Relative room by which a sum of fractions may pass a limit, so that 0.1 + 0.2 fits into 0.3.
 ROW_ROOM = 1e-12
+# Large sums get no more room than this, or than their fractions' own rounding: a cent too much never fits.
+MOST_ROOM, LEAST_SHARE = 1e-6, 2e-15
 # Sums and products of input must stay far from overflow.
 LARGEST = 1e100
 
@@ -38,8 +41,13 @@ class PlansProblem(ABC):
             object.__setattr__(self, name, value)
 
 
-def frozen(values: Any, name: str, shape: tuple[int | None, ...], *, signed: bool = False) -> np.ndarray:
-    """A validated read-only copy. None in `shape` is any length from 1; a flat list may be a single row."""
+def frozen(
+    values: Any, name: str, shape: tuple[int | None, ...], *, signed: bool = False, links: bool = False
+) -> np.ndarray:
+    """A validated read-only copy. None in `shape` is any length from 1; a flat list may be a single row.
+
+    Among the costs of `links`, inf forbids one.
+    """
     try:
         array = np.array(values, dtype=np.float64, order="C", ndmin=len(shape))
     except (TypeError, ValueError, OverflowError):
@@ -49,7 +57,8 @@ def frozen(values: Any, name: str, shape: tuple[int | None, ...], *, signed: boo
     if array.ndim != len(shape) or any(s not in (None, t) for s, t in zip(shape, array.shape, strict=True)):
         wanted = " x ".join("any" if size is None else str(size) for size in shape) or "a single number"
         raise InputError(f"{name} must have the shape {wanted}, not {' x '.join(map(str, array.shape))}")
-    require(np.abs(array) <= LARGEST, array, name, f"must be finite and at most {LARGEST:g} in size")
+    rule = f"must be finite and at most {LARGEST:g} in size" + links * ", or inf to forbid the link"
+    require((np.abs(array) <= LARGEST) | (links & (array == math.inf)), array, name, rule)
     if not signed:
         require(array >= 0, array, name, "must not be negative")
     array.flags.writeable = False
@@ -93,6 +102,21 @@ def indices_in(
 
 def exceeds(terms: np.ndarray, limit: float) -> bool:
     """Whether the sum of `terms` passes `limit`: exactly for whole numbers, else by more than rounding."""
-    whole = (terms == np.floor(terms)).all() and float(limit).is_integer()
-    room = 0.0 if whole else ROW_ROOM * max(abs(limit), float(np.abs(terms).sum()))
-    return math.fsum([*terms, -limit]) > room
+    whole, fractions = 0, []
+    for value in (*terms.tolist(), -limit):
+        if value % 1:
+            fractions.append(value)
+        else:
+            whole += int(value)
+    if not fractions:
+        return whole > 0
+    most = max(MOST_ROOM, LEAST_SHARE * sum(map(abs, fractions)))
+    return math.fsum([whole, *fractions]) > min(most, ROW_ROOM * max(abs(limit), np.abs(terms).sum()))
+
+
+def as_json(problem: Any, **replaced: np.ndarray) -> dict[str, Any]:
+    """The problem's fields, with null for a forbidden link in those `replaced`: JSON has no infinity."""
+    given = {field.name: getattr(problem, field.name) for field in fields(problem)}
+    return given | {
+        name: np.where(array == math.inf, np.array(None), array).tolist() for name, array in replaced.items()
+    }

@@ -46,6 +46,8 @@ def solve(problem: PlansProblem, *, budget: Budget | None = None, table_mb: Posi
     """Run algorithm psi. A resource row whose table would pass `table_mb` is scaled down."""
     budget = budget or Budget()
     progress = Progress(encode(problem, budget.deadline), budget)
+    if progress.closed:  # The encoding has seen that forbidden links leave no plan.
+        return progress.result("")
     progress.try_plan(progress.encoding.first_plan())
     return progress.result(examine(progress, open_sequence(progress.encoding, budget, table_mb)))
 
@@ -75,11 +77,14 @@ def warm_up() -> None:
 def _relaxed(encoding: GeneralEncoding, budget: Budget) -> Iterator[Plan]:
     sequence = open_sequence(encoding, budget)
     while _step(sequence, budget):
-        yield Plan(encoding.solution(sequence.plan), encoding.combine(encoding.form.cost[sequence.plan]))
+        if encoding.meets_rows(sequence.plan):
+            yield Plan(encoding.solution(sequence.plan), encoding.combine(encoding.form.cost[sequence.plan]))
 
 
 def _feasible(encoding: Encoding, budget: Budget) -> Iterator[Plan]:
     """A plan is held back until the sequence's key shows that no better one can follow."""
+    if encoding.floor >= encoding.ceiling:
+        return
     sequence, arrivals = open_sequence(encoding, budget, prune=True), itertools.count()
     most_held = memory_allowance(budget) / (8 * encoding.form.m + 300)
     held: list[tuple[float, int, np.ndarray]] = []

@@ -58,7 +58,7 @@ class Model:
         """`reason` says why a gap remains, if one does."""
         assignment = np.full(self.problem.m, -1)
         assignment[self.wanted] = plan
-        objective = self.plan_cost(plan)
+        objective = self.problem.evaluate({"assignment": assignment})
         proved = objective - bound <= tolerance * objective
         return Result(
             status=Status.OPTIMAL if proved else Status.FEASIBLE,

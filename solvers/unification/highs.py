@@ -81,7 +81,7 @@ def solve(
             break
         if not _refine(model, lines, shares, breakpoints, tolerance * cost / 4):
             if integer:
-                reason = "HiGHS's own tolerances leave this gap"
+                reason = _highs.BEYOND_RANGE
                 break
             integer = True
     rounds = metrics["lp_rounds"] + metrics["milp_rounds"]
@@ -132,8 +132,6 @@ def _locate(
     entries = np.repeat([1.0, 1.0, -1.0], links)
     places = np.concatenate([demand, row, row]), np.concatenate([column, column, plant])
     objective = np.concatenate([np.where(allowed.any(axis=1), lines.intercept, 0.0), service[allowed]])
-    # HiGHS fails on costs that span too many orders of magnitude. Lowering the tiny ones keeps the bound.
-    objective[objective < 1e-13 * cost] = 0.0
     outcome = _highs.Model(
         objective,
         sparse.csr_array((entries, places), shape=(m + links, plants + links)),

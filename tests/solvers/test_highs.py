@@ -42,3 +42,10 @@ def test_infeasible_and_out_of_time():
 def test_an_unknown_option_is_refused():
     with pytest.raises(RuntimeError, match="no_such"):
         Model([1], budget=Budget(), options={"no_such": 1})
+
+
+def test_a_bound_far_below_the_largest_cost_is_lowered_until_that_is_capped():
+    model = Model([1e15, 7.5, 7.25], [[1, 1, 1]], row_lower=1, upper=1, integer=True, budget=Budget())
+    assert model.solve().bound < 0
+    model.cap_costs(100)
+    assert model.solve().bound == 7.25

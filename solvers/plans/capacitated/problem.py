@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from solvers._contract import Arrays, Rejected
-from solvers.plans.problem import PlansProblem, exceeds, frozen, indices_in, labels, numbers_in
+from solvers.plans.capacitated.supply import falls_short
+from solvers.plans.problem import PlansProblem, as_json, exceeds, frozen, indices_in, labels, numbers_in
 
 # Shipments come from floating-point arithmetic, so demands and capacities hold to this relative error.
 FLOW_ROOM = 1e-9
@@ -18,7 +19,7 @@ FLOW_ROOM = 1e-9
 class CapacitatedProblem(PlansProblem):
     """Open sites and ship all demand within their capacities at the least total cost.
 
-    `unit_cost[i, j]` is the cost of one unit from site i to customer j. A solution is
+    `unit_cost[i, j]` is the cost of one unit from site i to customer j; inf forbids the link. A solution is
     ``{"open": [...], "site": [...], "customer": [...], "amount": [...]}``; the last three list the shipments.
     """
 
@@ -36,7 +37,7 @@ class CapacitatedProblem(PlansProblem):
             opening_cost=opening_cost,
             demand=demand,
             capacity=frozen(self.capacity, "capacity", opening_cost.shape),
-            unit_cost=frozen(self.unit_cost, "unit_cost", (len(opening_cost), len(demand))),
+            unit_cost=frozen(self.unit_cost, "unit_cost", (len(opening_cost), len(demand)), links=True),
             site_names=labels(self.site_names, len(opening_cost), "site_names"),
             customer_names=labels(self.customer_names, len(demand), "customer_names"),
         )
@@ -65,10 +66,22 @@ class CapacitatedProblem(PlansProblem):
         if (wrong := shipped > self.capacity * (1 + FLOW_ROOM)).any():
             at = wrong.argmax()
             raise Rejected(f"site {at + 1} ships {shipped[at]:.15g}, above {self.capacity[at]:.15g}")
+        if not self.is_covered_by(opened):
+            raise Rejected("the open sites hold less than the demand")
+        site, customer, amount = site[amount > 0], customer[amount > 0], amount[amount > 0]
+        if (wrong := self.unit_cost[site, customer] == math.inf).any():
+            at = wrong.argmax()
+            raise Rejected(f"the link from site {site[at] + 1} to customer {customer[at] + 1} is forbidden")
         return math.fsum(self.opening_cost[opened]) + math.fsum(self.unit_cost[site, customer] * amount)
 
+    def is_covered_by(self, sites: np.ndarray) -> bool:
+        return not exceeds(np.append(self.demand, -self.capacity[sites]), 0.0)
+
     def is_infeasible(self) -> bool:
-        return exceeds(self.demand, math.fsum(self.capacity))
+        if not self.is_covered_by(np.arange(self.m)):
+            return True
+        allowed = self.unit_cost < math.inf
+        return not allowed.all() and falls_short(allowed, self.capacity, self.demand)
 
     def describe(self, solution: Arrays) -> dict[str, Any]:
         opened, site, customer, amount = self._parts(solution)
@@ -80,6 +93,9 @@ class CapacitatedProblem(PlansProblem):
                 for at in np.lexsort((customer, site))
             ],
         }
+
+    def to_json(self) -> dict[str, Any]:
+        return as_json(self, unit_cost=self.unit_cost)
 
     def _parts(self, solution: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         amount = numbers_in(solution, "amount")

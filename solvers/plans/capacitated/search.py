@@ -29,6 +29,7 @@ def search(progress: Progress, encoding: SitesEncoding) -> str:
         return ""
     searcher = _Searcher(progress, encoding)
     fixed, prices = np.full(encoding.form.m, FREE, np.int8), searcher.sites.unit_cost.min(axis=0)
+    searcher.first_bound = searcher.tighten(fixed, prices, (0.5, 1, 1))
     # The first passes find plans, and with them a better target for the steps.
     for _ in range(2):
         progress.raise_bound(searcher.tighten(fixed, prices, ROOT_STEPS))
@@ -46,8 +47,8 @@ class _Searcher:
             opening_cost=problem.opening_cost.copy(),
             capacity=problem.capacity.copy(),
             demand=problem.demand[served],
-            unit_cost=np.ascontiguousarray(problem.unit_cost[:, served]),
-            needed=-float(encoding.form.limit[0]),
+            unit_cost=np.ascontiguousarray(encoding.unit_cost[:, served]),
+            needed=encoding.needed,
             worth=np.empty(m),
             shipped=np.empty((m, customers)),
             is_open=np.empty(m, np.int8),
@@ -57,6 +58,7 @@ class _Searcher:
         )
         self.work, self.openness = np.empty((2, customers)), np.zeros(m)
         self.seen: set[bytes] = set()
+        self.first_bound = 0.0
 
     def split(self, parent: _Class) -> Iterator[tuple[float, _Class]]:
         for value in (CLOSED, OPEN):
@@ -82,7 +84,9 @@ class _Searcher:
     def tighten(self, fixed: np.ndarray, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
         """Improve `prices` and add to `fixed`, in place, and return the bound."""
         progress = self.progress
-        limits = progress.value * 1.002, progress.cutoff, progress.budget.deadline
+        # Steps aim a little past the best plan, by a share of what the prices have to gain.
+        target = progress.value + 0.004 * max(progress.value - self.first_bound, 0.0)
+        limits = target, progress.cutoff, progress.budget.deadline
         bound = ascend(self.sites, fixed, prices, self.work, self.openness, schedule, *limits)
         progress.examined += 1
         if bound < progress.cutoff and not progress.budget.expired():
@@ -95,5 +99,4 @@ class _Searcher:
             self.seen.clear()
         if (key := is_open.tobytes()) not in self.seen:
             self.seen.add(key)
-            if self.encoding.form.fits(plan := self.encoding.plan(is_open)):
-                self.progress.try_plan(plan)
+            self.progress.try_plan(self.encoding.plan(is_open))

@@ -14,9 +14,9 @@ RESIDUE = 1e-14
 
 
 def transport(cost: np.ndarray, capacity: np.ndarray, demand: np.ndarray, deadline: float) -> np.ndarray:
-    """The cheapest flows, sites by customers. The capacities must cover the demand, up to rounding.
+    """The cheapest flows, sites by customers. Demand that cannot be met is left out.
 
-    After the deadline nothing is passed on any more, so the flows are then feasible but not the cheapest.
+    After the deadline nothing is passed on unless it must be, so the flows are then not the cheapest.
     """
     sites, flow = len(capacity), np.zeros(cost.shape)
     if sites:
@@ -43,6 +43,9 @@ def _serve(
         movable = len(demand) if now() < deadline else 0
         while need > RESIDUE * demand[customer]:
             last = _nearest_room(cost, room, flow, customer, movable, reals, path)
+            if last < 0 and not movable:
+                movable = len(demand)
+                continue
             if last < 0:
                 break
             amount, site = min(need, room[last]), last
@@ -79,9 +82,11 @@ def _nearest_room(
         for i in range(sites):
             if not settled[i] and (site < 0 or distance[i] < distance[site]):
                 site = i
+        if distance[site] == np.inf:
+            break
         if room[site] > 0:
             for i in range(sites):
-                price[i] += settled[i] * (distance[site] - distance[i])
+                price[i] += distance[site] - distance[i] if settled[i] else 0.0
             return site
         settled[site] = 1.0
         for moved in range(movable):

@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from solvers._contract import Arrays, InputError
+from solvers._grain import common_step, grain
 from solvers.plans.general.problem import GeneralProblem, Row
 from solvers.plans.method.encoding import Encoding, Resource
-from solvers.plans.method.separable import Separable, common_step, starts, working_limits
+from solvers.plans.method.separable import Separable, starts, working_row
 
 
 class GeneralEncoding(Encoding):
+    problem: GeneralProblem
+
     def __init__(self, problem: GeneralProblem) -> None:
         self.problem, self.product = problem, problem.operation == "product"
         self._own = np.concatenate(problem.costs)
@@ -20,7 +23,7 @@ class GeneralEncoding(Encoding):
         cost = self._own * self._minorant if self.product else self._own + self._minorant
         self.form = Separable(start, cost, np.empty((0, len(cost))), np.empty(0))
         self.floor = self.combine(self.form.least(cost))
-        self.step = common_step(cost) if self.is_linear else 0.0
+        self.step = self._step() if self.is_linear else 0.0
         ranges = [self._range(row) for row in filter(None, (problem.resource, *problem.rows))]
         self._resource = ranges[0] if problem.resource else None
         sides = [(row.weight, row.high) for row in ranges] + [(-row.weight, -row.low) for row in ranges]
@@ -38,7 +41,7 @@ class GeneralEncoding(Encoding):
 
     def value(self, plan: np.ndarray) -> float | None:
         problem, values = self.problem, self._tuple(plan)
-        if problem.test is not None and not problem.test(values):
+        if not self.meets_rows(plan) or (problem.test is not None and not problem.test(values)):
             return None
         own = self.combine(self._own[plan])
         if problem.extra is None:
@@ -54,6 +57,9 @@ class GeneralEncoding(Encoding):
     def solution(self, plan: np.ndarray) -> Arrays:
         return {"x": list(self._tuple(plan))}
 
+    def true_objective(self, plan: np.ndarray, value: float) -> float:
+        return value
+
     def dead_end(self, plan: np.ndarray) -> int:
         test, values = self.problem.partial_test, self._tuple(plan)
         if test is None:
@@ -63,6 +69,15 @@ class GeneralEncoding(Encoding):
     def resource(self) -> Resource:
         return self._resource or super().resource()
 
+    def _check_rows(self, plan: np.ndarray) -> None:
+        self.problem.check_rows((plan - self.form.start[:-1]).tolist())
+
+    def _step(self) -> float:
+        """Terms of both signs cancel, so a decimal step must stand clear of the rounding of the terms."""
+        cost = self.form.cost
+        step = grain(cost)
+        return step if step > 1e-8 * self.form.most(np.abs(cost)).sum() else common_step(cost)
+
     def _tuple(self, plan: np.ndarray) -> tuple[float, ...]:
         return tuple(self._values[option] for option in plan.tolist())
 
@@ -70,7 +85,7 @@ class GeneralEncoding(Encoding):
         weight = np.concatenate(row.weights)
         # Only terms of opposite sign can make a sum near the limit out of much larger numbers.
         size = min(self.form.most(sign * weight).clip(0).sum() for sign in (1, -1))
-        high, low = working_limits(np.array([weight, -weight]), np.array([row.limit, -row.limit]), size)
-        return Resource(
-            weight, -math.inf if row.relation == "<=" else -low, math.inf if row.relation == ">=" else high
-        )
+        above, below = (working_row(sign * weight, sign * row.limit, size) for sign in (1, -1))
+        self.exact_rows = self.exact_rows and above.exact and below.exact
+        low = -math.inf if row.relation == "<=" else -below.limit
+        return Resource(above.weight, low, math.inf if row.relation == ">=" else above.limit)

@@ -17,6 +17,7 @@ class PricedEncoding(Encoding):
 
     def __init__(self, inner: Encoding, deadline: float) -> None:
         self._inner, self._resource, self.step = inner, inner.resource(), inner.step
+        self.problem = inner.problem
         form = inner.form._replace(cost=np.log(inner.form.cost)) if inner.product else inner.form
         self.floor = float(form.least(form.cost).sum())
         prices, _ = row_prices(form, deadline)
@@ -40,6 +41,9 @@ class PricedEncoding(Encoding):
 
     def solution(self, plan: np.ndarray) -> Arrays:
         return self._inner.solution(plan)
+
+    def true_objective(self, plan: np.ndarray, value: float) -> float:
+        return super().true_objective(plan, value) if self._inner.product else value
 
     def dead_end(self, plan: np.ndarray) -> int:
         return self._inner.dead_end(plan)

@@ -85,17 +85,21 @@ class GeneralProblem(PlansProblem):
     def evaluate(self, solution: Arrays) -> float:
         at = self._positions(solution)
         values = tuple(domain[k] for domain, k in zip(self.domains, at, strict=True))
-        for row in filter(None, (self.resource, *self.rows)):
-            terms = np.array([table[k] for table, k in zip(row.weights, at, strict=True)])
-            above, below = exceeds(terms, row.limit), exceeds(-terms, -row.limit)
-            if (above and row.relation != ">=") or (below and row.relation != "<="):
-                raise Rejected(f"a row sums to {terms.sum():.15g}, not {row.relation} {row.limit:.15g}")
+        self.check_rows(at)
         if self.test is not None and not self.test(values):
             raise Rejected("the plan fails the problem's test")
         parts = [float(table[k]) for table, k in zip(self.costs, at, strict=True)]
         if self.extra is not None:
             parts.append(float(self.extra(values)))
         return math.fsum(parts) if self.operation == "sum" else math.prod(parts)
+
+    def check_rows(self, at: Sequence[int]) -> None:
+        """Raise `Rejected` unless the values at these places of the domains meet every row."""
+        for row in filter(None, (self.resource, *self.rows)):
+            terms = np.array([table[k] for table, k in zip(row.weights, at, strict=True)])
+            above, below = exceeds(terms, row.limit), exceeds(-terms, -row.limit)
+            if (above and row.relation != ">=") or (below and row.relation != "<="):
+                raise Rejected(f"a row sums to {terms.sum():.15g}, not {row.relation} {row.limit:.15g}")
 
     def describe(self, solution: Arrays) -> dict[str, Any]:
         return {"x": [domain[k] for domain, k in zip(self.domains, self._positions(solution), strict=True)]}

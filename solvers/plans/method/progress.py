@@ -10,11 +10,12 @@ from solvers._contract import Result, Status
 from solvers._memory import MB, memory_limit_bytes
 from solvers.plans.method.encoding import Encoding
 
-# A plan that is better by less than this share is not looked for: bounds carry rounding errors.
-ROUNDING = 1e-10
+# Sums of decimals miss their multiple of the step by less than this share of it.
+OFF_STEP = 1e-3
 # The interpreter, numpy and Numba count towards a task's memory limit.
 BASELINE_BYTES = 250 * MB
 TIME, MEMORY = "the time limit was reached", "the memory limit was reached"
+NO_PLAN = "no plan meets all constraints"
 
 
 def memory_allowance(budget: Budget) -> float:
@@ -29,7 +30,7 @@ class Progress:
     def __init__(self, encoding: Encoding, budget: Budget, tolerance: float = 0.0) -> None:
         self.encoding, self.budget, self.tolerance = encoding, budget, tolerance
         self.plan: np.ndarray | None = None
-        self.value = self.cutoff = math.inf
+        self.value, self.cutoff = math.inf, encoding.ceiling
         self.bound = encoding.floor
         self.examined = 0
         self.metrics: dict[str, Any] = {}
@@ -38,20 +39,26 @@ class Progress:
     def closed(self) -> bool:
         return self.bound >= self.cutoff
 
-    def try_plan(self, plan: np.ndarray | None) -> None:
-        """Keep a plan that meets the rows, if it passes the problem's own test and is the best so far."""
+    @property
+    def has_answer(self) -> bool:
+        return self.value < self.encoding.ceiling
+
+    def try_plan(self, plan: np.ndarray | None) -> bool:
+        """Whether a plan that meets the rows passes the problem's own test. The best such plan is kept."""
         value = None if plan is None else self.encoding.value(plan)
         if plan is not None and value is not None and value < self.value:
             self.plan, self.value = plan.copy(), value
-            noise = ROUNDING * abs(value)
-            self.cutoff = value - max(noise, self.encoding.step - noise, self._allowed_gap())
-            self._record()
+            if self.has_answer:
+                noise = self._noise(value)
+                self.cutoff = value - max(noise, self.encoding.step - noise, self._allowed_gap())
+                self._record()
+        return value is not None
 
     def raise_bound(self, bound: float) -> None:
         """No plan below the cutoff is better than `bound`."""
         step = self.encoding.step
         if step and math.isfinite(bound):
-            bound = max(bound, step * math.ceil((bound - ROUNDING * abs(bound)) / step - 1e-6))
+            bound = max(bound, step * math.ceil((bound - self._noise(bound)) / step))
         if bound > self.bound:
             self.bound = bound
             self._record()
@@ -59,33 +66,35 @@ class Progress:
     def result(self, reason: str) -> Result:
         """`reason` names the limit that stopped the search, should it not be closed."""
         counts: dict[str, Any] = {"iterations": self.examined, "metrics": self.metrics}
-        if self.plan is None:
+        if self.plan is None or not self.has_answer:
             if self.closed:
-                return Result(status=Status.INFEASIBLE, message="no plan meets all constraints", **counts)
+                return Result(status=Status.INFEASIBLE, message=NO_PLAN, **counts)
             status = Status.OUT_OF_MEMORY if reason == MEMORY else Status.TIMEOUT
-            return Result(status=status, bound=self._proved(), message=reason, **counts)
+            return Result(status=status, bound=self.encoding.objective(self.bound), message=reason, **counts)
         return Result(
             status=Status.OPTIMAL if self.closed else Status.FEASIBLE,
-            solution=self.encoding.solution(self.plan),
-            objective=self.encoding.objective(self.value),
-            bound=self._proved(),
             message="" if self.closed else reason,
             tolerance=self.tolerance + 1e-9,
+            **self.encoding.answer(self.plan, self.value, self._proved()),
             **counts,
         )
+
+    def _noise(self, value: float) -> float:
+        return max(self.encoding.rounding * abs(value), OFF_STEP * self.encoding.step)
 
     def _allowed_gap(self) -> float:
         return self.encoding.allowed_gap(self.value, self.tolerance)
 
     def _proved(self) -> float:
-        if self.plan is None:
-            return self.encoding.objective(self.bound)
+        if not self.has_answer:
+            return self.bound
         # What lay between the cutoff and the best plan was never searched.
         gap = self._allowed_gap()
-        unsearched = self.value - (gap if gap >= self.encoding.step else 0.0)
-        return self.encoding.objective(unsearched if self.closed else min(self.bound, unsearched))
+        unsearched = self.value - (gap if gap > self.encoding.step - self._noise(self.value) else 0.0)
+        return unsearched if self.closed else min(self.bound, unsearched)
 
     def _record(self) -> None:
+        objective = self.encoding.objective
         self.budget.record(
-            objective=None if self.plan is None else self.encoding.objective(self.value), bound=self._proved()
+            objective=objective(self.value) if self.has_answer else None, bound=objective(self._proved())
         )

@@ -6,16 +6,20 @@
 3. Extend the partial plans of the core stage by stage, keeping those with the least keys.
 4. All plans below the least key left out, in step 2 or 3, have now been seen: that is the bound. Unless it
    reaches the best plan, repeat with a larger core or a wider front.
+
+Rows that floats cannot add exactly admit a few plans too many. Should the checker turn the best one away,
+equal room no longer means equal weight: partial plans stop merging, and the complete ones are tried in turn.
 """
 
 import math
 
 import numpy as np
 
+from solvers._grain import common_step
 from solvers.plans.method.multipliers import relax, row_prices
 from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
-from solvers.plans.method.separable import Separable, common_step, starts
-from solvers.plans.method.stages import Core, Front, Tables, best_options, fill, reach, sweep
+from solvers.plans.method.separable import Separable, starts
+from solvers.plans.method.stages import Core, Front, Tables, fill, ranked, reach, sweep, trace_back
 
 FIRST_OPTIONS, FIRST_WIDTH = 32, 64
 # Tables grow with the front. Rounded ones for several rows stop where they would leave the cache.
@@ -27,18 +31,18 @@ MOST_STAGE_WORK = 2**27
 def search(progress: Progress) -> str:
     """Run to the end or to a limit, which is returned."""
     form, kept = _without_misfits(progress.encoding.form)
-    if form is None:
-        progress.raise_bound(math.inf)
-    elif not len(form.limit):
-        progress.try_plan(kept[form.cheapest(form.cost)])
-        progress.raise_bound(math.inf)
-    else:
-        return _Rounds(form, kept, progress).run()
+    if form is not None:
+        binding = form.most(form.weight).sum(axis=1) > form.limit
+        if binding.any():
+            form = form._replace(weight=form.weight[binding], limit=form.limit[binding])
+        if binding.any() or not progress.try_plan(kept[form.cheapest(form.cost)]):
+            return _Rounds(form, kept, progress).run()
+    progress.raise_bound(math.inf)
     return ""
 
 
 def _without_misfits(form: Separable) -> tuple[Separable | None, np.ndarray]:
-    """The options that fit beside the lightest of the other variables, and the rows that they can break."""
+    """The options that fit beside the lightest of the other variables."""
     owner, least = form.owners(), form.least(form.weight)
     room = form.limit - least.sum(axis=1)
     kept = np.flatnonzero((form.weight - least.take(owner, axis=1) <= room[:, None]).all(axis=0))
@@ -47,8 +51,7 @@ def _without_misfits(form: Separable) -> tuple[Separable | None, np.ndarray]:
         if not sizes.all():
             return None, kept
         form = Separable(starts(sizes), form.cost[kept], form.weight.take(kept, axis=1), form.limit)
-    binding = form.most(form.weight).sum(axis=1) > form.limit
-    return Separable(form.start, form.cost, form.weight[binding], form.limit[binding]), kept
+    return form, kept
 
 
 def _counting_bound(form: Separable, cutoff: float, deadline: float) -> float:
@@ -82,7 +85,7 @@ class _Rounds:
         self.floor, self.reduced, self.noise = relax(form, self.price)
         self.ceiling = float(form.most(form.cost).sum() + np.abs(form.cost).max()) + 2 * self.noise + 1e-300
         self.steps = [common_step(row) for row in form.weight]
-        self.allowance = memory_allowance(progress.budget)
+        self.allowance, self.merge = memory_allowance(progress.budget), True
 
     def run(self) -> str:
         progress, options, width = self.progress, FIRST_OPTIONS, FIRST_WIDTH
@@ -149,11 +152,20 @@ class _Rounds:
         front = _new_front(core, width)
         count, dropped, examined = sweep(core, tables, front, gap - spent, deadline)
         progress.examined += examined
-        if best_options(core, front, count, taken := np.empty(stages, np.int64)):
-            plan = self.base.copy()
+        if count < 0:
+            return None
+        plan, taken = self.base.copy(), np.empty(stages, np.int64)
+        for complete in ranked(core, front, count, gap - spent):
+            trace_back(core, front, complete, taken)
             plan[variables] = options[taken]
-            progress.try_plan(self.kept[plan])
-        return None if count < 0 else spent + dropped
+            if progress.try_plan(self.kept[plan]):
+                break
+            if self.merge:
+                self.merge = False
+                return self._round(chosen, gap, width)
+            if progress.budget.expired():
+                return None
+        return spent + dropped
 
     def _core(self, chosen: np.ndarray) -> tuple[Core, np.ndarray]:
         """Variables that are dear to change come first, so that the front widens as late as it can."""
@@ -173,7 +185,13 @@ class _Rounds:
             change = np.column_stack((change, change @ price))
             room, price = np.append(room, room @ price + self.noise / 2), np.append(price, 1.0)
         return Core(
-            start, self.reduced[options], np.ascontiguousarray(change), room, price, len(self.price)
+            start,
+            self.reduced[options],
+            np.ascontiguousarray(change),
+            room,
+            price,
+            len(self.price),
+            self.merge,
         ), options
 
     def _tables(self, core: Core, gap: float, width: int) -> Tables:

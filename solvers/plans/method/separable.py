@@ -4,7 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._grain import DEVIATION, common_step, grain
 from solvers.plans.problem import ROW_ROOM
+
+# Decimals become whole numbers unless their row sums to more grains than this.
+MOST_GRAINS = 1e10
 
 
 class Separable(NamedTuple):
@@ -48,24 +52,34 @@ def starts(sizes: np.ndarray) -> np.ndarray:
     return start
 
 
-def common_step(values: np.ndarray) -> float:
-    """The largest whole number that divides all values, or 0 if there is none."""
-    if not (np.abs(values).max(initial=0) < 2.0**53 and (values == np.floor(values)).all()):
-        return 0.0
-    whole = values.astype(np.int64).ravel()
-    return 1.0 if np.gcd.reduce(whole[:64]) == 1 else float(np.gcd.reduce(whole))
+class WorkingRow(NamedTuple):
+    """A row in multiples of `unit`, for plain comparison with a sum of floats.
 
-
-def working_limits(weight: np.ndarray, limit: np.ndarray, size: np.ndarray | float = 0.0) -> np.ndarray:
-    """Limits for plain comparison with a sum: rounded down for whole weights, widened for fractions.
-
-    `size` is that of the terms of a row whose signs differ. Half of the checker's room is used.
+    It holds for every plan that the checker accepts. Unless it is `exact`, it may admit a few more.
     """
-    widened = limit + 0.5 * ROW_ROOM * np.maximum(np.abs(limit), size)
-    for k, row in enumerate(weight):
-        if step := common_step(row):
-            widened[k] = (limit[k] if limit[k].is_integer() else widened[k]) // step * step
-    return widened
+
+    weight: np.ndarray
+    limit: float
+    unit: float
+    exact: bool
+
+
+def working_row(weight: np.ndarray, limit: float, size: float = 0.0) -> WorkingRow:
+    """`size` is that of the terms of a row whose signs differ."""
+    size, total = max(abs(limit), size), np.abs(weight).sum()
+    widened = limit + 2 * ROW_ROOM * size
+    if total < 2.0**53 and (step := common_step(weight) or float(not total)):
+        steps = (limit if limit.is_integer() else widened) // step
+        return WorkingRow(weight / step, steps, step, steps == limit // step)
+    if total < MOST_GRAINS * (unit := grain(weight)):
+        return WorkingRow(np.rint(weight / unit), (widened + 2 * DEVIATION * size) // unit, unit, False)
+    return WorkingRow(weight, widened, 1.0, False)
+
+
+def working_rows(weight: np.ndarray, limit: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The weights and the limits of all rows, and whether all are exact."""
+    weights, limits, _, exact = zip(*map(working_row, weight, limit.tolist()), strict=True)
+    return np.array(weights), np.array(limits), all(exact)
 
 
 def binary(cost: np.ndarray, weight: np.ndarray, limit: np.ndarray) -> Separable:

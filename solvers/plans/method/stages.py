@@ -17,6 +17,7 @@ class Core(NamedTuple):
     """The variables that are left open. `change[option, k]` is the weight beyond the base plan's option.
 
     `room` is what the base plan leaves of each row. Rows from `real_rows` on are implied by the others.
+    With `merge`, only the cheapest of the partial plans that leave equal room is kept.
     """
 
     start: np.ndarray
@@ -25,6 +26,7 @@ class Core(NamedTuple):
     room: np.ndarray
     price: np.ndarray
     real_rows: int
+    merge: bool
 
 
 class Tables(NamedTuple):
@@ -189,7 +191,7 @@ def _extend(core: Core, front: Front, h: int, count: int, kept: int, threshold: 
             ties -= front.keys[candidate] == threshold
             for k in range(rows):
                 new[size, k] = old[plan, k] - core.change[option, k]
-            slot = 0
+            slot = 0 if core.merge else candidate
             for k in range(core.real_rows):
                 slot = (slot + bits[size, k] + (bits[size, k] >> 32)) * 0x2545F4914F6CDD1D
             slot, spent = (slot >> 32) & mask, old[plan, rows] + core.reduced[option]
@@ -197,7 +199,7 @@ def _extend(core: Core, front: Front, h: int, count: int, kept: int, threshold: 
                 k = 0
                 while k < core.real_rows and bits[slots[slot], k] == bits[size, k]:
                     k += 1
-                if k == core.real_rows:
+                if core.merge and k == core.real_rows:
                     break
                 slot = (slot + 1) & mask
             if slots[slot] < 0:
@@ -209,16 +211,17 @@ def _extend(core: Core, front: Front, h: int, count: int, kept: int, threshold: 
 
 
 @entry
-def best_options(core: Core, front: Front, count: int, options: np.ndarray) -> bool:
-    """Trace back the complete plan of least excess among those that meet the rows exactly."""
-    state, best, least = front.state[len(options) % 2], -1, np.inf
-    for plan in range(count):
-        excess = state[plan, len(core.room)]
-        for k in range(core.real_rows):
-            excess += core.price[k] * state[plan, k] if state[plan, k] >= 0 else np.inf
-        if excess < least:
-            best, least = plan, excess
-    for h in range(len(options) - 1 if best >= 0 else -1, -1, -1):
+def trace_back(core: Core, front: Front, plan: int, options: np.ndarray) -> None:
+    """Write the options of a complete plan."""
+    for h in range(len(options) - 1, -1, -1):
         size = core.start[h + 1] - core.start[h]
-        options[h], best = core.start[h] + front.origin[h, best] % size, front.origin[h, best] // size
-    return best >= 0
+        options[h], plan = core.start[h] + front.origin[h, plan] % size, front.origin[h, plan] // size
+
+
+def ranked(core: Core, front: Front, count: int, gap: float) -> np.ndarray:
+    """The complete plans that meet the rows with an excess below `gap`, best first."""
+    state = front.state[(len(core.start) - 1) % 2, :count]
+    room = state[:, : core.real_rows]
+    excess = state[:, -1] + room @ core.price[: core.real_rows]
+    plans = np.flatnonzero((excess < gap) & (room.min(axis=1) >= 0))
+    return plans[excess[plans].argsort(kind="stable")]

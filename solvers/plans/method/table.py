@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers._grain import common_step
 from solvers._jit import now
 from solvers._kernels import entry
 from solvers.plans.method.encoding import Resource
-from solvers.plans.method.separable import Separable, common_step
+from solvers.plans.method.separable import Separable
 
 CELL_BYTES = 12
 # Rounding loses up to a cell for each variable, so a scaled row gets this many cells for each.

@@ -7,7 +7,7 @@ import numpy as np
 from solvers._contract import Arrays
 from solvers._memory import require_memory
 from solvers.plans.method.encoding import Encoding
-from solvers.plans.method.separable import Separable, starts, working_limits
+from solvers.plans.method.separable import Separable, starts, working_rows
 from solvers.plans.redundancy.problem import RedundancyProblem
 
 
@@ -18,6 +18,7 @@ class RedundancyEncoding(Encoding):
     floor = 0.0
 
     def __init__(self, problem: RedundancyProblem) -> None:
+        self.problem = problem
         order = np.argsort(problem.subsystem, kind="stable")
         counts = problem._useful_copies()[order]
         require_memory(40.0 * (len(problem.budget) + 3) * counts.sum(), "listing all copies (see max_copies)")
@@ -26,12 +27,10 @@ class RedundancyEncoding(Encoding):
         with np.errstate(divide="ignore"):
             log_failure = self.copies * np.log1p(-problem.reliability)[self.alternative]
             near_one, near_zero = np.log1p(-np.exp(log_failure)), np.log(-np.expm1(log_failure))
-        self.form = Separable(
-            starts(np.bincount(problem.subsystem[self.alternative])),
-            -np.where(log_failure < -1, near_one, near_zero),
-            problem.usage.take(self.alternative, axis=1) * self.copies,
-            working_limits(problem.usage, problem.budget),
-        )
+        usage = problem.usage.take(self.alternative, axis=1) * self.copies
+        weight, limit, self.exact_rows = working_rows(usage, problem.budget)
+        start = starts(np.bincount(problem.subsystem[self.alternative]))
+        self.form = Separable(start, -np.where(log_failure < -1, near_one, near_zero), weight, limit)
 
     def solution(self, plan: np.ndarray) -> Arrays:
         return {"alternative": self.alternative[plan], "copies": self.copies[plan]}

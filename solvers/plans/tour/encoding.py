@@ -6,24 +6,42 @@ from functools import cached_property
 import numpy as np
 
 from solvers._contract import Arrays
+from solvers._grain import grain
 from solvers.plans.method.encoding import Encoding, Resource
-from solvers.plans.method.separable import Separable, common_step
+from solvers.plans.method.separable import Separable
 from solvers.plans.tour.problem import TourProblem
 
 
 class TourEncoding(Encoding):
-    """Option m i + j makes j the successor of city i. Successors sum to 0 + 1 + ... + (m - 1)."""
+    """Option m i + j makes j the successor of city i. Successors sum to 0 + 1 + ... + (m - 1).
+
+    `distance` is what a link exceeds the shortest one by, in grains if there is a grain, so that neither a
+    constant nor a unit changes the search. A forbidden link is longer than any tour without one.
+    """
 
     one_cycle = True
 
     def __init__(self, problem: TourProblem) -> None:
-        self.distance, self.m = problem.distance, problem.m
-        self.step = common_step(self.distance)
-        self.floor = float(np.partition(self.distance, min(1, self.m - 1))[:, min(1, self.m - 1)].sum())
+        self.problem, self.m = problem, problem.m
+        nearest = min(1, self.m - 1)  # The diagonal comes first.
+        exits = np.partition(problem.distance, nearest)[:, nearest]
+        shortest = float(exits.min()) if exits.min() < math.inf else 0.0
+        self.base, self.distance = self.m * shortest, problem.distance - shortest
+        np.fill_diagonal(self.distance, 0.0)
+        self.floor = float((exits - shortest).sum())
+        if unit := grain(self.distance, shortest):
+            self.unit, self.step = unit, 1.0
+            np.rint(np.divide(self.distance, unit, out=self.distance), out=self.distance)
+            self.floor = float(np.rint((exits - shortest) / unit).sum())
+        if self.distance.max() == math.inf:
+            allowed = self.distance < math.inf
+            self.ceiling = 1.01 * float(self.distance.max(axis=1, where=allowed, initial=0).sum()) or 0.5
+            self.distance[~allowed] = np.ceil(2 * self.ceiling) if unit else 2 * self.ceiling
+            self.floor = math.inf if problem.falls_apart() else self.floor
 
     @cached_property
     def form(self) -> Separable:  # type: ignore[override]
-        cost = self.distance.flatten()
+        cost = np.where(self.distance < self.ceiling, self.distance, math.inf).ravel()
         if self.m > 1:
             cost[:: self.m + 1] = math.inf
         return Separable(np.arange(self.m + 1) * self.m, cost, np.empty((0, cost.size)), np.empty(0))

@@ -117,7 +117,7 @@ def _least_tree(graph: Graph, prices: np.ndarray) -> float:
         degree[end] += 1
     degree[0] = 2
     for at in range(size):
-        total += prices[at] * (degree[at] - 2)
+        total += prices[at] * (degree[at] - 2) - 2e-15 * abs(prices[at])  # Less the rounding of the offers.
     return total
 
 

@@ -4,47 +4,68 @@ The linear relaxation gathers subtour rows first, which is cheap. Then the integ
 and again with the rows that its cycles break. Its cycles patched into a tour are the answer at a limit.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from solvers._budget import Budget
-from solvers._contract import Result, Status
 from solvers._highs import Model
 from solvers._memory import require_memory
-from solvers.plans._peer import FEASIBILITY
+from solvers.plans._peer import Programme
+from solvers.plans.tour.encoding import TourEncoding
 from solvers.plans.tour.problem import TourProblem
 
 
-class _Formulation:
-    """A variable is an edge from `tail` to `head`, or an arc if the distances are not symmetric."""
+class TourProgramme(Programme):
+    """A variable is an allowed edge from `tail` to `head`, or an arc if the distances are not symmetric."""
 
-    def __init__(self, distance: np.ndarray) -> None:
-        self.m = m = len(distance)
+    encoding: TourEncoding
+
+    def __init__(self, problem: TourProblem, budget: Budget, tolerance: float) -> None:
+        require_memory(200.0 * problem.distance.size, "the programme for HiGHS")
+        self.encoding, self.m = TourEncoding(problem), problem.m
+        m, distance = self.m, self.encoding.distance
         symmetric = m > 2 and np.array_equal(distance, distance.T)
-        self.tail, self.head = np.triu_indices(m, 1) if symmetric else np.nonzero(~np.eye(m, dtype=bool))
-        self.cost, self.degree = distance[self.tail, self.head], 2.0 if symmetric else 1.0
-        ends = np.append(self.tail, self.head + (0 if symmetric else m))
-        self.incidence = sparse.csr_array((np.ones(len(ends)), (ends, np.tile(np.arange(len(self.cost)), 2))))
+        allowed = (distance < self.encoding.ceiling) & ~np.eye(m, dtype=bool)
+        self.tail, self.head = np.nonzero(np.triu(allowed) if symmetric else allowed)
+        self.choices, self.degree = len(self.tail), 2.0 if symmetric else 1.0
         self.subtours: dict[bytes, np.ndarray] = {}
+        relaxation = self._model(budget, tolerance, integer=False)
+        while (outcome := relaxation.solve()).bound is not None and outcome.x is not None:
+            self.bound = outcome.bound - self.offset
+            if not self._cut_off(relaxation, outcome.x):
+                break
+        self.model = self._model(budget, tolerance, integer=True)
 
-    def model(self, budget: Budget, gap: float, integer: bool) -> Model:
+    def plan(self, chosen: np.ndarray) -> np.ndarray:
+        return self.encoding.plan(np.array(_patched(self._cycles(chosen), self.encoding.distance)))
+
+    def add_broken_rows(self, chosen: np.ndarray, is_feasible: bool) -> bool:
+        return self._cut_off(self.model, chosen * 1.0)
+
+    def metrics(self, iterations: int) -> dict[str, Any]:
+        return {"subtour_rows": len(self.subtours)}
+
+    def _model(self, budget: Budget, gap: float, integer: bool) -> Model:
+        height = self.m if self.degree == 2 else 2 * self.m
+        places = np.append(self.tail, self.head + height - self.m), np.tile(np.arange(self.choices), 2)
         model = Model(
-            self.cost,
-            self.incidence,
+            self.encoding.distance[self.tail, self.head],
+            sparse.csr_array((np.ones(2 * self.choices), places), shape=(height, self.choices)),
             self.degree,
             self.degree,
             upper=1.0,
             integer=integer,
+            offset=self.offset,
             gap=gap,
             budget=budget,
         )
         self._add(model, list(self.subtours.values()))
         return model
 
-    def cut_off(self, model: Model, x: np.ndarray) -> bool:
+    def _cut_off(self, model: Model, x: np.ndarray) -> bool:
         """Add the broken subtour rows among the components of the edges above several levels."""
         used = np.flatnonzero(x > 1e-6)
         tail, head, x, found = self.tail[used], self.head[used], x[used], []
@@ -61,9 +82,9 @@ class _Formulation:
         self._add(model, found)
         return bool(found)
 
-    def cycles(self, x: np.ndarray) -> list[list[int]]:
+    def _cycles(self, chosen: np.ndarray) -> list[list[int]]:
         onward: dict[int, list[int]] = {city: [] for city in range(self.m)}
-        for tail, head in zip(self.tail[x > 0.5].tolist(), self.head[x > 0.5].tolist(), strict=True):
+        for tail, head in zip(self.tail[chosen].tolist(), self.head[chosen].tolist(), strict=True):
             onward[tail].append(head)
             if self.degree == 2:
                 onward[head].append(tail)
@@ -79,47 +100,6 @@ class _Formulation:
         if sets:
             rows = [sparse.csr_array((inside[self.tail] & inside[self.head])[None]) for inside in sets]
             model.add_rows(sparse.vstack(rows), upper=[inside.sum() - 1 for inside in sets])
-
-
-def solve(problem: TourProblem, budget: Budget, tolerance: float) -> Result:
-    distance = problem.distance
-    if problem.m == 1:
-        return Result(status=Status.OPTIMAL, solution={"tour": [0]}, objective=0.0, bound=0.0)
-    require_memory(200.0 * distance.size, "the programme for HiGHS")
-    formulation, bound = _Formulation(distance), 0.0
-    model = formulation.model(budget, tolerance, integer=False)
-    while (outcome := model.solve()).bound is not None and outcome.x is not None:
-        bound = outcome.bound
-        if not formulation.cut_off(model, outcome.x):
-            break
-
-    model = formulation.model(budget, tolerance, integer=True)
-    best, shortest, nodes = None, math.inf, 0
-    while True:
-        outcome = model.solve()
-        bound, nodes = max(bound, outcome.bound or 0.0), nodes + outcome.nodes
-        if outcome.x is None:
-            break
-        tour = _patched(formulation.cycles(outcome.x), distance)
-        if (length := float(distance[tour, np.roll(tour, -1)].sum())) < shortest:
-            best, shortest = tour, length
-        proved = shortest - bound <= tolerance * shortest
-        if (
-            proved
-            or outcome.status is not Status.OPTIMAL
-            or not formulation.cut_off(model, outcome.x.round())
-        ):
-            break
-    return Result(
-        status=Status.FEASIBLE if best and outcome.status is Status.TIMEOUT else outcome.status,
-        solution={"tour": best} if best else None,
-        objective=shortest if best else None,
-        bound=bound,
-        iterations=nodes,
-        metrics={"subtour_rows": len(formulation.subtours)},
-        message=outcome.message,
-        tolerance=max(tolerance, FEASIBILITY),
-    )
 
 
 def _patched(cycles: list[list[int]], distance: np.ndarray) -> list[int]:

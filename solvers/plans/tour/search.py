@@ -21,6 +21,8 @@ CLASS_STEPS = (0.5, 5, 40)
 KICKS_A_CITY, MOST_KICKS = 5, 100_000
 # The graph's matrices and the local search's, for each pair of nodes.
 PAIR_BYTES = 40
+# Prices this many times the best tour date from one with a huge link, and would drown the lengths.
+STALE = 1e3
 
 
 class _Class(NamedTuple):
@@ -51,6 +53,7 @@ class _Searcher:
         self.progress, self.encoding, self.symmetric = progress, encoding, symmetric
         self.improver = TourImprover(encoding.distance, symmetric)
         distance, state, self.prices = (_symmetric if symmetric else _doubled)(encoding.distance)
+        state[distance >= encoding.ceiling] = FORBIDDEN
         size = len(distance)
         order, parent, degree = (np.zeros(size, np.int64) for _ in range(3))
         mates, reals = np.empty((size, 2), np.int64), np.empty((3, size))
@@ -103,17 +106,21 @@ class _Searcher:
         progress.examined += 1
         if not propagate(graph):
             return math.inf
-        bound = ascend(
-            graph, prices, schedule, progress.value * 1.001, progress.cutoff, progress.budget.deadline
-        )
+        if self._are_stale(prices):
+            prices.fill(0.0)
+        target = min(progress.value, self.encoding.ceiling) * 1.001
+        bound = ascend(graph, prices, schedule, target, progress.cutoff, progress.budget.deadline)
         if bound >= progress.cutoff:
             return math.inf
         if graph.degree.max() == 2:
             progress.try_plan(self.encoding.plan(self._tour()))
-            return math.inf
+            return self._tighten(prices, schedule) if self._are_stale(prices) else math.inf
         if not progress.budget.expired():
             eliminate(graph, prices, progress.cutoff - bound, self.longest)
         return bound
+
+    def _are_stale(self, prices: np.ndarray) -> bool:
+        return bool(np.abs(prices).max() > STALE * self.progress.value)
 
     def _class(self, prices: np.ndarray) -> _Class:
         """Split at a node of degree above 2, on its longest free edges in the tree."""

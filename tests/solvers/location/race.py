@@ -1,11 +1,13 @@
 """Race every plant location solver against brute force: python -m tests.solvers.location.race 20000"""
 
+import math
 import sys
 
 import numpy as np
 
 from solvers import Budget, Status, check
 from solvers.location import LocationProblem, branch, highs, simplex
+from tests.solvers import awkward
 
 
 def brute_force(problem):
@@ -70,7 +72,27 @@ def race(seeds):
                 assert verdict.objective <= optimum + result.tolerance * abs(optimum) + rounding, where
 
 
+def race_awkward(seeds):
+    for seed in seeds:
+        random, kind = np.random.default_rng(seed), awkward.COSTS[seed % len(awkward.COSTS)]
+        m, n = random.integers(1, 8), random.integers(1, 12)
+        costs = awkward.costs(random, kind, (m, n + 1))
+        opening = costs[:, 0] if random.random() < 0.5 else awkward.whole(random, 0, 100, m)
+        service = np.where(random.random((m, n)) < random.choice([0, 0.3]), math.inf, costs[:, 1:])
+        plans = (np.flatnonzero(sites >> np.arange(m) & 1) for sites in range(1, 2**m))
+        optimum = min(opening[sites].sum() + service[sites].min(axis=0).sum() for sites in plans)
+        problem = LocationProblem(awkward.floats(opening), awkward.floats(service))
+        for solver, error in (branch, 1e-12), (simplex, 1e-12), (highs, 1e-8):
+            awkward.assert_true(
+                *(problem, solver.solve(problem), None if optimum == math.inf else optimum),
+                f"seed {seed}, {solver.__name__}",
+                error=error,
+                must_prove=solver is not simplex,
+            )
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1])
     race(range(count))
-    print(f"{count} instances agree")
+    race_awkward(range(count))
+    print(f"{count} instances agree, and {count} awkward ones")

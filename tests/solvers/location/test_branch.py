@@ -7,7 +7,7 @@ import pytest
 from generators.location import euclidean, file, uniform
 from solvers import Budget, Status, check
 from solvers.location import LocationProblem, _blocks, _search, branch, highs
-from tests.solvers.location.race import brute_force, instance, race
+from tests.solvers.location.race import brute_force, instance, race, race_awkward
 from tests.support import DATA, needs_data
 
 
@@ -130,3 +130,7 @@ def test_every_public_file_loads_and_the_quick_sets_give_their_listed_optima():
             assert verdict.bound <= listed <= verdict.objective, row
         else:
             assert proved(problem) == pytest.approx(listed, rel=1e-6), row
+
+
+def test_a_slice_of_the_awkward_race():
+    race_awkward(range(150))

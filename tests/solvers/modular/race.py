@@ -1,12 +1,15 @@
 """Race the modular solvers on small seeded instances: python -m tests.solvers.modular.race 20000"""
 
+import itertools
 import sys
 from collections import Counter
+from fractions import Fraction
 
 import numpy as np
 
 from solvers import Status, check
 from solvers.modular import ModularProblem, clarabel, forest, konig
+from tests.solvers import awkward
 
 KINDS = [
     "uniform",
@@ -72,9 +75,35 @@ def race(seeds, unproved=None) -> None:
                 unproved[name, kind] += 1
 
 
+def two_applications(r, cost, demand):
+    """The exact optimum. With uses (1, t) the cost is (a + b / t)(d_0 + d_1 t) between the parts' ratios."""
+    ratios = sorted(Fraction(second) / first for first, second in r)
+    trials = list(ratios)
+    for low, high in itertools.pairwise(ratios):
+        by_first = np.array([second <= first * low for first, second in r])
+        a, b = cost[by_first] @ r[by_first, 0], cost[~by_first] @ r[~by_first, 1]
+        if a:  # The root is rounded, which changes a minimum only in its 30th digit.
+            trials.append(min(high, max(low, Fraction(float(b * demand[0] / (a * demand[1])) ** 0.5))))
+    return min(cost @ np.maximum(r[:, 0], r[:, 1] / t) * (demand[0] + demand[1] * t) for t in trials)
+
+
+def race_awkward(seeds):
+    for seed in seeds:
+        rng, kind = np.random.default_rng(seed), awkward.COSTS[seed % len(awkward.COSTS)]
+        m = rng.integers(1, 9)
+        r, cost = awkward.costs(rng, kind, (m, 2)) + 1, awkward.costs(rng, kind, m) + awkward.CENT
+        demand = awkward.quantities(rng, 2, 8) + 1
+        problem = ModularProblem(*map(awkward.floats, (r, cost, demand)))
+        optimum = two_applications(r, cost, demand)
+        for name, (solve, options) in {"forest": (forest.solve, {}), **RIVALS}.items():
+            result, where = solve(problem, **options), f"seed {seed}, {name}"
+            awkward.assert_true(problem, result, optimum, where, error=1e-12, must_prove=name == "forest")
+
+
 if __name__ == "__main__":
     count, unproved = int(sys.argv[1]), Counter()
     race(range(count), unproved)
-    print(f"{count} instances agree. Answers left without proof:")
+    race_awkward(range(count))
+    print(f"{count} instances agree, and {count} awkward ones. Answers left without proof:")
     for (name, kind), times in sorted(unproved.items()):
         print(f"  {name}, {kind}: {times}")

@@ -6,7 +6,7 @@ import pytest
 from generators.modular.random import near_rank_one, uniform
 from solvers import Budget, InputError, Status, check
 from solvers.modular import ModularProblem, clarabel, forest, konig
-from tests.solvers.modular.race import instance, race
+from tests.solvers.modular.race import instance, race, race_awkward
 
 METHODS = {
     "forest": (forest.solve, {}),
@@ -161,3 +161,7 @@ def test_the_memory_limit_is_kept():
 def test_bad_settings_are_refused(solve, option, value):
     with pytest.raises(InputError, match=option):
         solve(unit([[1]]), **{option: value})
+
+
+def test_a_slice_of_the_awkward_race():
+    race_awkward(range(60))

@@ -7,12 +7,13 @@ from unittest.mock import patch
 import numpy as np
 
 from solvers import Status, check
-from solvers.plans import GeneralProblem, highs, pruned, sequence
+from solvers.plans import CapacitatedProblem, GeneralProblem, TourProblem, highs, pruned, sequence
 from solvers.plans.capacitated import search as site_search
 from solvers.plans.method import rounds
 from solvers.plans.tour import one_tree
 from solvers.plans.tour import search as tour_search
-from tests.solvers.plans import brute
+from tests.solvers import awkward
+from tests.solvers.plans import brute, exact
 
 
 def pruned_without_head_start(problem):
@@ -21,6 +22,7 @@ def pruned_without_head_start(problem):
         patch.multiple(rounds, FIRST_OPTIONS=1, FIRST_WIDTH=1),
         patch.multiple(site_search, ROOT_STEPS=(0.5, 1, 2), CLASS_STEPS=(0.5, 1, 2), COVER_CELLS=3),
         patch.object(tour_search._Searcher, "_improve"),
+        patch.object(TourProblem, "falls_apart", return_value=False),
         patch.object(tour_search, "ascend", lambda g, p, _, *rest: one_tree.ascend(g, p, (0.5, 1, 2), *rest)),
     ):
         return pruned.solve(problem)
@@ -51,6 +53,27 @@ def race(seeds) -> None:
                 assert abs(verdict.bound - optimum) <= room, case
 
 
+def race_awkward(seeds) -> int:
+    """Return how many answers the peer left unproved, which only a location problem's range excuses."""
+    unproved = 0
+    for seed in seeds:
+        build = (exact.knapsack, exact.redundancy, exact.location, exact.tour, exact.general)[seed % 5]
+        kind = awkward.COSTS[seed // 5 % len(awkward.COSTS)]
+        problem, optimum = build(np.random.default_rng(seed), kind)
+        if isinstance(problem, CapacitatedProblem | TourProblem):
+            assert problem.is_infeasible() == (optimum is None), seed
+        for name, solve in SOLVERS.items():
+            if name == "highs" and isinstance(problem, GeneralProblem):
+                continue
+            excused = name == "highs" and isinstance(problem, CapacitatedProblem)
+            limits = {"error": 1e-8 if name == "highs" else 2e-10, "must_prove": not excused}
+            verdict = awkward.assert_true(problem, solve(problem), optimum, f"seed {seed}, {name}", **limits)
+            unproved += verdict.status is Status.FEASIBLE
+    return unproved
+
+
 if __name__ == "__main__":
-    race(range(int(sys.argv[1])))
-    print(f"{sys.argv[1]} instances agree")
+    count = int(sys.argv[1])
+    race(range(count))
+    print(f"{count} instances agree")
+    print(f"and {count} awkward ones, of which HiGHS left {race_awkward(range(count))} unproved")

@@ -11,4 +11,4 @@ PLANS = ROOT / "solvers" / "plans"
 def test_no_subpackage_reaches_into_an_application(package):
     sources = "".join(path.read_text() for path in (PLANS / package).glob("*.py"))
     imported = set(re.findall(r"(?:from|import) solvers\.plans\.?(\w*)", sources))
-    assert imported and imported <= {package, "method", "problem", "_peer"}
+    assert imported and imported <= {package, "method", "problem", "_peer", "_digits"}

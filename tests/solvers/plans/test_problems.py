@@ -20,6 +20,8 @@ KNAPSACK = KnapsackProblem([5, 4, 3], [[3, 2, 2], [1, 1, 9]], [5, 9], ["a", "b",
 SYSTEM = RedundancyProblem([0, 0, 1], [0.9, 0.8, 0.5], [[2, 1, 1]], [6], max_copies=3)
 SITES = CapacitatedProblem([10, 20], [4, 9], [3, 2], [[1, 2], [3, 4]])
 TOUR = TourProblem([[99, 1, 2], [3, 99, 4], [5, 6, 99]])
+ONE_WAY = TourProblem([[0, 1, 2], [math.inf, 0, 4], [5, 6, 0]])
+BARRED = CapacitatedProblem([10, 20], [4, 9], [3, 2], [[1, math.inf], [3, 4]])
 GENERAL = GeneralProblem(
     [[1, 2], [0.5, 3]],
     [[1, 2], [3, 4]],
@@ -73,6 +75,15 @@ def test_a_checker_computes_the_objective(problem, solution, objective):
         (SITES, {**SHIPPED, "amount": [3, 1, 0.999]}, "customer 2 receives"),
         (SITES, {**SHIPPED, "amount": [3, -1, 3]}, "negative"),
         (SITES, {**SHIPPED, "amount": [3, 1, math.nan]}, "finite"),
+        (KnapsackProblem([1], [2**60 + 1], [2**60]), {"items": [0]}, "constraint 1"),
+        (KnapsackProblem([1, 1], [1e12, 0.02], [1e12 + 0.01]), {"items": [0, 1]}, "constraint 1"),
+        (ONE_WAY, {"tour": [2, 1, 0]}, "from 2 to 1 is forbidden"),
+        (BARRED, SHIPPED, "from site 1 to customer 2 is forbidden"),
+        (
+            CapacitatedProblem([1], [1e10], [1e10 + 1], [[1]]),
+            {"open": [0], "site": [0], "customer": [0], "amount": [1e10]},
+            "less than the demand",
+        ),
         (TOUR, {"tour": [0, 1, 1]}, "twice"),
         (TOUR, {"tour": [0, 1]}, "instead of 3"),
         (GENERAL, {"x": [1, 0.5]}, "not >= 3"),
@@ -86,7 +97,7 @@ def test_a_checker_rejects(problem, solution, reason):
     assert reason in verdict.message
 
 
-@pytest.mark.parametrize("problem", [KNAPSACK, SYSTEM, SITES, TOUR])
+@pytest.mark.parametrize("problem", [KNAPSACK, SYSTEM, SITES, TOUR, ONE_WAY, BARRED])
 def test_a_false_claim_of_infeasibility_is_rejected(problem):
     assert check(problem, Result(status=Status.INFEASIBLE)).status is Status.INVALID
 
@@ -103,6 +114,8 @@ def test_a_false_claim_of_infeasibility_is_rejected(problem):
         (lambda: RedundancyProblem([0, 2], [0.9, 0.9], [1, 1], [1]), "leave none out"),
         (lambda: RedundancyProblem([0], [0.9], [1], [1], 0), "max_copies"),
         (lambda: CapacitatedProblem([1], [1], [1, 1], [[1]]), "unit_cost must have the shape 1 x 2"),
+        (lambda: TourProblem([[0, -math.inf], [1, 0]]), "or inf to forbid the link"),
+        (lambda: CapacitatedProblem([math.inf], [1], [1], [[1]]), "opening_cost"),
         (lambda: TourProblem([[0, 1]]), "square"),
         (lambda: GeneralProblem([[1, 2], [1]], [[1, 2], [-1]], operation="product"), "negative in a product"),
         (lambda: GeneralProblem([[1]], [[1]], operation="product", extra=sum, minorants=[[-1]]), "minorants"),
@@ -115,6 +128,12 @@ def test_a_false_claim_of_infeasibility_is_rejected(problem):
 def test_bad_input_is_refused(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+def test_another_program_gets_forbidden_links_as_null_and_whole_weights_unrounded():
+    assert ONE_WAY.to_json()["distance"][1] == [None, 0, 4]
+    assert BARRED.to_json()["unit_cost"][0] == [1, None]
+    assert KnapsackProblem([1], [2**60 + 1], [2**61]).to_json()["weight"] == [[2**60 + 1]]
 
 
 def test_the_callers_arrays_are_left_alone():

@@ -10,8 +10,16 @@ import pytest
 
 from generators.plans import knapsack_file, location_file, redundancy_file, synthetic, tsp_file
 from solvers import Budget, Sense, Status, check
-from solvers.plans import CapacitatedProblem, KnapsackProblem, RedundancyProblem, highs, pruned, sequence
-from tests.solvers.plans.race import pruned_without_head_start, race
+from solvers.plans import (
+    CapacitatedProblem,
+    KnapsackProblem,
+    RedundancyProblem,
+    TourProblem,
+    highs,
+    pruned,
+    sequence,
+)
+from tests.solvers.plans.race import pruned_without_head_start, race, race_awkward
 from tests.support import DATA, ROOT, needs_data
 
 MEDIUM = {
@@ -41,6 +49,72 @@ def assert_brackets(problem, verdict, optimum):
 
 def test_a_slice_of_the_race():
     race(range(500))
+
+
+def test_a_slice_of_the_awkward_race():
+    assert race_awkward(range(250)) <= 2
+
+
+def on_a_grid(unit, constant):
+    points = np.random.default_rng(0).integers(0, 6, (30, 2))
+    return TourProblem(np.abs(points[:, None] - points).sum(axis=2) * unit + constant)
+
+
+def subset_sum(unit, constant):
+    weight = 2 * np.random.default_rng(0).integers(1, 500, 200)
+    return KnapsackProblem(weight * unit, weight * unit, [(weight.sum() // 4 * 2 + 1) * unit])
+
+
+def sites(unit, constant):
+    plain = synthetic.location(seed=0, m=25, customers=50)
+    return CapacitatedProblem(
+        plain.opening_cost * unit, plain.capacity, plain.demand, plain.unit_cost * unit + constant
+    )
+
+
+@pytest.mark.parametrize("build", [on_a_grid, subset_sum, sites])
+@pytest.mark.parametrize(("unit", "constant"), [(0.1, 0), (1 / 60, 0), (1, 1e9), (0.01, 1000)])
+def test_a_unit_or_a_constant_does_not_slow_the_proof(build, unit, constant):
+    plain = pruned.solve(build(1, 0))
+    problem = build(unit, constant)
+    changed = pruned.solve(problem, budget=Budget(time_s=20))
+    assert check(problem, changed).status is Status.OPTIMAL and changed.iterations <= 3 * plain.iterations
+
+
+@every_solver
+@pytest.mark.parametrize("size", [2**53, 10**18, 10**40])
+def test_whole_weights_hold_exactly_at_any_size(method, size):
+    weight = [size + 1, size + 2, size + 3]
+    for spare, optimum in (2, 7), (3, 8), (4, 10), (5, 12):
+        assert proved(KnapsackProblem([3, 5, 7], weight, [2 * size + spare]), method.solve) == optimum
+
+
+@pytest.mark.parametrize("method", [sequence, pruned], ids=["sequence", "pruned"])
+def test_the_last_unit_of_a_large_profit_counts(method):
+    assert proved(KnapsackProblem([10**12, 10**12 + 1], [2, 3], [4]), method.solve) == 10**12 + 1
+
+
+@every_solver
+def test_links_may_be_forbidden_at_any_limit(method):
+    distance = synthetic.tsp(seed=0, m=9).distance
+    places = synthetic.location(seed=0, m=8, customers=12)
+    links = np.where(np.indices((8, 12)).sum(axis=0) % 3 == 0, np.inf, places.unit_cost)
+    for problem in (
+        TourProblem(np.where(distance % 4 == 0, np.inf, distance)),
+        CapacitatedProblem(places.opening_cost, places.capacity, places.demand, links),
+    ):
+        optimum = proved(problem, method.solve)
+        assert next(sequence.best_plans(problem)).objective == pytest.approx(optimum)
+        verdict = check(problem, method.solve(problem, budget=Budget(time_s=0)))
+        assert verdict.status in (Status.FEASIBLE, Status.TIMEOUT) and verdict.bound <= optimum
+
+
+def test_the_peer_says_what_it_cannot_prove():
+    # The last unit of ten million takes a link a billion times as dear, whichever of the twins are open.
+    problem = CapacitatedProblem([1] * 9, [1e7] + [5] * 8, [1e7 + 1], [[1]] + [[1e9]] * 8)
+    verdict = check(problem, highs.solve(problem))
+    assert verdict.status is Status.FEASIBLE and "range of the data" in verdict.message
+    assert verdict.bound <= proved(problem) == 1e9 + 1e7 + 2
 
 
 @medium
@@ -107,7 +181,11 @@ def test_infeasible_problems(method):
     short = CapacitatedProblem([1, 1], [2, 2], [5], [[1], [1]])
     # Each budget can be met, but not both.
     torn = RedundancyProblem([0, 0, 1, 1, 2, 2], [0.9] * 6, [[2, 0] * 3, [0, 2] * 3], [3, 3])
-    for problem in (short, torn):
+    # Both customers may use only the small site, and no round trip passes the hub of two triangles once.
+    cut_off = CapacitatedProblem([1, 1], [3, 9], [2, 2], [[1, 1], [np.inf, np.inf]])
+    side = np.array([0, 1, 1, -1, -1])
+    bow_tie = TourProblem(np.where(np.outer(side, side) < 0, np.inf, 1))
+    for problem in (short, torn, cut_off, bow_tie):
         assert check(problem, method.solve(problem)).status is Status.INFEASIBLE
 
 

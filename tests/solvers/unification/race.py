@@ -1,11 +1,13 @@
 """Race every solver against brute force on small instances: python -m tests.solvers.unification.race 20000"""
 
+import itertools
 import sys
 
 import numpy as np
 
 from solvers import Budget, Status, check
 from solvers.unification import UnificationProblem, dp, highs, lagrange
+from tests.solvers import awkward
 
 
 def instance(seed, most_types=7, most_demands=8):
@@ -119,6 +121,31 @@ def race(seeds):
                 assert root_bound * (1 - 1e-11) <= verdict.certified_bound <= optimum * (1 + 1e-12), where
 
 
+def race_awkward(seeds):
+    """Costs are a charge and a rate, so that the optimum is a fraction."""
+    for seed in seeds:
+        rng, kind = np.random.default_rng(seed), awkward.COSTS[seed % len(awkward.COSTS)]
+        n, m = rng.integers(1, 8), rng.integers(1, 10)
+        fixed, unit = (
+            awkward.costs(rng, kind, n) if rng.random() < 0.7 else awkward.whole(rng, 0, 9, n) for _ in "fu"
+        )
+        demand, covers = (
+            awkward.quantities(rng, m, rng.choice([2, 18])),
+            rng.random((n, m)).argsort(axis=0) < 3,
+        )
+        made = (np.flatnonzero(bits) for bits in itertools.product((0, 1), repeat=n))
+        optimum = min(
+            fixed[types].sum() + sum(min(unit[types[covers[types, j]]]) * demand[j] for j in range(m))
+            for types in made
+            if covers[types].any(axis=0).all()
+        )
+        demand, fixed, unit = map(awkward.floats, (demand, fixed, unit))
+        problem = UnificationProblem(demand, covers, fixed_cost=fixed, unit_cost=unit)
+        for solver, error in (lagrange, 1e-12), (dp, 1e-12), (highs, 1e-8):
+            result, where = solver.solve(problem, budget=Budget(60)), f"seed {seed}, {solver.__name__}"
+            awkward.assert_true(problem, result, optimum, where, error=error, must_prove=solver is not dp)
+
+
 def race_peer(seeds):
     """Return how many of the instances needed branching."""
     branched = 0
@@ -134,5 +161,6 @@ def race_peer(seeds):
 if __name__ == "__main__":
     total = int(sys.argv[1]) if len(sys.argv) > 1 else 20000
     race(range(total))
-    print(f"unification: {total} instances agree with brute force")
+    race_awkward(range(total))
+    print(f"unification: {total} instances agree with brute force, and {total} awkward ones")
     print(f"and {total // 20} larger ones with the peer, {race_peer(range(total // 20))} after branching")

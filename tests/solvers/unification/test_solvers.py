@@ -11,7 +11,14 @@ from solvers.unification import UnificationProblem, dp, highs, lagrange
 from solvers.unification._model import build_model
 from solvers.unification._power import power
 from solvers.unification._relaxation import Node, new_response, relax, respond
-from tests.solvers.unification.race import branching_instance, brute_force, instance, race, race_peer
+from tests.solvers.unification.race import (
+    branching_instance,
+    brute_force,
+    instance,
+    race,
+    race_awkward,
+    race_peer,
+)
 from tests.support import ROOT
 
 every_solver = pytest.mark.parametrize(
@@ -163,3 +170,7 @@ def test_leaps_miss_no_best_prefix():
         assert respond(relaxation, prices, response, 0.0) == pytest.approx(bound, abs=1e-7)
         respond(relaxation, prices, response, np.inf)
         assert response.reduced == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_slice_of_the_awkward_race():
+    race_awkward(range(100))
