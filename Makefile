@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 READY := $(VENV)/.ready
 
-.PHONY: run test test-slow lint
+.PHONY: run test test-slow lint seal
 
 run: $(READY)
 	$(VENV)/bin/optsweep experiment=papers
@@ -17,6 +17,10 @@ lint: $(READY)
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+# make seal ARGS='TARGET --reason "..."' also gives a corrected solver or generator a new identity.
+seal: $(READY)
+	$(VENV)/bin/python -m pipeline.sealing $(ARGS)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -7,6 +7,8 @@ defaults:
 experiment: default  # a file of conf/experiment; it names the study
 out: outputs/${experiment}  # the study's folder
 seed: 0  # of random generators; sweep it with 'seed=range(0,10)'
+repeat: 1  # how often each task is solved; a solver's `seed` parameter differs each time
+repetition: null  # run only this one of the repetitions, counted from 0
 zip: []  # swept keys to pair instead of crossing: [a,b], or several groups [[a,b],[c,d]]
 samples: null  # how many points to draw from the keys given as 'interval(0,1)'
 sense: null  # min or max, for objectives whose problem has no sense of its own; null is min
@@ -20,6 +22,8 @@ data: null  # a folder of public instances, for experiments that need one
 optima: null  # a list of known optima (CSV, .solu or TSPLIB's), for error%
 retry: none  # none, or failed: run error, crashed, invalid, timeout and out_of_memory rows again
 on_change: rerun  # rerun, or keep: what an edit to code or to an instance file does to stored rows
+reuse: true  # under a raised limit, take over the rows that were proved well inside the old one
+shard: null  # K/N runs the K-th, from 0, of N disjoint parts of the plan
 solutions: true  # store solutions, certificates and traces
 logs: true  # store what each task prints; optsweep show prints it
 max_tasks: 100000000  # a larger grid is refused

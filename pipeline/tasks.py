@@ -2,14 +2,31 @@
 
 import functools
 import hashlib
+import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from pipeline.fingerprints import Stamp
+from pipeline.masking import Mask
 from solvers import Budget, InputError
-from solvers.hosting import is_self_contained
+from solvers.hosting import is_self_contained, to_json
+
+# In the `packages` column, this starts the hash of a user's file, as opposed to a version.
+LOADED = "@"
+# Hydra's own keys, which a config with `_recursive_` does not pass to its function.
+_HYDRA_KEYS = ("_recursive_", "_convert_", "_partial_")
+
+
+@dataclass(frozen=True)
+class Build:
+    """The code behind a call as the driver hashed it, for a sandbox to compare with what it loads."""
+
+    modules: Mapping[str, Stamp] = field(default_factory=dict)
+    files: Mapping[str, Stamp] = field(default_factory=dict)  # By absolute path.
+    imports: tuple[str, ...] = ()  # Top-level names.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +37,38 @@ class Call:
     name: str
     target: str
     params: Mapping[str, Any]
-    params_json: str
-    code: str  # "<target>[ <attached file>...]@<hash of the sources and those files>"
+    params_json: str  # As they are stored, so with no secret.
+    code: str  # "<target>[ <file or nested target>...]@<hash of them all>"
+    build: Build = Build()
+    alias: str | None = None  # The study's name for this same code, if it has another.
 
     @property
-    def has_attachments(self) -> bool:
-        return " " in self.code
+    def stored_code(self) -> str:
+        return self.alias or self.code
+
+    @functools.cached_property
+    def settings(self) -> dict[str, Any]:
+        """Those of `params` that are the function's."""
+        left_out = _HYDRA_KEYS if "_recursive_" in self.params else ()
+        return {key: value for key, value in self.params.items() if key not in left_out}
+
+    @functools.cached_property
+    def nested_keys(self) -> tuple[str, ...]:
+        """The settings that are to be instantiated."""
+        settings = self.settings if self.params.get("_recursive_") else {}
+        return tuple(key for key, value in settings.items() if any(nested_targets(value)))
 
     @functools.cached_property
     def is_foreign(self) -> bool:
         """Whether it may change its process, and so gets sandboxes of its own."""
-        return not is_self_contained(self.target)
+        return bool(self.nested_keys) or not is_self_contained(self.target)
+
+
+def nested_targets(node: Any) -> Iterator[str]:
+    if isinstance(node, dict) and "_target_" in node:
+        yield str(node["_target_"])
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        yield from nested_targets(child)
 
 
 @dataclass(frozen=True)
@@ -86,13 +124,15 @@ class Source:
     key: str  # A hash of all that decides the instance but the seed, the code and the file's bytes.
     file: InstanceFile | None = None
     part: str | None = None  # Which problem of a file that holds several.
+    kept_id: str | None = None  # Its one instance's id in the rows of an earlier version that are kept.
 
     @property
     def version(self) -> str:
         return f"{self.call.code}|{self.file.sha256 if self.file else ''}"
 
     def instance_id(self, seed: int) -> str:
-        return content_hash(f"{self.key}|{self.version}|{seed}")
+        sha256 = self.file.sha256 if self.file else ""
+        return self.kept_id or content_hash(f"{self.key}|{self.call.stored_code}|{sha256}|{seed}")
 
     def instance_label(self, seed: int) -> str:
         return self.label if self.file else f"{self.label} seed={seed}"
@@ -106,6 +146,7 @@ class Method:
     limits: Limits
     limits_json: str
     key: str  # A hash of all this but the code.
+    pooled_key: str | None = None  # Likewise without the settings that are `${seed}`, if it has any.
 
 
 # A plain tuple, since millions are made and pickled: source, method, seed, repetition.
@@ -126,6 +167,7 @@ class Workspace:
     modules: Mapping[str, bytes] | None = None
     attachments: Mapping[str, bytes] = field(default_factory=dict)
     logs: bool = True
+    mask: Mask = field(default_factory=Mask)
     sense: str | None = None  # Of problems that have none of their own.
 
 
@@ -151,12 +193,31 @@ def foreign_code(task: Task) -> tuple[str, ...]:
     return (generator.code,) * generator.is_foreign + (solver.code,) * solver.is_foreign
 
 
+def source_key(call: Call, file: InstanceFile | None = None, part: str | None = None, twin: int = 0) -> str:
+    """A file counts by its name, not by its folder. `twin` tells apart files of one name and content."""
+    text = call.params_json
+    if file:
+        text = to_json({**json.loads(text), "path": os.path.basename(file.path)})
+    return content_hash(f"{call.name}|{call.target}|{text}|{part}") + f"~{twin}" * bool(twin)
+
+
+def method_key(call: Call, limits_json: str) -> str:
+    return content_hash(f"{call.name}|{call.target}|{call.params_json}|{limits_json}")
+
+
 def setting_id(source: Source, method: Method) -> str:
-    return content_hash(f"{source.key}|{method.key}")
+    """It ends like the source's key, so that a row tells which twin it is of."""
+    _, mark, twin = source.key.partition("~")
+    return content_hash(f"{source.key}|{method.pooled_key or method.key}") + mark + twin
 
 
-def task_id(instance_id: str, method: Method) -> str:
-    return content_hash(f"{instance_id}|{method.key}|{method.call.code}")
+def twin_number(setting_id: str) -> int:
+    return int(setting_id.partition("~")[2] or 0)
+
+
+def task_id(instance_id: str, method: Method, repetition: int) -> str:
+    text = f"{instance_id}|{method.key}|{method.call.stored_code}"
+    return content_hash(f"{text}|{repetition}" if repetition else text)
 
 
 def content_hash(text: str) -> str:

@@ -84,7 +84,7 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
     study, config_dirs = plan.settings.out, plan.catalog.user_folders
     check_layouts(plan.tables, config_dirs)
     optima = [entry for path in plan.optima for entry in read_optima(path)]
-    with Driver(plan) as driver, driver.locked():
+    with plan.environment.mask.errors(), Driver(plan) as driver, driver.locked():
         counts = driver.run(command, interrupts)
         interrupts.poll()
         if optima:
@@ -103,15 +103,17 @@ def _dry_run(plan: "Plan") -> int:
     check_layouts(plan.tables, plan.catalog.user_folders)
     for path in plan.optima:
         read_optima(path)
-    with Driver(plan) as driver:
+    with plan.environment.mask.errors(), Driver(plan) as driver:
         work = driver.look()
         shown = 0
         pairs = ((cell, method) for cell in work.cells for method in cell.methods)
         for cell, method in itertools.islice(pairs, DRY_RUN_LINES):
             seeds = f"seed={cell.seeds[0]}" if len(cell.seeds) == 1 else counted(len(cell.seeds), "seed")
-            settings = " ".join(f"{key}={value}" for key, value in method.call.params.items())
+            seeds += f", {len(cell.repetitions):,} times" * (len(cell.repetitions) > 1)
+            params = plan.environment.hidden("solver", method.call.params)
+            settings = " ".join(f"{key}={value}" for key, value in params.items())
             print(printable(f"{cell.source.label} ({seeds}): {method.call.name} {settings}".strip()))
-            shown += len(cell.seeds)
+            shown += len(cell.seeds) * len(cell.repetitions)
     if shown < work.count:
         print(f"... and {counted(work.count - shown, 'more task')}")
     for line in each_file(driver.readings, DRY_RUN_LINES):
@@ -119,7 +121,7 @@ def _dry_run(plan: "Plan") -> int:
     if plan.settings.cluster["kind"] in JOB_QUEUES:
         from pipeline.clusters.job_settings import job_script
 
-        print(f"\n{job_script(plan.settings.cluster, driver.threads)}")
+        print(plan.environment.mask.text(f"\n{job_script(plan.settings.cluster, driver.threads)}"))
     for notice in work.notices:
         say(f"in a run: {notice}")
     print(f"{plan.settings.out}: {work}")
@@ -134,7 +136,7 @@ def _show_config(plan: "Plan", resolved: bool) -> int:
         for key in config:
             with suppress(InputError):  # A value that is still missing is shown as it is.
                 config = {**config, **resolve(config, [key])}
-    print(OmegaConf.to_yaml(config), end="")
+    print(OmegaConf.to_yaml(plan.environment.mask.value(config)), end="")
     if (count := sum(grid.task_count for grid in plan.grids)) > 1:
         say(f"this is the first of {count:,} configs; --dry-run lists them")
     return 0

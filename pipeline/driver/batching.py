@@ -20,7 +20,7 @@ def batch_seconds(slots: int) -> float:
 
 class Batcher:
     def __init__(self, cells: Iterable[Cell], count: int) -> None:
-        self.waiting = count  # An upper bound, where a large grid repeats tasks.
+        self.waiting = count  # An estimate, where a grid is too large to count.
         self._stream = _tasks(cells)
         self._ahead: deque[Task] = deque()
         self._seconds: dict[tuple[str, str], float] = {}
@@ -30,20 +30,20 @@ class Batcher:
         return self._peek() is None
 
     def take(self, slots: int) -> list[Task]:
-        """The next batch. Solvers that share an instance stay together unless they are known to be slow."""
+        """The next batch. An instance's solvers stay together unless they are known to be slow."""
         seconds = batch_seconds(slots)
         # Batches shrink towards the end, so that the workers finish together.
         most = min(MAX_TASKS, math.ceil(self.waiting / (2 * slots)))
         tasks: list[Task] = []
         known, unknown, file_bytes = 0.0, False, 0
         while (task := self._peek()) is not None:
-            source, method, seed, _ = task
+            source, method, seed, repetition = task
             estimate = self._seconds.get((source.call.name, method.call.name))
             if tasks:
                 last = tasks[-1]
                 if method.limits.threads != last[1].limits.threads or known + (estimate or 0) > seconds:
                     break
-                if source is not last[0] or seed != last[2]:
+                if source is not last[0] or (seed, repetition) != last[2:]:
                     if source.file and source.file is not last[0].file:
                         file_bytes += source.file.size
                     if unknown or len(tasks) >= most or file_bytes > MAX_FILE_BYTES:
@@ -89,7 +89,8 @@ def _by_sandbox(tasks: list[Task]) -> list[Task]:
 
 def _tasks(cells: Iterable[Cell]) -> Iterator[Task]:
     for cell in cells:
-        source, methods = cell.source, cell.methods
         for seed in cell.seeds:
-            for method in methods:
-                yield source, method, seed, 0
+            source = cell.source_of(seed)
+            for repetition in cell.repetitions:
+                for method in cell.methods:
+                    yield source, method, seed, repetition

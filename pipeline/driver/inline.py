@@ -26,7 +26,7 @@ def run_inline(batcher: Batcher, workspace: Workspace, sink: Sink) -> None:
                 run(Batch(tasks, SLICE_S))
             finally:
                 if rows:
-                    finished = finished_rows(tasks, rows, workspace.run_id)
+                    finished = finished_rows(tasks, rows, workspace)
                     sink.accept(finished, here)
                     batcher.observe(tasks[: len(rows)], finished["spent_s"].to_pylist())
             batcher.give_back(tasks[len(rows) :])

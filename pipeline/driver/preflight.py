@@ -10,11 +10,11 @@ from typing import Any
 from pipeline.driver.asking import NoAnswer, ask
 from pipeline.driver.readings import Reading
 from pipeline.planning.expand import Cell
-from pipeline.protocol import GENERATING, Findings, Probe
+from pipeline.protocol import GENERATING, Describe, Findings, Probe
 from pipeline.store.runs import save_json
 from pipeline.tasks import Method, Source, Workspace, content_hash
 from pipeline.worker import pool
-from pipeline.worker.handle import Report
+from pipeline.worker.handle import Kind, Report
 from solvers import InputError
 from solvers.hosting import Notes, clock
 
@@ -28,26 +28,40 @@ PATIENCE_S = 10.0
 class Preflight:
     def __init__(self, workspace: Workspace, study: Path, inline: bool) -> None:
         self._workspace, self._study, self._inline = workspace, study, inline
-        self._files: dict[str, dict[str, Any]] = {}
+        self._known: dict[str, dict[str, Any]] = {}
         self._has_news = False
         self.warnings: dict[str, None] = {}
         self.readings: dict[str, Reading] = {}
-        with suppress(OSError, ValueError):  # It only spares a resumed run the reading of its files.
-            self._files = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
+        with suppress(OSError, ValueError):  # It only spares a resumed run some reading and importing.
+            self._known = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
 
     def parts(self, source: Source, method: Method, seed: int) -> list[str | None]:
         """Read a file, and return the names of its problems."""
         key = content_hash(f"{source.key}|{source.version}")
-        if not isinstance(self._files.get(key), dict):
+        if not isinstance(self._known.get(key), dict):
             try:
                 found = self._ask(Probe(source, (), seed, method.limits, generate=True))
             except NoAnswer as fault:
                 raise InputError(f"{source.label}: the process that read it {fault}") from None
-            self._files[key] = {"parts": found.parts, "notes": found.notes}
+            self._known[key] = {"parts": found.parts, "notes": found.notes}
             self._has_news = True
-        if notes := self._files[key]["notes"]:
+        if notes := self._known[key]["notes"]:
             self.readings[key] = Reading(source.label, Notes(*notes))
-        return list(self._files[key]["parts"])
+        return list(self._known[key]["parts"])
+
+    def floats(self, target: str, role: str, fingerprint: str) -> list[str]:
+        """A function's float parameters. If it cannot be imported, `check` or its tasks will say so."""
+        key = content_hash(f"{target}|{fingerprint}")
+        if key not in self._known:
+            try:
+                kind = Kind(self._workspace.run_id, 1, (target,))
+                self._known[key] = {"floats": ask(self._workspace, kind, Describe(target, role)).floats}
+            except (NoAnswer, InputError):
+                return []
+            finally:
+                pool.release(self._workspace.run_id)
+            self._has_news = True
+        return list(self._known[key]["floats"])
 
     def check(self, cells: Iterable[Cell]) -> None:
         """Check all settings, each pairing of a generator and a solver, and some instances."""
@@ -72,7 +86,7 @@ class Preflight:
 
     def save(self) -> None:
         if self._has_news:
-            save_json(self._study, self._study / PARTS_FILE, self._files)
+            save_json(self._study, self._study / PARTS_FILE, self._known)
 
     def _ask(self, probe: Probe) -> Findings:
         def go_on(report: Report) -> bool:

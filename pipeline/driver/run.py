@@ -3,10 +3,10 @@
 import importlib
 import os
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from pipeline.driver.batching import Batcher
@@ -17,43 +17,30 @@ from pipeline.driver.readings import Reading, in_brief
 from pipeline.driver.sink import Sink
 from pipeline.messages import counted, say
 from pipeline.planning.code import CodeFinder, user_roots
-from pipeline.planning.expand import Cell, Expander
+from pipeline.planning.expand import Expander
+from pipeline.planning.identity.spelling import Speller
 from pipeline.planning.plan import Plan
 from pipeline.planning.record import run_record
-from pipeline.planning.resume import Remainder, reconcile
 from pipeline.planning.survey import make_survey
+from pipeline.planning.work import Work, find_work
 from pipeline.store import files, runs
 from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
-from pipeline.store.read import read_runs
 from pipeline.store.repair import repair
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
 from pipeline.worker import pool
+from pipeline.worker.rows import FINISHED
 from solvers import InputError
 
 JOB_QUEUES = ("slurm", "pbs")
-
-
-@dataclass(frozen=True)
-class Work:
-    """What is left of a plan."""
-
-    cells: Iterable[Cell]
-    count: int
-    stored: Counter[Any]  # The statuses of the plan's tasks that need no run.
-    notices: list[str]
-
-    def __str__(self) -> str:
-        stored = self.stored.total()
-        return f"{counted(stored + self.count, 'task')}, {stored:,} stored, {self.count:,} to run"
 
 
 class Driver:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.settings, self.study = plan, plan.settings, plan.settings.out
         self._cluster = self.settings.cluster
-        self._finder = CodeFinder(user_roots(plan.catalog.user_folders))
+        self._finder = CodeFinder(user_roots(plan.catalog.user_folders), plan.environment.deciding)
         roots = tuple(map(str, self._finder.roots))
         self._workspace = Workspace(
             runs.new_run_id(),
@@ -63,13 +50,17 @@ class Driver:
             self.settings.solutions,
             logs=self.settings.logs,
             sense=self.settings.sense,
+            mask=plan.environment.mask,
         )
         self._preflight = Preflight(self._workspace, self.study, self._cluster["kind"] == "inline")
         self._checked = False
 
     def __enter__(self) -> "Driver":
+        speller = Speller(self._floats, self.plan.environment)
         try:
-            self.survey = make_survey(self.plan, Expander(self._finder, self.study, self._preflight.parts))
+            self.survey = make_survey(
+                self.plan, Expander(self._finder, speller, self.study, self._preflight.parts)
+            )
         except BaseException:
             self.__exit__()
             raise
@@ -86,7 +77,7 @@ class Driver:
 
     def look(self) -> Work:
         """What a run would do. Nothing is written."""
-        work = self._work_left(Ledger(self.study))
+        work = find_work(self.survey, Ledger(self.study))
         self._check()
         return work
 
@@ -109,21 +100,18 @@ class Driver:
             ledger = Ledger(self.study)
         if ledger.damaged and not len(ledger) and not (self.study / "runs").is_dir():
             raise InputError(f"out: {self.study / 'results'} holds files that are not optsweep's")
-        work = self._work_left(ledger)
+        work = find_work(self.survey, ledger)
         if work.count:
             self._check()
-        record = run_record(
-            self._workspace.run_id, command, self.plan, work.count + work.stored.total(), work.count
-        )
-        record["files"] = self.survey.versions.files
+        record = run_record(self._workspace.run_id, command, self.plan, work)
         with files.explained(self.study), interrupts.deferred():
             for path in ledger.damaged:
                 say(f"{path} is damaged; it is now {files.set_aside(self.study, path)}")
+            reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
             attempts = ledger.commit()
             runs.save_run(self.study, record)
             self._preflight.save()
         interrupts.poll()
-        del ledger
         for notice in [*work.notices, *in_brief(self.readings if work.count else [])]:
             say(notice)
         say(f"{self.study}: {work}")
@@ -132,6 +120,8 @@ class Driver:
         interrupts.last_resort = sink.writer.flush
         finished = False
         try:
+            for rows in reused:
+                sink.writer.add(rows)
             if work.count:
                 self._execute(Batcher(work.cells, work.count), sink, interrupts)
             finished = True
@@ -140,19 +130,8 @@ class Driver:
                 self._close(sink, record, finished)
         return work.stored + sink.progress.counts
 
-    def _work_left(self, ledger: Ledger) -> Work:
-        keep, retry = self.settings.on_change == "keep", self.settings.retry == "failed"
-        versions = self.survey.versions
-        for earlier in read_runs(self.study) if len(ledger) and versions.files else []:
-            versions.recall(earlier.get("files", {}))
-        notices = [*self.plan.notices, *reconcile(ledger, versions, keep)]
-        remainder = Remainder(ledger, versions, keep, retry)
-        if self.survey.is_whole:
-            cells = list(remainder.cells(self.survey.cells()))
-            return Work(cells, sum(map(len, cells)), ledger.counts(remainder.planned_rows), notices)
-        count = sum(map(len, remainder.cells(self.survey.cells()))) if len(ledger) else self.survey.task_count
-        stored = ledger.counts(remainder.planned_rows)
-        return Work(remainder.cells(self.survey.cells()), count, stored, notices)
+    def _floats(self, target: str, role: str) -> Sequence[str]:
+        return self._preflight.floats(target, role, self._finder.fingerprint(target, f"{role}._target_"))
 
     def _check(self) -> None:
         if self._checked:
@@ -208,7 +187,7 @@ class Driver:
         sink.writer.close(tidy=finished)
         record |= {"counts": dict(progress.counts), "workers": list(sink.machines.values())}
         if finished:
-            record |= {"finished_at": runs.timestamp(), "to_run": progress.counts.total()}
+            record |= {"finished_at": runs.timestamp(), "to_run": progress.counts.total() + record["reused"]}
         with suppress(OSError):  # The rows matter; their record has been there since the start.
             runs.save_run(self.study, record)
         if progress.counts:

@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Callable
+from contextlib import closing
 
 from pipeline.driver.asking import NoAnswer, ask
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.protocol import Describe
+from pipeline.sandbox.imports import Guard
 from pipeline.sandbox.output import output_to_stderr
 from pipeline.sandbox.targets import add_roots, load_target
 from pipeline.store.runs import new_run_id
@@ -47,7 +49,10 @@ def loader(catalog: Catalog) -> Callable[[str, str], None]:
         if target.partition(".")[0] not in OWN_PACKAGES:
             describe(target, role)  # An import that hangs or crashes does so in a sandbox.
             add_roots(finder.roots)
-            with output_to_stderr():
-                load_target(Call(role, target, target, {}, "{}", finder.code(target, {}, role)), finder)
+            code = finder.find(role, target, {})
+            call = Call(role, target, target, {}, "{}", code.name, code.build)
+            with output_to_stderr(), closing(Guard(finder.roots, has_drivers_files=True)) as guard:
+                guard.admit(call)
+                load_target(call)
 
     return load

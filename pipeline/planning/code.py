@@ -1,116 +1,155 @@
-"""Find the code behind a `_target_`, hash it, and collect the user's share of it for remote workers."""
+"""Find the code behind a call, name it, and collect the user's share of it for remote workers."""
 
-import importlib.machinery
-import importlib.util
-import os
-import site
-import sys
-import sysconfig
-from collections.abc import Iterator, Mapping, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from solvers import InputError
-from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES, digest, module_file, source_closure
+from pipeline.fingerprints import is_installed, short_hash, stamp
+from pipeline.planning.identity.closure import Closure
+from pipeline.planning.identity.needs import Needs, find_file, input_files, tail, travels
+from pipeline.planning.identity.released import released_files, released_hash, released_sources
+from pipeline.planning.identity.roots import Roots
+from pipeline.planning.identity.roots import user_roots as user_roots
+from pipeline.planning.identity.seal import Correction, first_sources, seals
+from pipeline.tasks import Build, Call
+from solvers.hosting import OWN_PACKAGES
+
+# The hashes that some code has gone by, each with the corrections made since.
+Hashes = dict[str, Sequence[Correction]]
 
 
-def user_roots(config_dirs: Sequence[Path]) -> tuple[Path, ...]:
-    """The working directory, the config folders, and what a script or PYTHONPATH put on the path."""
-    installed = [sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix, site.getusersitepackages()]
-    extra = [Path(entry).resolve() for entry in sys.path if os.path.isdir(entry)]
-    extra = [path for path in extra if not any(path.is_relative_to(Path(top).resolve()) for top in installed)]
-    return tuple(dict.fromkeys([Path.cwd(), *config_dirs, *(path for path in extra if path != INSTALL_ROOT)]))
+@dataclass(frozen=True, eq=False)
+class Code:
+    name: str
+    needs: Needs
+    build: Build
+    hashes: Hashes
+    released: Callable[[], Hashes]  # What version 0.1.0 would call it, which takes time to find out.
 
 
 class CodeFinder:
-    def __init__(self, roots: tuple[Path, ...]) -> None:
+    def __init__(self, roots: tuple[Path, ...], secrets: Mapping[str, str] | None = None) -> None:
+        """`secrets` are values of the environment that count as code, since no row may hold them."""
         self.roots = roots
-        self.modules: dict[str, bytes] = {}  # The user's, by path below their root.
+        self.modules: dict[str, bytes] = {}  # The user's code, by path below its root.
         self.attachments: dict[str, bytes] = {}
-        self._codes: dict[tuple[str, ...], str] = {}
+        self._roots, self._secrets = Roots(roots), secrets or {}
+        self._codes: dict[Needs, Code] = {}
 
-    def code(self, target: str, params: Mapping[str, Any], role: str) -> str:
-        """The target and a hash of its module, what that imports from its package, and attached files."""
-        key = (target, *attached_files(params, role))
-        if key not in self._codes:
-            files = self.sources(target, f"{role}._target_")
-            for name in key[1:]:
-                self.attachments[name] = Path(name).read_bytes()
-                files[f"file {os.path.basename(name)}"] = Path(name)
-            self._codes[key] = f"{' '.join([target, *key[1:]])}@{digest(files)}"
-        return self._codes[key]
+    def find(self, role: str, target: str, params: Mapping[str, Any]) -> Code:
+        needs = Needs.of(role, target, params)
+        if needs not in self._codes:
+            self._codes[needs] = self._code(needs, role, params)
+        return self._codes[needs]
 
-    def sources(self, target: str, where: str) -> dict[str, Path]:
-        parts = target.split(".")
-        if len(parts) < 2 or not all(part.isidentifier() for part in parts):
-            raise InputError(f"{where} must name a function, such as my_module.solve, not {target!r}")
-        top = parts[0]
-        theirs = _longest_module(parts, self.roots)
+    def is_edited(self, call: Call) -> bool:
+        """Whether the code of a stored call is other than today's."""
+        code = self.find(call.role, call.target, call.params)
+        return (code.hashes | code.released()).get(tail(call.code)) != []
+
+    def sources(self, target: str, where: str) -> Closure:
+        """The target's own code. A missing or ambiguous module is refused."""
+        module, home = self._roots.home(target, where)
+        top = module.partition(".")[0]
         if top in OWN_PACKAGES:
-            ours = _longest_module(parts, (INSTALL_ROOT,)) or top
-            self._refuse_own_name(target, where, theirs, ours)
-            return source_closure(ours, (INSTALL_ROOT,), ("solvers", "generators"))
-        installed = self._installed_root(top)
-        if theirs and (installed or top in sys.stdlib_module_names):
-            raise InputError(
-                f"{where} {target} is ambiguous: {module_file(theirs, self.roots)} has the name of the"
-                f" installed module {top}; rename yours"
+            closure = Closure(
+                lambda name: home if name in ("solvers", "generators") else (), with_files=False
             )
-        if theirs:
-            return self._user_sources(theirs)
-        if installed:
-            return source_closure(_longest_module(parts, (installed,)) or top, (installed,), (top,))
-        if top in sys.stdlib_module_names:
-            return {}
-        module = ".".join(parts[:-1])
-        raise InputError(f"{where} {target}: no module {module} here, in a --config-dir, or installed")
+        elif any(map(is_installed, home)):
+            closure = Closure(lambda name: home if name == top else (), with_files=False)
+        else:
+            closure = Closure(self._roots.of_user)
+        closure.add_modules([module])
+        return closure
 
-    def _user_sources(self, module: str) -> dict[str, Path]:
-        files = source_closure(module, self.roots, None)
-        for name, path in files.items():
-            stem = name.replace(".", "/")
-            self.modules[stem + ("/__init__.py" if path.name == "__init__.py" else ".py")] = path.read_bytes()
-        return files
+    def fingerprint(self, target: str, where: str = "_target_") -> str:
+        return _fingerprint(self.sources(target, where))
 
-    def _refuse_own_name(self, target: str, where: str, theirs: str | None, ours: str) -> None:
-        if theirs is None or len(theirs) < len(ours):
-            return
-        their_file, our_file = module_file(theirs, self.roots), module_file(theirs, (INSTALL_ROOT,))
-        if their_file and not (our_file and our_file.read_bytes() == their_file.read_bytes()):
-            top = target.partition(".")[0]
-            raise InputError(
-                f"{where} {target} is ambiguous: {top} names both optsweep's own package and your"
-                f" {their_file}; rename yours, say to my_{top}"
-            )
+    def _code(self, needs: Needs, role: str, params: Mapping[str, Any]) -> Code:
+        own, named = self.sources(needs.target, f"{role}._target_"), Closure(self._roots.of_user)
+        named.add_modules(needs.nested)
+        paths = {word: find_file(word) for word in needs.files}
+        for path in paths.values():
+            named.add_file(path)
+        contents = {word: named.contents[path] for word, path in paths.items()}
+        inputs = input_files(role, params)
+        self.attachments |= {word: data for word, data in contents.items() if travels(word, word in inputs)}
+        self._collect(own, named, leaving=set(paths.values()))
 
-    def _installed_root(self, top: str) -> Path | None:
-        """The folder that holds the module `top`, if it can be imported without the user's roots."""
-        path = [entry for entry in sys.path if Path(entry).resolve() not in self.roots]
-        spec = importlib.machinery.PathFinder.find_spec(top, path)
-        if spec is None and top not in sys.modules:
-            spec = importlib.util.find_spec(top)  # An editable install has a finder of its own.
-        elif spec is None:
-            spec = getattr(sys.modules[top], "__spec__", None)
-        if spec is None:
-            return None
-        location = next(iter(spec.submodule_search_locations or []), spec.origin)
-        root = Path(location).resolve().parent if location and os.path.exists(location) else None
-        return None if root in self.roots else root
+        foreign = own.foreign | named.foreign
+        is_ours = needs.target.partition(".")[0] in OWN_PACKAGES
+        imported = named.foreign if is_ours else foreign
+        used = [self.find(role, target, {}) for target in seals() if target.rpartition(".")[0] in imported]
+        extras = [
+            *[_fingerprint(named)] * bool(named.contents),
+            *(stamp(path, contents[word]).meaning for word, path in paths.items()),
+            *(tail(code.name) for code in used),
+            *(self._secrets[name] for name in needs.variables if name in self._secrets),
+        ]
+        bases = _sealed(needs.target, _fingerprint(own))
+        hashes = {_combined(base, extras): since for base, since in bases.items()}
+
+        @functools.cache
+        def released() -> Hashes:
+            # That version followed fewer things, so its hash vouches for none that are known to have changed.
+            if any(_first(code.needs.target, code.hashes) != [] for code in used):
+                return {}
+            files = {word: contents[word] for word in released_files(role, params) if word in contents}
+            if not is_ours:
+                sources = released_sources(*self._roots.home(needs.target, role), self.roots)
+                return {released_hash(sources, files): []}
+            since, first = _first(needs.target, bases), first_sources(needs.target) if extras else None
+            return {} if since is None or first is None else {released_hash(first, files): since}
+
+        build = _build([own, named], [code.build for code in used])
+        return Code(f"{needs}@{next(iter(hashes))}", needs, build, hashes, released)
+
+    def _collect(self, *closures: Closure, leaving: set[Path]) -> None:
+        for closure in closures:
+            for name, path in closure.modules.items() if closure.with_files else ():
+                depth = name.count(".") + path.name.startswith("__init__.")
+                if path.parents[depth] in self.roots:
+                    self.modules[str(path.relative_to(path.parents[depth]))] = closure.contents[path]
+            for path in closure.files - leaving:
+                root = next((root for root in self.roots if path.is_relative_to(root)), None)
+                if root and travels(str(path), True):
+                    self.modules[str(path.relative_to(root))] = closure.contents[path]
 
 
-def attached_files(params: Mapping[str, Any], role: str) -> Iterator[str]:
-    """Files that a call depends on: a generator's settings that end in `_path`, and a command's scripts."""
-    for key, value in params.items():
-        if role == "generator" and str(key).endswith("_path") and os.path.isfile(str(value)):
-            yield str(value)
-        elif key == "command" and isinstance(value, list):
-            for word in map(str, value):
-                inside = Path(os.path.abspath(word)).is_relative_to(Path.cwd())
-                # An interpreter of a virtual environment is a link, and would not run as a copy.
-                if inside and os.path.isfile(word) and not os.path.islink(word):
-                    yield word
+def _fingerprint(closure: Closure) -> str:
+    labelled = [*closure.modules.items(), *((f"file {path.name}", path) for path in closure.files)]
+    lines = sorted(f"{label} {stamp(path, closure.contents[path]).meaning}" for label, path in labelled)
+    return short_hash("\n".join(lines).encode(errors="surrogatepass"))
 
 
-def _longest_module(parts: list[str], roots: tuple[Path, ...]) -> str | None:
-    names = (".".join(parts[:end]) for end in range(len(parts) - 1, 0, -1))
-    return next((name for name in names if module_file(name, roots)), None)
+def _combined(base: str, extras: Sequence[str]) -> str:
+    return short_hash("\n".join([base, *extras]).encode(errors="surrogatepass")) if extras else base
+
+
+def _sealed(target: str, fingerprint: str) -> Hashes:
+    """The first is the hash to go by: the identity of a built-in that is as it was sealed."""
+    seal = seals().get(target)
+    if not seal or seal.sources != fingerprint:
+        return {fingerprint: []}
+    earlier = {each.was: seal.corrections[position:] for position, each in enumerate(seal.corrections)}
+    return {seal.identity: [], fingerprint: [], **earlier}
+
+
+def _first(target: str, hashes: Hashes) -> Sequence[Correction] | None:
+    """A built-in's corrections since its first identity, or None if it has been edited."""
+    seal = seals().get(target)
+    return hashes.get(seal.corrections[0].was if seal.corrections else seal.identity) if seal else None
+
+
+def _build(closures: Sequence[Closure], used: Sequence[Build]) -> Build:
+    modules, files, imports = {}, {}, set()
+    for build in used:
+        modules |= build.modules
+        imports |= set(build.imports)
+    for closure in closures:
+        modules |= {name: stamp(path, closure.contents[path]) for name, path in closure.modules.items()}
+        files |= {str(path): stamp(path, closure.contents[path]) for path in closure.files}
+        imports |= {name.partition(".")[0] for name in (*closure.foreign, *closure.modules)}
+    return Build(modules, files, tuple(sorted(imports - set(OWN_PACKAGES))))

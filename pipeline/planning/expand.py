@@ -1,18 +1,24 @@
-"""Give the points of a grid their identities: sources (one a file, for a glob) and methods."""
+"""Give the points of a grid their identities: sources (one a file, for a glob) and methods.
+
+These follow from the plan alone. `resume` sets them against what a study holds.
+"""
 
 import glob
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pipeline.planning.code import CodeFinder
-from pipeline.planning.grid import Point
+from pipeline.planning.code import Code, CodeFinder
+from pipeline.planning.grid import Point, Template
+from pipeline.planning.identity.needs import Needs
+from pipeline.planning.identity.spelling import Speller
 from pipeline.planning.settings import check_seeds, read_limits
 from pipeline.planning.tree import Tree
-from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, content_hash, file_sha256
+from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, file_sha256, method_key, source_key
 from solvers import InputError
 from solvers.hosting import to_json
 
@@ -25,18 +31,27 @@ PartFinder = Callable[[Source, Method, int], list[str | None]]
 
 @dataclass(frozen=True)
 class Cell:
-    """Every method on the source's instance of every seed."""
+    """Each repetition of every method on the source's instance of every seed."""
 
     source: Source
     methods: Sequence[Method]
     seeds: Sequence[int]
+    repetitions: Sequence[int] = range(1)
+    kept_ids: Mapping[int, str] = field(default_factory=dict)  # By seed; see `Source.kept_id`.
 
     def __len__(self) -> int:
-        return len(self.methods) * len(self.seeds)
+        return len(self.methods) * len(self.seeds) * len(self.repetitions)
+
+    def source_of(self, seed: int) -> Source:
+        return replace(self.source, kept_id=self.kept_ids[seed]) if seed in self.kept_ids else self.source
 
 
 class Expander:
-    def __init__(self, finder: CodeFinder, study: Path, find_parts: PartFinder) -> None:
+    def __init__(self, finder: CodeFinder, speller: Speller, study: Path, find_parts: PartFinder) -> None:
+        self.speller, self.roots = speller, finder.roots
+        # What has been met so far: the code of each role and name, and what the user should know.
+        self.codes: dict[tuple[str, str], dict[Needs, Code]] = defaultdict(dict)
+        self.notices: dict[str, None] = {}
         self._finder = finder
         self._study = study.resolve()
         self._find_parts = find_parts
@@ -44,12 +59,17 @@ class Expander:
         self._limits: dict[str, tuple[Limits, str]] = {}
         self._globs: dict[str, list[InstanceFile]] = {}
 
+    @property
+    def files(self) -> list[InstanceFile]:
+        return [file for files in self._globs.values() for file in files]
+
     def cells(self, points: Iterable[Point]) -> Iterator[Cell]:
         """Neighbouring points with the same instances are joined, so that they share their generation."""
         first, instances = None, None
         methods: list[Method] = []
         for point in points:
-            key = (point.template.generator, repr(point.config["generator"]), point.seeds)
+            template = point.template
+            key = (template.generator, repr(point.config["generator"]), point.seeds, template.repetitions)
             if key != instances or len(methods) >= MAX_METHODS_A_CELL:
                 if first:
                     yield from self._cells(first, methods)
@@ -61,6 +81,10 @@ class Expander:
     def _cells(self, point: Point, methods: list[Method]) -> Iterator[Cell]:
         if len(point.seeds) == 1:
             check_seeds(point.seeds)
+        for source in self._sources(point, methods[0]):
+            yield Cell(source, methods, point.seeds, point.template.repetitions)
+
+    def _sources(self, point: Point, method: Method) -> Iterator[Source]:
         name, node = point.template.generator, point.config["generator"]
         if "seed" in node:
             if node["seed"] is not None and (len(point.seeds) > 1 or node["seed"] != point.seeds[0]):
@@ -70,24 +94,25 @@ class Expander:
                 )
             node = {key: value for key, value in node.items() if key != "seed"}
         if node.get("path") is None:
-            call = self._call("generator", name, node)
-            label = " ".join([name, *_changed(call.params, point.template.defaults)])
-            yield Cell(Source(call, label, _source_key(call)), methods, point.seeds)
+            call, stored = self._call("generator", name, node)
+            label = " ".join([name, *_changed(stored, point.template.defaults)])
+            yield Source(call, label, source_key(call))
             return
         for file in self._files(node["path"]):
-            call = self._call("generator", name, {**node, "path": file.path})
+            call, _ = self._call("generator", name, {**node, "path": file.path})
             label = os.path.basename(file.path)
-            source = Source(call, label, _source_key(call), file)
-            parts = self._find_parts(source, methods[0], point.seeds[0])
+            source = Source(call, label, source_key(call, file), file)
+            parts = self._find_parts(source, method, point.seeds[0])
             for part in parts:
                 if part is not None:
                     part_label = f"{label}#{part}" if len(parts) > 1 else label
-                    source = replace(source, label=part_label, key=_source_key(call, part), part=part)
-                yield Cell(source, methods, point.seeds)
+                    source = replace(source, label=part_label, key=source_key(call, file, part), part=part)
+                yield source
 
     def _method(self, point: Point) -> Method:
         name, node, limit_node = point.template.solver, point.config["solver"], point.config.get("limits")
-        text, limit_text = repr((name, node, limit_node)), repr(limit_node)
+        seeded = _seeded_keys(point.template) if len(point.seeds) == 1 else []
+        text, limit_text = repr((name, node, limit_node, seeded)), repr(limit_node)
         if text not in self._methods:
             if len(self._methods) > MAX_CACHED_METHODS:
                 self._methods.clear()
@@ -95,15 +120,28 @@ class Expander:
                 limits = read_limits(limit_node)
                 self._limits[limit_text] = limits, to_json(asdict(limits))
             limits, limits_json = self._limits[limit_text]
-            call = self._call("solver", name, node)
-            key = content_hash(f"{name}|{call.target}|{call.params_json}|{limits_json}")
-            self._methods[text] = Method(call, limits, limits_json, key)
+            call, stored = self._call("solver", name, node)
+            pooled = None
+            if seeded:
+                open_json = to_json({**stored, **dict.fromkeys(seeded, "${seed}")})
+                pooled = method_key(replace(call, params_json=open_json), limits_json)
+            self._methods[text] = Method(call, limits, limits_json, method_key(call, limits_json), pooled)
         return self._methods[text]
 
-    def _call(self, role: str, name: str, node: Tree) -> Call:
+    def _call(self, role: str, name: str, node: Tree) -> tuple[Call, Mapping[str, Any]]:
+        """With the settings as they are stored."""
         target = str(node["_target_"])
-        params = {key: value for key, value in node.items() if key != "_target_"}
-        return Call(role, name, target, params, to_json(params), self._finder.code(target, params, role))
+        params = self.speller.given(role, target, {key: node[key] for key in node if key != "_target_"})
+        stored = self.speller.stored(role, target, params)
+        code = self._finder.find(role, target, stored)
+        self.codes[role, name][code.needs] = code
+        if code.needs.nested and "_recursive_" not in params:
+            notice = (
+                f"{role} {name} gets its nested _target_ as a plain mapping; add _recursive_: true to its"
+                " config to have it instantiated, or _recursive_: false to say that this is meant"
+            )
+            self.notices[notice] = None
+        return Call(role, name, target, params, to_json(stored), code.name, code.build), stored
 
     def _files(self, setting: Any) -> list[InstanceFile]:
         patterns = [str(item) for item in setting] if isinstance(setting, list) else [str(setting)]
@@ -134,12 +172,12 @@ def _matches(pattern: str) -> list[str]:
     return sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path))
 
 
-def _source_key(call: Call, part: str | None = None) -> str:
-    """An instance file counts by its name and content, not by the way its folder is spelled."""
-    path = call.params.get("path")
-    params_json = to_json({**call.params, "path": os.path.basename(path)}) if path else call.params_json
-    return content_hash(f"{call.name}|{call.target}|{params_json}|{part}")
+def _seeded_keys(template: Template) -> list[str]:
+    """The solver's settings that are `${seed}`. Tasks that differ only in them are one setting."""
+    keys = [key for key, value in template.config["solver"].items() if value == "${seed}"]
+    swept = {axis.key for dimension in template.inner for axis in dimension} if keys else ()
+    return [key for key in keys if f"solver.{key}" not in swept]
 
 
-def _changed(params: Any, defaults: Tree) -> list[str]:
+def _changed(params: Mapping[str, Any], defaults: Tree) -> list[str]:
     return [f"{key}={value}" for key, value in params.items() if defaults.get(key) != value]

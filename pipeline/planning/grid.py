@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from pipeline.planning.overrides import Axis
 from pipeline.planning.resolver import Resolver
+from pipeline.planning.settings import REPEAT_KEYS, read_repetitions
 from pipeline.planning.tree import Tree, assign
 
 TASK_KEYS = ("generator", "solver", "limits", "seed")
@@ -25,6 +27,10 @@ class Template:
     defaults: Tree  # The generator's settings as its file has them.
     inner: tuple[Dimension, ...]
     resolve: Resolver
+
+    @cached_property
+    def repetitions(self) -> range:
+        return read_repetitions(self.resolve(self.config, REPEAT_KEYS))
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,8 @@ class Grid:
     @property
     def task_count(self) -> int:
         """Counting one file for each glob."""
-        return self.point_count * len(self.seeds or [0])
+        tasks = sum(_size(template.inner) * len(template.repetitions) for template in self.templates)
+        return _size(self.outer) * tasks * len(self.seeds or [0])
 
     def points(self) -> Iterator[Point]:
         steps = [_steps((*self.outer, *template.inner)) for template in self.templates]

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.experiment import Case, Experiment, read_experiment
 from pipeline.planning.functions import Describe
 from pipeline.planning.grid import Grid, Template
+from pipeline.planning.identity.environment import Environment, read_environment
 from pipeline.planning.overrides import Axis, parse_override
 from pipeline.planning.planner import Planner
 from pipeline.planning.resolver import Load, Resolver
@@ -28,6 +30,10 @@ class Plan:
     @property
     def templates(self) -> list[Template]:
         return [template for grid in self.grids for template in grid.templates]
+
+    @cached_property
+    def environment(self) -> Environment:
+        return read_environment(self.grids)
 
     def refuse_if_too_large(self, task_count: int) -> None:
         if task_count > self.settings.max_tasks:

@@ -17,11 +17,11 @@ from pipeline.planning.names import ROLES
 from pipeline.planning.overrides import Axis
 from pipeline.planning.resolver import Resolver
 from pipeline.planning.samples import sample
-from pipeline.planning.settings import RUN_KEYS, check_seeds, read_samples
+from pipeline.planning.settings import REPEAT_KEYS, RUN_KEYS, check_seeds, read_samples
 from pipeline.planning.tree import ABSENT, Tree, assign, leaves, select
 from solvers import InputError
 
-NOT_SWEPT = (*RUN_KEYS, "zip", "optima", "samples")
+NOT_SWEPT = (*RUN_KEYS, *REPEAT_KEYS, "zip", "optima", "samples")
 # A reference to the seed, or what could hide one: a key that is put together, or a resolver of the user's.
 _MAY_READ_SEED = re.compile(r"\$\{(?:[^}]*(?:seed|\$)|(?!oc\.env:|now:|hydra:)[^}]*:)")
 

@@ -6,19 +6,23 @@ from typing import Any
 
 from pipeline.planning.grid import Grid, Template
 from pipeline.planning.plan import Plan
+from pipeline.planning.work import Work
 from pipeline.store import runs
 
 
-def run_record(run_id: str, command: Sequence[str], plan: Plan, planned: int, to_run: int) -> dict[str, Any]:
+def run_record(run_id: str, command: Sequence[str], plan: Plan, work: Work) -> dict[str, Any]:
+    mask = plan.environment.mask
     return {
         "run_id": run_id,
         "started_at": runs.timestamp(),
-        "command": ["optsweep", *command],
+        "command": ["optsweep", *map(mask.text, command)],
         "config_dirs": [str(folder) for folder in plan.catalog.user_folders],
-        "config": {**asdict(plan.settings), "optima": plan.optima, "grids": grid_summaries(plan)},
-        "planned": planned,
-        "to_run": to_run,
+        "config": mask.value({**asdict(plan.settings), "optima": plan.optima, "grids": grid_summaries(plan)}),
+        "planned": work.count + work.stored.total(),
+        "to_run": work.count + len(work.reuse),  # The rows that the run is to add.
+        "reused": len(work.reuse),
         **runs.environment(),
+        **work.record,
     }
 
 

@@ -1,5 +1,6 @@
 """The settings that hold for a whole run, and each task's limits and seed, checked."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +16,9 @@ from solvers.hosting import Count, Interval, Positive, annotations, check_option
 RUN_KEYS = (
     "sense",
     "experiment", "out", "cluster", "data", "retry", "on_change", "solutions", "max_tasks", "setup_time_s",
-    "logs",
+    "logs", "reuse", "shard",
 )  # fmt: skip
+REPEAT_KEYS = ("repeat", "repetition")  # They may differ between blocks and solvers, but are not swept.
 MAX_SEED = 2**63 - 1
 
 
@@ -28,6 +30,8 @@ class Settings:
     data: str | None
     retry: Literal["none", "failed"] | None
     on_change: Literal["rerun", "keep"]
+    reuse: bool
+    shard: Any  # Null, or an index and a count.
     solutions: bool
     logs: bool
     max_tasks: Positive
@@ -50,6 +54,12 @@ class _ClusterSettings:
 
 
 @dataclass(frozen=True)
+class _RepeatSettings:
+    repeat: Annotated[int, Interval(1, 10**9)]
+    repetition: Annotated[int, Interval(0, 10**9)] | None
+
+
+@dataclass(frozen=True)
 class _LimitSettings:
     time_s: Positive | None
     memory_mb: Positive | None
@@ -61,7 +71,21 @@ def read_settings(values: Tree) -> Settings:
     check_options(_ClusterSettings, {"kind": None, **values["cluster"]}, "cluster.")
     if isinstance(values["out"], list | dict | bool) or values["out"] in (None, ""):
         raise InputError(f"out must be a folder, not {values['out']!r}")
-    return Settings(**{**values, "out": Path(str(values["out"])).expanduser()})
+    out = Path(str(values["out"])).expanduser()
+    return Settings(**{**values, "out": out, "shard": _read_shard(values["shard"])})
+
+
+def _read_shard(text: Any) -> tuple[int, int] | None:
+    found = re.fullmatch(r"(\d+)/(\d+)", str(text))
+    if text is not None and not (found and int(found[1]) < int(found[2])):
+        raise InputError(f"shard must be K/N with K from 0 to N - 1, such as 3/100, not {text!r}")
+    return (int(found[1]), int(found[2])) if found else None
+
+
+def read_repetitions(values: Tree) -> range:
+    _check(_RepeatSettings, values, "")
+    only = values["repetition"]
+    return range(values["repeat"]) if only is None else range(only, only + 1)
 
 
 def read_limits(values: Any) -> Limits:

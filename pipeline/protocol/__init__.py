@@ -48,7 +48,7 @@ class Outcome(NamedTuple):
 
 
 Row = tuple[Any, ...]  # A plain tuple, which pickles several times faster than a named one.
-ROW_FIELDS = (*Facts._fields, *Outcome._fields, "log")
+ROW_FIELDS = (*Facts._fields, *Outcome._fields, "log", "packages")
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ def inline_sandbox(
             stack.callback(log.close)
         sandbox = Sandbox(workspace, Board(), log, None)
         stack.callback(sandbox.meter.close)
+        stack.callback(sandbox.loader.guard.close)
         tasks = Together(sandbox, emit)
 
         def ask(request: Probe | Batch) -> None:

@@ -21,11 +21,11 @@ def generate(target: Target, source: Source, seed: int, memory_mb: float | None,
 
     `moved` replaces settings that name files which are elsewhere on this machine.
     """
+    if not target.is_self_contained:
+        seed_globals(seed if depends_on_seed(target, source) else 0)
     settings = {**target.settings(source.call), **moved}
     if "seed" not in settings and takes_seed(target, source):
         settings["seed"] = seed
-    if not target.is_self_contained:
-        seed_globals(seed if depends_on_seed(target, source) else 0)
     with memory_limit(memory_mb):
         made = target.function(**settings)
     if made is None:

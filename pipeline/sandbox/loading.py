@@ -1,13 +1,15 @@
 """Import generators and solvers, and compile their kernels, once a process."""
 
 import gc
-import os
 from pathlib import Path
 
-from pipeline.planning.code import CodeFinder, attached_files
+from pipeline.fingerprints import CODE_ENDINGS
+from pipeline.protocol import Unfit
+from pipeline.sandbox.imports import Guard
+from pipeline.sandbox.packages import Packages
 from pipeline.sandbox.seeds import seed_globals
 from pipeline.sandbox.steps import Steps
-from pipeline.sandbox.targets import Target, add_roots, confirm_code, load_target, warm_up
+from pipeline.sandbox.targets import Target, add_roots, load_target, warm_up
 from pipeline.tasks import Call, Workspace
 
 
@@ -16,23 +18,20 @@ class Loader:
         self._workspace, self._steps, self._owns_process = workspace, steps, owns_process
         roots = tuple(map(Path, workspace.roots))
         add_roots(roots)
-        self._finder = CodeFinder(roots)
+        self.guard = Guard(roots, has_drivers_files=workspace.modules is None)
+        self._packages = Packages(roots)
         self.targets: dict[str, Target] = {}  # By their calls' code.
         self.warm: set[str] = set()
-        self._stamps: dict[str, list[tuple[int, int]]] = {}
 
     def target(self, call: Call) -> Target:
-        if self._workspace.modules is None and call.has_attachments:
-            self._confirm_attachments(call)
+        if call.build.files:
+            self.guard.confirm_files(call)
         if call.code not in self.targets:
-            # What the driver shipped is the very code that it hashed.
-            shipped = [name.removesuffix(".py").partition("/")[0] for name in self._workspace.modules or ()]
-            trusted = call.target.partition(".")[0] in shipped or (
-                self._workspace.attachments and call.has_attachments
-            )
             with self._steps.setting_up(f"importing {call.target}"):
+                self.guard.admit(call)
                 self._seed(call)
-                self.targets[call.code] = load_target(call, None if trusted else self._finder)
+                self.targets[call.code] = load_target(call)
+                self._packages.of(call, call)  # Once, rather than in each fork.
                 self._freeze()
         return self.targets[call.code]
 
@@ -47,13 +46,14 @@ class Loader:
             self.warm.add(call.code)
         return target
 
-    def _confirm_attachments(self, call: Call) -> None:
-        """Unlike a module, an attached file is read anew by each task."""
-        stats = map(os.stat, attached_files(call.params, call.role))
-        stamps = [(stat.st_mtime_ns, stat.st_size) for stat in stats]
-        if self._stamps.setdefault(call.code, stamps) != stamps:
-            confirm_code(call, CodeFinder(self._finder.roots))
-            self._stamps[call.code] = stamps
+    def used(self, generator: Call, solver: Call) -> str:
+        """After a task, its `packages`. If it may have loaded code that was edited, the run stops."""
+        if generator.build.files or solver.build.files:
+            for call in (generator, solver):
+                self.guard.confirm_files(call, CODE_ENDINGS)
+        if self.guard.fault:
+            raise Unfit(self.guard.fault)
+        return self._packages.of(generator, solver)
 
     def _seed(self, call: Call) -> None:
         """What a module draws as it loads is then the same in every process."""

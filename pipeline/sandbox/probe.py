@@ -22,7 +22,7 @@ QUICK_S = 0.5
 def describe(sandbox: Sandbox, request: Describe) -> Signature:
     call = Call(request.role, request.target, request.target, {}, "{}", "")
     with sandbox.steps.setting_up(f"importing {call.target}"):
-        return signature(load_target(call, None))
+        return signature(load_target(call))
 
 
 def probe(sandbox: Sandbox, request: Probe) -> Findings:

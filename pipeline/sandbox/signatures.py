@@ -36,18 +36,18 @@ def check_settings(call: Call, target: Target, has_instance: bool = True) -> Non
     named = _named(target)
     if call.role == "solver" and has_instance:
         if named and named[0].kind in _BY_POSITION:
-            if (first := named.pop(0).name) in call.params:
+            if (first := named.pop(0).name) in call.settings:
                 raise InputError(f"solver.{first}: the first parameter of {call.target} gets the instance")
         elif target.has_signature and not any(p.kind is p.VAR_POSITIONAL for p in target.parameters):
             raise InputError(f"{call.target} needs a first parameter, for the generator's instance")
-    settings = [parameter for parameter in named if parameter.name != "budget" or "budget" in call.params]
+    settings = [parameter for parameter in named if parameter.name != "budget" or "budget" in call.settings]
     names = [parameter.name for parameter in settings]
-    for key in call.params:
+    for key in call.settings:
         if key not in names and not target.takes_any:
             hint = suggestion(str(key), names) if names else ""
             raise InputError(f"{call.role}.{key}: {call.target} takes no such setting{hint}")
     for parameter in settings:
-        if parameter.default is not parameter.empty or parameter.name in (*call.params, "seed"):
+        if parameter.default is not parameter.empty or parameter.name in (*call.settings, "seed"):
             continue
         if not has_instance and parameter is named[0] and parameter.kind in _BY_POSITION:
             raise InputError(
@@ -57,7 +57,8 @@ def check_settings(call: Call, target: Target, has_instance: bool = True) -> Non
         raise InputError(f"{call.target} needs {call.role}.{parameter.name}, which {call.name} does not set")
     # `steps: int = None` is common, so a parameter's own default is never refused.
     nullable = {"seed", *(parameter.name for parameter in settings if parameter.default is None)}
-    given = {key: value for key, value in call.params.items() if value is not None or key not in nullable}
+    given = {key: value for key, value in call.settings.items() if value is not None or key not in nullable}
+    given = {key: value for key, value in given.items() if key not in call.nested_keys}
     check_options(target.function, given, f"{call.role}.")
 
 

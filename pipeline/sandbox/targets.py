@@ -13,15 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.messages import first_line, suggestion
-from pipeline.planning.code import CodeFinder
 from pipeline.protocol import Unfit
+from pipeline.sandbox.nested import import_nested, instantiated
 from pipeline.sandbox.nesting import importing
 from pipeline.tasks import Call
 from solvers import Budget, InputError
 from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
 
-# The code that each target had when this process imported it.
-_imported: dict[str, str] = {}
+_added: list[str] = []  # To `sys.path`, for the last run in this process.
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,10 @@ class Target:
 
     def settings(self, call: Call) -> dict[str, Any]:
         """A user's function gets copies, since it may change them."""
-        params = call.params
+        params = call.settings
         is_nested = not self.is_ours and not {list, dict}.isdisjoint(map(type, params.values()))
-        return copy.deepcopy(dict(params)) if is_nested else dict(params)
+        settings = copy.deepcopy(params) if is_nested else dict(params)
+        return settings | instantiated(call) if call.nested_keys else settings
 
     def options(
         self, call: Call, budget: Budget, seed: int, has_instance: bool, file: str | None
@@ -67,18 +67,19 @@ class Target:
 
 def add_roots(roots: tuple[Path, ...]) -> None:
     """The user's folders come last, so that a `solvers/` or a `pipeline.py` there hides nothing."""
-    sys.path += [str(root) for root in (INSTALL_ROOT, *roots) if str(root) not in sys.path]
+    sys.path[:] = [entry for entry in sys.path if entry not in _added]
+    _added[:] = [str(root) for root in dict.fromkeys((INSTALL_ROOT, *roots)) if str(root) not in sys.path]
+    sys.path += _added
     importlib.invalidate_caches()
 
 
-def load_target(call: Call, finder: CodeFinder | None) -> Target:
-    """With a `finder`, make sure that the code on this disk is the code that the driver hashed."""
+def load_target(call: Call) -> Target:
     where = f"{call.role}{'._target_' * (call.name != call.target)} {call.target}"
-    if finder:
-        confirm_code(call, finder)
     try:
         with importing(call.target):
             function = pkgutil.resolve_name(call.target)
+    except Unfit:
+        raise
     except AttributeError as error:
         if error.__traceback__ and _place(error):
             raise InputError(f"{where}: {first_line(error)}{_place(error)}") from error
@@ -89,6 +90,8 @@ def load_target(call: Call, finder: CodeFinder | None) -> Target:
         raise InputError(f"{where} cannot be imported: {reason}") from error
     if not callable(function):
         raise InputError(f"{where} is not a function")
+    with importing(call.target):
+        import_nested(call)
     traits = call.target.partition(".")[0] in OWN_PACKAGES, not call.is_foreign
     try:
         return Target(function, tuple(inspect.signature(function).parameters.values()), *traits)
@@ -103,27 +106,6 @@ def warm_up(target: Target) -> None:
     module = sys.modules.get(getattr(target.function, "__module__", ""))
     if callable(prepare := getattr(module, "warm_up", None)):
         prepare()
-
-
-def confirm_code(call: Call, finder: CodeFinder) -> None:
-    try:
-        found = finder.code(call.target, call.params, call.role)
-    except InputError as error:
-        raise Unfit(str(error)) from error
-    if found != call.code:
-        raise Unfit(
-            f"the code of {call.role} {call.name} ({call.code.rpartition('@')[0]}) is not what the run began"
-            " with: it was edited, or is installed in another version. Run the command again to go on"
-        )
-    sources = finder.code(call.target, {}, call.role)
-    if (
-        _imported.setdefault(call.target, sources) != sources
-    ):  # Only inline, where one process sees many runs.
-        if call.target.partition(".")[0] in OWN_PACKAGES:
-            raise Unfit(f"{call.target} was edited after this process imported it; restart Python")
-        for module in finder.sources(call.target, call.target):
-            sys.modules.pop(module, None)
-        _imported[call.target] = sources
 
 
 def _place(error: BaseException) -> str:

@@ -50,7 +50,7 @@ def run_task(sandbox: Sandbox, task: Task, position: int, coming: Iterable[Task]
         log = sandbox.take_log()
         if not run.was_cut_short:
             break
-    return (*run.facts, *outcome, log)
+    return (*run.facts, *outcome, log, sandbox.loader.used(task[0].call, task[1].call))
 
 
 class _Run:
@@ -90,6 +90,8 @@ class _Run:
         is_ours = generator.is_self_contained and solver.is_self_contained
         problem = instance.problems[source.part]
         own_seed = solver_seed(seed, repetition, has_instance=problem is not NO_INSTANCE)
+        if method.call.nested_keys:  # Making them may draw random numbers.
+            seed_globals(own_seed)
         options = solver.options(method.call, budget, own_seed, problem is not NO_INSTANCE, instance.path)
         given_seed = options.get("seed")
         is_storable = type(given_seed) is int and abs(given_seed) < 2**63

@@ -5,9 +5,9 @@
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,20 +18,37 @@ from pipeline.store.schema import RESULTS
 from solvers import Status
 
 STATUSES = list(Status)
-_LABELS = ("setting_id", "generator", "generator_code", "solver", "solver_code", "file", "file_sha256")
+# Rows that agree in these form a group.
+_LABELS = (
+    "setting_id", "generator", "generator_code", "generator_params", "solver", "solver_code", "solver_params",
+    "limits", "file", "file_sha256", "packages",
+)  # fmt: skip
+_EXAMPLE = ("instance", "instance_id", "seed")
 
 
-@dataclass(frozen=True, slots=True)
-class Group:
+class Group(NamedTuple):
     """What the rows of one setting and one version of the code and the file have in common."""
 
     setting_id: str
     generator: str
     generator_code: str
+    generator_params: str
     solver: str
     solver_code: str
+    solver_params: str
+    limits: str
     file: str | None
     file_sha256: str | None
+    packages: str | None
+    # These three are one row's.
+    instance: str
+    instance_id: str
+    seed: int
+
+    @property
+    def version(self) -> tuple[str, str | None]:
+        """Of its instances."""
+        return self.generator_code, self.file_sha256
 
 
 class Ledger:
@@ -41,8 +58,10 @@ class Ledger:
         self.study = study
         self.damaged: list[Path] = []
         self._files: list[tuple[Path, int]] = []
-        numbers: dict[Group, int] = {}
-        parts = [np.empty((4, 0), np.int64)]
+        self._columns: dict[str, pa.Array] = {}
+        self._numbers: dict[tuple[Any, ...], int] = {}
+        self.groups: list[Group] = []
+        parts = [np.empty((5, 0), np.int64)]
         for name in ("results", "history"):
             for path in dataset_files(study, name):
                 # All columns are read, so that damage anywhere in the file is found now.
@@ -50,18 +69,33 @@ class Ledger:
                 if table is None:
                     self.damaged.append(path)
                 elif table.num_rows:
-                    parts += [_summary(batch, numbers, name) for batch in table.to_batches()]
+                    parts += [self._summary(batch, name) for batch in table.to_batches() if batch.num_rows]
                     self._files.append((path, table.num_rows))
-        self.groups = list(numbers)
-        self.group, self.seed, self.status, stored = np.concatenate(parts, axis=1)
+        self.group, self.seed, self.repetition, self.status, stored = np.concatenate(parts, axis=1)
         self.in_results = stored.astype(bool)
         self.current = self.in_results.copy()
+        self.renamed: dict[int, str] = {}  # The `instance_id` that a returning row is to have.
 
     def __len__(self) -> int:
         return len(self.seed)
 
-    def where(self, test: Callable[[Group], object]) -> np.ndarray:
-        return np.array([bool(test(group)) for group in self.groups], dtype=bool)[self.group]
+    def by_group(self, values: Sequence[Any], kind: type) -> np.ndarray:
+        """For each row, the value of its group."""
+        return np.array(values, dtype=kind)[self.group]
+
+    def values(self, column: str, rows: np.ndarray) -> list[Any]:
+        if not len(rows):
+            return []
+        if column not in self._columns:
+            tables = (_read(path, [column]) for path, _ in self._files)
+            self._columns[column] = pa.concat_tables(tables)[column].combine_chunks()
+        return list(self._columns[column].take(rows).to_pylist())
+
+    def table(self, rows: np.ndarray) -> pa.Table:
+        chosen = np.zeros(len(self), dtype=bool)
+        chosen[rows] = True
+        found = pa.concat_tables(table for _, table in self._rows(chosen))
+        return found.take(np.searchsorted(np.flatnonzero(chosen), rows))
 
     def counts(self, rows: np.ndarray) -> Counter[Status]:
         found = np.bincount(self.status[rows], minlength=len(STATUSES))
@@ -98,35 +132,47 @@ class Ledger:
         return np.concatenate([np.full(len(mask), mask.any()) for _, mask in self._masks(chosen)])
 
     def _rows(self, chosen: np.ndarray) -> Iterator[tuple[Path, pa.Table]]:
+        start = 0
         for path, mask in self._masks(chosen):
             if mask.any():
-                table = read_file(path, RESULTS.names)
-                if table is None:
-                    raise OSError(f"{path} changed while it was read")
-                yield path, table.filter(pa.array(mask))
+                table = _read(path, RESULTS.names).filter(pa.array(mask))
+                if self.renamed:
+                    rows, own = (start + np.flatnonzero(mask)).tolist(), table["instance_id"].to_pylist()
+                    place, names = RESULTS.names.index("instance_id"), list(map(self.renamed.get, rows, own))
+                    table = table.set_column(place, "instance_id", pa.array(names))
+                yield path, table
+            start += len(mask)
+
+    def _summary(self, batch: pa.RecordBatch, dataset: str) -> np.ndarray:
+        """Five numbers a row: its group, seed, repetition and status, and whether it is in results."""
+        codes = np.stack([_codes(batch[name]) for name in _LABELS])
+        # Rows are told apart one column at a time, which is far faster than sorting whole rows.
+        which = np.zeros(batch.num_rows, np.int64)
+        for column in codes:
+            if column.min() != column.max():
+                which = np.unique(which * (column.max() + 2) + column + 1, return_inverse=True)[1]
+        examples = np.zeros(which.max() + 1, np.int64)
+        examples[which] = np.arange(batch.num_rows)
+        words = [[*batch[name].dictionary.to_pylist(), None] for name in _LABELS]
+        columns, numbers = [batch[name] for name in _EXAMPLE], []
+        for row, entry in zip(examples.tolist(), codes[:, examples].T.tolist(), strict=True):
+            labels = tuple(choices[code] for choices, code in zip(words, entry, strict=True))
+            if labels not in self._numbers:
+                self._numbers[labels] = len(self.groups)
+                self.groups.append(Group._make([*labels, *(column[row].as_py() for column in columns)]))
+            numbers.append(self._numbers[labels])
+        statuses = np.array([STATUSES.index(word) for word in batch["status"].dictionary.to_pylist()])
+        seeds, repetitions = (np.from_dlpack(batch[name]) for name in ("seed", "repetition"))
+        stored = np.full(batch.num_rows, dataset == "results")
+        return np.stack(
+            [np.array(numbers)[which], seeds, repetitions, statuses[_codes(batch["status"])], stored]
+        )
 
 
-def _summary(batch: pa.RecordBatch, numbers: dict[Group, int], dataset: str) -> np.ndarray:
-    """Four numbers a row: its group, seed and status, and whether it is in results."""
-    if not batch.num_rows:
-        return np.empty((4, 0), np.int64)
-    codes = np.stack([_codes(batch[name]) for name in _LABELS])
-    # Rows are told apart one column at a time, which is far faster than sorting whole rows.
-    which = np.zeros(batch.num_rows, np.int64)
-    for column in codes:
-        if column.min() != column.max():
-            which = np.unique(which * (column.max() + 2) + column + 1, return_inverse=True)[1]
-    examples = np.zeros(which.max() + 1, np.int64)
-    examples[which] = np.arange(batch.num_rows)
-    words = [[*batch[name].dictionary.to_pylist(), None] for name in _LABELS]
-    groups = [
-        Group(*(choices[code] for choices, code in zip(words, row, strict=True)))
-        for row in codes[:, examples].T.tolist()
-    ]
-    group = np.array([numbers.setdefault(group, len(numbers)) for group in groups])[which]
-    statuses = np.array([STATUSES.index(word) for word in batch["status"].dictionary.to_pylist()])
-    stored = np.full(batch.num_rows, dataset == "results")
-    return np.stack([group, np.from_dlpack(batch["seed"]), statuses[_codes(batch["status"])], stored])
+def _read(path: Path, columns: Sequence[str]) -> pa.Table:
+    if (table := read_file(path, columns)) is None:
+        raise OSError(f"{path} changed while it was read")
+    return table
 
 
 def _codes(column: pa.DictionaryArray) -> np.ndarray:

@@ -88,7 +88,9 @@ def serve(payload: bytes) -> bytes | str:
         )
 
     def reply(rows: list[Row]) -> bytes:
-        return pickle.dumps(Reply(finished_rows(batch.tasks, rows, run_id), _machine(), supervisor.notices))
+        return pickle.dumps(
+            Reply(finished_rows(batch.tasks, rows, workspace), _machine(), supervisor.notices)
+        )
 
     def tell(news: bytes | str) -> None:
         """Rows ahead of the batch's end, or the set-up that holds it up."""

@@ -131,4 +131,4 @@ def _blame(report: Report, limits: Limits, workspace: Workspace) -> Row:
         status, message = Status.CRASHED, f"the process {how_it_ended(report)}"
     outcome = failure(status, f"{message}, while {doing}", spent, (spent, None, added_mb) if solving else ())
     facts = report.facts if report.facts and doing != GENERATING else Facts()
-    return (*facts, *outcome, report.last_word.log if workspace.logs else None)
+    return (*facts, *outcome, report.last_word.log if workspace.logs else None, None)

@@ -71,7 +71,7 @@ def _load(role: str, name: str, nodes: dict[str, Any], finder: CodeFinder) -> tu
     params = dict(nodes[role])
     call = Call(role, name, params.pop("_target_"), params, "", "")
     finder.sources(call.target, f"{role}._target_")  # Refuses a missing or ambiguous module.
-    target = load_target(call, None)
+    target = load_target(call)
     check_settings(call, target)
     return call, target
 

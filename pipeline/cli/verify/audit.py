@@ -152,15 +152,14 @@ class _Rebuilder:
         raise InputError(f"{row['instance']} is not in its file")
 
     def is_edited(self, row: dict[str, Any]) -> bool:
-        call = self._call(row)
-        return self._finder.code(call.target, call.params, "generator") != call.code
+        return self._finder.is_edited(self._call(row))
 
     def _generate(self, row: dict[str, Any]) -> dict[str | None, Problem]:
         call = self._call(row)
         if (call.name, call.target) not in self._targets:
             self._refuse_unlisted(call)
             self._finder.sources(call.target, "generator._target_")
-            self._targets[call.name, call.target] = load_target(call, None)
+            self._targets[call.name, call.target] = load_target(call)
         cwd = self._cwd.get(row["run_id"], ".")
         moved = {
             key: os.path.join(cwd, value)

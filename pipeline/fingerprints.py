@@ -1,0 +1,129 @@
+"""Hash code so that only what can change its behaviour counts. The driver and the sandbox both do."""
+
+import ast
+import functools
+import hashlib
+import importlib.machinery
+import site
+import sysconfig
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
+
+# In the order in which Python prefers them.
+MODULE_SUFFIXES = (*importlib.machinery.EXTENSION_SUFFIXES, ".py")
+# Of files that a program loads by their paths.
+CODE_ENDINGS = (".py", ".so", ".dylib")
+# Fields of the syntax tree that tell how something was written, or that follow from the rest.
+_SPELLING = {"kind", "type_comment", "type_ignores", "ctx"}
+
+
+class Stamp(NamedTuple):
+    """Two hashes of a file. That of its bytes spares most comparisons the parsing."""
+
+    content: str
+    meaning: str
+
+    def fits(self, path: Path, data: bytes) -> bool:
+        return short_hash(data) == self.content or stamp(path, data).meaning == self.meaning
+
+
+def stamp(path: Path, data: bytes) -> Stamp:
+    """Python source counts without its comments, docstrings and layout, and any other file by its bytes."""
+    content = short_hash(data)
+    if path.suffix == ".py" and not is_installed(path):
+        return Stamp(content, _meaning(data))
+    return Stamp(content, short_hash(data.replace(b"\r\n", b"\n")) if b"\0" not in data else content)
+
+
+def short_hash(data: bytes) -> str:
+    return hashlib.blake2b(data, digest_size=8).hexdigest()
+
+
+def locate(module: str, roots: Iterable[Path]) -> Path | None:
+    """The source or the compiled file that an import of `module` would load."""
+    for root in roots:
+        stem = root.joinpath(*module.split("."))
+        for name in (stem / "__init__", stem):
+            for suffix in MODULE_SUFFIXES:
+                if (path := name.with_name(name.name + suffix)).is_file():
+                    return path
+    return None
+
+
+def is_installed(path: Path) -> bool:
+    """Whether a file belongs to Python or to an installed package other than this one."""
+    is_ours = any(path.is_relative_to(INSTALL_ROOT / package) for package in OWN_PACKAGES)
+    return not is_ours and any(map(path.is_relative_to, _libraries()))
+
+
+@functools.lru_cache(maxsize=64)
+def parse(source: bytes) -> ast.Module | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Importing it gives them, with the file's name.
+            return ast.parse(source)
+    except (SyntaxError, ValueError, RecursionError):
+        return None
+
+
+@functools.cache
+def _libraries() -> tuple[Path, ...]:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return tuple({form for folder in map(Path, folders) for form in (folder, folder.resolve())})
+
+
+@functools.lru_cache(maxsize=1024)
+def _meaning(source: bytes) -> str:
+    tree = parse(source)
+    if tree is None:
+        return short_hash(source)
+    # Some programs are driven by their docstrings, and then they name `__doc__` or a library that reads it.
+    keeps_text = any(word in source for word in (b"__doc__", b"getdoc", b"import ply", b"from ply"))
+    words: list[str] = []
+    waiting: list[Any] = [tree]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, list):
+            kept = [entry for entry in item if not _is_idle(entry, keeps_text)]
+            words.append(f"[{len(kept)}")
+            waiting += kept
+        elif isinstance(item, ast.Constant):
+            words.append(hex(item.value) if type(item.value) is int else ascii(item.value))
+        elif isinstance(item, ast.AST):
+            # Each version of Python adds fields, which are empty in code that older ones can read.
+            fields = {name: value for name, value in _fields(item) if value not in (None, [])}
+            words.append(f"{type(item).__name__}({','.join(fields)}")
+            waiting += fields.values()
+        else:
+            words.append(ascii(item))
+    return short_hash("\n".join(words).encode())
+
+
+def _fields(node: ast.AST) -> list[tuple[str, Any]]:
+    if isinstance(node, ast.JoinedStr):
+        return [("values", _joined(node.values))]
+    fields = ((name, value) for name, value in sorted(ast.iter_fields(node)) if name not in _SPELLING)
+    if isinstance(node, ast.Module):  # A file of nothing but a docstring equals an empty one.
+        return [(name, value or [ast.Pass()]) for name, value in fields]
+    return list(fields)
+
+
+def _joined(pieces: list[ast.expr]) -> list[ast.expr]:
+    """Versions of Python cut the plain text of an f-string into different pieces."""
+    joined: list[ast.expr] = []
+    for piece in pieces:
+        if not isinstance(piece, ast.Constant):
+            joined.append(piece)
+        elif joined and isinstance(last := joined[-1], ast.Constant):
+            joined[-1] = ast.Constant(f"{last.value!s}{piece.value!s}")
+        elif piece.value:
+            joined.append(piece)
+    return joined
+
+
+def _is_idle(node: Any, keeps_text: bool) -> bool:
+    is_text = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return isinstance(node, ast.Pass) or (is_text and not keeps_text)

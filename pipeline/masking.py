@@ -1,0 +1,70 @@
+"""Keep values from the environment out of all that is stored or printed."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from solvers import InputError
+
+# A shorter secret is hidden only where it stands as a word, since it is part of many others by chance.
+DISTINCTIVE = 6
+
+
+@dataclass(frozen=True)
+class Mask:
+    stand_ins: Mapping[str, str] = field(default_factory=dict, repr=False)  # By the text that they hide.
+
+    def __bool__(self) -> bool:
+        return bool(self.stand_ins)
+
+    def text(self, text: str) -> str:
+        return self._pattern.sub(lambda found: self._forms.get(found[0], found[0]), text) if self else text
+
+    def value(self, value: Any) -> Any:
+        """A copy of plain data with all its texts masked."""
+        if isinstance(value, dict):
+            return {self.value(key): self.value(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [self.value(item) for item in value]
+        return self.text(value) if isinstance(value, str) else self._number(value)
+
+    def json(self, text: str) -> str:
+        """Mask a JSON text so that it stays JSON."""
+        if not any(form in text for form in self._forms):
+            return text
+        return json.dumps(self.value(json.loads(text)))
+
+    @contextmanager
+    def errors(self) -> Iterator[None]:
+        """A refusal may quote the setting that it refuses."""
+        try:
+            yield
+        except InputError as error:
+            if self.text(str(error)) != str(error):
+                raise InputError(self.text(str(error))) from None
+            raise
+
+    def _number(self, value: Any) -> Any:
+        """As `oc.decode` would give a secret."""
+        is_distinctive = type(value) is int and len(str(value)) >= DISTINCTIVE
+        return self.stand_ins.get(str(value), value) if is_distinctive else value
+
+    @cached_property
+    def _forms(self) -> dict[str, str]:
+        """Each secret also as `repr` and JSON would quote it."""
+        return {
+            form: stand_in
+            for secret, stand_in in self.stand_ins.items()
+            for form in (secret, repr(secret)[1:-1], json.dumps(secret)[1:-1])
+        }
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        """It matches the stand-ins too, so that masking twice changes nothing."""
+        forms = sorted({*self._forms, *self.stand_ins.values()}, key=len, reverse=True)
+        words = (re.escape(f) if len(f) >= DISTINCTIVE else rf"(?<!\w){re.escape(f)}(?!\w)" for f in forms)
+        return re.compile("|".join(words))

@@ -1,0 +1,1 @@
+"""What makes two tasks the same: their code, their settings and their files, wherever these lie."""

@@ -1,0 +1,153 @@
+"""Follow a module to all the code that it can be seen to load, without importing it."""
+
+import ast
+import functools
+import importlib.util
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline.fingerprints import locate, parse
+from solvers import InputError
+
+_IMPORTERS = ("import_module", "__import__", "run_module", "resolve_name")
+_LIBRARY = re.compile(r"\.(so(\.\d+)*|dylib)$")
+_LINKED = re.compile(rb"(?<=\0)lib[\w.+-]+\.so[.\d]*(?=\0)")
+_FILE_NAME = re.compile(r"[\w./+-]{1,200}")
+_PROGRAM_STARTS = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"#!")
+
+
+class References(NamedTuple):
+    modules: tuple[str, ...]
+    texts: tuple[str, ...]  # Constants that could be names of files or folders.
+
+
+@dataclass
+class Closure:
+    """`roots_of` gives the folders in which the modules of a top-level name are followed, if any."""
+
+    roots_of: Callable[[str], Sequence[Path]]
+    with_files: bool = True
+    modules: dict[str, Path] = field(default_factory=dict)
+    files: set[Path] = field(default_factory=set)  # Libraries, scripts and programs that the code names.
+    foreign: set[str] = field(default_factory=set)  # Imports that were not followed.
+    contents: dict[Path, bytes] = field(default_factory=dict)
+
+    def add_modules(self, names: Iterable[str]) -> None:
+        waiting, seen = list(names), set(self.modules)
+        while waiting:
+            name = waiting.pop()
+            top = name.partition(".")[0]
+            if not top or name in seen or top in sys.stdlib_module_names:
+                continue
+            seen.add(name)
+            waiting.append(name.rpartition(".")[0])
+            if path := locate(name, self.roots_of(top)):
+                self.modules[name] = path
+                is_package = path.name.startswith("__init__.")
+                waiting += self._read(path, name if is_package else name.rpartition(".")[0])
+            else:
+                self.foreign.add(name)
+
+    def add_file(self, path: Path) -> None:
+        """A script imports from its own folder first."""
+        if path in self.contents:
+            return
+        self.files.add(path)
+        for name in self._read(path, ""):
+            parts = name.split(".")
+            prefixes = (".".join(parts[:end]) for end in range(1, len(parts) + 1) if all(parts))
+            beside = [found for prefix in prefixes if (found := locate(prefix, [path.resolve().parent]))]
+            for found in beside:
+                self.add_file(found)
+            if not beside:
+                self.add_modules([name])
+
+    def _read(self, path: Path, package: str) -> Sequence[str]:
+        """Take in a file and the files that it names. Return the modules that it imports."""
+        data = self.contents[path] = read(path)
+        if path.suffix == ".py":
+            found = references(data, package)
+        elif _LIBRARY.search(path.name):
+            found = References((), tuple(name.decode() for name in _LINKED.findall(data)))
+        else:
+            return ()
+        if self.with_files:
+            for named in _named_code(found.texts, path.parent):
+                if named not in self.modules.values():
+                    self.add_file(named)
+        return found.modules
+
+
+def read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+@functools.lru_cache(maxsize=1024)
+def references(source: bytes, package: str) -> References:
+    modules: list[str] = []
+    texts: set[str] = set()
+    tree = parse(source)
+    for node in ast.walk(tree) if tree else ():
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = _absolute("." * node.level + (node.module or ""), package)
+            modules += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, ast.Call) and (name := _imported_by(node, package)):
+            modules.append(name)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            texts.add(node.value)
+    return References(tuple(modules), tuple(sorted(filter(_FILE_NAME.fullmatch, texts))))
+
+
+def is_program(path: Path) -> bool:
+    if not os.path.isfile(path) or not os.access(path, os.X_OK | os.R_OK):
+        return False
+    with open(path, "rb") as file:
+        return file.read(4).startswith(_PROGRAM_STARTS)
+
+
+def _imported_by(call: ast.Call, package: str) -> str | None:
+    """The module of a call such as `importlib.import_module("name")`."""
+    if getattr(call.func, "attr", getattr(call.func, "id", None)) not in _IMPORTERS:
+        return None
+    given = [*call.args, *(keyword.value for keyword in call.keywords)]
+    name, anchor, *_ = (
+        *(node.value if isinstance(node, ast.Constant) else None for node in given),
+        None,
+        None,
+    )
+    if not isinstance(name, str):
+        return None
+    return _absolute(name.replace(":", "."), anchor if isinstance(anchor, str) else package)
+
+
+def _absolute(name: str, package: str) -> str:
+    with suppress(ImportError):
+        return importlib.util.resolve_name(name, package)
+    return ""
+
+
+def _named_code(texts: Sequence[str], home: Path) -> Iterator[Path]:
+    """Libraries, scripts and programs that texts name, seen from their own file or the working directory."""
+    starts = list(dict.fromkeys([home, Path.cwd()]))
+    inner = [start / text for start in starts for text in texts if os.path.isdir(start / text.lstrip("/"))]
+    for folder in dict.fromkeys(
+        [*starts, *(path for path in inner if any(map(path.is_relative_to, starts)))]
+    ):
+        for text in texts:
+            # numpy's `load_library` takes a name without its suffix.
+            for name in (text, f"{text}.so", f"{text}.dylib"):
+                if os.path.isfile(path := os.path.join(folder, name)):
+                    found = Path(os.path.normpath(path))
+                    if name.endswith(".py") or _LIBRARY.search(name) or is_program(found):
+                        yield found

@@ -1,0 +1,138 @@
+"""Tell which stored instance file each planned one is, though folders move and files are edited or copied.
+
+A file counts by its name and its bytes. Files that agree in both, in different folders, are twins,
+and are told apart by a number.
+"""
+
+import itertools
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pipeline.tasks import InstanceFile
+
+
+class Content(NamedTuple):
+    name: str
+    sha256: str
+    twin: int
+
+
+@dataclass
+class Sightings:
+    """Where a stored file has been seen."""
+
+    places: list[str] = field(default_factory=list)  # From the study; those of its rows come first.
+    given: set[str] = field(default_factory=set)  # As commands spelled it.
+
+
+class Places:
+    def __init__(
+        self,
+        study: Path,
+        planned: Iterable[InstanceFile],
+        stored: Mapping[Content, Sightings],
+        runs: Sequence[Mapping[str, Any]],
+    ) -> None:
+        self._study, self._stored = study, stored
+        self._files = {_key(file): file for file in sorted(planned, key=_key)}
+        self._at: dict[str, list[InstanceFile]] = defaultdict(list)
+        for file in self._files.values():
+            self._at[file.from_study].append(file)
+            self._at[f"given {os.path.normpath(file.path)}"].append(file)
+        self._recall(runs)
+        self._differing = self._differing_folders()
+        self._contents: dict[tuple[str, str], Content] = {}
+        self._holders: dict[Content, InstanceFile] = {}
+        self._match()
+
+    def content(self, file: InstanceFile) -> Content:
+        return self._contents[_key(file)]
+
+    def planned(self, content: Content) -> InstanceFile | None:
+        """The planned file that is this one, or else that has taken its place."""
+        return self._holders.get(content) or next(iter(self._in_place_of(content)), None)
+
+    def record(self) -> dict[str, Any]:
+        """What a later run needs, should the files have moved again by then."""
+        twins = {file.from_study: content.twin for content, file in self._holders.items() if content.twin}
+        return {"files": {file.from_study: file.sha256 for file in self._files.values()}, "twins": twins}
+
+    def _recall(self, runs: Sequence[Mapping[str, Any]]) -> None:
+        known = {
+            (os.path.basename(seen.places[0]), content.sha256, content.twin): seen
+            for content, seen in self._stored.items()
+        }
+        for run in runs if known else ():
+            twins = run.get("twins", {})
+            for place, sha256 in run.get("files", {}).items():
+                seen = known.get((os.path.basename(place), sha256, twins.get(place, 0)))
+                if seen and place not in seen.places:
+                    seen.places.append(place)
+
+    def _in_place_of(self, content: Content) -> list[InstanceFile]:
+        seen = self._stored[content]
+        files = [file for place in seen.places for file in self._at.get(place, ())]
+        # The study may have moved, or the path may be a link that now leads elsewhere.
+        for file in (file for path in sorted(seen.given) for file in self._at.get(f"given {path}", ())):
+            if os.path.realpath(file.path) != os.path.abspath(file.path) or not self._remains(content):
+                files.append(file)
+        return [file for file in files if os.path.basename(file.path) == content.name]
+
+    def _remains(self, content: Content) -> list[str]:
+        return [place for place in self._stored[content].places if os.path.isfile(self._study / place)]
+
+    def _match(self) -> None:
+        alike: dict[tuple[str, str], list[InstanceFile]] = defaultdict(list)
+        for file in self._files.values():
+            alike[os.path.basename(file.path), file.sha256].append(file)
+        claims = [
+            (likeness, content, file)
+            for content in sorted(self._stored)
+            for likeness, file in self._candidates(content, alike.get(content[:2], []))
+        ]
+        for _, content, file in sorted(claims, key=lambda claim: -claim[0]):
+            if content not in self._holders and _key(file) not in self._contents:
+                self._holders[content], self._contents[_key(file)] = file, content
+        for (name, sha256), files in alike.items():
+            numbered = (Content(name, sha256, twin) for twin in itertools.count())
+            free = (content for content in numbered if content not in self._stored)
+            for file, content in zip([f for f in files if _key(f) not in self._contents], free, strict=False):
+                self._holders[content], self._contents[_key(file)] = file, content
+
+    def _candidates(self, content: Content, alike: list[InstanceFile]) -> list[tuple[float, InstanceFile]]:
+        """The planned files that a stored one may be. The likeliest has the largest number."""
+        if in_place := self._in_place_of(content):
+            same = [file for file in in_place if file.sha256 == content.sha256]
+            return [(1000 - rank, file) for rank, file in enumerate(same)]
+        remains = [os.path.dirname(place) for place in self._remains(content)] if alike else []
+        return [
+            (max(shared_end(place, file.from_study) for place in self._stored[content].places), file)
+            for file in alike
+            if not any((folder, os.path.dirname(file.from_study)) in self._differing for folder in remains)
+        ]
+
+    def _differing_folders(self) -> set[tuple[str, str]]:
+        """Pairs of a stored and a planned folder of which one is no copy of the other."""
+        held: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for content, seen in self._stored.items():
+            for place in seen.places:
+                held[content.name][os.path.dirname(place)].add(content.sha256)
+        return {
+            (folder, os.path.dirname(file.from_study))
+            for file in self._files.values()
+            for folder, versions in held.get(os.path.basename(file.path), {}).items()
+            if file.sha256 not in versions
+        }
+
+
+def _key(file: InstanceFile) -> tuple[str, str]:
+    return file.from_study, os.path.basename(file.path)
+
+
+def shared_end(first: str, second: str) -> int:
+    pairs = zip(reversed(first.split(os.sep)), reversed(second.split(os.sep)), strict=False)
+    return sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))

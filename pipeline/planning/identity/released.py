@@ -1,0 +1,31 @@
+"""The names that version 0.1.0 gave to code: hashes of bytes. Its rows are recognised by them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pipeline.fingerprints import short_hash
+from pipeline.planning.identity.needs import input_files
+from solvers.hosting import source_closure
+
+
+def released_sources(module: str, home: tuple[Path, ...], user_roots: tuple[Path, ...]) -> dict[str, bytes]:
+    packages = None if home == user_roots else (module.partition(".")[0],)
+    return {name: path.read_bytes() for name, path in source_closure(module, home, packages).items()}
+
+
+def released_files(role: str, params: Mapping[str, Any]) -> list[str]:
+    command = params.get("command")
+    words = map(str, command) if isinstance(command, list) else ()
+    inside = [word for word in words if Path(os.path.abspath(word)).is_relative_to(Path.cwd())]
+    return input_files(role, params) + [
+        word for word in inside if os.path.isfile(word) and not os.path.islink(word)
+    ]
+
+
+def released_hash(sources: Mapping[str, bytes], files: Mapping[str, bytes]) -> str:
+    """Of modules by their names, and of files by the words that name them."""
+    parts = {**sources, **{f"file {os.path.basename(word)}": data for word, data in files.items()}}
+    pieces = (name.encode() + b"\0" + parts[name].replace(b"\r\n", b"\n") + b"\0" for name in sorted(parts))
+    return short_hash(b"".join(pieces))

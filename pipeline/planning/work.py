@@ -1,0 +1,65 @@
+"""What is left of a plan, given what its study holds."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.messages import counted
+from pipeline.planning.expand import Cell
+from pipeline.planning.identity.standing import Standings
+from pipeline.planning.identity.upgrades import upgrade_notices
+from pipeline.planning.remainder import Remainder
+from pipeline.planning.resume import reconcile
+from pipeline.planning.reuse import Reuse
+from pipeline.planning.shards import Shard
+from pipeline.planning.survey import Survey
+from pipeline.store.ledger import Ledger
+from pipeline.store.read import read_runs
+
+
+@dataclass(frozen=True)
+class Work:
+    cells: Iterable[Cell]
+    count: int
+    stored: Counter[Any]  # The statuses of the plan's tasks that need no run, the reused ones too.
+    reuse: Reuse
+    notices: list[str]
+    record: dict[str, Any]  # What the run's record must say for later runs and for merges.
+
+    def __str__(self) -> str:
+        stored = self.stored.total()
+        return f"{counted(stored + self.count, 'task')}, {stored:,} stored, {self.count:,} to run"
+
+
+def find_work(survey: Survey, ledger: Ledger) -> Work:
+    """Also marks in the ledger which rows are current."""
+    plan, settings = survey.plan, survey.plan.settings
+    keep = settings.on_change == "keep"
+    runs = read_runs(ledger.study) if len(ledger) else []
+    standings = Standings(ledger.study, ledger.groups, runs, survey.expander, keep)
+    notices = [*plan.notices, *plan.environment.notices, *survey.expander.notices]
+    notices += reconcile(ledger, standings.groups, keep)
+    reuse = Reuse(ledger)
+    remainder = Remainder(ledger, standings, settings.retry == "failed", reuse if settings.reuse else None)
+    shard = Shard(survey, *settings.shard) if settings.shard else None
+
+    def left() -> Iterator[Cell]:
+        return remainder.cells(shard.cells(survey.cells()) if shard else survey.cells())
+
+    cells: Iterable[Cell]
+    if survey.is_whole:
+        cells = list(left())
+        count = sum(map(len, cells))
+    else:
+        cells, count = left(), sum(map(len, left())) if len(ledger) else (shard or survey).task_count
+    if settings.cluster["kind"] in ("local", "inline"):
+        notices += upgrade_notices(ledger, standings.groups)
+    if reuse:
+        notices.append(
+            f"{counted(len(reuse), 'task')} proved well inside a lower limit: their rows are reused"
+            " (reuse=false would solve them again)"
+        )
+    stored = ledger.counts(remainder.planned_rows) + ledger.counts(reuse.rows)
+    record = standings.record() | ({"shard": shard.record()} if shard else {})
+    return Work(cells, count, stored, reuse, notices, record)
