@@ -10,6 +10,7 @@ from pipeline.planning.functions import NO_GENERATOR, NOTHING, Describe, Functio
 from pipeline.planning.names import ROLES
 from pipeline.planning.overrides import Axis
 from pipeline.planning.tree import Tree, assign, select
+from solvers import InputError
 
 # These groups are in the defaults list already, so Hydra would refuse a habitual "+".
 _LISTED = (*ROLES, "cluster")
@@ -58,6 +59,8 @@ def _choices(chosen: Sequence[Axis], catalog: Catalog) -> list[Choice]:
     choices = []
     for axis in sorted(chosen, key=lambda axis: axis.key):
         prefix, option = "" if axis.key in _LISTED and "+" in axis.prefix else axis.prefix[:1], axis.values[0]
+        if axis.key in _LISTED and isinstance(option, list):
+            raise InputError(f"{axis.origin}{axis.key} takes one name; to sweep, drop the brackets")
         if (axis.key, option) == ("generator", NO_GENERATOR) and option not in catalog.options(axis.key):
             option = None
         choices.append((prefix, axis.key, option))

@@ -60,9 +60,7 @@ def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool =
                 elif guess and unchosen and unchosen[1] not in groups:
                     kept.append(("", unchosen[1], unchosen[2]))
                 elif not _stand_in_for_function(error, store):
-                    named = " ".join(f"{prefix}{group}={option}" for prefix, group, option in choices)
-                    reason = first_line(error if str(error) else error.__cause__ or error)
-                    raise InputError(f"{named}: {reason}") from error
+                    raise InputError(_message(error, choices)) from error
     config: Any = OmegaConf.to_container(composed)
     own = config.pop("hydra")
     left_out = frozenset(choice[1] for choice in choices if choice not in kept)
@@ -70,6 +68,13 @@ def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool =
     return Composition(
         config, own["runtime"]["choices"], own["sweeper"].get("params") or {}, left_out, guessed
     )
+
+
+def _message(error: Exception, choices: Sequence[Choice]) -> str:
+    if isinstance(error, yaml.MarkedYAMLError) and (mark := error.problem_mark):
+        return f"{mark.name}, line {mark.line + 1}: {error.problem}"
+    named = " ".join(f"{prefix}{group}={option}" for prefix, group, option in choices)
+    return f"{named}: {first_line(error if str(error) else error.__cause__ or error)}"
 
 
 def _override(choice: Choice) -> str:

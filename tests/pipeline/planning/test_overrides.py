@@ -131,6 +131,8 @@ def test_an_experiment_inherits_choices_sweeps_zip_and_tables(lab):
     assert "solvers: twin" in lab.command("list", "child", "-cd", "conf").stdout
     lab.write("conf/experiment/mixed.yaml", GLOBAL + "defaults: [yanev]\n")
     assert "blocks do not mix" in refusal(plan_of, lab, "experiment=mixed")
+    lab.write("conf/experiment/base.yaml", GLOBAL + "seed: [1\n")
+    assert "base.yaml, line 3" in refusal(plan_of, lab, "experiment=child")
 
 
 def test_an_experiment_may_sweep_a_group_that_must_be_chosen(lab):

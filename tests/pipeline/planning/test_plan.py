@@ -140,6 +140,7 @@ def test_a_huge_grid_is_planned_without_being_expanded(lab):
         ("limits.time=1", "did you mean limits.time_s?"),
         ("time_s=1", "did you mean limits.time_s?"),
         ("solver=twinn", "unknown solver twinn; did you mean twin?"),
+        ("solver=[toy,twin]", "to sweep, drop the brackets"),
         ("experiment=paper", "did you mean papers?"),
         ("cluster=lokal", "did you mean local?"),
         ("cluster=remote", "cluster.address is not set"),
