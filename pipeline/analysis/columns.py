@@ -87,14 +87,8 @@ def count_groups(tasks: pl.DataFrame, names: Iterable[str]) -> int:
 def groups(tasks: pl.DataFrame, names: Sequence[str]) -> list[Group]:
     """The tasks that agree in the names, in the order of their first ones."""
     if keys := _keys(tasks, names):
-        lists = (
-            tasks.lazy()
-            .select(keys)
-            .with_row_index()
-            .group_by(pl.exclude("index"))
-            .agg("index")
-            .collect()["index"]
-        )
+        indexed = tasks.lazy().select(keys).with_row_index()
+        lists = indexed.group_by(pl.exclude("index")).agg("index").collect()["index"]
         rows, sizes = lists.explode().to_numpy().astype(np.intp), lists.list.len().to_numpy().astype(np.intp)
     else:
         rows, sizes = np.arange(len(tasks)), np.array([len(tasks)] * bool(len(tasks)), np.intp)
