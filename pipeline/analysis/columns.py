@@ -81,14 +81,14 @@ def varying(tasks: pl.DataFrame, names: Iterable[str]) -> list[str]:
 
 def count_groups(tasks: pl.DataFrame, names: Iterable[str]) -> int:
     keys = _keys(tasks, names)
-    return len(tasks.lazy().select(keys).unique().collect()) if keys else min(len(tasks), 1)
+    return len(pl.LazyFrame(keys).unique().collect()) if keys else min(len(tasks), 1)
 
 
 def groups(tasks: pl.DataFrame, names: Sequence[str]) -> list[Group]:
     """The tasks that agree in the names, in the order of their first ones."""
     if keys := _keys(tasks, names):
-        indexed = tasks.lazy().select(keys).with_row_index()
-        lists = indexed.group_by(pl.exclude("index")).agg("index").collect()["index"]
+        grouped = pl.LazyFrame(keys).with_row_index().group_by(pl.exclude("index"))
+        lists = grouped.agg("index").collect()["index"]
         rows, sizes = lists.explode().to_numpy().astype(np.intp), lists.list.len().to_numpy().astype(np.intp)
     else:
         rows, sizes = np.arange(len(tasks)), np.array([len(tasks)] * bool(len(tasks)), np.intp)
@@ -99,11 +99,10 @@ def groups(tasks: pl.DataFrame, names: Sequence[str]) -> list[Group]:
     return [found[place] for place in np.argsort(rows[starts]).tolist()]
 
 
-def _keys(tasks: pl.DataFrame, names: Iterable[str]) -> list[pl.Expr]:
-    return [
-        pl.col(name).fill_nan(None) if tasks[name].dtype.is_float() else pl.col(name)
-        for name in varying(tasks, names)
-    ]
+def _keys(tasks: pl.DataFrame, names: Iterable[str]) -> list[pl.Series]:
+    """Columns that group as the named ones do, in as few bytes as will serve."""
+    columns = (_without_nan(tasks[name]).to_physical() for name in varying(tasks, names))
+    return [column.shrink_dtype() if column.dtype.is_integer() else column for column in columns]
 
 
 def _varies(column: pl.Series) -> bool:
