@@ -27,11 +27,11 @@ _INSTALLED = (
 )
 
 
-def fingerprint(value: Any, also_theirs: Container[str] = ()) -> object:
+def fingerprint(value: Any, also_theirs: Container[str] = (), with_classes: bool = True) -> object:
     """`also_theirs` names installed modules that count as the user's."""
     checksum = _Checksum()
     try:
-        _Walker(checksum, also_theirs).dump(value)
+        _Walker(checksum, also_theirs, with_classes).dump(value)
     except Exception:  # It is too deep, say. What cannot be compared counts as changed.
         return object()
     return checksum.value
@@ -59,9 +59,9 @@ class _Stand:
 
 
 class _Walker(pickle.Pickler):
-    def __init__(self, checksum: _Checksum, also_theirs: Container[str]) -> None:
+    def __init__(self, checksum: _Checksum, also_theirs: Container[str], with_classes: bool) -> None:
         super().__init__(checksum, pickle.HIGHEST_PROTOCOL)
-        self._also_theirs = also_theirs
+        self._also_theirs, self._with_classes = also_theirs, with_classes
 
     def reducer_override(self, thing: Any) -> Any:
         # Pickle notes an object before it writes its state, so cycles end.
@@ -72,7 +72,7 @@ class _Walker(pickle.Pickler):
         if kind is types.FunctionType and self._is_theirs(thing):
             cells = thing.__closure__
             return id(thing), thing.__defaults__, thing.__kwdefaults__, vars(thing), cells
-        if issubclass(kind, type) and self._is_theirs(thing):
+        if issubclass(kind, type) and self._with_classes and self._is_theirs(thing):
             return [item for item in vars(thing).items() if not item[0].startswith("__") or callable(item[1])]
         if kind is types.CellType:
             with suppress(ValueError):  # It is empty.

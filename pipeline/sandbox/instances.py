@@ -73,7 +73,8 @@ def _size(value: Any) -> int | None:
 
 
 def _number(value: Any) -> float | None:
-    return float(value) if type(value) in (int, float) or isinstance(value, numbers.Number) else None
+    is_number = value is not None and (type(value) in (int, float) or isinstance(value, numbers.Number))
+    return float(value) if is_number else None
 
 
 def local_path(file: InstanceFile, shipped: Mapping[str, bytes], scratch: Path | None) -> str:

@@ -37,13 +37,14 @@ class Together:
         self._sandbox, self._emit = sandbox, emit
 
     def probe(self, request: Probe) -> None:
+        self._sandbox.shelf.expect(())
         self._emit(ANSWER, probe(self._sandbox, request))
 
     def run(self, tasks: Sequence[Task]) -> None:
+        self._sandbox.shelf.expect(tasks)
         for position, task in enumerate(tasks):
             self._load_task(position, task)
-            coming = map(tasks.__getitem__, range(position + 1, len(tasks)))
-            self._emit(ROW, run_task(self._sandbox, task, position, coming))
+            self._emit(ROW, run_task(self._sandbox, task, position))
             self._after_task(position + 1)
             if clock() > self._sandbox.steps.slice_end:
                 break
@@ -119,7 +120,7 @@ class Watched(Together):
     def _after_task(self, done: int) -> None:
         self._done = done
         # What still runs could get the next task killed, and that row could not be withdrawn.
-        is_urgent = self._sandbox.meter.left_children or threading.active_count() != self._threads
+        is_urgent = self._sandbox.meter.children.exist or threading.active_count() != self._threads
         if is_urgent or self._checking_s < CHECKING_S + CHECKING_SHARE * (clock() - self._born):
             self._verify()
 

@@ -20,28 +20,30 @@ TRIM_ABOVE_BYTES = MB
 class Memory:
     def __init__(self) -> None:
         self._faults = -1
-        self._resident = self._settled = 0
+        self.resident = self._settled = 0
 
     def restart(self) -> int:
         """Reset the mark, and return the resident bytes."""
         faults = _page_faults(resource.getrusage(resource.RUSAGE_SELF))
         if faults != self._faults:
-            self._faults, self._resident = faults, _high_water_mark(reset=True)
-        return self._resident
+            self._faults, self.resident = faults, _high_water_mark(reset=True)
+        return self.resident
 
     def peak(self, usage: resource.struct_rusage) -> int:
         """The most resident bytes since `restart`, given the process's usage just now."""
-        return self._resident if _page_faults(usage) == self._faults else _high_water_mark(reset=False)
+        return self.resident if _page_faults(usage) == self._faults else _high_water_mark(reset=False)
 
-    def settle(self) -> int:
+    def is_settled(self, usage: resource.struct_rusage) -> bool:
+        return _page_faults(usage) == self._faults and self.resident <= self._settled + TRIM_ABOVE_BYTES
+
+    def settle(self) -> None:
         """`restart`, after giving back what earlier steps have freed."""
         self._settled = min(self._settled, self.restart())
-        if self._resident > self._settled + TRIM_ABOVE_BYTES:
+        if self.resident > self._settled + TRIM_ABOVE_BYTES:
             with suppress(AttributeError):
                 ctypes.CDLL(None).malloc_trim(0)
             self._faults = -1
             self._settled = self.restart()
-        return self._resident
 
 
 def _high_water_mark(reset: bool) -> int:

@@ -5,18 +5,29 @@ from typing import Any
 from pipeline.protocol import Outcome
 from pipeline.protocol.failures import failure, now_us, storable
 from pipeline.sandbox.meter import Measures
+from pipeline.sandbox.plain import NO_INSTANCE
 from pipeline.sandbox.returns import as_result, counters, judge
 from solvers import Budget, Status
 from solvers.hosting import clock, to_json
+
+_UNCHECKED = Status.UNCHECKED.value
 
 
 def checked_outcome(
     problem: Any, sense: str, returned: Any, budget: Budget, measures: Measures, started: float, store: bool
 ) -> Outcome:
-    result = as_result(returned, problem)
-    if measures.peak_mb and measures.peak_mb > budget.memory_mb:  # A peak too brief for the keeper to see.
-        message = f"used {measures.peak_mb:,.0f} MB, past limits.memory_mb={budget.memory_mb:g}"
+    if (peak_mb := measures[2]) and peak_mb > budget.memory_mb:  # A peak too brief for the keeper to see.
+        message = f"used {peak_mb:,.0f} MB, past limits.memory_mb={budget.memory_mb:g}"
         return failure(Status.OUT_OF_MEMORY, message, clock() - started, measures)
+    if (
+        problem is NO_INSTANCE
+        and type(returned) in (int, float)
+        and abs(returned) < 1e308
+        and not budget.trace
+    ):
+        # The plainest of tasks, of which a study may have millions, needs neither a result nor a verdict.
+        return Outcome(_UNCHECKED, "", now_us(), clock() - started, *measures, float(returned))
+    result = as_result(returned, problem)
     verdict = judge(problem, sense, result)
     stored: tuple[Any, ...] = ()
     if store and (result.solution is not None or result.certificate is not None or budget.trace):

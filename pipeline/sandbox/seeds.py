@@ -1,8 +1,10 @@
 """The seed that a solver gets, and the global random generators."""
 
 import ctypes
+import functools
 import random
 import sys
+from collections.abc import Callable
 
 from solvers.hosting import seed_kernels
 
@@ -24,11 +26,16 @@ def solver_seed(seed: int, repetition: int, has_instance: bool) -> int:
 
 def seed_globals(seed: int) -> None:
     """Python's, numpy's and C's generator, and Numba's if that is in use."""
-    import numpy as np
-
     short = (seed ^ seed >> 32) % 2**32
     random.seed(seed)
-    np.random.seed(short)
+    _numpy_seed()(short)
     _LIBC.srand(short)
     if "numba" in sys.modules:
         seed_kernels(short)
+
+
+@functools.cache
+def _numpy_seed() -> Callable[[int], None]:
+    import numpy as np
+
+    return np.random.seed

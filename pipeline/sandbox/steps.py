@@ -22,10 +22,10 @@ class Steps:
     def __init__(self, board: Board, setup_time_s: float) -> None:
         self.board, self._setup_time_s = board, setup_time_s
         self.slice_end = math.inf
-        self._position, self._suspended_s = 0, 0.0
+        self.position, self._suspended_s = 0, 0.0
 
     def begin_task(self, position: int) -> None:
-        self._position, self._suspended_s = position, self.board.suspended_s()
+        self.position, self._suspended_s = position, self.board.suspended_s()
 
     @contextmanager
     def setting_up(self, doing: str) -> Iterator[None]:
@@ -44,7 +44,7 @@ class Steps:
     def solving(self, budget: Budget, started: float, suspended_s: float, resident_bytes: int) -> None:
         deadline = started + budget.time_s + grace_s(budget.time_s)
         limits = (deadline, suspended_s, self.slice_end, resident_bytes, budget.memory_mb)
-        self.board.show(self._position, started, *limits, _SOLVING)
+        self.board.show(self.position, started, *limits, _SOLVING)
 
     def copying(self) -> None:
         self._begin(b"copying the instance")
@@ -61,4 +61,4 @@ class Steps:
     def _begin(self, doing: bytes, resident_bytes: int = -1, memory_mb: float = math.inf) -> None:
         now = clock()
         limits = (now + self._setup_time_s, self._suspended_s, self.slice_end, resident_bytes, memory_mb)
-        self.board.show(self._position, now, *limits, doing)
+        self.board.show(self.position, now, *limits, doing)

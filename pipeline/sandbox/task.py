@@ -1,16 +1,14 @@
 """One task in this process: generate, solve, check."""
 
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from pipeline.protocol import Outcome, Row, Unfit
-from pipeline.protocol.board import PAUSE_S, Board
+from pipeline.protocol.board import Board
 from pipeline.protocol.failures import outcome_of_exception
-from pipeline.sandbox import instances
 from pipeline.sandbox.loading import Loader
-from pipeline.sandbox.meter import Measures, Meter
+from pipeline.sandbox.meter import UNMEASURED, Measures, Meter
 from pipeline.sandbox.outcomes import checked_outcome
 from pipeline.sandbox.output import Log
 from pipeline.sandbox.plain import NO_INSTANCE
@@ -41,12 +39,11 @@ class Sandbox:
         return text if self.workspace.logs else None
 
 
-def run_task(sandbox: Sandbox, task: Task, position: int, coming: Iterable[Task] = ()) -> Row:
-    """`coming` are the tasks after it, whose instances may be made along with its own."""
+def run_task(sandbox: Sandbox, task: Task, position: int) -> Row:
     for _ in range(MOST_TRIES):
         sandbox.steps.begin_task(position)
         run = _Run(sandbox, task)
-        outcome = run.outcome(coming)
+        outcome = run.outcome()
         log = sandbox.take_log()
         if not run.was_cut_short:
             break
@@ -60,15 +57,16 @@ class _Run:
 
     def __init__(self, sandbox: Sandbox, task: Task) -> None:
         self._sandbox, self._task = sandbox, task
-        self.facts, self._measures, self.was_cut_short = NO_FACTS, Measures(), False
+        self.facts, self.was_cut_short = NO_FACTS, False
+        self._measures: Measures = UNMEASURED
 
-    def outcome(self, coming: Iterable[Task]) -> Outcome:
+    def outcome(self) -> Outcome:
         sandbox, (source, method, seed, _) = self._sandbox, self._task
         started, budget = clock(), method.limits.budget()
         try:
             generator, solver = sandbox.loader.target(source.call), sandbox.loader.solver(method.call)
             started = clock()
-            instance = sandbox.shelf.get(generator, source, seed, method.limits.memory_mb, coming)
+            instance = sandbox.shelf.get(generator, source, seed, method.limits.memory_mb)
             returned = self._solve(generator, solver, instance, budget)
             sandbox.steps.checking()
             problem, sense, store = (
@@ -82,7 +80,8 @@ class _Run:
         except BaseException as error:
             return outcome_of_exception(error, clock() - started, self._measures)
         finally:
-            os.chdir(sandbox.cwd)  # A solver may have left it.
+            if source.call.is_foreign or method.call.is_foreign:
+                os.chdir(sandbox.cwd)  # It may have left it.
             remove_scratch(budget)
 
     def _solve(self, generator: Target, solver: Target, instance: Instance, budget: Budget) -> Any:
@@ -95,7 +94,10 @@ class _Run:
         options = solver.options(method.call, budget, own_seed, problem is not NO_INSTANCE, instance.path)
         given_seed = options.get("seed")
         is_storable = type(given_seed) is int and abs(given_seed) < 2**63
-        self.facts = (*instances.facts(problem, sandbox.workspace.sense), given_seed if is_storable else None)
+        self.facts = (
+            *instance.facts(source.part, sandbox.workspace.sense),
+            given_seed if is_storable else None,
+        )
         sandbox.steps.board.note_facts(self.facts)
         if not is_ours:
             if problem is not NO_INSTANCE and not (solver.is_ours and generator.is_ours):
@@ -103,7 +105,7 @@ class _Run:
                 problem = instance.copy(source.part)
             seed_globals(own_seed)
         with memory_limit(method.limits.memory_mb):
-            sandbox.meter.start(budget, may_spawn=not is_ours)
+            sandbox.meter.start(budget)
             try:
                 return (
                     solver.function(**options)
@@ -112,8 +114,6 @@ class _Run:
                 )
             finally:
                 self._measures = sandbox.meter.stop()
-                # The solver's clock ran on while the machine was suspended, and it may have stopped for that.
-                time_s = self._measures.time_s or 0.0
-                self.was_cut_short = budget.expired() and time_s < min(
-                    budget.time_s, budget.elapsed() - PAUSE_S
-                )
+                if suspended_s := sandbox.meter.suspended_s:
+                    # The solver's own clock ran on meanwhile, and it may have stopped early for that.
+                    self.was_cut_short = 0 <= budget.elapsed() - budget.time_s < suspended_s

@@ -90,9 +90,9 @@ def _answer(
         seed_globals(seed)
     meter = Meter(Steps(Board(), math.inf))
     with memory_limit(limits.memory_mb):
-        meter.start(budget, may_spawn=False)
+        meter.start(budget)
         result = as_result(solver.function(given, **options), problem)
-        time_s = meter.stop().time_s
+        time_s = meter.stop()[0]
     meter.close()
     verdict = judge(problem, str(facts.sense), result)
     solution = None
