@@ -13,6 +13,7 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PROGRAMS = ("minisat",)
 # These run the suite itself or build its environment; test_install.py runs what they do.
 SET_UP = re.compile(r"^(make|pip install|source) .*\n", re.MULTILINE)
 
@@ -26,6 +27,9 @@ def anchors(page):
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
 )
 def test_commands_run(page, tmp_path):
+    for program in PROGRAMS:
+        if f"[{program}," in page.read_text() and not shutil.which(program):
+            pytest.skip(f"the page runs {program}, which is not installed")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     env = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code in BLOCK.findall(page.read_text()):

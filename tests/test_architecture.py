@@ -1,0 +1,116 @@
+"""Imports go the ways that docs/architecture.md gives."""
+
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import pytest
+
+from tests.support import ROOT
+
+OURS = ("pipeline", "solvers", "generators")
+SHARED = {f"pipeline.{path.stem}" for path in (ROOT / "pipeline").glob("[!_]*.py")}
+MAY_IMPORT = {
+    "planning": {"store"},
+    "driver": {"planning", "clusters", "worker", "store", "protocol", "analysis"},
+    "clusters": {"protocol"},
+    "worker": {"protocol", "store"},
+    "protocol": set(),
+    "sandbox": {"protocol"},
+    "store": set(),
+    "analysis": {"store"},
+}
+EXCEPTIONS = {("pipeline.clusters.inline", "pipeline.sandbox.inline")}
+ONLY_IN = {
+    "distributed": ("pipeline.clusters", "pipeline.driver", "pipeline.worker"),
+    "dask": ("pipeline.clusters", "pipeline.driver"),
+    "polars": ("pipeline.analysis", "pipeline.cli", "pipeline.driver"),
+    "matplotlib": ("pipeline.analysis.report",),
+    "pyarrow": ("pipeline",),
+    "hydra": ("pipeline",),
+}
+
+
+def imports():
+    for package in OURS:
+        for path in (ROOT / package).rglob("*.py"):
+            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            for node in ast.walk(ast.parse(path.read_bytes())):
+                if isinstance(node, ast.Import):
+                    yield from ((module, alias.name) for alias in node.names)
+                elif isinstance(node, ast.ImportFrom):
+                    assert not node.level, f"{module} has a relative import"
+                    yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def is_allowed(module, name):
+    (home, part, *_), (top, their_part, *_) = module.split("."), f"{name}.".split(".")
+    if top not in OURS:
+        return module.startswith(ONLY_IN.get(top, ""))
+    if home == "solvers" or top == "generators":
+        return home == top
+    if top == "solvers":
+        is_family = (ROOT / "solvers" / their_part).is_dir()
+        return "._" not in name and not (home == "pipeline" and is_family)
+    if home != "pipeline":
+        return False
+    if part not in MAY_IMPORT or their_part in (part, *MAY_IMPORT[part]) or f"{top}.{their_part}" in SHARED:
+        return True
+    return any(module == source and name.startswith(target) for source, target in EXCEPTIONS)
+
+
+def test_directions():
+    assert [pair for pair in imports() if not is_allowed(*pair)] == []
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("pipeline.driver.run", "solvers._budget.clock"),
+        ("pipeline.driver.run", "solvers.location.branch"),
+        ("pipeline.sandbox.task", "distributed.Client"),
+        ("pipeline.store.read", "pipeline.analysis.study"),
+        ("pipeline.worker.pool", "pipeline.sandbox.task"),
+        ("solvers.plans.pruned", "generators.plans.detect"),
+        ("generators.optima", "pipeline.messages"),
+    ],
+)
+def test_a_wrong_direction_is_caught(pair):
+    assert not is_allowed(*pair)
+
+
+def test_no_application_of_the_plans_reaches_into_another():
+    applications = {path.parent.name for path in (ROOT / "solvers" / "plans").glob("*/problem.py")}
+    within = [
+        (module.split(".")[2], name.split(".")[2])
+        for module, name in imports()
+        if module.startswith("solvers.plans.") and name.startswith("solvers.plans.")
+    ]
+    assert len(applications) >= 4
+    assert {pair for pair in within if len(applications & set(pair)) > 1} == set()
+
+
+def test_what_is_imported_is_declared():
+    def plain(name):
+        return re.match(r"[\w.-]+", name)[0].lower().replace("_", "-")
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [
+        names for extra, names in project["optional-dependencies"].items() if extra not in ("test", "dev")
+    ]
+    declared = {plain(name) for names in (project["dependencies"], *extras) for name in names}
+    owners = packages_distributions()
+    foreign = {name.partition(".")[0] for _, name in imports()} - {*OURS, *sys.stdlib_module_names}
+    assert {top for top in foreign if declared.isdisjoint(map(plain, owners.get(top, [top])))} == set()
+
+
+def test_a_sandbox_starts_without_heavy_libraries():
+    probe = "import sys, pipeline.sandbox.serve; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", probe], capture_output=True, text=True, cwd=ROOT
+    ).stdout.split()
+    assert "pipeline.sandbox.task" in loaded
+    assert not {"dask", "distributed", "hydra", "pyarrow", "polars", "numba"} & set(loaded)
