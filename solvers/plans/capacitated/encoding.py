@@ -47,7 +47,7 @@ class SitesEncoding(Encoding):
         if self._forbids and self._leaves_demand(flow):
             return None
         used = flow > 0
-        value = float(self.problem.opening_cost[opened].sum() + self.unit_cost[opened][used] @ flow[used])
+        value = math.fsum([*self.problem.opening_cost[opened], *self.unit_cost[opened][used] * flow[used]])
         if value < self._best[0]:
             self._best = value, plan.tobytes(), flow
         return value

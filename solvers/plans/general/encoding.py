@@ -57,9 +57,6 @@ class GeneralEncoding(Encoding):
     def solution(self, plan: np.ndarray) -> Arrays:
         return {"x": list(self._tuple(plan))}
 
-    def true_objective(self, plan: np.ndarray, value: float) -> float:
-        return value
-
     def dead_end(self, plan: np.ndarray) -> int:
         test, values = self.problem.partial_test, self._tuple(plan)
         if test is None:

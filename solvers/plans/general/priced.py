@@ -43,7 +43,7 @@ class PricedEncoding(Encoding):
         return self._inner.solution(plan)
 
     def true_objective(self, plan: np.ndarray, value: float) -> float:
-        return super().true_objective(plan, value) if self._inner.product else value
+        return self.problem.evaluate(self.solution(plan)) if self._inner.product else value
 
     def dead_end(self, plan: np.ndarray) -> int:
         return self._inner.dead_end(plan)

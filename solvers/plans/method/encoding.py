@@ -43,7 +43,11 @@ class Encoding(ABC):
 
     def value(self, plan: np.ndarray) -> float | None:
         """F of a plan that meets the rows; None if it lies outside G."""
-        return float(self.form.cost[plan].sum()) if self.form.fits(plan) and self.meets_rows(plan) else None
+        return (
+            math.fsum(self.form.cost[plan].tolist())
+            if self.form.fits(plan) and self.meets_rows(plan)
+            else None
+        )
 
     def meets_rows(self, plan: np.ndarray) -> bool:
         """Whether a plan that meets the form's rows also meets the problem's."""
@@ -73,7 +77,11 @@ class Encoding(ABC):
 
     def true_objective(self, plan: np.ndarray, value: float) -> float:
         """Without the rounding that a change of units brings, by which a bound could pass it."""
-        return self.problem.evaluate(self.solution(plan))
+        return (
+            self.problem.evaluate(self.solution(plan))
+            if self.base or self.unit != 1
+            else self.objective(value)
+        )
 
     def first_plan(self) -> np.ndarray | None:
         """A cheaply found plan that meets the rows, so that there is an answer at any limit."""

@@ -58,7 +58,7 @@ class TourEncoding(Encoding):
         return np.array(tour)
 
     def value(self, plan: np.ndarray) -> float:
-        return float(self.distance.take(plan).sum())
+        return math.fsum(self.distance.take(plan).tolist())
 
     def solution(self, plan: np.ndarray) -> Arrays:
         return {"tour": self.tour(plan)}
