@@ -1,3 +1,3 @@
-# A Dask cluster on this machine, started by the command and bound to 127.0.0.1.
+# A Dask cluster inside the command's own process; it opens no port.
 kind: local
 workers: null  # tasks at a time; null means the cores divided by limits.threads

@@ -119,9 +119,14 @@ def _dry_run(plan: "Plan") -> int:
     for line in each_file(driver.readings, DRY_RUN_LINES):
         print(printable(line))
     if plan.settings.cluster["kind"] in JOB_QUEUES:
-        from pipeline.clusters.job_settings import job_script
+        from pipeline.clusters.jobs.request import read_request
+        from pipeline.clusters.jobs.scripts import sample_script
 
-        print(plan.environment.mask.text(f"\n{job_script(plan.settings.cluster, driver.threads)}"))
+        print(
+            plan.environment.mask.text(
+                f"\n{sample_script(read_request(plan.settings.cluster, driver.threads))}"
+            )
+        )
     for notice in work.notices:
         say(f"in a run: {notice}")
     print(f"{plan.settings.out}: {work}")

@@ -1,168 +1,220 @@
-"""Keep every worker busy with one batch, and take each task's row exactly once."""
+"""Keep every slot of every sound worker busy with one batch, until each task has its row or cannot get one.
+
+The driver picks each batch's worker itself, so it knows which are busy and where a task has failed.
+"""
 
 import functools
-import itertools
-import math
 import pickle
-import queue
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
-from distributed import Client, Future, KilledWorker
+from distributed import KilledWorker
 
+from pipeline.clusters.base import Cluster
+from pipeline.driver.backlog import MOST_LOSSES, Backlog, Parcel
 from pipeline.driver.batching import SLICE, Batcher, batch_seconds
+from pipeline.driver.doubts import Doubts
+from pipeline.driver.flights import Flight, Flights
+from pipeline.driver.link import Link
+from pipeline.driver.roster import Member, Roster
 from pipeline.driver.sink import Sink
-from pipeline.messages import first_line
+from pipeline.messages import counted
 from pipeline.tasks import Batch, Method, Task, Workspace
-from pipeline.worker import entry
+from pipeline.worker.entry import PULSE_S, Reply
 from solvers import InputError
 
-POLL_S = 0.1
-COUNT_WORKERS_EVERY_S = 0.5
-DRAIN_S = 2.0
-# Failures of Dask itself in a row, with no row between them, after which the run gives up.
-MOST_FAULTS = 20
-# Under adaptive scaling, a worker is asked for if it would have this much to do.
-SECONDS_A_WORKER = 30.0
-
-
-@dataclass
-class _Flight:
-    """A submitted batch. It still answers for `tasks[start:stop]`; the rest are stored or handed back."""
-
-    future: Future
-    tasks: list[Task]
-    start: int
-    stop: int
-    setting_up: str = ""  # The slow import or compilation that it waits for.
+TICK_S, DRAIN_S = 0.1, 3.0
+# A batch that is silent for this long is late, and a scheduler is remarked on. Rows may take longer to come.
+LATE_S, FETCH_S = 3 * PULSE_S, 300.0
+SCHEDULER_LOST_S = 300.0
+# The run gives up when, with no row between, it loses workers or its connection at so many moments.
+MOST_SETBACKS = 2 * MOST_LOSSES
+_LOST = "the connection to the scheduler is lost; the stored rows are safe, so run the command again"
 
 
 class Dispatcher:
     def __init__(self, batcher: Batcher, workspace: Workspace, sink: Sink, warm: Sequence[Method]) -> None:
-        self._batcher, self._workspace, self._sink = batcher, workspace, sink
-        self._warm = list(warm)
+        self._workspace, self._sink, self._warm = workspace, sink, list(warm)
         self._is_remote = workspace.modules is not None
-        self._build = entry.build(workspace.run_id) if self._is_remote else None
-        self._run, self._stop = entry.entry_points()
-        self._flights: dict[str, _Flight] = {}
-        self._news: queue.SimpleQueue[tuple[str, bytes | str | None]] = queue.SimpleQueue()
-        self._numbers = itertools.count()
-        self._faults = 0
+        self._roster = Roster(sink, self._is_remote, self._worker_left)
+        doubts = Doubts(self._roster, self._is_remote)
+        self._backlog = Backlog(batcher, doubts)
+        self._flights = Flights(workspace.run_id, batcher, self._backlog, doubts, sink)
+        # Seconds that the driver has been awake: nobody is late for the time that it was suspended.
+        self._now = self._heard_at = self._reviewed_at = 0.0
+        self._setbacks: set[float] = set()
 
-    def slots_wanted(self) -> int:
-        """How many tasks at a time the work that is left could use."""
-        seconds, waiting = self._batcher.seconds_waiting(), self._batcher.waiting
-        more = min(waiting, 1 if seconds is None else math.ceil(seconds / SECONDS_A_WORKER))
-        return len(self._flights) + max(more, 0)
-
-    def run(self, client: Client, check_health: Callable[[], None]) -> None:
-        topic = entry.topic(self._workspace.run_id)
-        client.subscribe_topic(topic, lambda event: self._news.put((event[1][0], event[1][1])))
-        slots, counted_at = 0, -math.inf
+    def run(self, cluster: Cluster) -> None:
+        self._link = Link(cluster.connect(), self._workspace, self._told)
         try:
-            while self._flights or not self._batcher.exhausted:
-                if time.monotonic() > counted_at + COUNT_WORKERS_EVERY_S:
-                    slots, counted_at = _count_slots(client), time.monotonic()
-                self._fill(client, slots)
-                with suppress(queue.Empty):
-                    key, early = self._news.get(timeout=POLL_S)
-                    self._receive(key, early, client, slots)
-                check_health()
-                self._sink.tick(slots, filter(None, (flight.setting_up for flight in self._flights.values())))
+            while self._flights or not self._backlog.is_empty:
+                self._step(cluster)
         finally:
-            self._wind_down(client)
-
-    def _fill(self, client: Client, slots: int, landing: int = 0) -> None:
-        while len(self._flights) - landing < slots and not self._batcher.exhausted:
-            warm = self._warm.pop(0) if self._warm else None
-            tasks = [] if warm else self._batcher.take(slots)
-            batch = Batch(tasks, SLICE * batch_seconds(slots), self._files(tasks), warm)
-            run_id = self._workspace.run_id
-            key = f"optsweep-{run_id}-{next(self._numbers)}"
-            future = client.submit(
-                self._run, run_id, self._build, pickle.dumps((self._workspace, batch)), key=key
-            )
-            self._flights[key] = _Flight(future, tasks, 0, len(tasks))
-            future.add_done_callback(lambda _, key=key: self._news.put((key, None)))
-
-    def _files(self, tasks: list[Task]) -> dict[str, bytes]:
-        if not self._is_remote:
-            return {}
-        return {file.sha256: file.read() for file in {task[0].file for task in tasks} if file}
-
-    def _receive(self, key: str, early: bytes | str | None, client: Client, slots: int) -> None:
-        flight = self._flights.get(key)
-        if flight is None:
-            return
-        if isinstance(early, str):
-            flight.setting_up = early
-            return
-        if early is not None:
-            self._land(flight, pickle.loads(early), final=False)
-            return
-        if flight.future.status == "finished":
-            self._fill(client, slots, landing=1)  # The worker is idle now; fetching its rows can wait.
-        try:
-            reply = flight.future.result(timeout=POLL_S)
-        except TimeoutError:  # Its worker left with the rows, and Dask runs the batch again.
-            flight.future.add_done_callback(lambda _: self._news.put((key, None)))
-            return
-        except Exception as error:
-            self._lose(self._flights.pop(key), error)
-            return
-        del self._flights[key]
-        if isinstance(reply, str):
-            raise InputError(reply)
-        self._land(flight, pickle.loads(reply), final=True)
-
-    def _land(self, flight: _Flight, reply: entry.Reply, final: bool) -> None:
-        """Take the rows that are new, and hand back the tasks that this batch will not reach.
-
-        Dask may run a batch twice, and early news may come late, so only the flight says what is new.
-        """
-        done = max(flight.start, min(reply.rows.num_rows, flight.stop))
-        reach = done if final else min(done + 1, flight.stop)
-        tasks, rows = flight.tasks[flight.start : done], reply.rows.slice(flight.start, done - flight.start)
-        self._batcher.give_back(flight.tasks[reach : flight.stop])
-        flight.start, flight.stop = done, reach
-        if tasks:
-            self._faults = 0
-            self._batcher.observe(tasks, rows["spent_s"].to_pylist())
-            self._sink.accept(rows, reply.machine, reply.notices)
-
-    def _lose(self, flight: _Flight, error: Exception) -> None:
-        """Solvers run in processes of their own, so a lost worker is never their fault."""
-        self._batcher.give_back(flight.tasks[flight.start : flight.stop])
-        flight.future.release()
-        self._faults += not isinstance(error, KilledWorker)
-        if self._faults > MOST_FAULTS:
+            self._wind_down()
+        if tasks := self._backlog.given_up:
             raise InputError(
-                f"the cluster keeps failing ({type(error).__name__}: {first_line(error)});"
-                " the stored rows are safe"
-            ) from error
+                f"{counted(len(tasks), 'task')} got no row: {_name(tasks[0])} lost its worker"
+                f" {MOST_LOSSES} times; {cluster.advice}"
+            )
 
-    def _wind_down(self, client: Client) -> None:
+    def _step(self, cluster: Cluster) -> None:
+        started = time.monotonic()
+        if self._link.is_broken:
+            self._reconnect(cluster)
+        self._roster.keep_up(self._link, self._now)
+        self._fill()
+        if self._now >= self._reviewed_at + TICK_S:
+            self._reviewed_at = self._now
+            self._review(cluster)
+        if self._link.pump(TICK_S):
+            self._hear()
+        self._sink.poll()
+        self._now += min(time.monotonic() - started, 10 * TICK_S)
+
+    def _hear(self) -> None:
+        silence, self._heard_at = self._now - self._heard_at, self._now
+        if silence > PULSE_S:  # It was the scheduler's, so no batch is late for it.
+            for flight in self._flights:
+                flight.heard_at = min(flight.heard_at + silence, self._now)
+
+    def _fill(self) -> None:
+        """Round by round, the least busy first, so that few tasks spread over many workers."""
+        ready, slots = sorted(self._roster.ready(), key=lambda worker: worker.running), self._roster.slots
+        while ready:
+            ready = [w for w in ready if self._send_batch(w, slots) and w.running < w.slots]
+
+    def _send_batch(self, worker: Member, slots: int) -> bool:
+        warm = self._warm.pop(0) if self._warm else None
+        parcel = Parcel([]) if warm else self._backlog.take(worker, slots)
+        if parcel is None:
+            return False
+        files = {task[0].file for task in parcel.tasks} if self._is_remote else ()
+        contents = {file.sha256: file.read() for file in files if file}
+        flight = self._flights.open(worker, parcel, self._now)
+        self._link.submit(
+            flight.key,
+            worker.address,
+            Batch(parcel.tasks, SLICE * batch_seconds(slots), contents, warm),
+            lambda _: flight.end(),
+            functools.partial(self._replied, flight),
+            functools.partial(self._failed, flight),
+        )
+        return True
+
+    def _review(self, cluster: Cluster) -> None:
+        """See to whatever could keep the run from ending."""
+        if len(self._setbacks) >= MOST_SETBACKS:
+            raise InputError(f"workers keep being lost before any task ends; {cluster.advice}")
+        if self._now > self._heard_at + SCHEDULER_LOST_S:
+            raise InputError(_LOST)
+        if self._now > self._heard_at + LATE_S:
+            self._warn(f"the scheduler is silent; the run stops if that lasts {SCHEDULER_LOST_S:.0f} s")
+        self._recall_late()
+        symptom = self._backlog.symptom
+        if symptom and not self._flights and (ready := self._roster.ready()) == self._roster.prompt:
+            for worker in ready:  # Each was offered the tasks that are left, and has failed so before.
+                self._roster.set_aside(worker, symptom.text)
+        solving = (self._now - flight.solving_since for flight in self._flights if not flight.setting_up)
+        cluster.tend(self._roster.members.values(), self._backlog.slots_wanted(max(solving, default=0)))
+        self._sink.tick(self._roster.slots, filter(None, (flight.setting_up for flight in self._flights)))
+
+    def _recall_late(self) -> None:
+        """A frozen worker may wake, so its tasks are taken from it only when another has nothing to do."""
+        late = [f for f in self._flights if self._heard_at > f.heard_at + (LATE_S if f.slots else FETCH_S)]
+        for flight in late:
+            flight.worker.is_late = True
+            self._warn(f"{flight.worker.label} is silent; its tasks go to the first other that is idle")
+        if late and any(not worker.is_late for worker in self._roster.ready()):
+            for flight in late:
+                self._recall(flight)
+
+    def _told(self, key: str, news: bytes | str) -> None:
+        if flight := self._flights.by_key.get(key):
+            flight.heard_at, flight.worker.is_late = self._now, False
+            if isinstance(news, bytes):
+                self._land(flight, pickle.loads(news), keep=1)
+            elif news != flight.setting_up:
+                flight.setting_up, flight.solving_since = news, self._now
+
+    def _replied(self, flight: Flight, payload: bytes) -> None:
+        if flight.key not in self._flights.by_key:
+            return
+        reply: Reply = pickle.loads(payload)
+        flight.worker.faults, flight.worker.is_late = 0, False
+        self._land(flight, reply, keep=int(reply.was_killed))
+        if reply.ailment:
+            self._roster.set_aside(flight.worker, reply.ailment)
+        if reply.was_killed:
+            self._lose(flight)
+        else:
+            self._recall(flight)
+
+    def _land(self, flight: Flight, reply: Reply, keep: int) -> None:
+        if self._flights.land(flight, reply, keep):
+            self._setbacks.clear()
+
+    def _failed(self, flight: Flight, error: Exception) -> None:
+        if flight.key not in self._flights.by_key:
+            return
+        if isinstance(error, KilledWorker):
+            self._lose(flight)
+        else:
+            self._roster.note_fault(flight.worker, error)
+            self._recall(flight)
+
+    def _worker_left(self, worker: Member) -> None:
+        for flight in self._flights:
+            if flight.worker is worker:
+                self._lose(flight)
+
+    def _lose(self, flight: Flight) -> None:
+        self._close(flight)
+        self._setbacks.add(self._now)
+        tasks = flight.tasks
+        losses = self._backlog.lose(flight.parcel, tasks)
+        if losses > 1 and len(tasks) == 1:
+            fate = "it is left without a row" if losses >= MOST_LOSSES else "it runs again"
+            self._warn(f"{_name(tasks[0])} has lost its worker {losses} times; {fate}")
+        elif tasks:
+            self._warn("a worker was lost; its tasks run again, as will those of others")
+
+    def _recall(self, flight: Flight) -> None:
+        self._close(flight)
+        self._backlog.give_back(flight.parcel, flight.tasks)
+
+    def _close(self, flight: Flight) -> None:
+        self._flights.close(flight)
+        self._link.drop(flight.key)
+
+    def _reconnect(self, cluster: Cluster) -> None:
+        self._link.pump(0)
+        for flight in self._flights:
+            self._recall(flight)
+        self._link.close()
+        self._setbacks.add(self._now)
+        if len(self._setbacks) >= MOST_SETBACKS:
+            raise InputError(_LOST)
+        try:
+            self._link = Link(cluster.connect(), self._workspace, self._told)
+        except InputError as error:
+            raise InputError(_LOST) from error
+        self._roster.start_over()
+        self._warn("the connection to the scheduler broke; the tasks under way run again")
+
+    def _wind_down(self) -> None:
         """Stop the solvers that still run, and collect what their batches have finished."""
         deadline = time.monotonic() + DRAIN_S
         with suppress(Exception):  # Whatever ended the run is the news; the cluster may be gone.
-            stop = functools.partial(client.run, self._stop, self._workspace.run_id, on_error="ignore")
-            client.sync(stop, callback_timeout=DRAIN_S)
-        for flight in self._flights.values():
-            with suppress(Exception):
-                reply = flight.future.result(timeout=max(deadline - time.monotonic(), POLL_S))
-                self._land(flight, pickle.loads(reply), final=True)
-            if time.monotonic() > deadline + 1:
-                break
+            stopping = None if self._link.is_broken else self._link.stop_workers()
+            while stopping and (self._flights or not stopping.done()) and time.monotonic() < deadline:
+                self._link.pump(TICK_S / 10)
+        self._link.close()
+
+    def _warn(self, message: str) -> None:
+        self._sink.progress.say_once(f"warning: {message}")
 
 
-def _count_slots(client: Client) -> int:
-    try:
-        if client.status == "running":
-            return int(sum(client.nthreads().values()))
-    except (OSError, RuntimeError):
-        pass
-    raise InputError(
-        "the connection to the scheduler is lost; the stored rows are safe, so run the command again"
-    )
+def _name(task: Task) -> str:
+    source, method, seed, _ = task
+    return f"{method.call.name} on {source.instance_label(seed)}"

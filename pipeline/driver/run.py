@@ -117,6 +117,7 @@ class Driver:
         say(f"{self.study}: {work}")
 
         sink = Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts)
+        sink.on_new_machine = lambda: self._save(record, sink)  # A killed driver's rows need their CPUs too.
         interrupts.last_resort = sink.writer.flush
         finished = False
         try:
@@ -138,10 +139,12 @@ class Driver:
             return
         self._checked = True
         if self._cluster["kind"] in JOB_QUEUES:
-            from pipeline.clusters.job_settings import check_job_settings
+            from pipeline.clusters.jobs.request import read_request
+            from pipeline.clusters.jobs.scripts import sample_script
 
-            longest = max(method.limits.time_s or float("inf") for method in self._methods)
-            for warning in check_job_settings(self._cluster, self.threads, longest):
+            request = read_request(self._cluster, self.threads)
+            sample_script(request)  # Refuses bad options.
+            for warning in request.warnings([method.limits for method in self._methods]):
                 say(f"warning: {warning}")
         try:
             with ThreadPoolExecutor(1) as importing:
@@ -160,7 +163,8 @@ class Driver:
 
             run_inline(batcher, self._workspace, sink)
             return
-        from pipeline.clusters.connect import connected, local_slots
+        from pipeline.clusters.connect import opened
+        from pipeline.clusters.local import local_slots
         from pipeline.driver.dispatch import Dispatcher
 
         workspace, slots = self._workspace, 0
@@ -170,26 +174,26 @@ class Driver:
             pool.release(workspace.run_id)
             workspace = replace(workspace, modules=self._finder.modules, attachments=self._finder.attachments)
         dispatcher = Dispatcher(batcher, workspace, sink, self._to_compile() if slots > 1 else [])
-        with (
-            connected(self._cluster, slots, self.threads, dispatcher.slots_wanted) as (client, check_health),
-            interrupts.deferred(),
-        ):
-            dispatcher.run(client, check_health)
+        with opened(self._cluster, slots, self.threads) as cluster, interrupts.deferred():
+            dispatcher.run(cluster)
 
     def _to_compile(self) -> list[Method]:
         """Local workers share a kernel cache, so each compiles other solvers rather than all the same."""
         distinct = {method.call.code: method for method in self._methods if not method.call.is_foreign}
         return list(distinct.values()) if len(distinct) > 1 else []
 
+    def _save(self, record: dict[str, Any], sink: Sink) -> None:
+        with suppress(OSError):  # The rows matter; their record has been there since the start.
+            runs.save_run(self.study, record | {"workers": list(sink.machines.values())})
+
     def _close(self, sink: Sink, record: dict[str, Any], finished: bool) -> None:
         progress = sink.progress
         progress.close()
         sink.writer.close(tidy=finished)
-        record |= {"counts": dict(progress.counts), "workers": list(sink.machines.values())}
+        record["counts"] = dict(progress.counts)
         if finished:
             record |= {"finished_at": runs.timestamp(), "to_run": progress.counts.total() + record["reused"]}
-        with suppress(OSError):  # The rows matter; their record has been there since the start.
-            runs.save_run(self.study, record)
+        self._save(record, sink)
         if progress.counts:
             ran = counted(progress.counts.total(), "task")
             say(f"ran {ran} in {duration(progress.elapsed)}: {by_status(progress.counts)}")

@@ -1,6 +1,6 @@
 """Where finished rows go."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyarrow as pa
@@ -14,11 +14,14 @@ class Sink:
     def __init__(self, writer: Writer, progress: Progress, interrupts: Interrupts) -> None:
         self.writer, self.progress, self._interrupts = writer, progress, interrupts
         self.machines: dict[str, dict[str, Any]] = {}
+        self.on_new_machine: Callable[[], None] = lambda: None
 
     def accept(self, rows: pa.RecordBatch, machine: dict[str, Any], notices: Iterable[str] = ()) -> None:
+        if machine["host"] not in self.machines:
+            self.machines[machine["host"]] = machine
+            self.on_new_machine()
         self.writer.add(rows)
         self.progress.add(rows)
-        self.machines[machine["host"]] = machine
         for notice in notices:
             self.progress.say_once(notice)
 

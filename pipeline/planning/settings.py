@@ -45,9 +45,9 @@ class _ClusterSettings:
     workers: Count | None
     address: str
     timeout_s: Positive
-    cores: Count
-    memory: str
-    walltime: str
+    cores: Count | None
+    memory: str | None
+    walltime: str | None
     host: str | None
     interface: str | None
     options: dict[str, Any]

@@ -1,13 +1,12 @@
 """What a Dask worker runs."""
 
-import functools
 import importlib.metadata
 import os
 import pickle
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import pyarrow as pa
 from distributed import get_worker
@@ -17,21 +16,31 @@ from pipeline.store.runs import machine
 from pipeline.worker import pool
 from pipeline.worker.rows import finished_rows
 from pipeline.worker.supervise import Supervisor
-from solvers.hosting import INSTALL_ROOT, digest
+from solvers.hosting import INSTALL_ROOT, clock, digest
+
+# A running batch is never silent for longer, so that the driver can tell a long task from a frozen worker.
+PULSE_S = 10.0
 
 _stopped_runs: deque[str] = deque(maxlen=100)
-_machine = functools.cache(machine)
+
+
+class Welcome(TypedDict):
+    """A worker's answer when it is greeted. It passes through a scheduler that may have no optsweep."""
+
+    machine: dict[str, Any]
+    slots: int
+    node: str | None
 
 
 @dataclass(frozen=True)
 class Reply:
     rows: pa.RecordBatch
-    machine: dict[str, Any]
     notices: list[str]
+    was_killed: bool  # The next task's processes were all killed, so it is not known who is to blame.
+    ailment: str | None  # Why this worker cannot go on.
 
 
-@functools.lru_cache(maxsize=1)
-def build(run_id: str) -> str:
+def build() -> str:
     """The version, with a hash of the pipeline and the contract. Each solver's code is compared on import."""
     paths = [*(INSTALL_ROOT / "pipeline").rglob("*.py"), *(INSTALL_ROOT / "solvers").glob("_*.py")]
     sources = digest({path.relative_to(INSTALL_ROOT).as_posix(): path for path in paths})
@@ -42,27 +51,35 @@ def topic(run_id: str) -> str:
     return f"optsweep-{run_id}"
 
 
-def entry_points() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """The functions to submit: one runs a batch, one stops a run.
+def entry_points() -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
+    """The functions to send: they greet a worker, run a batch and stop a run.
 
     They are local, so Dask pickles them by value. A scheduler then needs no optsweep, and a worker
-    with none, or with another version, can still say so. A text in place of bytes is such a refusal.
+    with none, or with another version, can still say so.
     """
 
-    def run(run_id: str, driver_build: str | None, payload: bytes) -> bytes | str:
-        import socket
+    async def greet(driver_build: str | None, threads: int) -> Any:
+        import asyncio
 
-        try:
-            from pipeline.worker import entry
+        def answer() -> Any:
+            try:
+                from pipeline.worker import entry
 
-            found = driver_build and entry.build(run_id)
-        except Exception as error:
-            return f"the worker on {socket.gethostname()} cannot import optsweep ({error}); install it there"
-        if found != driver_build:
-            return (
-                f"the worker on {socket.gethostname()} has optsweep {found}, but the driver has version"
-                f" {driver_build}; install the same version on both"
-            )
+                found = driver_build and entry.build()
+            except Exception as error:
+                return f"it cannot import optsweep ({error}); install it there"
+            if found != driver_build:
+                return (
+                    f"it has optsweep {found}, but the driver has version {driver_build};"
+                    " install the same version on both"
+                )
+            return entry.welcome(threads)
+
+        return await asyncio.to_thread(answer)  # A slow import must not stop the worker's heartbeat.
+
+    def run(payload: bytes) -> bytes:
+        from pipeline.worker import entry
+
         return entry.serve(payload)
 
     def stop(run_id: str) -> None:
@@ -70,16 +87,22 @@ def entry_points() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
         entry.stop(run_id)
 
-    return run, stop
+    return greet, run, stop
 
 
-def serve(payload: bytes) -> bytes | str:
+def welcome(threads: int) -> Welcome:
+    return Welcome(machine=machine(), slots=pool.make_room(threads), node=os.environ.get("SLURMD_NODENAME"))
+
+
+def serve(payload: bytes) -> bytes:
     workspace, batch = pickle.loads(payload)
     worker, run_id = get_worker(), workspace.run_id
-    key = worker.get_current_task()
+    key, told_at, setting_up = worker.get_current_task(), clock(), ""
 
     def wanted() -> bool:
         """A driver that died has its tasks cancelled, but Dask cannot stop them."""
+        if clock() > told_at + PULSE_S:
+            tell_of_set_up(setting_up)
         state = getattr(worker.state.tasks.get(key), "state", "cancelled")
         return (
             run_id not in _stopped_runs
@@ -87,24 +110,28 @@ def serve(payload: bytes) -> bytes | str:
             and worker.status.name not in ("closing", "closed")
         )
 
-    def reply(rows: list[Row]) -> bytes:
-        return pickle.dumps(
-            Reply(finished_rows(batch.tasks, rows, workspace), _machine(), supervisor.notices)
-        )
+    def reply(rows: list[Row], ailment: str | None = None) -> bytes:
+        finished = finished_rows(batch.tasks, rows, workspace)
+        return pickle.dumps(Reply(finished, supervisor.notices, supervisor.was_killed, ailment))
 
-    def tell(news: bytes | str) -> None:
-        """Rows ahead of the batch's end, or the set-up that holds it up."""
-        worker.log_event(topic(run_id), [key, news])
+    def tell_of_rows(rows: list[Row]) -> None:
+        worker.log_event(topic(run_id), [key, reply(rows)])
 
-    supervisor = Supervisor(workspace, wanted, lambda rows: tell(reply(rows)), tell)
+    def tell_of_set_up(doing: str) -> None:
+        nonlocal told_at, setting_up
+        told_at, setting_up = clock(), doing
+        worker.log_event(topic(run_id), [key, doing])
+
+    supervisor = Supervisor(workspace, wanted, tell_of_rows, tell_of_set_up)
     try:
-        rows = supervisor.run(batch)
+        return reply(supervisor.run(batch))
     except Unfit as error:
-        return f"on {os.uname().nodename}: {error}" if workspace.modules is not None else str(error)
+        return reply(supervisor.rows, str(error))
+    except OSError as error:
+        return reply(supervisor.rows, f"a solver process cannot start: {error}")
     finally:
         if run_id in _stopped_runs:
             pool.release(run_id)
-    return reply(rows)
 
 
 def stop(run_id: str) -> None:

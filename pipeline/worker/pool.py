@@ -1,11 +1,13 @@
 """The sandboxes of this process, kept between batches so that imports are paid once."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from pipeline.open_files import room_for
 from pipeline.protocol import Lessons
 from pipeline.tasks import Call, Workspace
 from pipeline.worker.handle import Handle, Kind
@@ -15,6 +17,7 @@ from solvers.hosting import MB
 IDLE_S = 10.0
 # What may wait idle, for each task that a run has had running at once.
 MOST_IDLE, MOST_IDLE_BYTES = 8, 1024 * MB
+FILES_A_SANDBOX = 3
 
 
 @dataclass
@@ -28,6 +31,15 @@ class _Run:
 
 _lock = threading.Lock()
 _runs: dict[str, _Run] = {}
+_starting = threading.Semaphore(4)  # A sandbox takes several more open files while it starts.
+_most_sandboxes = math.inf
+
+
+def make_room(slots: int) -> int:
+    """Prepare for so many tasks at a time. Return how many the limit on open files allows."""
+    global _most_sandboxes
+    _most_sandboxes = room = room_for(slots * (1 + MOST_IDLE), FILES_A_SANDBOX)
+    return min(slots, room)
 
 
 def kind_of(workspace: Workspace, threads: int, calls: Iterable[Call]) -> Kind:
@@ -51,7 +63,9 @@ def borrowed(workspace: Workspace, kind: Kind) -> Iterator[Handle]:
     try:
         for other in surplus:
             other.close()
-        handle = handle or Handle(workspace, kind, run.lessons.get(kind, Lessons()))
+        if not handle:
+            with _starting:
+                handle = Handle(workspace, kind, run.lessons.get(kind, Lessons()))
         yield handle
         is_sound = True
     finally:
@@ -76,8 +90,9 @@ def release(run_id: str) -> None:
 
 def _surplus(run: _Run) -> list[Handle]:
     surplus = []
-    while (
+    while run.idle and (
         len(run.idle) > MOST_IDLE * run.most_busy
+        or sum(each.busy + len(each.idle) for each in _runs.values()) > _most_sandboxes
         or sum(handle.resident_bytes for handle in run.idle) > MOST_IDLE_BYTES * run.most_busy
     ):
         surplus.append(run.idle.pop(0))

@@ -39,6 +39,7 @@ class Supervisor:
     setting_up: Callable[[str], None]
     rows: list[Row] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    was_killed: bool = False  # The task after the last row died with its keeper, again and again.
     _may_tell: bool = False
     _told_of: str = ""
 
@@ -83,8 +84,10 @@ class Supervisor:
                 batch = replace(batch, tasks=batch.tasks[:1])
                 time.sleep(PAUSE_AFTER_KILL_S)
         if report.phase is None and not report.was_idle and not _killed_from_outside(report):
-            raise Unfit(f"a solver process cannot start: it {how_it_ended(report)}")
+            said = ((report.last_word and report.last_word.log) or "").strip().rpartition("\n")[2]
+            raise Unfit(f"a solver process cannot start: {said or f'it {how_it_ended(report)}'}")
         if report.phase is None or report.last_word is None:
+            self.was_killed = True
             return []
         return [*report.rows, _blame(report, batch.tasks[len(report.rows)][1].limits, self.workspace)]
 

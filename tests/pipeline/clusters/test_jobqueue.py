@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from pipeline.clusters.job_settings import lifetime, wall_seconds
+from pipeline.clusters.jobs.request import lifetime, wall_seconds
 from tests.pipeline.lab import TOY, is_gone, wait_for
 from tests.support import COMMAND
 
@@ -66,8 +66,9 @@ def stand_in(lab, submit, cancel, answer):
 
 @pytest.mark.parametrize("walltime", ["00:00:30", "00:10:00", "01:00:00", "2-00:00:00"])
 def test_workers_retire_before_their_wall_time(walltime):
-    life, stagger = lifetime(walltime)
-    assert wall_seconds(walltime) / 3 <= life - stagger <= life + stagger <= wall_seconds(walltime) - 10
+    seconds = wall_seconds(walltime, "walltime")
+    life, stagger = lifetime(seconds)
+    assert seconds / 3 <= life - stagger <= life + stagger <= seconds - 10
 
 
 @pytest.mark.parametrize(

@@ -116,15 +116,14 @@ def test_an_interrupt_during_planning(lab):
     wait_for(lambda: all(map(is_gone, family)))
 
 
-def test_a_running_study_refuses_a_second_driver_shows_its_status_and_listens_on_loopback(lab):
+def test_a_running_study_refuses_a_second_driver_shows_its_status_and_opens_no_port(lab):
     driver = lab.start(*TOY, "seed=range(0,5)", "solver.act=slow", "solver.on=[4]")
     wait_for(lambda: len(lab.rows()) == 4)
     assert f"in use by process {driver.pid}" in lab.refused(*TOY)
     assert "in use" in lab.command("compact", "study", code=2).stderr
     lines = [line.split()[:2] for line in lab.command("status", "study").stdout.splitlines()]
     assert lines[:4] == [["study:", "running"], ["done", "4"], ["failed", "0"], ["left", "1"]]
-    sockets = psutil.Process(driver.pid).net_connections()
-    assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
+    assert psutil.Process(driver.pid).net_connections() == []
 
 
 def test_a_killed_solver_process_is_not_blamed_at_once(lab):

@@ -1,0 +1,115 @@
+"""How to talk to a job queue, whose commands may fail or hang whenever its controller is busy."""
+
+import enum
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+COMMAND_S = 120.0
+_BUSY = re.compile(
+    "timed out|timeout|no answer|try again|temporar|unable to contact|cannot connect|connection refused"
+    "|communication|zero bytes|submit.*limit",
+    re.IGNORECASE,
+)
+
+
+class State(enum.Enum):
+    WAITING = enum.auto()
+    RUNNING = enum.auto()
+    ENDED = enum.auto()
+
+
+class Output(NamedTuple):
+    code: int
+    stdout: str
+    stderr: str
+
+    @property
+    def complaint(self) -> str:
+        return " ".join((self.stderr or self.stdout).split())[:300] or f"exit code {self.code}"
+
+    @property
+    def may_pass(self) -> bool:
+        """Whether the command failed for a reason that waiting can cure."""
+        return bool(self.code and _BUSY.search(self.stderr))
+
+
+class Queue:
+    """The ways of one kind of queue."""
+
+    kind: str
+    job_class: str  # The cluster class of dask-jobqueue that writes its directives.
+    array_index: str  # Names of variables that a job is given.
+    submit_folder: str
+
+    def usual_walltime(self, text: str) -> str:
+        """A time in any of the queue's own spellings, as [D-]H:MM:SS."""
+        raise NotImplementedError
+
+    def spell_walltime(self, seconds: int) -> str:
+        return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+
+    def array(self, count: int, at_a_time: int | None) -> str:
+        """The directive for an array of jobs, numbered from 0."""
+        raise NotImplementedError
+
+    def avoid(self, nodes: Sequence[str]) -> list[str]:
+        """Directives that keep a job off these nodes, if the queue has any."""
+        return []
+
+    def look_up(self, ids: Sequence[str]) -> list[str]:
+        """The command whose output `states` reads."""
+        raise NotImplementedError
+
+    def states(self, ids: Sequence[str], output: Output) -> dict[str, State]:
+        """Only for the jobs of which the output is proof."""
+        raise NotImplementedError
+
+
+class Command:
+    """A command that runs beside the driver."""
+
+    def __init__(self, words: Sequence[str]) -> None:
+        self.name, self._deadline = words[0], time.monotonic() + COMMAND_S
+        self._files = [tempfile.TemporaryFile("w+", errors="replace") for _ in range(2)]  # noqa: SIM115
+        self._output: Output | None = None
+        try:
+            self._process = subprocess.Popen(
+                words,
+                stdin=subprocess.DEVNULL,
+                stdout=self._files[0],
+                stderr=self._files[1],
+                start_new_session=True,  # Ctrl-C must not lose the id of a job that is being submitted.
+            )
+        except OSError as error:
+            self._end(127, f"{self.name}: {error.strerror}")
+
+    def output(self) -> Output | None:
+        """None while it runs."""
+        if not self._output and self._process.poll() is not None:
+            self._end(self._process.returncode)
+        elif time.monotonic() > self._deadline:
+            self.finish(time.monotonic())
+        return self._output
+
+    def finish(self, deadline: float) -> Output:
+        """Wait until a moment of `time.monotonic`, and then kill it."""
+        if self._output:
+            return self._output
+        try:
+            return self._end(self._process.wait(max(deadline - time.monotonic(), 0)))
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            return self._end(self._process.wait() or 1, f"no answer from {self.name}")
+
+    def _end(self, code: int, fault: str = "") -> Output:
+        texts = []
+        for file in self._files:
+            with file:
+                file.seek(0)
+                texts.append(file.read())
+        self._output = Output(code, texts[0], fault or texts[1])
+        return self._output

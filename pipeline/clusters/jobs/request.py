@@ -1,0 +1,179 @@
+"""What a job asks for: the run's `cluster` settings, over the site's jobqueue.yaml, over our defaults."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+from dask.utils import parse_bytes
+
+from pipeline.clusters.jobs.queue import Queue
+from pipeline.clusters.pbs import Pbs
+from pipeline.clusters.slurm import Slurm
+from pipeline.tasks import Limits
+from solvers import InputError
+from solvers.hosting import MB
+
+QUEUES = {queue.kind: queue for queue in (Slurm(), Pbs())}
+DEFAULTS = {"cores": 1, "memory": "10GB", "walltime": "01:00:00"}
+LOOPBACK = ("127.0.0.1", "localhost")
+# Lists to which the run's options add, with their older names in jobqueue.yaml.
+_LISTS = {
+    "job_script_prologue": "env_extra",
+    "job_extra_directives": "job_extra",
+    "worker_extra_args": "extra",
+}
+# These stand in directives, where there is no quoting, so each must be one plain word.
+_WORDS = ("queue", "account", "project", "interface", "host", "job_name", "job_mem", "log_directory")
+# Options of dask-jobqueue's cluster class which its jobs do not take.
+_NOT_FOR_JOBS = ("scheduler_options", "security", "protocol", "shared_temp_directory", "host")
+_IGNORED = ("n_workers", "silence_logs", "name")
+# What a job's own processes take, and what those of each task take before it starts.
+JOB_MB, SLOT_MB = 200, 100
+
+
+@dataclass(frozen=True)
+class Request:
+    queue: Queue
+    most_jobs: int | None
+    slots: int  # Tasks at a time, in each job.
+    memory_mb: float
+    seconds: int
+    job: dict[str, Any]  # The arguments of dask-jobqueue's job class.
+    scheduler: dict[str, Any]  # The options of Dask's scheduler.
+    uses_tls: bool
+    key_folder: str  # Where the nodes can read the run's certificate.
+
+    @property
+    def job_class(self) -> Any:
+        return getattr(_dask_jobqueue(self.queue.kind), self.queue.job_class).job_cls
+
+    def warnings(self, limits: Sequence[Limits]) -> list[str]:
+        """About the tasks' limits, where they do not fit into a job."""
+        time_s = max(limit.time_s or math.inf for limit in limits)
+        memory_mb = max(limit.memory_mb or math.inf for limit in limits)
+        found = []
+        life, stagger = lifetime(self.seconds)
+        if time_s > life - stagger:
+            found.append(
+                f"a job ends after about {life - stagger} s, so a task that runs longer never finishes;"
+                " lower limits.time_s or raise cluster.walltime"
+            )
+        room = int((self.memory_mb - JOB_MB) / self.slots - SLOT_MB)
+        if memory_mb > room:
+            limit = "null" if memory_mb == math.inf else f"{memory_mb:g}"
+            lower = f"set limits.memory_mb={room} or " if room > 0 else ""
+            found.append(
+                f"limits.memory_mb={limit}, for {self.slots} at a time, does not fit into"
+                f" cluster.memory={self.job['memory']}, so a large task would kill its job rather than get"
+                f" an out_of_memory row; {lower}raise cluster.memory"
+            )
+        return found
+
+
+def read_request(cluster: dict[str, Any], threads: int) -> Request:
+    """Refuses settings that cannot work."""
+    queue = QUEUES[cluster["kind"]]
+    _dask_jobqueue(queue.kind)
+    names = (*DEFAULTS, "queue", "account", "interface", "host")
+    given = {name: cluster.get(name) for name in names} | (cluster.get("options") or {})
+    given = {name: value for name, value in given.items() if value is not None and name not in _IGNORED}
+    for name, value in given.items():
+        _check_text(f"cluster.{'' if cluster.get(name) == value else 'options.'}{name}", name, value)
+    section = given.get("config_name", queue.kind)
+    # Not `dask.config.get`, which cannot tell the site's settings from dask-jobqueue's defaults.
+    written = dask.config.get(f"jobqueue.{section}", {}, config=dask.config.collect()) or {}
+    site = {name.replace("-", "_"): value for name, value in written.items() if value is not None}
+
+    job = DEFAULTS | {name: site[name] for name in DEFAULTS if name in site} | given
+    for name, older in _LISTS.items():
+        job[name] = [*_listed(site, name, older), *_listed(given, name, older)]
+        job.pop(older, None)
+    if "walltime" in given or "walltime" not in site:
+        seconds = wall_seconds(str(job["walltime"]), "cluster.walltime")
+    else:
+        key = f"jobqueue.{section}.walltime in Dask's config"
+        seconds = wall_seconds(queue.usual_walltime(str(job["walltime"])), key)
+    job["walltime"] = queue.spell_walltime(seconds)
+    scheduler, job["interface"] = _network(given, site)
+    if not isinstance(job["cores"], int) or job["cores"] < threads:
+        raise InputError(f"cluster.cores={job['cores']} is less than limits.threads={threads}")
+    return Request(
+        queue,
+        cluster.get("workers"),
+        job["cores"] // threads,
+        _megabytes(job["memory"]),
+        seconds,
+        {name: value for name, value in job.items() if name not in _NOT_FOR_JOBS},
+        scheduler,
+        bool(given.get("security", str(given.get("protocol", "tls")).startswith("tls"))),
+        str(given.get("shared_temp_directory") or site.get("shared_temp_directory") or "."),
+    )
+
+
+def wall_seconds(walltime: str, key: str) -> int:
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d{2,}):(\d{2,})", walltime)
+    if not match or not any(map(int, match.groups("0"))):
+        raise InputError(f"{key} must be like 01:30:00 or 2-00:00:00, not {walltime!r}")
+    days, hours, minutes, seconds = map(int, match.groups("0"))
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+def lifetime(seconds: int) -> tuple[int, int]:
+    """When the worker of so long a job retires, and by how much that is staggered."""
+    margin = min(max(seconds // 20, 10), 300, seconds // 3)
+    return seconds - margin - margin // 2, margin // 2
+
+
+def _network(given: dict[str, Any], site: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """The scheduler's options, and the workers' interface or "". Loopback yields to what the site says."""
+    host, own = given.get("host"), dict(given.get("scheduler_options", {}))
+    interface = given.get("interface") or site.get("interface") or ""
+    sites = dict(site.get("scheduler_options", {}))
+    choices = [
+        own,
+        {"host": host} if host not in (None, *LOOPBACK) and "interface" not in given else {},
+        {"interface": given.get("interface")},
+        sites,
+        {"interface": interface},
+        {"host": host},
+    ]
+    places = ({key: choice[key]} for choice in choices for key in ("interface", "host") if choice.get(key))
+    others = {key: value for key, value in (sites | own).items() if key not in ("interface", "host")}
+    return others | next(places, {}), interface
+
+
+def _listed(settings: dict[str, Any], name: str, older: str) -> list[str]:
+    value = settings.get(name) or settings.get(older) or []
+    return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _check_text(key: str, name: str, value: Any) -> None:
+    """Only a prologue is meant to become commands."""
+    if name in _WORDS and (type(value) not in (str, int) or not re.fullmatch(r"[\w.,:@%+=/~-]+", str(value))):
+        raise InputError(f"{key} must be one word, in quotes if it looks like a number, not {value!r}")
+    for item in value if isinstance(value, list) else [value]:
+        if name not in ("job_script_prologue", "env_extra") and not str(item).isprintable():
+            raise InputError(f"{key} must be one line of text, not {item!r}")
+
+
+def _megabytes(memory: Any) -> float:
+    try:
+        size = parse_bytes(memory) / MB
+    except (ValueError, OverflowError):
+        size = 0
+    if size < 1:
+        raise InputError(f"cluster.memory must be like 16GB, not {memory!r}")
+    return size
+
+
+def _dask_jobqueue(kind: str) -> Any:
+    try:
+        import dask_jobqueue
+    except ImportError as error:
+        raise InputError(
+            f"cluster={kind} needs dask-jobqueue: install optsweep's extra [jobqueue]"
+        ) from error
+    return dask_jobqueue

@@ -1,0 +1,68 @@
+"""Job scripts. dask-jobqueue writes the directives, with whatever the site's jobqueue.yaml adds."""
+
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import dask
+
+from pipeline.clusters.jobs.request import LOOPBACK, Request, lifetime
+from pipeline.messages import first_line
+from solvers import InputError
+
+CERTIFICATE, KEY = "certificate.pem", "key.pem"
+# `python -m` would let a `pipeline.py` in the working directory hide optsweep's own.
+_SAFE_PATH = "export PYTHONSAFEPATH=1"
+
+
+def worker_script(request: Request, address: str, name: str, keys: Path, avoided: Sequence[str] = ()) -> str:
+    """For a job that runs one Dask worker. `keys` is the folder of the run's certificate."""
+    life, stagger = lifetime(request.seconds)
+    words = ["--lifetime", f"{life}s", "--lifetime-stagger", f"{stagger}s"]
+    words += ["--nthreads", str(max(1, request.slots // request.job.get("processes", 1)))]
+    words += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    if not request.job["interface"] and request.scheduler.get("host") in LOOPBACK:
+        words += ["--host", "127.0.0.1"]
+    if request.uses_tls:
+        words += ["--protocol", "tls", "--tls-key", str(keys / KEY)]
+        words += ["--tls-ca-file", str(keys / CERTIFICATE), "--tls-cert", str(keys / CERTIFICATE)]
+    job = _job(request, address, name, request.queue.avoid(avoided), [shlex.join(words)])
+    return str(job.job_script())
+
+
+def sample_script(request: Request) -> str:
+    """What would be submitted, without starting anything."""
+    return worker_script(request, f"{'tls' if request.uses_tls else 'tcp'}://SCHEDULER", "NAME", Path("KEYS"))
+
+
+def _job(request: Request, address: str, name: str, directives: list[str], words: list[str]) -> Any:
+    """What is ours comes first, so that the site's and the user's settings win."""
+    arguments = {"processes": 1, "nanny": False, "python": _python(request), **request.job}
+    arguments["job_extra_directives"] = [*directives, *arguments["job_extra_directives"]]
+    arguments["worker_extra_args"] = [*words, *arguments["worker_extra_args"]]
+    arguments["job_script_prologue"] = [*arguments["job_script_prologue"], _SAFE_PATH]
+    for key in arguments.keys() & {"local_directory", "death_timeout"}:
+        arguments[key] = _shell_word(str(arguments[key]))
+    try:
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # Of a site's older keys.
+            return request.job_class(address, name=name, **arguments)
+    except (TypeError, ValueError, KeyError, OSError) as error:
+        raise InputError(f"cluster: {first_line(error)}") from error
+
+
+def _python(request: Request) -> str:
+    section = request.job.get("config_name", request.queue.kind)
+    return dask.config.get(f"jobqueue.{section}.python", None) or shlex.quote(sys.executable)
+
+
+def _shell_word(text: str) -> str:
+    """Variables such as $TMPDIR are for the node to fill in. Nothing else is run or split."""
+    return (
+        text
+        if re.fullmatch(r"[\w./~${}-]+", text)
+        else '"' + re.sub(r'["`\\]|\$(?![\w{])', r"\\\g<0>", text) + '"'
+    )

@@ -1,0 +1,36 @@
+"""`cluster=pbs`."""
+
+import re
+from collections.abc import Sequence
+
+from pipeline.clusters.jobs.queue import Output, Queue, State
+
+# qstat's letters. Torque shows a finished job as C, and PBS Professional as F or X.
+_STATES = {"R": State.RUNNING, "C": State.ENDED, "F": State.ENDED, "X": State.ENDED}
+
+
+class Pbs(Queue):
+    kind, job_class = "pbs", "PBSCluster"
+    array_index, submit_folder = "PBS_ARRAY_INDEX", "PBS_O_WORKDIR"
+
+    def usual_walltime(self, text: str) -> str:
+        """Also S and M:S."""
+        return ":".join(part.zfill(2) for part in ["0"] * (2 - text.count(":")) + text.split(":"))
+
+    def array(self, count: int, at_a_time: int | None) -> str:
+        return f"-J 0-{count - 1}"
+
+    def look_up(self, ids: Sequence[str]) -> list[str]:
+        return ["qstat", *ids]
+
+    def states(self, ids: Sequence[str], output: Output) -> dict[str, State]:
+        """qstat fails if any one job is gone, and then names it. It fails too if the server is busy."""
+        if not output.code and not output.stdout.strip():
+            return dict.fromkeys(ids, State.ENDED)
+        found = {}
+        for job, letter in re.findall(r"^(\d+)\S*\s.*\s([A-Z])\s+\S+\s*$", output.stdout, re.MULTILINE):
+            found[job] = _STATES.get(letter, State.WAITING)
+        for line in output.stderr.splitlines():
+            if re.search("unknown job|has finished", line, re.IGNORECASE):
+                found |= dict.fromkeys(re.findall(r"(?<![\w.-])\d+", line), State.ENDED)
+        return {job: found[job] for job in ids if job in found}

@@ -1,0 +1,33 @@
+"""`cluster=remote`: a scheduler that somebody else runs."""
+
+import time
+from collections.abc import Collection
+
+from distributed import Client
+
+from pipeline.clusters.base import Cluster, Worker, first_if_all_sick
+from pipeline.messages import first_line
+from solvers import InputError
+
+
+class Remote(Cluster):
+    def __init__(self, address: str, timeout_s: float) -> None:
+        self._address, self._timeout_s = address, timeout_s
+        self._hopeful_at = time.monotonic()
+
+    def connect(self) -> Client:
+        try:
+            return Client(self._address, timeout=self._timeout_s, set_as_default=False)
+        except Exception as error:  # Dask raises many kinds, from a bad scheme to a refused certificate.
+            cause = f" ({first_line(error.__cause__)})" if error.__cause__ else ""
+            raise InputError(
+                f"cluster.address: cannot reach a Dask scheduler at {self._address}:"
+                f" {first_line(error)}{cause}"
+            ) from error
+
+    def tend(self, workers: Collection[Worker], more_slots: int) -> None:
+        """A sound worker may be just starting, so it gets as long as the scheduler did."""
+        if not (sick := first_if_all_sick(workers)):
+            self._hopeful_at = time.monotonic()
+        elif time.monotonic() > self._hopeful_at + self._timeout_s:
+            raise InputError(f"no worker can run the tasks that are left; {sick.label}: {sick.ailment}")

@@ -1,0 +1,51 @@
+"""`cluster=slurm`."""
+
+import re
+from collections.abc import Sequence
+
+from pipeline.clusters.jobs.queue import Output, Queue, State
+
+_ENDED = (
+    "COMPLETED", "COMPLETING", "CANCELLED", "FAILED", "TIMEOUT", "OUT_OF_MEMORY", "NODE_FAIL", "BOOT_FAIL",
+    "DEADLINE", "PREEMPTED",
+)  # fmt: skip
+
+
+class Slurm(Queue):
+    kind, job_class = "slurm", "SLURMCluster"
+    array_index, submit_folder = "SLURM_ARRAY_TASK_ID", "SLURM_SUBMIT_DIR"
+
+    def usual_walltime(self, text: str) -> str:
+        """Also M, M:S, D-H and D-H:M."""
+        days, dash, clock = text.rpartition("-")
+        parts = clock.split(":")
+        parts = [*parts, "0", "0"][:3] if dash else ["0", *parts, "0"][:3] if len(parts) < 3 else parts
+        return days + dash + ":".join(part.zfill(2) for part in parts)
+
+    def spell_walltime(self, seconds: int) -> str:
+        days, rest = divmod(seconds, 86400)
+        return f"{days}-" * bool(days) + super().spell_walltime(rest)
+
+    def array(self, count: int, at_a_time: int | None) -> str:
+        return f"--array=0-{count - 1}" + (f"%{at_a_time}" if at_a_time and at_a_time < count else "")
+
+    def avoid(self, nodes: Sequence[str]) -> list[str]:
+        return [f"--exclude={','.join(nodes)}"] if nodes else []
+
+    def look_up(self, ids: Sequence[str]) -> list[str]:
+        return ["squeue", "--noheader", "--states=all", "--format=%i %T", f"--jobs={','.join(ids)}"]
+
+    def states(self, ids: Sequence[str], output: Output) -> dict[str, State]:
+        if output.code:
+            # Asked for one job only, squeue fails if the controller has forgotten it.
+            return dict.fromkeys(ids, State.ENDED) if "Invalid job id" in output.stderr else {}
+        listed = dict(re.findall(r"^\s*(\d+)\s+([A-Z_]+)", output.stdout, re.MULTILINE))
+        if output.stdout.strip() and not listed:
+            return {}
+        return {job: _state(listed.get(job)) for job in ids}
+
+
+def _state(name: str | None) -> State:
+    if name is None or name in _ENDED:
+        return State.ENDED
+    return State.RUNNING if name == "RUNNING" else State.WAITING

@@ -1,0 +1,127 @@
+"""Tell a task's failure from its machine's, by a second opinion.
+
+A failure is in doubt if it looks like a machine's, or if its worker has never run that solver to an end.
+Its row is then dropped, and its task goes to a worker that has not failed so. If the task ends well there,
+the first worker is sick. If no worker does better, it is the task's own failure and gets its row after all,
+unless the disk is at fault, or something is missing and the solver has not worked anywhere.
+"""
+
+import enum
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from pipeline.driver.roster import Member, Roster
+from pipeline.tasks import Task
+from solvers import Status
+
+_FAILURES = {Status.ERROR, Status.CRASHED, Status.TIMEOUT}
+_DISK = re.compile("No space left on device|Disk quota exceeded|Input/output error|Stale (NFS )?file handle")
+_SET_UP = re.compile(
+    "ImportError|ModuleNotFoundError|cannot be imported|shared object|shared libraries|command not found"
+    "|cannot start|exited with code 12[67]|SIGILL|SIGBUS|, while importing"
+    "|Read-only file system|File too large|Too many open files|No usable temporary directory"
+)
+# A failure seen on this many machines is not one machine's.
+ENOUGH_MACHINES = 3
+# Failures in a row after which a worker is set aside: once another has done better, where they do not look
+# like a machine's; and with no second opinion, where they do.
+FEW, MANY = 3, 20
+
+Pairing = tuple[str, str]  # The code of a generator and of a solver.
+
+
+class Looks(enum.Enum):
+    ANY = enum.auto()
+    SET_UP = enum.auto()  # Something that the machine lacks.
+    DISK = enum.auto()
+
+
+@dataclass(eq=False)
+class Symptom:
+    """A way in which a solver fails."""
+
+    pairing: Pairing
+    text: str
+    looks: Looks
+    seen_on: set[Member] = field(default_factory=set)
+    is_genuine: bool = False
+
+
+class Doubts:
+    def __init__(self, roster: Roster, is_remote: bool) -> None:
+        self._roster, self._is_remote = roster, is_remote
+        self._symptoms: dict[tuple[Pairing, str], Symptom] = {}
+        self._works_on: dict[Pairing, set[Member]] = {}
+        self._streaks: Counter[tuple[Member, Pairing]] = Counter()  # Doubts since its last good row.
+
+    def sift(self, worker: Member, tasks: Sequence[Task], rows: pa.RecordBatch) -> dict[int, Symptom]:
+        """The rows that are in doubt, by position."""
+        pairings = [(task[0].call.code, task[1].call.code) for task in tasks]
+        failures = _failures(rows)
+        good = {pairing for at, pairing in enumerate(pairings) if at not in failures}
+        for pairing in good:
+            self._works_on.setdefault(pairing, set()).add(worker)
+            self._streaks.pop((worker, pairing), None)
+        doubts = {}
+        for at, message in failures.items():
+            if symptom := self._doubt(worker, pairings[at], message):
+                doubts[at] = symptom
+        return doubts
+
+    def may_try(self, worker: Member, symptom: Symptom) -> bool:
+        return worker not in symptom.seen_on or self._is_settled(symptom)
+
+    def judge(self, first: Member, symptom: Symptom, rows: pa.RecordBatch) -> None:
+        """These rows are a second opinion on tasks that `first` failed."""
+        enough = FEW if symptom.looks is Looks.ANY else 1
+        if self._streaks[first, symptom.pairing] >= enough and len(_failures(rows)) < rows.num_rows:
+            self._roster.set_aside(first, symptom.text)
+
+    def _doubt(self, worker: Member, pairing: Pairing, message: str) -> Symptom | None:
+        looks = Looks.DISK if _DISK.search(message) else Looks.ANY
+        if looks is Looks.ANY and self._is_remote and _SET_UP.search(message):
+            looks = Looks.SET_UP
+        if looks is Looks.ANY and not self._is_remote:
+            return None
+        text = message.partition("\n")[0][:300]
+        symptom = self._symptoms.setdefault((pairing, _gist(message, looks)), Symptom(pairing, text, looks))
+        symptom.seen_on.add(worker)
+        symptom.is_genuine |= looks is Looks.ANY and worker in self._works_on.get(pairing, ())
+        if self._is_settled(symptom):
+            return None
+        self._streaks[worker, pairing] += 1
+        if looks is not Looks.ANY and self._streaks[worker, pairing] >= MANY:
+            self._roster.set_aside(worker, text)
+        return symptom
+
+    def _is_settled(self, symptom: Symptom) -> bool:
+        """Whether it gets rows. A worker that joins may put it in doubt again."""
+        if symptom.looks is Looks.DISK:
+            return False
+        if symptom.looks is Looks.SET_UP and not symptom.seen_on & self._works_on.get(symptom.pairing, set()):
+            return False
+        hosts = {worker.machine["host"] for worker in symptom.seen_on}
+        return (
+            symptom.is_genuine or len(hosts) >= ENOUGH_MACHINES or symptom.seen_on >= {*self._roster.prompt}
+        )
+
+
+def _failures(rows: pa.RecordBatch) -> dict[int, str]:
+    """Messages by position. A timeout is an outcome like any other, unless an import hung."""
+    statuses = rows["status"].to_pylist()
+    if _FAILURES.isdisjoint(statuses):
+        return {}
+    return {
+        at: message
+        for at, (status, message) in enumerate(zip(statuses, rows["message"].to_pylist(), strict=True))
+        if status in _FAILURES and (status != Status.TIMEOUT or ", while importing" in message)
+    }
+
+
+def _gist(message: str, looks: Looks) -> str:
+    """The same for two failures that differ only in numbers and paths."""
+    return looks.name + re.sub(r"\S*[/\d]\S*", "", message.partition("\n")[0])[:100]

@@ -1,0 +1,23 @@
+"""The limit on this process's open files."""
+
+import resource
+from contextlib import suppress
+
+# For everything but sandboxes and workers' connections: libraries, the study's files, Dask itself.
+RESERVE = 160
+
+
+def room_for(count: int, files_each: int) -> int:
+    """Raise the limit as far as `count` things need and the system allows. Return how many fit."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = RESERVE + count * files_each
+    if soft == resource.RLIM_INFINITY or soft >= wanted:
+        return count
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(wanted, hard)
+    while wanted > soft:
+        with suppress(ValueError, OSError):  # macOS has a ceiling that it does not report.
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            soft = wanted
+        wanted //= 2
+    return max(1, (soft - RESERVE) // files_each)
