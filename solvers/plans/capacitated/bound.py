@@ -180,9 +180,49 @@ def _cover(sites: Sites, fixed: np.ndarray) -> float:
                     min(kept[cell], worth + best[cell]),
                 )
             best, following = following, best
-    cell = cells
+    cell, taken, held = cells, 0, 0.0
     for i in range(len(fixed) - 1, -1, -1):
         if fixed[i] == FREE and not sites.is_open[i] and sites.took[i, cell]:
-            sites.is_open[i] = 1
+            sites.is_open[i], taken, held = 1, taken + 1, held + sites.capacity[i]
             cell = max(0, cell - int(min(cells, np.ceil(sites.capacity[i] * scale))))
+    # Rounding may let too few sites pass, and where all are dear that loses a whole opening cost.
+    fewest = _fewest(sites, fixed, needed) if held < needed else 0
+    if fewest > taken:
+        return total + max(best[cells], _open_cheapest(sites, fixed, fewest))
     return total + best[cells]
+
+
+@inner
+def _fewest(sites: Sites, fixed: np.ndarray, needed: float) -> int:
+    """How many of the free sites that have a cost it takes to hold `needed`, the largest first."""
+    count, below = to_int(0), np.inf
+    while needed > 0 and below > 0:
+        largest = 0.0
+        for i in range(len(fixed)):
+            if fixed[i] == FREE and sites.worth[i] > 0 and largest < sites.capacity[i] < below:
+                largest = sites.capacity[i]
+        for i in range(len(fixed)):
+            if fixed[i] == FREE and sites.worth[i] > 0 and sites.capacity[i] == largest and needed > 0:
+                count, needed = count + 1, needed - largest
+        below = largest
+    return count
+
+
+@inner
+def _open_cheapest(sites: Sites, fixed: np.ndarray, count: int) -> float:
+    """Open just `count` of the free sites that have a cost, and return their worth."""
+    for i in range(len(fixed)):
+        if fixed[i] == FREE and sites.worth[i] > 0:
+            sites.is_open[i] = 0
+    total = 0.0
+    for _ in range(count):
+        cheapest = -1
+        for i in range(len(fixed)):
+            if (
+                fixed[i] == FREE
+                and not sites.is_open[i]
+                and (cheapest < 0 or sites.worth[i] < sites.worth[cheapest])
+            ):
+                cheapest = i
+        sites.is_open[cheapest], total = 1, total + sites.worth[cheapest]
+    return total

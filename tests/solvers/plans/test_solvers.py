@@ -81,6 +81,12 @@ def test_a_unit_or_a_constant_does_not_slow_the_proof(build, unit, constant):
     assert check(problem, changed).status is Status.OPTIMAL and changed.iterations <= 3 * plain.iterations
 
 
+def test_a_constant_in_the_opening_costs_does_not_slow_the_proof():
+    plain = synthetic.location(seed=3, m=30, customers=60, capacity_ratio=2.0)
+    dear = CapacitatedProblem(plain.opening_cost + 1e6, plain.capacity, plain.demand, plain.unit_cost)
+    assert pruned.solve(dear).iterations <= 5 * pruned.solve(plain).iterations
+
+
 @every_solver
 @pytest.mark.parametrize("size", [2**53, 10**18, 10**40])
 def test_whole_weights_hold_exactly_at_any_size(method, size):
