@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -30,7 +31,7 @@ def export(study: str | os.PathLike[str], target: Path) -> Rows:
     rows = read_results(study)
     table = widen(rows.table)
     save(target, lambda file: write(table, file))
-    return Rows(table, rows.damaged, rows.running)
+    return replace(rows, table=table)
 
 
 def _write_parquet(table: pa.Table, file: BinaryIO) -> None:

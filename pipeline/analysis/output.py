@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from pipeline.store.files import DATASETS, write_atomically
-from pipeline.store.read import staging_folder
+from pipeline.store.parts import staging_folder
 from solvers import InputError
 
 RECORD_FOLDERS = (*DATASETS, "runs")

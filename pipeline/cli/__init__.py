@@ -14,9 +14,11 @@ COMMANDS = {
     "report": "report",
     "compare": "compare",
     "status": "status",
+    "show": "show",
     "verify": "verify",
     "export": "export",
     "compact": "compact",
+    "merge": "merge",
     "list": "listing",
 }
 
@@ -42,9 +44,11 @@ commands (each has --help):
   report STUDY        one HTML file with tables and figures
   compare A B         speed and answers of two studies or two solvers
   status STUDY        tasks done, failed and left
+  show STUDY          tasks' settings, messages and logs, and how to debug each
   verify STUDY        check the stored solutions again
   export STUDY FILE   one wide Parquet or CSV file
   compact STUDY       merge small files
+  merge OUT STUDY...  one study from several, such as shards
   list [NAME]         generators, solvers and experiments, or the settings of one
 
 overrides (Hydra's grammar; a comma list, range() or glob() sweeps):

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from pipeline.cli.arguments import Parser
-from pipeline.driver.progress import ANSWERS, by_status
+from pipeline.driver.progress import by_status
 from pipeline.messages import printable, say
 
 FAILURES_SHOWN = 10
@@ -20,16 +20,17 @@ def main(argv: list[str]) -> int:
 
     import pyarrow.compute as pc
 
-    from pipeline.store.read import read_results, read_runs
+    from pipeline.store.accounts import last_run, tasks_left
+    from pipeline.store.read import open_study, read_results, read_runs
+    from pipeline.store.schema import ANSWERS
 
-    runs = read_runs(options.study)
+    last = last_run(read_runs(open_study(options.study)))
     columns = ["status", "run_id", "solver", "message"]
     rows = read_results(options.study, columns, dictionary=columns)
     counts, by_run = (_tally(rows.table[name]) for name in ("status", "run_id"))
-    last = runs[-1] if runs else {}
-    left = max(0, last.get("to_run", 0) - by_run[last.get("run_id")])
+    left = tasks_left(last, by_run[last.get("run_id")], rows.missing)
     done = sum(counts[status] for status in ANSWERS)
-    state = "running" if rows.running else "stopped" if left else "finished"
+    state = "running" if rows.running else "stopped" if left or last.get("gaps") else "finished"
     summary = {
         "state": state,
         "done": done,
@@ -37,7 +38,7 @@ def main(argv: list[str]) -> int:
         "left": left,
         "statuses": counts,
     }
-    for note in rows.notes[: len(rows.damaged)]:
+    for note in rows.warnings:
         say(note)
     if options.json:
         print(json.dumps(summary))

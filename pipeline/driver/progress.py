@@ -6,12 +6,12 @@ from collections import Counter, defaultdict, deque
 from typing import TYPE_CHECKING, Any
 
 from pipeline.messages import printable, say
+from pipeline.store.schema import ANSWERS
 from solvers import Status
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
-ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED, Status.UNCHECKED)
 FIRST_LINE_S, LONGEST_SILENCE_S = 5.0, 60.0
 RATE_WINDOW_S, REDRAW_S = 120.0, 0.25
 # The time left is estimated once the rate rests on this share of the tasks that are left, or on this long.

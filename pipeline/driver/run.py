@@ -26,6 +26,7 @@ from pipeline.planning.work import Work, find_work
 from pipeline.store import files, runs
 from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
+from pipeline.store.read import read_runs
 from pipeline.store.repair import repair
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
@@ -77,7 +78,9 @@ class Driver:
 
     def look(self) -> Work:
         """What a run would do. Nothing is written."""
-        work = find_work(self.survey, Ledger(self.study))
+        ledger = Ledger(self.study)
+        ledger.leave_out_doubles(read_runs(self.study))
+        work = find_work(self.survey, ledger)
         self._check()
         return work
 
@@ -96,20 +99,17 @@ class Driver:
     def run(self, command: Sequence[str], interrupts: Interrupts) -> Counter[Any]:
         """Run what is left, under `locked`. Return the statuses of all the plan's tasks."""
         with files.explained(self.study):
-            repair(self.study)
+            for notice in repair(self.study).notices:
+                say(notice)
             ledger = Ledger(self.study)
-        if ledger.damaged and not len(ledger) and not (self.study / "runs").is_dir():
-            raise InputError(f"out: {self.study / 'results'} holds files that are not optsweep's")
         work = find_work(self.survey, ledger)
         if work.count:
             self._check()
         record = run_record(self._workspace.run_id, command, self.plan, work)
         with files.explained(self.study), interrupts.deferred():
-            for path in ledger.damaged:
-                say(f"{path} is damaged; it is now {files.set_aside(self.study, path)}")
             reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
+            runs.save_run(self.study, record)  # First, so that rows which leave never look lost.
             attempts = ledger.commit()
-            runs.save_run(self.study, record)
             self._preflight.save()
         interrupts.poll()
         for notice in [*work.notices, *in_brief(self.readings if work.count else [])]:
@@ -191,6 +191,7 @@ class Driver:
         progress.close()
         sink.writer.close(tidy=finished)
         record["counts"] = dict(progress.counts)
+        record["rows"] += sink.writer.stored
         if finished:
             record |= {"finished_at": runs.timestamp(), "to_run": progress.counts.total() + record["reused"]}
         self._save(record, sink)

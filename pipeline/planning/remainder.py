@@ -13,14 +13,15 @@ from pipeline.tasks import Method, Source, content_hash
 from solvers import Status
 
 _FAILURES = (Status.ERROR, Status.CRASHED, Status.INVALID, Status.TIMEOUT, Status.OUT_OF_MEMORY)
-_RETRIED = [STATUSES.index(status) for status in _FAILURES]
+FAILED = [STATUSES.index(status) for status in _FAILURES]
 
 Block = tuple[Sequence[int], Sequence[int]]  # Each of some seeds with each of some repetitions.
 _Planned = dict[Sequence[int], dict[str, Collection[int]]]  # Seeds, by repetitions and by setting.
 
 
 class Remainder:
-    def __init__(self, ledger: Ledger, standings: Standings, retry: bool, reuse: Reuse | None) -> None:
+    def __init__(self, ledger: Ledger, standings: Standings, retry: np.ndarray, reuse: Reuse | None) -> None:
+        """`retry` marks the rows whose tasks are to run again."""
         self._ledger, self._standings, self._retry, self._reuse = ledger, standings, retry, reuse
         self.planned_rows = np.zeros(len(ledger), dtype=bool)
         rows = np.flatnonzero(ledger.current)
@@ -35,7 +36,7 @@ class Remainder:
         self._strays: tuple[SourceKey | None, dict[int, str]] = None, {}
 
     def cells(self, cells: Iterable[Cell]) -> Iterator[Cell]:
-        """In the study's own names. Under `retry`, the failed rows that this meets cease to be current."""
+        """In the study's own names. The rows to retry that this meets cease to be current."""
         planned: _Planned = {}
         adopted: tuple[Sequence[Method], list[Method]] = (), []
         for cell in cells:
@@ -64,16 +65,15 @@ class Remainder:
         ledger = self._ledger
         own = [number for number in numbers if ledger.groups[number].limits == method.limits_json]
         rows = self._within(block, own)
-        if self._retry:
-            failed = np.isin(ledger.status[rows], _RETRIED)
-            ledger.current[rows[failed]] = False
-            rows = rows[~failed]
+        ledger.current[rows[self._retry[rows]]] = False
+        rows = rows[~self._retry[rows]]
         self.planned_rows[rows] = True
         if self._reuse is not None and len(rows) < len(block[0]) * len(block[1]):
             valid = [n for n in numbers if n not in own and not self._standings.groups[n].change]
             if others := self._reuse.lower(valid, method.limits):
                 cell = Cell(source, [method], *block, self._kept_ids(source, key))
-                rows = np.concatenate([rows, self._reuse.take(self._within(block, others), rows, cell)])
+                lower = self._within(block, others)
+                rows = np.concatenate([rows, self._reuse.take(lower[~self._retry[lower]], rows, cell)])
         return _without(block, ledger.seed[rows], ledger.repetition[rows])
 
     def _within(self, block: Block, numbers: list[int]) -> np.ndarray:

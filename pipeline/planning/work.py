@@ -5,15 +5,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from pipeline.messages import counted
 from pipeline.planning.expand import Cell
 from pipeline.planning.identity.standing import Standings
 from pipeline.planning.identity.upgrades import upgrade_notices
-from pipeline.planning.remainder import Remainder
+from pipeline.planning.remainder import FAILED, Remainder
 from pipeline.planning.resume import reconcile
 from pipeline.planning.reuse import Reuse
 from pipeline.planning.shards import Shard
 from pipeline.planning.survey import Survey
+from pipeline.store.accounts import next_number
 from pipeline.store.ledger import Ledger
 from pipeline.store.read import read_runs
 
@@ -36,12 +39,15 @@ def find_work(survey: Survey, ledger: Ledger) -> Work:
     """Also marks in the ledger which rows are current."""
     plan, settings = survey.plan, survey.plan.settings
     keep = settings.on_change == "keep"
-    runs = read_runs(ledger.study) if len(ledger) else []
+    runs = read_runs(ledger.study)
     standings = Standings(ledger.study, ledger.groups, runs, survey.expander, keep)
     notices = [*plan.notices, *plan.environment.notices, *survey.expander.notices]
     notices += reconcile(ledger, standings.groups, keep)
     reuse = Reuse(ledger)
-    remainder = Remainder(ledger, standings, settings.retry == "failed", reuse if settings.reuse else None)
+    retry = np.zeros(len(ledger), dtype=bool)
+    if settings.retry == "failed":
+        retry = np.isin(ledger.status, FAILED) | ledger.lost_solutions(runs)
+    remainder = Remainder(ledger, standings, retry, reuse if settings.reuse else None)
     shard = Shard(survey, *settings.shard) if settings.shard else None
 
     def left() -> Iterator[Cell]:
@@ -62,4 +68,9 @@ def find_work(survey: Survey, ledger: Ledger) -> Work:
         )
     stored = ledger.counts(remainder.planned_rows) + ledger.counts(reuse.rows)
     record = standings.record() | ({"shard": shard.record()} if shard else {})
+    record |= {
+        "number": next_number(runs),
+        "rows": int(ledger.current.sum()),
+        "superseded": ledger.superseded(),
+    }
     return Work(cells, count, stored, reuse, notices, record)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from pipeline.store.files import replace_files
-from pipeline.store.read import dataset_files, read_file
+from pipeline.store.parts import dataset_files, read_file
 from pipeline.store.schema import SCHEMAS
 
 # A file of this size on disk is left alone.
@@ -19,16 +19,14 @@ def small_files(study: Path, name: str) -> list[Path]:
     return [path for path in dataset_files(study, name) if path.stat().st_size < SMALL_BYTES]
 
 
-def compact(study: Path, name: str) -> list[Path]:
-    """Merge the small files, and return the damaged ones, which stay. The caller holds the lock."""
-    damaged: list[Path] = []
-    for paths, tables in _groups(study, name, damaged):
+def compact(study: Path, name: str) -> None:
+    """Merge the small files that are sound. The caller holds the lock."""
+    for paths, tables in _groups(study, name):
         if len(paths) > 1:
             replace_files(study, name, paths, [pa.concat_tables(tables).cast(SCHEMAS[name])])
-    return damaged
 
 
-def _groups(study: Path, name: str, damaged: list[Path]) -> Iterator[tuple[list[Path], list[pa.Table]]]:
+def _groups(study: Path, name: str) -> Iterator[tuple[list[Path], list[pa.Table]]]:
     paths: list[Path] = []
     tables: list[pa.Table] = []
     size = 0
@@ -36,7 +34,6 @@ def _groups(study: Path, name: str, damaged: list[Path]) -> Iterator[tuple[list[
     for path in reversed(small_files(study, name)):
         table = read_file(path, SCHEMAS[name].names)
         if table is None:
-            damaged.append(path)
             continue
         if size + table.nbytes > MERGED_BYTES:
             yield paths[::-1], tables[::-1]

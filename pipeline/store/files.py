@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+import re
 import secrets
 import shutil
 import time
@@ -13,11 +14,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.store.read import dataset_files, staging_folder
+from pipeline.store.parts import ReadError, dataset_files, staging_folder
 from pipeline.store.schema import SCHEMAS
 from solvers import InputError
 
 DATASETS = tuple(SCHEMAS)
+PART_NAME = re.compile(r"part-\d{20}-[0-9a-f]{6}\.parquet")
 _TEMPORARY = ".writing-"
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
@@ -27,6 +29,8 @@ def explained(study: Path) -> Iterator[None]:
     """Turn a failure of the study's disk into one clear message."""
     try:
         yield
+    except ReadError as error:
+        raise InputError(f"{error.filename} {error.strerror}. No row is lost: try again") from error
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise InputError(
@@ -64,6 +68,13 @@ def replace_files(study: Path, name: str, old: Iterable[Path], new: Iterable[pa.
     """Swap some of a dataset's files for new ones in one step, so that no row is ever missing or doubled."""
     folder, staged = study / name, staging_folder(study, name)
     dropped = set(old)
+    if folder.is_symlink() or any(not _is_movable(path) for path in folder.iterdir()):
+        # A folder that is shared with the user stays where it is. Our readers see through the doubles.
+        for table in new:
+            add_file(study, folder, table)
+        for path in dropped:
+            path.unlink()
+        return
     shutil.rmtree(staged, ignore_errors=True)
     staged.mkdir()
     try:
@@ -81,6 +92,10 @@ def replace_files(study: Path, name: str, old: Iterable[Path], new: Iterable[pa.
         _sync(study)
     finally:
         recover(study, [name])
+
+
+def _is_movable(path: Path) -> bool:
+    return path.name[0] in "._" or (path.suffix == ".parquet" and path.is_file() and not path.is_symlink())
 
 
 def recover(study: Path, datasets: Iterable[str] = DATASETS) -> None:
@@ -114,7 +129,7 @@ def ensure_readable(study: Path, schema: pa.Schema) -> None:
 
 def _link(source: Path, destination: Path) -> None:
     if source.is_dir():
-        shutil.copytree(source, destination)
+        shutil.copytree(source, destination, symlinks=True)
         return
     try:
         os.link(source, destination)

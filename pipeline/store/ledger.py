@@ -12,12 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from pipeline.store.accounts import Record, last_run
+from pipeline.store.doubles import VERSION_COLUMNS, Doubles
 from pipeline.store.files import add_file, ensure_readable, replace_files
-from pipeline.store.read import dataset_files, read_file
-from pipeline.store.schema import RESULTS
+from pipeline.store.keys import among, file_hashes
+from pipeline.store.parts import dataset_files, read_file, read_sound, sound_files
+from pipeline.store.schema import ATTEMPT_KEY, RESULTS
 from solvers import Status
 
 STATUSES = list(Status)
+_WITH_SOLUTION = [STATUSES.index(Status.OPTIMAL), STATUSES.index(Status.FEASIBLE)]
 # Rows that agree in these form a group.
 _LABELS = (
     "setting_id", "generator", "generator_code", "generator_params", "solver", "solver_code", "solver_params",
@@ -56,7 +60,6 @@ class Ledger:
 
     def __init__(self, study: Path) -> None:
         self.study = study
-        self.damaged: list[Path] = []
         self._files: list[tuple[Path, int]] = []
         self._columns: dict[str, pa.Array] = {}
         self._numbers: dict[tuple[Any, ...], int] = {}
@@ -64,11 +67,9 @@ class Ledger:
         parts = [np.empty((5, 0), np.int64)]
         for name in ("results", "history"):
             for path in dataset_files(study, name):
-                # All columns are read, so that damage anywhere in the file is found now.
-                table = read_file(path, RESULTS.names, (*_LABELS, "status"))
-                if table is None:
-                    self.damaged.append(path)
-                elif table.num_rows:
+                if table := read_file(
+                    path, [*_LABELS, *_EXAMPLE, "status", "repetition"], (*_LABELS, "status")
+                ):
                     parts += [self._summary(batch, name) for batch in table.to_batches() if batch.num_rows]
                     self._files.append((path, table.num_rows))
         self.group, self.seed, self.repetition, self.status, stored = np.concatenate(parts, axis=1)
@@ -87,7 +88,7 @@ class Ledger:
         if not len(rows):
             return []
         if column not in self._columns:
-            tables = (_read(path, [column]) for path, _ in self._files)
+            tables = (read_sound(path, [column]) for path, _ in self._files)
             self._columns[column] = pa.concat_tables(tables)[column].combine_chunks()
         return list(self._columns[column].take(rows).to_pylist())
 
@@ -100,6 +101,30 @@ class Ledger:
     def counts(self, rows: np.ndarray) -> Counter[Status]:
         found = np.bincount(self.status[rows], minlength=len(STATUSES))
         return Counter({status: int(count) for status, count in zip(STATUSES, found, strict=True) if count})
+
+    def leave_out_doubles(self, runs: Sequence[Record]) -> None:
+        """For a study that has not been repaired."""
+        files = [path for path, stored in self._masks(self.in_results) if stored.any()]
+        superseded = last_run(runs).get("superseded", {})
+        self.current[self.in_results] = Doubles(self.study, "results", files, superseded).counts
+
+    def lost_solutions(self, runs: Sequence[Record]) -> np.ndarray:
+        """The rows whose run stored a solution that `solutions/` no longer has."""
+        stored = np.sort(file_hashes(sound_files(self.study, "solutions"), ATTEMPT_KEY))
+        lost = ~among(file_hashes([path for path, _ in self._files], ATTEMPT_KEY), stored)
+        lost &= np.isin(self.status, _WITH_SOLUTION)
+        storing = {run["run_id"] for run in runs if run.get("config", {}).get("solutions")}
+        lost[lost.copy()] = [run in storing for run in self.values("run_id", np.flatnonzero(lost))]
+        return lost
+
+    def superseded(self) -> dict[str, list[str]]:
+        """The versions that only rows which are not current have, for the run's record."""
+        current = [self.groups[number] for number in np.unique(self.group[self.current]).tolist()]
+        found = {}
+        for name in VERSION_COLUMNS:
+            values = {getattr(group, name) for group in self.groups} - {None}
+            found[name] = sorted(values - {getattr(group, name) for group in current})
+        return found
 
     def commit(self) -> dict[str, int]:
         """Make `results/` hold just the current rows. Return the last attempt of each superseded task."""
@@ -135,7 +160,7 @@ class Ledger:
         start = 0
         for path, mask in self._masks(chosen):
             if mask.any():
-                table = _read(path, RESULTS.names).filter(pa.array(mask))
+                table = read_sound(path, RESULTS.names).filter(pa.array(mask))
                 if self.renamed:
                     rows, own = (start + np.flatnonzero(mask)).tolist(), table["instance_id"].to_pylist()
                     place, names = RESULTS.names.index("instance_id"), list(map(self.renamed.get, rows, own))
@@ -167,12 +192,6 @@ class Ledger:
         return np.stack(
             [np.array(numbers)[which], seeds, repetitions, statuses[_codes(batch["status"])], stored]
         )
-
-
-def _read(path: Path, columns: Sequence[str]) -> pa.Table:
-    if (table := read_file(path, columns)) is None:
-        raise OSError(f"{path} changed while it was read")
-    return table
 
 
 def _codes(column: pa.DictionaryArray) -> np.ndarray:

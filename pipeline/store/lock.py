@@ -1,5 +1,6 @@
 """One driver a study. The kernel drops the lock with its holder, so a dead driver never blocks."""
 
+import errno
 import fcntl
 import os
 import socket
@@ -26,8 +27,10 @@ def driver_lock(study: Path) -> Iterator[None]:
                 raise InputError(f"{study} is in use by {holder}; wait for it to end, or choose another out=")
             time.sleep(0.02)
         with suppress(OSError):  # The note is a courtesy, and the disk may be full.
-            file.truncate(0)
-            file.write(f"process {os.getpid()} on {socket.gethostname()}".encode())
+            file.seek(0)
+            if file.read(8) in (b"", b"process "):  # Else the file is the user's own.
+                file.truncate(0)
+                file.write(f"process {os.getpid()} on {socket.gethostname()}".encode())
         yield
 
 
@@ -44,4 +47,7 @@ def _try_lock(descriptor: int, mode: int) -> bool:
         fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
+    except OSError as error:  # Some cluster file systems have no locks. A second driver only doubles rows.
+        if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+            raise
     return True

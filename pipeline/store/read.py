@@ -1,40 +1,56 @@
-"""Read a study, also while it runs or when some of its files are damaged."""
+"""Read a study, also while it runs, or when some of its files are damaged or doubled. Nothing is written."""
 
 import json
 import os
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from pipeline.messages import counted
+from pipeline.store.accounts import last_run, missing_rows
+from pipeline.store.doubles import Doubles, Superseded
 from pipeline.store.lock import is_running
-from pipeline.store.migrations import stored_columns, upgraded
-from pipeline.store.schema import FORMAT_VERSION, LOGS, RESULTS, SOLUTIONS, VERSION_KEY
+from pipeline.store.parts import (
+    Unusable,
+    dataset_files,
+    dataset_folder,
+    file_version,
+    in_parallel,
+    read_file,
+)
+from pipeline.store.schema import ATTEMPT_KEY, SCHEMAS
 from solvers import InputError
 
+Key = tuple[Any, ...]
 READ_ATTEMPTS = 20
+_REMEDIES = {
+    "results": "its rows are left out (run the study again to redo them)",
+    "solutions": "its solutions are left out (run the study with retry=failed to make them again)",
+}
 
 
 @dataclass(frozen=True)
 class Rows:
-    """The readable rows of a dataset, and the files that could not be read."""
+    """The rows of a dataset that count, and what is amiss."""
 
     table: pa.Table
     damaged: tuple[Path, ...] = ()
     running: bool = False
+    warnings: tuple[str, ...] = ()  # One line each.
+    missing: int = 0  # Rows that were stored and cannot be found.
 
     @property
     def notes(self) -> list[str]:
         """What a reader must be told about these rows, one line each."""
-        notes = [f"{path} is damaged; its rows are left out (run the study again to redo them)"
-                 for path in self.damaged]  # fmt: skip
-        if self.running:
-            notes.append("the study is still running; these are the rows stored so far")
-        return notes
+        return [
+            *self.warnings,
+            *["the study is still running; these are the rows stored so far"] * self.running,
+        ]
 
 
 def open_study(study: str | os.PathLike[str]) -> Path:
@@ -53,98 +69,99 @@ def read_results(
     study: str | os.PathLike[str], columns: Sequence[str] | None = None, *, dictionary: Sequence[str] = ()
 ) -> Rows:
     """The current rows, one a task. Columns named in `dictionary` come dictionary-encoded."""
-    return read_dataset(open_study(study), "results", RESULTS, columns, dictionary)
+    path = open_study(study)
+    last = last_run(read_runs(path))
+    rows = read_dataset(path, "results", columns, dictionary, last.get("superseded", {}))
+    missing = 0 if rows.running else missing_rows(last, rows.table.num_rows)
+    warnings = [*rows.warnings, *last.get("gaps", [])]
+    if missing and not rows.damaged:
+        warnings.append(
+            f"{path / 'results'} is missing {counted(missing, 'row')} that it had; restore its files, or run"
+            " the study again to redo them"
+        )
+    return replace(rows, warnings=tuple(warnings), missing=missing)
 
 
 def read_solutions(study: str | os.PathLike[str], columns: Sequence[str] | None = None) -> Rows:
     """Solutions, certificates and traces. Join them to results on task_id, attempt and run_id."""
-    return read_dataset(open_study(study), "solutions", SOLUTIONS, columns)
+    return read_dataset(open_study(study), "solutions", columns)
 
 
-def read_logs(study: str | os.PathLike[str]) -> Rows:
-    """What tasks printed. Join it to results on task_id, attempt and run_id."""
-    return read_dataset(open_study(study), "logs", LOGS)
+def read_attempts(study: Path, name: str, keys: Collection[Key]) -> dict[Key, dict[str, Any]]:
+    """A dataset's rows with these values of `ATTEMPT_KEY`. Only one file at a time is in memory."""
+    import pyarrow.compute as pc
+
+    tasks = pa.array([key[0] for key in keys], pa.string())
+    for _ in range(READ_ATTEMPTS):
+        with suppress(FileNotFoundError):
+            tables = filter(
+                None, (read_file(path, SCHEMAS[name].names) for path in dataset_files(study, name))
+            )
+            rows = (
+                row for table in tables for row in table.filter(pc.is_in(table["task_id"], tasks)).to_pylist()
+            )
+            return {tuple(map(row.get, ATTEMPT_KEY)): row for row in rows}
+    raise vanishing(study / name)
+
+
+def vanishing(folder: Path) -> InputError:
+    return InputError(f"{folder}: its files keep vanishing while they are read")
 
 
 def read_runs(study: str | os.PathLike[str]) -> list[dict[str, Any]]:
     """The provenance of each run, oldest first."""
     runs = []
-    for path in sorted((open_study(study) / "runs").glob("[!.]*.json")):
+    for path in sorted((Path(study) / "runs").glob("[!.]*.json")):
         try:
-            runs.append(json.loads(path.read_text(encoding="utf-8")))
-        except ValueError:
+            record = json.loads(path.read_text(encoding="utf-8"))
+        except (ValueError, IsADirectoryError):
             continue  # Provenance is not needed to read the rows.
+        if isinstance(record, dict) and isinstance(record.get("run_id"), str):
+            runs.append(record)
     return runs
-
-
-def dataset_folder(study: Path, name: str) -> Path:
-    """Where a dataset's files are. A rewrite cut off between its two renames leaves them staged."""
-    folder, staged = study / name, staging_folder(study, name)
-    return staged if not folder.exists() and staged.is_dir() else folder
-
-
-def staging_folder(study: Path, name: str) -> Path:
-    return study / f".{name}.staged"
-
-
-def dataset_files(study: Path, name: str) -> list[Path]:
-    folder = dataset_folder(study, name)
-    names = os.listdir(folder) if folder.is_dir() else []
-    return [folder / entry for entry in sorted(names) if entry.endswith(".parquet") and entry[0] not in "._"]
 
 
 def read_dataset(
     study: Path,
     name: str,
-    schema: pa.Schema,
     columns: Sequence[str] | None = None,
     dictionary: Sequence[str] = (),
+    superseded: Superseded | None = None,
 ) -> Rows:
-    wanted = list(columns or schema.names)
+    wanted = list(columns or SCHEMAS[name].names)
     for _ in range(READ_ATTEMPTS):
         try:
             files = dataset_files(study, name)
-            with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
-                parts = list(pool.map(lambda path: read_file(path, wanted, dictionary), files))
+            tables = in_parallel(partial(read_file, columns=wanted, dictionary=dictionary), files)
+            sound = {path: table for path, table in zip(files, tables, strict=True) if table is not None}
+            del tables
+            kept = _counting(study, name, sound, superseded or {})
+            foreign = [path for path in files if path not in sound and file_version(path) == 0]
         except FileNotFoundError:  # A compaction replaced the files after they were listed.
             continue
         if not set(files) <= set(dataset_files(study, name)):
             continue
-        tables = [part for part in parts if part is not None] or [_empty(schema, wanted, dictionary)]
-        damaged = tuple(path for path, part in zip(files, parts, strict=True) if part is None)
-        return Rows(pa.concat_tables(tables), damaged, is_running(study))
-    raise InputError(f"{study / name}: its files keep vanishing while they are read")
+        damaged = tuple(path for path in files if path not in sound and path not in foreign)
+        warnings = [f"{path} is damaged; {_REMEDIES.get(name, 'it is left out')}" for path in damaged]
+        warnings += [f"{path} is not optsweep's, and is left out" for path in foreign if name == "results"]
+        table = pa.concat_tables(kept or [_empty(SCHEMAS[name], wanted, dictionary)])
+        return Rows(table, damaged, is_running(study), tuple(warnings))
+    raise vanishing(study / name)
 
 
-def read_file(path: Path, columns: Sequence[str], dictionary: Sequence[str] = ()) -> pa.Table | None:
-    """One file's rows, or None if it is damaged."""
-    try:
-        with pa.OSFile(str(path)) as source:
-            metadata = pq.read_metadata(source)
-            version = (metadata.metadata or {}).get(VERSION_KEY, b"")
-            if not version.isdigit():
-                return None
-            if int(version) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {int(version)}, and this optsweep reads up to"
-                    f" {FORMAT_VERSION}: upgrade optsweep"
-                )
-            stored = stored_columns(columns, int(version))
-            encoded = [name for name in dictionary if name in stored]
-            file = pq.ParquetFile(
-                source, metadata=metadata, read_dictionary=encoded, page_checksum_verification=True
-            )
-            table = file.read(stored, use_threads=False)
-    except (FileNotFoundError, PermissionError, InputError, MemoryError):
-        raise
-    except (pa.ArrowException, OSError, KeyError, UnicodeError):
-        return None
-    return upgraded(table, columns, dictionary) if table.column_names == stored else None
-
-
-def file_version(path: Path) -> int | None:
-    table = read_file(path, [])
-    return None if table is None else int(table.schema.metadata[VERSION_KEY])
+def _counting(study: Path, name: str, tables: dict[Path, pa.Table], superseded: Superseded) -> list[pa.Table]:
+    """Each file's rows that count. A file whose keys prove to be damaged leaves `tables`."""
+    while True:
+        try:
+            doubles = Doubles(study, name, list(tables), superseded)
+            break
+        except Unusable as fault:
+            del tables[fault.path]
+    masks = doubles.by_file([table.num_rows for table in tables.values()])
+    for path, counts in zip(tables, masks, strict=True):
+        if not counts.all():
+            tables[path] = tables[path].filter(counts)
+    return list(tables.values())
 
 
 def _empty(schema: pa.Schema, columns: Sequence[str], dictionary: Sequence[str]) -> pa.Table:

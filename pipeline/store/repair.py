@@ -1,26 +1,124 @@
 """Bring a study's files in order before anything is added to them. The caller holds the lock."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pipeline.store.files import remove_unfinished, replace_files
-from pipeline.store.read import dataset_files, file_version, read_file
-from pipeline.store.schema import FORMAT_VERSION, RESULTS
+import numpy as np
+import pyarrow as pa
+
+from pipeline.messages import counted
+from pipeline.store.accounts import last_run, missing_rows
+from pipeline.store.doubles import Doubles, Superseded
+from pipeline.store.files import PART_NAME, add_file, remove_unfinished, replace_files, set_aside
+from pipeline.store.keys import among, file_hashes, key_hashes
+from pipeline.store.parts import dataset_files, file_version, in_parallel, read_file, read_sound, sound_files
+from pipeline.store.read import read_runs
+from pipeline.store.schema import ATTEMPT_KEY, FORMAT_VERSION, SCHEMAS
+from solvers import InputError
+
+Sizes = dict[Path, int]  # The number of rows in each sound file of a dataset.
 
 
-def repair(study: Path) -> None:
+@dataclass
+class Repairs:
+    notices: list[str] = field(default_factory=list)
+    rows: int = 0  # In `results/` afterwards.
+    disputed: list[str] = field(default_factory=list)  # As in `Doubles`.
+    other_versions: int = 0
+
+
+def repair(study: Path) -> Repairs:
+    """Finish cut-off work, set damaged files aside, drop doubles and migrate. A refusal changes no file."""
     remove_unfinished(study)
-    for name in ("results", "history"):
-        _migrate(study, name)
+    last = last_run(read_runs(study))
+    sizes = {name: _sizes(study, name) for name in SCHEMAS}
+    _refuse_others_files(study, sizes["results"], is_study=bool(last or sizes["results"]))
+    repairs = Repairs()
+    for name in SCHEMAS:
+        repairs.notices += _set_damaged_aside(study, name, sizes[name])
+    is_whole = not repairs.notices
+    for name in ("history", "solutions", "logs", "results"):  # The doubles of results go to history.
+        _rewrite(study, name, sizes[name], last.get("superseded", {}), repairs)
+    if is_whole and (missing := missing_rows(last, repairs.rows)):
+        repairs.notices.append(f"{study / 'results'} is missing {counted(missing, 'row')} that it had")
+    return repairs
 
 
-def _migrate(study: Path, name: str) -> None:
-    """All earlier files are swapped at once, so that the dataset always has one schema."""
-    earlier = [
-        path
-        for path in dataset_files(study, name)
-        if file_version(path) not in (None, FORMAT_VERSION) and read_file(path, RESULTS.names) is not None
-    ]
-    if earlier:
-        replace_files(
-            study, name, earlier, (read_file(path, RESULTS.names).cast(RESULTS) for path in earlier)
-        )
+def _sizes(study: Path, name: str) -> Sizes:
+    """All columns are read, so that damage anywhere in a file is found now."""
+    columns = SCHEMAS[name].names
+    repeating = [column for column in columns if not column.endswith("_id")]
+
+    def size(path: Path) -> int | None:
+        table = read_file(path, columns, repeating if SCHEMAS[name] is SCHEMAS["results"] else ())
+        return None if table is None else table.num_rows
+
+    files = dataset_files(study, name)
+    return {
+        path: rows for path, rows in zip(files, in_parallel(size, files), strict=True) if rows is not None
+    }
+
+
+def _refuse_others_files(study: Path, sound: Sizes, is_study: bool) -> None:
+    """`results/` must stay one dataset, and these are the files that a run would move or overwrite."""
+    if is_study:
+        theirs = [
+            path for path in dataset_files(study, "results") if path not in sound and file_version(path) == 0
+        ]
+    else:
+        theirs = [path for path in (study / "results").glob("[!.]*") if not _is_damaged_part(path)]
+        theirs += study.glob("optima.json")
+    if theirs:
+        raise InputError(f"{min(theirs)} is not optsweep's; move it, or keep the study in another folder")
+
+
+def _is_damaged_part(path: Path) -> bool:
+    return bool(PART_NAME.fullmatch(path.name)) and file_version(path) != 0
+
+
+def _set_damaged_aside(study: Path, name: str, sound: Sizes) -> Iterator[str]:
+    remedy = " (retry=failed makes its solutions again)" * (name == "solutions")
+    for path in dataset_files(study, name):
+        if path not in sound and (name == "results" or _is_damaged_part(path)):
+            yield f"{path} is damaged; it is now {set_aside(study, path)}{remedy}"
+
+
+def _rewrite(study: Path, name: str, sizes: Sizes, superseded: Superseded, repairs: Repairs) -> None:
+    """One swap replaces all files with doubles or of an earlier format, so the dataset keeps one schema."""
+    schema = SCHEMAS[name]
+    doubles = Doubles(study, name, list(sizes), superseded)
+    masks = dict(zip(sizes, doubles.by_file(list(sizes.values())), strict=True))
+    old = [path for path, counts in masks.items() if not counts.all() or file_version(path) != FORMAT_VERSION]
+    if name == "results":
+        repairs.rows = int(doubles.counts.sum())
+        repairs.disputed, repairs.other_versions = doubles.disputed, doubles.other_versions
+        if extra := len(doubles.counts) - repairs.rows:
+            _archive(study, masks, file_hashes(list(sizes), ATTEMPT_KEY)[doubles.counts])
+            repairs.notices.append(
+                f"{counted(extra, 'doubled row')} removed from results/; history/ has those that differed"
+            )
+    if old:
+        replace_files(study, name, old, _kept(old, masks, schema))
+
+
+def _kept(files: Sequence[Path], masks: dict[Path, np.ndarray], schema: pa.Schema) -> Iterator[pa.Table]:
+    """A file of no rows stays, since readers refuse an empty folder."""
+    for path in files:
+        if masks[path].any() or path == files[0]:
+            table = read_sound(path, schema.names).cast(schema)
+            yield table if masks[path].all() else table.filter(masks[path])
+
+
+def _archive(study: Path, masks: dict[Path, np.ndarray], staying: np.ndarray) -> None:
+    """Add to `history/` each row that does not count, unless it is a mere copy of one that is kept."""
+    schema = SCHEMAS["history"]
+    history = sound_files(study, "history")
+    known = np.sort(np.concatenate([staying, file_hashes(history, ATTEMPT_KEY)]))
+    for path, counts in masks.items():
+        if not counts.all():
+            rows = read_sound(path, schema.names).cast(schema).filter(~counts)
+            hashes, firsts = np.unique(key_hashes(rows, ATTEMPT_KEY), return_index=True)
+            if (new := ~among(hashes, known)).any():
+                add_file(study, study / "history", rows.take(np.sort(firsts[new])))
+                known = np.sort(np.concatenate([known, hashes[new]]), kind="stable")

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from pipeline.store.authorship import signature
 from pipeline.store.files import write_atomically
 from pipeline.store.schema import FORMAT_VERSION
 
@@ -57,7 +58,7 @@ def save_json(study: Path, destination: Path, content: Any) -> None:
 
 
 def save_run(study: Path, record: dict[str, Any]) -> None:
-    save_json(study, study / "runs" / f"{record['run_id']}.json", record)
+    save_json(study, study / "runs" / f"{record['run_id']}.json", record | {"signature": signature(record)})
 
 
 def _git_commit() -> str | None:

@@ -2,6 +2,8 @@
 
 import pyarrow as pa
 
+from solvers import Status
+
 FORMAT_VERSION = 2
 VERSION_KEY = b"optsweep.format"
 _METADATA = {VERSION_KEY: str(FORMAT_VERSION).encode()}
@@ -73,7 +75,12 @@ LOGS = pa.schema(
     metadata=_METADATA,
 )
 
+# One attempt at a task. A row, its solution and its log share it.
+ATTEMPT_KEY = ("task_id", "attempt", "run_id")
 SCHEMAS = {"results": RESULTS, "solutions": SOLUTIONS, "logs": LOGS, "history": RESULTS}
+
+# The statuses of tasks that are done. The others are failures.
+ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED, Status.UNCHECKED)
 
 # JSON columns, and the prefix of the typed columns that they widen to.
 JSON_COLUMNS = {

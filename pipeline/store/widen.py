@@ -29,7 +29,7 @@ DECIMAL_DIGITS = 38
 def load_wide(study: str | os.PathLike[str]) -> pa.Table:
     """The study's readable rows, widened. Each damaged file gives a warning."""
     rows = read_results(study)
-    for note in rows.notes[: len(rows.damaged)]:
+    for note in rows.warnings:
         warnings.warn(note, stacklevel=3)
     return widen(rows.table)
 

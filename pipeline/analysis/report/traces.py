@@ -28,7 +28,7 @@ def with_traces(tasks: pl.DataFrame, study: Path) -> tuple[pl.DataFrame, list[st
     """Add the stored `trace` of each task's current attempt, and give notes on damaged files."""
     rows = read_solutions(study, [*KEYS, "trace"])
     stored = pl.DataFrame(rows.table).drop_nulls("trace").unique(KEYS, keep="first")
-    return tasks.join(stored, on=KEYS, how="left", maintain_order="left"), rows.notes[: len(rows.damaged)]
+    return tasks.join(stored, on=KEYS, how="left", maintain_order="left"), list(rows.warnings)
 
 
 def progress(task: pl.DataFrame) -> np.ndarray:

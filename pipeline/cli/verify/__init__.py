@@ -14,11 +14,18 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("study")
     parser.add_config_dir()
+    parser.add_argument(
+        "--data",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder to search for moved instance files",
+    )
     options = parser.parse_args(argv)
 
     from pipeline.cli.verify.audit import verify_study
 
-    audit = verify_study(options.study, options.config_dir)
+    audit = verify_study(options.study, options.config_dir, options.data)
     for note in audit.notes:
         say(note)
     for finding in audit.wrong[:FINDINGS_SHOWN]:
@@ -29,4 +36,4 @@ def main(argv: list[str]) -> int:
         f"{options.study}: {counted(audit.confirmed, 'answer')} confirmed, {len(audit.wrong):,} wrong,"
         f" {audit.unchecked.total():,} not checked; {counted(audit.unanswered, 'row')} without an answer"
     )
-    return 1 if audit.wrong else 2 if audit.unchecked or audit.damaged else 0
+    return 1 if audit.wrong else 2 if audit.unchecked or audit.lacks_rows else 0

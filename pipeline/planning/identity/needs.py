@@ -12,7 +12,7 @@ from pipeline.planning.identity.closure import is_program
 from pipeline.tasks import nested_targets
 
 _SCRIPT = re.compile(r"\.(py|pl|sh|rb|jl|r|js|lua|tcl|m|jar|mod|mzn|gms|run)$", re.IGNORECASE)
-_STAND_IN = re.compile(r"\$\{oc\.env:(\w+)\}")
+STAND_IN = re.compile(r"\$\{oc\.env:(\w+)\}")
 
 
 class Needs(NamedTuple):
@@ -30,7 +30,7 @@ class Needs(NamedTuple):
         files = [word for word, counts in _words(params, role) if counts or f" {word} " in listed]
         text = repr(params)
         nested = set(nested_targets(params)) if "_target_" in text else ()
-        variables = set(_STAND_IN.findall(text))
+        variables = set(STAND_IN.findall(text))
         return cls(target, tuple(dict.fromkeys(files)), tuple(sorted(nested)), tuple(sorted(variables)))
 
     def __str__(self) -> str:

@@ -1,0 +1,98 @@
+"""Make a row's instance again, as its sandbox did."""
+
+import json
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pipeline.cli.verify.locate import Locator
+from pipeline.cli.verify.trust import Trust
+from pipeline.messages import first_line
+from pipeline.planning.code import CodeFinder
+from pipeline.planning.identity.needs import STAND_IN, head, input_files
+from pipeline.sandbox import instances
+from pipeline.sandbox.targets import Target, add_roots, load_target
+from pipeline.store.read import read_runs
+from pipeline.tasks import Call, InstanceFile, Source, nested_targets
+from solvers import InputError
+
+
+class Rebuilder:
+    """It keeps the last instance, so the rows of one instance should come together."""
+
+    def __init__(self, study: Path, config_dirs: Sequence[str], data_dirs: Sequence[str]) -> None:
+        runs = read_runs(study)
+        self._trust, self._locator = Trust(study, runs, config_dirs), Locator(study, runs, data_dirs)
+        self._finder = CodeFinder(self._trust.roots)
+        add_roots(self._trust.roots)
+        self._targets: dict[tuple[Any, ...], Target] = {}
+        self._key: tuple[Any, ...] = ()
+        self._problems: instances.Problems | InputError = {}
+
+    def problem(self, row: dict[str, Any]) -> Any:
+        key = (
+            row["generator"],
+            row["generator_code"],
+            row["generator_params"],
+            row["file_sha256"],
+            row["seed"],
+        )
+        if key != self._key:
+            self._key = key
+            try:
+                self._problems = self._generate(row)
+            except InputError as error:
+                self._problems = error
+            except Exception as error:
+                self._problems = InputError(f"generator {row['generator']} fails: {first_line(error)}")
+        if isinstance(self._problems, InputError):
+            raise self._problems.with_traceback(None)
+        for part, problem in self._problems.items():
+            if len(self._problems) == 1 or row["instance"].endswith(f"#{part}"):
+                return problem
+        raise InputError(f"{row['instance']} is not in its file")
+
+    def is_edited(self, row: dict[str, Any]) -> bool:
+        return self._finder.is_edited(_call(row))
+
+    def _generate(self, row: dict[str, Any]) -> instances.Problems:
+        call = _call(row)
+        if self._trust.is_own(row["run_id"]):
+            call = replace(call, params=json.loads(STAND_IN.sub(_secret, row["generator_params"])))
+        target = self._target(call)
+        moved = {
+            key: self._locator.attachment(value, row["run_id"])
+            for key, value in call.params.items()
+            if value in input_files(call.role, {key: value})
+        }
+        file = None
+        if row["file"]:
+            path = self._locator.instance(row["file"], call.params["path"], row["file_sha256"], row["run_id"])
+            moved["path"], file = path, InstanceFile(path, row["file"], row["file_sha256"], 0)
+        memory_mb = json.loads(row["limits"] or "{}").get("memory_mb")
+        return instances.generate(
+            target, Source(call, row["instance"], "", file), row["seed"], memory_mb, **moved
+        )
+
+    def _target(self, call: Call) -> Target:
+        key = (call.name, call.target, call.nested_keys, *nested_targets(call.params))
+        if key not in self._targets:
+            self._trust.refuse_unknown(call)
+            self._finder.sources(call.target, "generator._target_")
+            self._targets[key] = load_target(call)
+        return self._targets[key]
+
+
+def _call(row: dict[str, Any]) -> Call:
+    code, text = row["generator_code"], row["generator_params"]
+    return Call("generator", row["generator"], head(code).partition(" ")[0], json.loads(text), text, code)
+
+
+def _secret(stand_in: re.Match[str]) -> str:
+    """As it is written within a JSON text."""
+    if stand_in[1] not in os.environ:
+        raise InputError(f"the generator needs the environment variable {stand_in[1]}")
+    return json.dumps(os.environ[stand_in[1]])[1:-1]

@@ -1,0 +1,27 @@
+"""What the runs' records say that a study should hold."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+Record = Mapping[str, Any]
+
+
+def last_run(runs: Sequence[Record]) -> Record:
+    """By their numbers, since the clocks of two machines may disagree. Empty if there is none."""
+    return max(runs, key=lambda run: (run.get("number", 0), run["run_id"]), default={})
+
+
+def next_number(runs: Sequence[Record]) -> int:
+    return int(last_run(runs).get("number", 0)) + 1
+
+
+def missing_rows(last: Record, found: int) -> int:
+    """A record of format 1 knows only the rows of its own plan."""
+    of_plan = last.get("planned", 0) - last.get("to_run", 0) + sum(last.get("counts", {}).values())
+    return int(max(0, last.get("rows", of_plan) - found))
+
+
+def tasks_left(last: Record, stored: int, missing: int) -> int:
+    """`stored` counts the rows that the last run has added."""
+    unrun = 0 if "finished_at" in last else last.get("to_run", 0) - stored
+    return int(max(unrun, missing))

@@ -1,0 +1,71 @@
+"""Hashes of rows' keys, 8 bytes a row, so that millions of rows are compared without their text."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.store.parts import in_parallel, read_sound
+
+_ODD = 0x9E3779B97F4A7C15
+_REPEATING = ("run_id", "setting_id")
+
+
+def file_hashes(files: Sequence[Path], key: Sequence[str]) -> np.ndarray:
+    """Of the files' rows, in order."""
+    return joined(in_parallel(lambda path: key_hashes(read_sound(path, key, _REPEATING), key), files))
+
+
+def key_hashes(rows: pa.Table, key: Sequence[str]) -> np.ndarray:
+    hashes = np.zeros(rows.num_rows, np.uint64)
+    for name in key:
+        hashes ^= hashes >> np.uint64(29)
+        hashes *= np.uint64(_ODD)
+        hashes += joined([_hashes(chunk) for chunk in rows[name].chunks if len(chunk)])
+    return hashes
+
+
+def repeated(hashes: np.ndarray) -> np.ndarray:
+    """Which of the hashes occur more than once."""
+    ordered = np.sort(hashes)
+    return among(hashes, ordered[1:][ordered[1:] == ordered[:-1]])
+
+
+def among(hashes: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    if not len(ordered):
+        return np.zeros(len(hashes), bool)
+    found: np.ndarray = ordered.take(np.searchsorted(ordered, hashes), mode="clip") == hashes
+    return found
+
+
+def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.empty(0, np.uint64), *parts])
+
+
+def _hashes(values: pa.Array) -> np.ndarray:
+    """Buffers are read as they lie, since `to_numpy` would import pandas where that is installed."""
+    if values.null_count:
+        values = values.cast(pa.string()).fill_null("")
+    if pa.types.is_dictionary(values.type):
+        return _hashes(values.dictionary).take(np.from_dlpack(values.indices))
+    if pa.types.is_integer(values.type):
+        return np.from_dlpack(values).astype(np.uint64)
+    words = _words(values)
+    factors = np.cumprod(np.full(words.shape[1], _ODD, np.uint64))
+    hashes: np.ndarray = words @ factors
+    return hashes
+
+
+def _words(texts: pa.Array) -> np.ndarray:
+    """A line of 64-bit words for each text, padded with zeros."""
+    _, offsets, content = texts.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
+    letters = np.frombuffer(content or b"", np.uint8, ends[-1] - ends[0], ends[0])
+    lengths = np.diff(ends)
+    width = max(1, -(-int(lengths.max()) // 8)) * 8
+    if len(letters) != width * len(texts):
+        padded = np.zeros((len(texts), width), np.uint8)
+        padded[np.arange(width) < lengths[:, None]] = letters
+        letters = padded
+    return letters.reshape(len(texts), width).view(np.uint64)

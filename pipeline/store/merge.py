@@ -1,0 +1,85 @@
+"""Copy one study's rows and records into another, a file at a time. `repair` then settles the doubles."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipeline.store.accounts import Record
+from pipeline.store.files import add_file
+from pipeline.store.keys import among, file_hashes, key_hashes
+from pipeline.store.parts import dataset_files, read_file, sound_files
+from pipeline.store.read import READ_ATTEMPTS, read_runs, vanishing
+from pipeline.store.runs import save_json
+from pipeline.store.schema import ATTEMPT_KEY, SCHEMAS
+
+
+class Merger:
+    """The caller holds the lock of `out`, and has repaired it."""
+
+    def __init__(self, out: Path) -> None:
+        self._out = out
+        self._records = {run["run_id"]: run for run in read_runs(out)}
+        self._known = {name: np.sort(file_hashes(sound_files(out, name), ATTEMPT_KEY)) for name in SCHEMAS}
+
+    def take(self, study: Path) -> set[Path]:
+        """Copy what `out` lacks, and return the files that cannot be read."""
+        study, runs = study.resolve(), read_runs(study)
+        for _ in range(READ_ATTEMPTS):
+            try:
+                unread = self._take_rows(study)
+                break
+            except FileNotFoundError:  # It is running, and has compacted its files.
+                continue
+        else:
+            raise vanishing(study)
+        for run in runs:  # Last, so that a part never counts as merged before its rows are.
+            self._take_record(study, run)
+        return unread
+
+    def _take_rows(self, study: Path) -> set[Path]:
+        """Results are listed first and copied last, so that no row comes without its solution."""
+        files = {name: dataset_files(study, name) for name in SCHEMAS}
+        unread: set[Path] = set()
+        for name in reversed(SCHEMAS):
+            for rows in self._new_rows(name, files[name], unread):
+                add_file(self._out, self._out / name, self._rebased(study, rows))
+        return unread
+
+    def _new_rows(self, name: str, files: list[Path], unread: set[Path]) -> Iterator[pa.Table]:
+        for path in files:
+            keys = read_file(path, ATTEMPT_KEY)
+            if (
+                keys is not None
+                and not (new := ~among(key_hashes(keys, ATTEMPT_KEY), self._known[name])).any()
+            ):
+                continue
+            if keys is None or (rows := read_file(path, SCHEMAS[name].names)) is None:
+                unread.add(path)
+            else:
+                yield rows.cast(SCHEMAS[name]).filter(new)
+
+    def _take_record(self, study: Path, run: Record) -> None:
+        name, kept = run["run_id"], self._records.get(run["run_id"], {})
+        moved: dict[str, Any] = {
+            key: {self._place(study, place): value for place, value in run[key].items()}
+            for key in ("files", "twins")
+            if key in run
+        }
+        if "counts" not in kept and name == os.path.basename(name):  # A run's counts come when it ends.
+            self._records[name] = {**run, **moved}
+            save_json(self._out, self._out / "runs" / f"{name}.json", self._records[name])
+
+    def _rebased(self, study: Path, rows: pa.Table) -> pa.Table:
+        if "file" not in rows.column_names or rows["file"].null_count == rows.num_rows:
+            return rows
+        places = pc.dictionary_encode(rows["file"].combine_chunks())
+        moved = pa.array([self._place(study, place) for place in places.dictionary.to_pylist()])
+        return rows.set_column(rows.column_names.index("file"), "file", moved.take(places.indices))
+
+    def _place(self, study: Path, from_study: str) -> str:
+        return os.path.relpath(study / from_study, self._out.resolve())

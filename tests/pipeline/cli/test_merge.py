@@ -1,0 +1,110 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import pipeline
+from pipeline.cli.merge.steps import merge
+from pipeline.store import files
+from pipeline.store.read import read_results, read_runs
+from tests.pipeline.analysis.studies import row, write_study
+from tests.pipeline.lab import Lab
+
+PLAN = ("generator=toy_file", "generator.path=data/*", "solver=toy,loud", "optima=optima.csv")
+PARTS = ("parts/0", "parts/1", "parts/2")
+
+
+@pytest.fixture(scope="module")
+def sharded(tmp_path_factory):
+    lab = Lab(tmp_path_factory.mktemp("merge"))
+    lab.write("loud.py", "def solve(problem):\n    print('hello')\n    return {'solution': {'index': 0}}\n")
+    lab.write("conf/solver/loud.yaml", "_target_: loud.solve\n")
+    lab.write("optima.csv", "file,optimum\ndata/0.txt,1\n")
+    for number in range(3):
+        lab.write(f"data/{number}.txt", f"{number + 1} 9")
+    for number, part in enumerate(PARTS):
+        lab.run(*PLAN, f"shard={number}/3", f"out={part}", "cluster.workers=1")
+    return lab
+
+
+@pytest.fixture
+def lab(sharded, tmp_path):
+    shutil.copytree(sharded.folder, tmp_path, dirs_exist_ok=True)
+    return Lab(tmp_path)
+
+
+def test_shards_merge_into_a_study_that_resumes_as_one_run(lab):
+    assert "missing 2 of 3 shards: 1-2" in lab.command("merge", "study", PARTS[0], code=1).stderr
+    assert "missing 2 of 3 shards" in lab.command("table", "study").stdout
+    assert json.loads(lab.command("status", "study", "--json").stdout)["state"] == "stopped"
+    assert "6 rows, 4 of them new" in lab.command("merge", "study", *PARTS[1:]).stdout
+    before = lab.files()
+    assert "6 rows, 0 of them new" in lab.command("merge", "study", *PARTS, "study").stdout
+    assert lab.files() == before and read_results(lab.study).notes == []
+    assert [len(lab.rows(name)) for name in ("results", "solutions", "logs")] == [6, 6, 3]
+    assert {each["file"] for each in lab.rows()} == {f"../data/{number}.txt" for number in range(3)}
+    assert {each["run_id"] for each in lab.rows()} < {run["run_id"] for run in read_runs(lab.study)}
+    for name in ("optima.json", "tables/layouts/default.yaml"):
+        assert (lab.study / name).read_bytes() == (lab.folder / PARTS[0] / name).read_bytes()
+    assert "6 answers confirmed" in lab.command("verify", "study").stdout
+    assert "6 stored, 0 to run" in lab.run(*PLAN, "cluster=inline").stderr
+
+
+def test_a_merge_that_is_cut_off_at_any_write_can_be_repeated(lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
+    sync, left = files._sync, [0]
+
+    def sync_or_die(path):
+        left[0] -= 1
+        if not left[0]:
+            raise KeyboardInterrupt
+        sync(path)
+
+    monkeypatch.setattr(files, "_sync", sync_or_die)
+    for step in range(3, 1000, 3):
+        left[0], out = step, Path(f"cut{step}")
+        try:
+            merge(out, PARTS, [])
+            break
+        except KeyboardInterrupt:
+            tasks = {each["task_id"] for each in lab.rows(study=out)}
+            assert tasks <= {each["task_id"] for each in lab.rows("solutions", out)}
+            assert len(tasks) in (0, 6) or "has not ended" in read_results(out).notes[0]
+        outcome = merge(out, PARTS, [])
+        assert not outcome.gaps + outcome.conflicts
+        assert [len(lab.rows(name, out)) for name in ("results", "solutions", "logs")] == [6, 6, 3]
+    assert step > 20
+
+
+def test_parts_that_are_run_again_after_an_edit_replace_their_rows(lab):
+    lab.command("merge", "study", *PARTS)
+    lab.write("loud.py", (lab.folder / "loud.py").read_text().replace("0", "1"))
+    lab.run(*PLAN, "shard=0/3", f"out={PARTS[0]}", "cluster=inline")
+    told = lab.command("merge", "study", *PARTS, code=1).stderr
+    assert "2 versions of loud.solve" in told and "2 different plans" in told
+    assert len(lab.rows()) == 6 and len(lab.rows("history")) == 1
+
+
+def test_different_answers_are_a_conflict_and_neither_is_lost(lab):
+    write_study(lab.folder / "a", [row(objective=1.0, run_id="1"), row(seed=1, status="error", run_id="1")])
+    write_study(lab.folder / "b", [row(objective=2.0, run_id="2"), row(seed=1, run_id="2")])
+    for order in ("ba", "ab"):
+        assert "different answers to 1 task (" in lab.command("merge", "study", *order, code=1).stderr
+        assert [each["objective"] for each in lab.rows()] == [2, 100] and len(lab.rows("history")) == 2
+
+
+def test_format_1_is_merged_and_left_as_it_is(lab):
+    old = shutil.copytree(Path(__file__).parents[1] / "store" / "format1", lab.folder / "old")
+    before = sorted(old.rglob("*"))
+    lab.command("merge", "study", "old/study", *PARTS)
+    assert pipeline.load(lab.study).num_rows == 8 and sorted(old.rglob("*")) == before
+    assert "../old/costs.csv" in {each["file"] for each in lab.rows()}
+
+
+def test_a_damaged_part_is_reported_and_bad_input_writes_nothing(lab):
+    assert "data is not a study" in lab.command("merge", "study", *PARTS, "data", code=2).stderr
+    assert not lab.study.exists()
+    max((lab.folder / PARTS[1] / "results").iterdir()).write_text("cut")
+    told = lab.command("merge", "study", *PARTS, code=1).stderr
+    assert "cannot be read" in told and "parts/1 had 2 tasks left" in told and len(lab.rows()) == 4

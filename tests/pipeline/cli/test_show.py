@@ -1,0 +1,68 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.pipeline.lab import TOY
+from tests.support import COMMAND
+
+FUNCTION = """
+def run(x, text="", options={"a": 1, "b": 2}, seed=0):
+    print("\\x1b[2Jfirst\\nsecond")
+    if x == 2:
+        raise ValueError("bad \\x1b]0;title\\x07")
+    return x + seed % 7
+"""
+
+
+def rerun(lab, *filters):
+    """The rows that the printed command makes, from another folder."""
+    scratch = lab.folder / "scratch"
+    scratch.mkdir(exist_ok=True)
+    options = [word for each in filters for word in ("--filter", each)]
+    shown = subprocess.run(
+        [COMMAND, "show", lab.study, *options], cwd=scratch, env={**os.environ, "TMPDIR": str(scratch)},
+        capture_output=True, text=True, check=True,
+    ).stdout  # fmt: skip
+    (command,) = (line for line in shown.splitlines() if "cluster=inline" in line)
+    assert command.isprintable()
+    env = {**os.environ, "PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-c", command], cwd=scratch, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, command + done.stderr
+    return lab.rows(study=max(scratch.glob("optsweep-2*")))
+
+
+def test_a_task_is_shown_with_its_message_and_log_and_no_power_over_the_terminal(lab):
+    lab.write("mine.py", FUNCTION)
+    lab.run("solver=mine.run", "solver.x=range(0,12)", "cluster.workers=1", code=1)
+    shown = lab.command("show", "study", "--filter", "status=error").stdout
+    assert shown.count("task ") == 1 and "x=2" in shown and "ValueError: bad" in shown
+    assert "\\x1b[2Jfirst\n" in shown and " second\n" in shown and shown.replace("\n", "").isprintable()
+    assert "10 of 12 tasks" in lab.command("show", "study").stdout
+    assert lab.command("show", "study", "--all").stdout.count("cluster=inline") == 12
+    assert "none of the tasks" in lab.command("show", "study", "--filter", "solver.x>20", code=2).stderr
+    assert "did you mean status" in lab.command("show", "study", "--filter", "staus=error", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "text", ["'null'", "'a, \\'b\\' $HOME \\${x} é\\\\'", "'\x1b\t1'", "[1.0,'2',{k:[true]}]"]
+)
+def test_the_command_runs_a_functions_task_again(lab, text):
+    lab.write("mine.py", FUNCTION)
+    settings = ("solver.x=0,1", f"solver.text={text}", "~solver.options.b", "repeat=3", "sense=max")
+    lab.run("solver=mine.run", *settings, "cluster=inline")
+    (wanted,) = (row for row in lab.rows() if row["repetition"] == 1 and '"x": 1' in row["solver_params"])
+    (again,) = rerun(lab, "solver.x=1", "repetition=1")
+    for name in ("task_id", "solver_seed", "objective", "sense"):
+        assert again[name] == wanted[name]
+
+
+def test_the_command_runs_a_configured_task_again(lab):
+    lab.write("odd [1], $x.txt", "5 3")
+    lab.run(*TOY, "generator.m=3,4", "seed=5,6", "~solver.log", "limits.time_s=null", "cluster=inline")
+    lab.run("generator=toy_file", "generator.path=odd*", "solver=twin", "solver.sleep=1e-9", "cluster=inline")
+    for filters in (["m=4", "seed=6"], ["solver=twin"]):
+        (again,) = rerun(lab, *filters)
+        shown = lab.command("show", "study", *(f"--filter={each}" for each in filters)).stdout
+        assert shown.startswith(f"task {again['task_id']}: optimal")
