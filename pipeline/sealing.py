@@ -32,7 +32,8 @@ def built_in_targets() -> dict[str, str]:
 def resealed(old: Seal | None, sources: str, signature: Signature) -> Seal:
     old = old or Seal(sources, sources, list(signature.names))
     # An added setting keeps its first default here, so that a later change of it makes other tasks.
-    added = {name: value for name, value in signature.defaults.items() if name not in old.settings}
+    # A `seed` that is left out comes from the run, not from its default.
+    added = {name: value for name, value in signature.defaults.items() if name not in (*old.settings, "seed")}
     return replace(old, sources=sources, added=added | old.added, floats=list(signature.floats))
 
 

@@ -48,13 +48,26 @@ class Places:
         self._contents: dict[tuple[str, str], Content] = {}
         self._holders: dict[Content, InstanceFile] = {}
         self._match()
+        self._moves = {  # Where the files of each stored folder are now.
+            os.path.dirname(place): os.path.dirname(file.from_study)
+            for content, file in self._holders.items()
+            for place in stored.get(content, Sightings()).places
+        }
 
     def content(self, file: InstanceFile) -> Content:
         return self._contents[_key(file)]
 
     def planned(self, content: Content) -> InstanceFile | None:
         """The planned file that is this one, or else that has taken its place."""
-        return self._holders.get(content) or next(iter(self._in_place_of(content)), None)
+        if content in self._holders:
+            return self._holders[content]
+        files = self._in_place_of(content)
+        for folder, name in map(
+            os.path.split, () if self._remains(content) else self._stored[content].places
+        ):
+            if folder in self._moves:
+                files += self._at.get(os.path.join(self._moves[folder], name), [])
+        return next(iter(files), None)
 
     def record(self) -> dict[str, Any]:
         """What a later run needs, should the files have moved again by then."""
@@ -72,6 +85,9 @@ class Places:
                 seen = known.get((os.path.basename(place), sha256, twins.get(place, 0)))
                 if seen and place not in seen.places:
                     seen.places.append(place)
+                    seen.given.add(
+                        os.path.normpath(os.path.join(run.get("config", {}).get("out", ""), place))
+                    )
 
     def _in_place_of(self, content: Content) -> list[InstanceFile]:
         seen = self._stored[content]

@@ -1,0 +1,74 @@
+"""Values from the environment reach the solver; those that may be secret reach nothing else."""
+
+import json
+
+import pyarrow.parquet as pq
+import pytest
+
+from pipeline import cli
+
+TELL = "print(k['given']); assert k['given'] == os.environ[k['name']]"
+CLAIMS = "message=repr(k), metrics={'given': k['given']}"
+
+
+@pytest.fixture
+def using(desk, monkeypatch):
+    def use(name, value, before=TELL):
+        monkeypatch.setenv(name, value)
+        desk.solver("a", before=before, claims=CLAIMS, settings=f"name: {name}\ngiven: ${{oc.env:{name}}}")
+        return desk.go("solver=a")
+
+    return use
+
+
+def everything(folder):
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    return "".join(
+        str(pq.read_table(f).to_pylist() if f.suffix == ".parquet" else f.read_bytes()) for f in files
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "rotated", "left"),
+    [
+        ("LICENCE_TOKEN", 'made-up"\\hush', "other-hush", 0),
+        ("SERVER", "https://me:made-up-hush@host/a", "https://me:other-hush@host/a", 0),
+        ("SERVER", "https://me:made-up-hush@host/a", "https://me:made-up-hush@host/b", 1),
+        ("SORT_KEY", "made-up-hush", "other-hush", 1),
+    ],
+)
+def test_a_secret_is_not_stored_and_counts_only_if_it_may_decide(desk, using, name, value, rotated, left):
+    using(name, value)
+    assert f"{left} to run" in using(name, rotated)
+    (row,) = desk.rows()
+    assert row["status"] == "feasible" and "hush" not in everything(desk.study)
+    stand_in = f"${{oc.env:{name}}}"
+    assert json.loads(row["solver_params"])["given"] == json.loads(row["metrics"])["given"] == stand_in
+    assert desk.rows("logs")[-1]["log"].strip() == stand_in
+
+
+def test_any_other_value_is_a_setting_and_the_run_says_that_it_is_stored(desk, using):
+    assert "environment variable FLAVOUR is stored" in using("FLAVOUR", "mild")
+    using("FLAVOUR", "hot")
+    assert [json.loads(text)["given"] for text in desk.column("solver_params")] == ["hot", "mild"]
+
+
+def test_a_short_secret_leaves_equal_settings_alone(desk, monkeypatch):
+    monkeypatch.setenv("DB_PASSWORD", "test")
+    desk.solver("a", settings="mode: test\nlogin: me:${oc.env:DB_PASSWORD}")
+    desk.go("solver=a")
+    assert json.loads(desk.rows()[0]["solver_params"]) == {
+        "mode": "test",
+        "login": "me:${oc.env:DB_PASSWORD}",
+    }
+
+
+@pytest.mark.parametrize(
+    "flags", [["--dry-run"], ["--cfg", "job", "--resolve"], ["solver.n=${solver.given}"]]
+)
+def test_the_command_prints_no_secret(desk, monkeypatch, capfd, flags):
+    monkeypatch.setenv("API_KEY", "made-up-hush")
+    desk.solver("a", takes="n: int | None, ", settings="n: null\ngiven: ${oc.env:API_KEY}")
+    cli.main(["--config-dir", "conf", "generator=one", "solver=a", "cluster=inline", *flags])
+    printed = "".join(capfd.readouterr())
+    assert "${oc.env:API_KEY}" in printed and "hush" not in printed
