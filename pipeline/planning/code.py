@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.fingerprints import is_installed, short_hash, stamp
+from pipeline.fingerprints import Stamp, is_installed, short_hash, stamp
 from pipeline.planning.identity.closure import Closure
 from pipeline.planning.identity.needs import Needs, find_file, input_files, tail, travels
 from pipeline.planning.identity.released import released_files, released_hash, released_sources
@@ -144,7 +144,9 @@ def _first(target: str, hashes: Hashes) -> Sequence[Correction] | None:
 
 
 def _build(closures: Sequence[Closure], used: Sequence[Build]) -> Build:
-    modules, files, imports = {}, {}, set()
+    modules: dict[str, Stamp] = {}
+    files: dict[str, Stamp] = {}
+    imports = set()
     for build in used:
         modules |= build.modules
         imports |= set(build.imports)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -68,7 +69,7 @@ class Reuse:
         methods = [cell.methods[0] for cell in cells]
         names = ("instance_id", "repetition", "task_id", "reused_from")
         instances, repetitions, tasks, origins = (old[name].to_pylist() for name in names)
-        new = {
+        new: dict[str, list[Any]] = {
             "task_id": list(map(task_id, instances, methods, repetitions)),
             "attempt": [1] * len(cells),
             "run_id": [run_id] * len(cells),

@@ -145,8 +145,9 @@ def _is_not_users(name: str, path: Path) -> bool:
 def _homes(top: str) -> list[Path]:
     """The folders from which this process would import a top-level name."""
     spec = importlib.util.find_spec(top)
-    places = spec and (spec.submodule_search_locations or [spec.origin])
-    return [Path(place).parent for place in places or () if place]
+    if spec is None:
+        return []
+    return [Path(place).parent for place in spec.submodule_search_locations or [spec.origin or ""]]
 
 
 def _is_stale(name: str, roots: Sequence[Path]) -> bool:

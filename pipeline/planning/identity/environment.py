@@ -57,7 +57,8 @@ def read_environment(grids: Iterable[Grid]) -> Environment:
     for key, text in texts:
         for variable in _VARIABLE.findall(text):
             names.setdefault(variable, {_snake(variable)}).add(_snake(key.rpartition(".")[2]))
-    stand_ins, deciding, stored = {}, {}, []
+    stand_ins: dict[str, str] = {}
+    deciding, stored = {}, []
     for variable in sorted(filter(os.environ.get, names)):
         value = os.environ[variable]
         inner = [*_LOGIN.findall(value), *_PAIR.findall(value)]

@@ -4,6 +4,7 @@ A file counts by its name and its bytes. Files that agree in both, in different 
 and are told apart by a number.
 """
 
+import functools
 import itertools
 import os
 from collections import defaultdict
@@ -40,11 +41,17 @@ class Places:
         self._study, self._stored = study, stored
         self._files = {_key(file): file for file in sorted(planned, key=_key)}
         self._at: dict[str, list[InstanceFile]] = defaultdict(list)
-        for file in self._files.values():
+        self._in_folder: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for (place, name), file in self._files.items():
+            self._in_folder[os.path.dirname(place)].append((name, file.sha256))
             self._at[file.from_study].append(file)
             self._at[f"given {os.path.normpath(file.path)}"].append(file)
         self._recall(runs)
-        self._differing = self._differing_folders()
+        self._is_no_copy = functools.cache(self._compare_folders)
+        self._held: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for content, seen in stored.items():
+            for place in seen.places:
+                self._held[os.path.dirname(place)][content.name].add(content.sha256)
         self._contents: dict[tuple[str, str], Content] = {}
         self._holders: dict[Content, InstanceFile] = {}
         self._match()
@@ -80,14 +87,15 @@ class Places:
             for content, seen in self._stored.items()
         }
         for run in runs if known else ():
-            twins = run.get("twins", {})
+            twins, out = run.get("twins", {}), run.get("config", {}).get("out", "")
+            found = defaultdict(list)
             for place, sha256 in run.get("files", {}).items():
-                seen = known.get((os.path.basename(place), sha256, twins.get(place, 0)))
-                if seen and place not in seen.places:
-                    seen.places.append(place)
-                    seen.given.add(
-                        os.path.normpath(os.path.join(run.get("config", {}).get("out", ""), place))
-                    )
+                found[os.path.basename(place), sha256, twins.get(place, 0)].append(place)
+            for key, (place, *others) in found.items():
+                # Version 0.1.0 took twins for one file, and its record does not say for which.
+                if key in known and not others and place not in known[key].places:
+                    known[key].places.append(place)
+                    known[key].given.add(os.path.normpath(os.path.join(out, place)))
 
     def _in_place_of(self, content: Content) -> list[InstanceFile]:
         seen = self._stored[content]
@@ -128,21 +136,13 @@ class Places:
         return [
             (max(shared_end(place, file.from_study) for place in self._stored[content].places), file)
             for file in alike
-            if not any((folder, os.path.dirname(file.from_study)) in self._differing for folder in remains)
+            if not any(self._is_no_copy(folder, os.path.dirname(file.from_study)) for folder in remains)
         ]
 
-    def _differing_folders(self) -> set[tuple[str, str]]:
-        """Pairs of a stored and a planned folder of which one is no copy of the other."""
-        held: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-        for content, seen in self._stored.items():
-            for place in seen.places:
-                held[content.name][os.path.dirname(place)].add(content.sha256)
-        return {
-            (folder, os.path.dirname(file.from_study))
-            for file in self._files.values()
-            for folder, versions in held.get(os.path.basename(file.path), {}).items()
-            if file.sha256 not in versions
-        }
+    def _compare_folders(self, folder: str, planned: str) -> bool:
+        """Whether a stored and a planned folder have different files of one name."""
+        held, files = self._held[folder], self._in_folder[planned]
+        return any(name in held and sha256 not in held[name] for name, sha256 in files)
 
 
 def _key(file: InstanceFile) -> tuple[str, str]:

@@ -126,8 +126,9 @@ class Standings:
             secrets = self._expander.speller.environment.deciding
             others = "".join(f", or ${name}," for name in version.code.needs.variables if name in secrets)
             return f"the code of {call.role} {call.name}{others} has changed"
-        correction = self._correction(version.since, path)
-        return correction and f"{call.role} {call.name} was corrected in this release ({correction.reason})"
+        if correction := self._correction(version.since, path):
+            return f"{call.role} {call.name} was corrected in this release ({correction.reason})"
+        return None
 
     def _correction(self, since: Sequence[Correction], path: Path | None) -> Correction | None:
         for correction in since:

@@ -152,7 +152,7 @@ def test_a_late_import_of_edited_code_stops_the_run_even_if_the_solver_catches_i
         "open('tuning.py', 'w').write(k['edit'])\n    try: from tuning import X\n    except Exception: X = 9"
     )
     desk.solver("a", "X", before=late, settings="edit: X = 2\n")
-    with pytest.raises(InputError, match="solver a .* is not what the run began with"):
+    with pytest.raises(InputError, match=r"solver a .* is not what the run began with"):
         desk.go("solver=a")
     assert desk.rows() == []
     desk.go("solver=a", "solver.edit='X = 2  # only a comment'")
