@@ -6,7 +6,7 @@ from pipeline.protocol import Outcome
 from pipeline.protocol.failures import failure, now_us, storable
 from pipeline.sandbox.meter import Measures
 from pipeline.sandbox.plain import NO_INSTANCE
-from pipeline.sandbox.returns import as_result, counters, judge
+from pipeline.sandbox.returns import as_number, as_result, counters, judge
 from solvers import Budget, Status
 from solvers.hosting import clock, to_json
 
@@ -35,8 +35,8 @@ def checked_outcome(
             None if result.solution is None else to_json(result.solution),
             None if result.certificate is None else to_json(result.certificate),
             to_json(budget.trace) if budget.trace else None,
-            float(result.tolerance),
-            float(result.abs_tolerance),
+            as_number(result.tolerance),  # A malformed one has made the verdict invalid.
+            as_number(result.abs_tolerance),
         )
     return Outcome(
         verdict.status.value,
