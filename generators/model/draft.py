@@ -1,0 +1,98 @@
+"""A model as a reader collects it, and the faults of its text."""
+
+import math
+from array import array
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from generators.readers.numbers import shown
+from solvers import Sense
+from solvers.model import ModelProblem
+
+INFINITE = 1e20
+
+
+class Fault(Exception):
+    """What is wrong with a file. The reader that catches it knows the line, and fills it in."""
+
+    line = 0
+
+
+def unsupported(what: str) -> Fault:
+    return Fault(f"{what} are not supported")
+
+
+def limit(word: str) -> float:
+    """A side or a bound, which may be infinite. Fortran's 1D3 is a number; Python's 1_000 and nan are not."""
+    try:
+        value = float(word)
+    except ValueError:
+        try:
+            value = float(word.upper().replace("D", "E"))
+        except ValueError:
+            value = math.nan
+    if -INFINITE < value < INFINITE and "_" not in word:
+        return value
+    if math.isnan(value) or "_" in word:
+        raise Fault(f"{shown(word)} is not a number")
+    return math.copysign(math.inf, value)
+
+
+def coefficient(word: str) -> float:
+    if math.isinf(value := limit(word)):
+        raise Fault(f"the coefficient {shown(word)} is infinite: its size must be below 1e20")
+    return value
+
+
+def require_sides(lower: float, upper: float, name: str) -> None:
+    if lower == math.inf or upper == -math.inf:
+        raise Fault(f"{shown(name)} cannot be {'at least +' if lower == math.inf else 'at most -'}infinity")
+
+
+class Draft:
+    """Bounds, kinds and costs are held by column number, and only where the file gives them."""
+
+    def __init__(self) -> None:
+        self.sense, self.offset = Sense.MIN, 0.0
+        self.columns: dict[str, int] = {}
+        self.cost: dict[int, float] = {}
+        self.lower: dict[int, float] = {}
+        self.upper: dict[int, float] = {}
+        self.integer: set[int] = set()
+        self.semicontinuous: set[int] = set()
+        self.quadratic: dict[tuple[int, int], float] = {}
+        self.row_names: list[str] = []
+        self.row_lower: list[float] = []
+        self.row_upper: list[float] = []
+        # The matrix in compressed form: where each column (or row) starts, then its entries.
+        self.starts, self.places, self.values = array("q"), array("q"), array("d")
+        self.by_columns = True
+        self.remarks: list[str] = []  # Conventions that were applied, and on which readers differ.
+
+    def problem(self) -> ModelProblem:
+        m, n = len(self.row_names), len(self.columns)
+        entries = np.array(self.values), np.array(self.places), np.append(self.starts, len(self.values))
+        pairs = np.array(list(self.quadratic), dtype=np.int64).reshape(-1, 2)
+        return ModelProblem(
+            cost=_dense(self.cost, n, 0.0),
+            matrix=(sparse.csc_array if self.by_columns else sparse.csr_array)(entries, shape=(m, n)),
+            row_lower=self.row_lower,
+            row_upper=self.row_upper,
+            lower=_dense(self.lower, n, 0.0),
+            upper=_dense(self.upper, n, math.inf),
+            integer=_dense(dict.fromkeys(self.integer, True), n, False),
+            semicontinuous=_dense(dict.fromkeys(self.semicontinuous, True), n, False),
+            quadratic=sparse.coo_array((list(self.quadratic.values()), pairs.T), shape=(n, n)),
+            offset=self.offset,
+            sense=self.sense,
+            row_names=self.row_names,
+            column_names=list(self.columns),
+        )
+
+
+def _dense(given: dict[int, Any], size: int, default: Any) -> np.ndarray:
+    values = np.full(size, default)
+    values[list(given)] = list(given.values())
+    return values

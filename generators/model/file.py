@@ -1,0 +1,44 @@
+"""Read a model from an MPS, QPS or LP file, plain or gzipped. The content tells the format, not the name."""
+
+import re
+from typing import Literal
+
+from generators.model import lp, mps
+from generators.model.draft import Draft, Fault
+from generators.readers.files import naming, read_text
+from solvers import InputError
+from solvers.hosting import checked, note_read_as
+from solvers.model import ModelProblem
+
+Format = Literal["free", "fixed", "lp"]
+
+_TITLES = {"free": "free MPS", "fixed": "fixed MPS", "lp": "the LP format"}
+_LP_START = re.compile(r"\s*+(?:\\|/\*|min|max)", re.IGNORECASE)
+
+
+@checked
+def read(
+    *, path: str, format: Format | None = None, first_vectors: bool = False, encoding: str | None = None
+) -> ModelProblem:
+    taken, draft = _parse(read_text(path, encoding), path, format, first_vectors)
+    if not draft.columns:
+        raise InputError(f"{path}: the model has no columns")
+    with naming(path):
+        problem = draft.problem()
+    size = f"{problem.m:,} rows, {problem.n:,} columns ({problem.integer.sum():,} integer)"
+    note_read_as("; ".join([f"{_TITLES[taken]} with {size}", *dict.fromkeys(draft.remarks)]))
+    return problem
+
+
+def _parse(text: str, path: str, format: Format | None, first_vectors: bool) -> tuple[str, Draft]:
+    """Fixed MPS reads as free MPS unless its names hold spaces, so it is the second try."""
+    faults = []
+    for form in [format] if format else ["lp"] if _LP_START.match(text) else ["free", "fixed"]:
+        try:
+            if form == "lp":
+                return form, lp.parse(text)
+            return form, mps.parse(text, fixed=form == "fixed", first_vectors=first_vectors)
+        except Fault as fault:
+            faults.append((fault.line, str(fault)))
+    line, reason = max(faults, key=lambda fault: fault[0])  # The reading that got further is the right one.
+    raise InputError(f"{path}, line {line}: {reason}")

@@ -1,0 +1,266 @@
+"""Read MPS and QPS files, fixed or free.
+
+One method takes the lines of each section. A field's meaning follows from its place and from the number of
+fields on its line, never from its looks, so that names may be numbers.
+"""
+
+import math
+from collections.abc import Callable
+
+from generators.model import mps_lines
+from generators.model.draft import Draft, Fault, coefficient, limit, require_sides, unsupported
+from generators.readers.numbers import shown
+from solvers import Sense
+
+_OBJECTIVE, _FREE = -1, -2  # In place of the number of an N row.
+_SENSES = {f"{sense.upper()}{ending}": sense for sense in Sense for ending in ("", "IMIZE", "IMISE")}
+_VALUED_BOUNDS = ("UP", "LO", "FX", "LI", "UI", "SC", "SI")
+_PLAIN_BOUNDS = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0, 1)}
+
+
+def parse(text: str, *, fixed: bool, first_vectors: bool) -> Draft:
+    reader = _Reader(first_vectors)
+    if text.startswith("*SENSE:Maximize"):  # As PuLP writes it.
+        reader.draft.sense = Sense.MAX
+    number, take = 1, reader.stray
+    try:
+        for number, line in enumerate(mps_lines.lines(text), 1):  # noqa: B007
+            fields = line.split()
+            if not fields or (line[0] == "*" or fields[0] == "*"):
+                continue
+            may_head = len(fields) < 3 or line[0] != " " or not reader.section
+            if may_head and (section := mps_lines.heading(line, fields, reader.section)):
+                take = reader.open(section, fields[1:])
+                continue
+            if fixed and reader.section in mps_lines.SECTIONS[:-1]:
+                fields = mps_lines.fixed_fields(line)
+            take(reader.without_comment(fields) if "$" in line else fields)
+        if reader.section != "ENDATA":
+            raise Fault("the file ends without ENDATA, so it may be cut short")
+    except Fault as fault:
+        fault.line = number
+        raise
+    return reader.draft
+
+
+class _Reader:
+    def __init__(self, first_vectors: bool) -> None:
+        self.draft, self.section = Draft(), ""
+        self._first_vectors = first_vectors
+        self._vectors: dict[str, str] = {}  # The name of the first vector of RHS, RANGES and BOUNDS.
+        self._objective = ""
+        self._rows: dict[str, int] = {}
+        self._kinds: list[str] = []
+        self._sides: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
+        self._column, self._seen, self._is_marked = "", set[str](), False
+
+    def open(self, section: str, rest: list[str]) -> Callable[[list[str]], None]:
+        """Return what takes the section's lines."""
+        if self.section == "ENDATA":
+            raise Fault(f"{section} comes after ENDATA; a file holds one model")
+        if self.section == "QMATRIX":
+            self._require_symmetry()
+        self.section = section
+        if section == "ENDATA":
+            self._finish()
+        elif section == "QSECTION" and self._rows.get(" ".join(rest)) != _OBJECTIVE:
+            raise unsupported("quadratic rows (QSECTION)")
+        take = {
+            "NAME": self.stray,
+            "OBJSENSE": self._sense,
+            "OBJNAME": self._objective_name,
+            "ROWS": self._row,
+            "COLUMNS": self._entries,
+            "RHS": self._side,
+            "RANGES": self._side,
+            "BOUNDS": self._bound,
+            "ENDATA": lambda fields: None,
+        }.get(section, self._product)
+        if rest and section in ("OBJSENSE", "OBJNAME"):
+            take(rest)
+        return take
+
+    def stray(self, fields: list[str]) -> None:
+        raise Fault(f"expected a section such as ROWS, not {shown(' '.join(fields))}")
+
+    def without_comment(self, fields: list[str]) -> list[str]:
+        """From the third field on, a $ that starts no name starts a comment."""
+        for at, field in enumerate(fields[2:], 2):
+            if field[0] == "$" and field not in self._rows and field not in self.draft.columns:
+                return fields[:at]
+        return fields
+
+    def _sense(self, fields: list[str]) -> None:
+        if (word := " ".join(fields).upper()) not in _SENSES:
+            raise Fault(f"OBJSENSE must be MIN or MAX, not {shown(word)}")
+        self.draft.sense = _SENSES[word]
+
+    def _objective_name(self, fields: list[str]) -> None:
+        if self._rows:
+            raise Fault("OBJNAME must come before ROWS")
+        self._objective = " ".join(fields)
+
+    def _row(self, fields: list[str]) -> None:
+        if len(fields) == 6 and fields[0].upper() == "N":
+            raise unsupported("several objectives with priorities")
+        if len(fields) != 2 or (kind := fields[0].upper()) not in ("N", "E", "L", "G"):
+            raise Fault(f"expected N, E, L or G and a row's name, not {shown(' '.join(fields))}")
+        if (name := fields[1]) in self._rows:
+            raise Fault(f"the row {shown(name)} is declared twice")
+        if kind == "N":
+            self._objective = self._objective or name
+            self._rows[name] = _OBJECTIVE if name == self._objective else _FREE
+            if name != self._objective:
+                self.draft.remarks.append("N rows other than the objective are dropped")
+        else:
+            self._rows[name] = len(self._kinds)
+            self._kinds.append(kind)
+            self.draft.row_names.append(name)
+
+    def _entries(self, fields: list[str]) -> None:
+        count = len(fields)
+        if count > 2 and fields[1] == "'MARKER'":
+            return self._marker(fields[2])
+        if count != 3 and count != 5:
+            raise Fault(f"expected a column and one or two rows with values, not {shown(' '.join(fields))}")
+        if fields[0] != self._column:
+            self._begin_column(fields[0])
+        self._entry(fields[1], fields[2])
+        if count == 5:
+            self._entry(fields[3], fields[4])
+
+    def _entry(self, name: str, word: str) -> None:
+        row, draft = self._rows.get(name), self.draft
+        if row is None:
+            raise Fault(f"the row {shown(name)} is not in ROWS")
+        if name in self._seen:
+            raise Fault(f"the column {shown(self._column)} has a second value in the row {shown(name)}")
+        self._seen.add(name)
+        value = coefficient(word)
+        if row >= 0:
+            draft.places.append(row)
+            draft.values.append(value)
+        elif row == _OBJECTIVE:
+            draft.cost[len(draft.starts) - 1] = value
+
+    def _marker(self, word: str) -> None:
+        if "SOS" in word:
+            raise unsupported(f"special ordered sets ({word})")
+        if word not in ("'INTORG'", "'INTEND'"):
+            raise Fault(f"a marker must be 'INTORG' or 'INTEND', not {shown(word)}")
+        self._is_marked = word == "'INTORG'"
+
+    def _begin_column(self, name: str) -> None:
+        draft = self.draft
+        if name in draft.columns:
+            raise Fault(f"the column {shown(name)} comes a second time; its lines must stand together")
+        if self._is_marked:
+            draft.integer.add(len(draft.columns))
+        draft.columns[name] = len(draft.columns)
+        draft.starts.append(len(draft.values))
+        self._column, self._seen = name, set()
+
+    def _side(self, fields: list[str]) -> None:
+        if not 2 <= len(fields) <= 5:
+            raise Fault(f"expected one or two rows with values, not {shown(' '.join(fields))}")
+        vector, pairs = (fields[0], fields[1:]) if len(fields) % 2 else ("", fields)
+        entries = [(name, self._find_row(name), limit(word)) for name, word in zip(*[iter(pairs)] * 2, strict=True)]
+        given = self._sides[self.section]
+        for name, row, value in entries if self._is_wanted(vector) else ():
+            if row in given and row != _FREE:
+                raise Fault(f"the row {shown(name)} has a second value in {self.section}")
+            given[row] = value
+            if row == _OBJECTIVE and math.isinf(value):
+                raise Fault("the objective's constant is infinite")
+            if row >= 0:
+                require_sides(*self._row_sides(row), name)
+
+    def _row_sides(self, row: int) -> tuple[float, float]:
+        kind, side, span = self._kinds[row], self._sides["RHS"].get(row, 0.0), self._sides["RANGES"].get(row)
+        if span is None:
+            return -math.inf if kind == "L" else side, math.inf if kind == "G" else side
+        if math.isinf(side):
+            raise Fault("a row with a range needs a finite right-hand side")
+        return (side - abs(span), side) if kind == "L" or (kind == "E" and span < 0) else (side, side + abs(span))
+
+    def _bound(self, fields: list[str]) -> None:
+        draft, (kind, *rest) = self.draft, fields
+        if (kind := kind.upper()) not in (*_VALUED_BOUNDS, *_PLAIN_BOUNDS):
+            raise Fault(f"{shown(kind)} is not a type of bound")
+        # The vector's name may be missing, and a type that needs no value may have one.
+        has_value = kind in _VALUED_BOUNDS or len(rest) == 3
+        has_value |= len(rest) == 2 and rest[1] not in draft.columns and self._is_bare(rest[0])
+        if len(rest) - has_value not in (1, 2):
+            raise Fault(f"expected a type of bound, a column and a value, not {shown(' '.join(fields))}")
+        if has_value and len(rest) == 2 and rest[0] not in draft.columns and rest[1] in draft.columns:
+            raise Fault(f"the bound of {shown(rest[1])} has no value")
+        value = limit(rest.pop()) if has_value else 0.0
+        column = self._find_column(name := rest.pop())
+        if not self._is_wanted("".join(rest)):
+            return
+        valued = value if kind in ("LO", "LI", "FX") else None, None if kind in ("LO", "LI") else value
+        lower, upper = _PLAIN_BOUNDS.get(kind, valued)
+        require_sides(lower or 0.0, upper or 0.0, name)
+        if lower is not None:
+            draft.lower[column] = lower
+        if upper is not None:
+            draft.upper[column] = upper
+        if kind in ("BV", "LI", "UI", "SI"):
+            draft.integer.add(column)
+        if kind in ("SC", "SI"):
+            draft.semicontinuous.add(column)
+
+    def _is_bare(self, first: str) -> bool:
+        """Whether a bound's first field is its column, with no vector's name before it."""
+        return first in self.draft.columns and not self._vectors.get("BOUNDS")
+
+    def _product(self, fields: list[str]) -> None:
+        if len(fields) not in (3, 5):
+            raise Fault(f"expected two columns and a value, not {shown(' '.join(fields))}")
+        i, entries = self._find_column(fields[0]), self.draft.quadratic
+        for name, word in zip(fields[1::2], fields[2::2], strict=True):
+            if (i, j := self._find_column(name)) in entries:
+                raise Fault(f"the product of {shown(fields[0])} and {shown(name)} is given twice")
+            entries[i, j] = coefficient(word)
+            if self.section != "QMATRIX":  # The others list one triangle.
+                entries[j, i] = entries[i, j]
+
+    def _require_symmetry(self) -> None:
+        entries, names = self.draft.quadratic, list(self.draft.columns)
+        for (i, j), value in entries.items():
+            if entries.get((j, i), 0.0) != value:
+                raise Fault(f"the QMATRIX above is not symmetric in {shown(names[i])} and {shown(names[j])}")
+
+    def _is_wanted(self, vector: str) -> bool:
+        first = self._vectors.setdefault(self.section, vector)
+        if vector != first and not self._first_vectors:
+            raise Fault(
+                f"{self.section} has a second vector, {shown(vector)} after {shown(first)};"
+                " set generator.first_vectors=true to read only the first"
+            )
+        return vector == first
+
+    def _find_row(self, name: str) -> int:
+        if name not in self._rows:
+            raise Fault(f"the row {shown(name)} is not in ROWS")
+        return self._rows[name]
+
+    def _find_column(self, name: str) -> int:
+        if name not in self.draft.columns:
+            raise Fault(f"the column {shown(name)} is not in COLUMNS")
+        return self.draft.columns[name]
+
+    def _finish(self) -> None:
+        draft = self.draft
+        if self._objective and self._rows.get(self._objective) != _OBJECTIVE:
+            raise Fault(f"OBJNAME names {shown(self._objective)}, which is no N row")
+        for lower, upper in map(self._row_sides, range(len(self._kinds))):
+            draft.row_lower.append(lower)
+            draft.row_upper.append(upper)
+        draft.offset = 0.0 - self._sides["RHS"].get(_OBJECTIVE, 0.0)
+        if binary := draft.integer - draft.lower.keys() - draft.upper.keys():
+            draft.upper |= dict.fromkeys(binary, 1.0)
+            draft.remarks.append("integer columns without bounds are binary")
+        if negative := [j for j, upper in draft.upper.items() if upper < 0 and j not in draft.lower]:
+            draft.lower |= dict.fromkeys(negative, -math.inf)
+            draft.remarks.append("columns with only a negative upper bound have no lower bound")

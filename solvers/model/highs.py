@@ -1,0 +1,133 @@
+"""HiGHS, for LPs, linear MIPs and convex QPs. Unlike the families' peers, it gets the model as it is."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from solvers import Budget, Result, Status
+from solvers._options import Fraction, checked
+from solvers.model import _adapter
+from solvers.model._adapter import GAP, Answer, Job, Options, Seed
+from solvers.model.problem import ModelProblem
+
+_SHARED = {
+    "mip_rel_gap": "solver.gap",
+    "mip_abs_gap": "solver.gap",
+    "random_seed": "solver.seed",
+    "threads": "limits.threads",
+    "time_limit": "limits.time_s",
+}
+_State = highspy.HighsModelStatus
+_STATUS = {
+    _State.kOptimal: Status.OPTIMAL,
+    _State.kInfeasible: Status.INFEASIBLE,
+    _State.kUnbounded: Status.UNBOUNDED,
+    _State.kUnboundedOrInfeasible: Status.UNBOUNDED,
+    _State.kMemoryLimit: Status.OUT_OF_MEMORY,
+    **dict.fromkeys((_State.kTimeLimit, _State.kIterationLimit, _State.kSolutionLimit), Status.TIMEOUT),
+    **dict.fromkeys((_State.kObjectiveBound, _State.kObjectiveTarget, _State.kInterrupt), Status.TIMEOUT),
+}
+_REFUSED = highspy.HighsStatus.kError
+
+
+@checked
+def solve(
+    problem: ModelProblem,
+    *,
+    budget: Budget | None = None,
+    gap: Fraction = GAP,
+    seed: Seed = None,
+    options: Options = None,
+) -> Result:
+    return _adapter.solve_with(_run, problem, budget, gap, seed, options)
+
+
+def check_settings(*, options: Options = None, **_: Any) -> None:
+    for name, value in _adapter.flat(options).items():
+        _set_option(_silent(), name, value)
+
+
+def _silent() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def _option_names() -> list[str]:
+    """Those that HiGHS lists. It takes a few advanced ones more."""
+    with tempfile.TemporaryDirectory() as folder:
+        _silent().writeOptions(str(path := Path(folder, "options.txt")))
+        return [line.split()[0] for line in path.read_text().splitlines() if line[:1].isalpha()]
+
+
+def _set_option(highs: Any, name: str, value: Any) -> None:
+    status, default = _silent().getOptionValue(name)
+    _adapter.require_name("HiGHS", name, _option_names() if status == _REFUSED else [name], _SHARED)
+    if isinstance(default, str) and isinstance(value, bool):  # YAML reads on and off as true and false.
+        value = "on" if value else "off"
+    if highs.setOptionValue(name, _adapter.typed(name, value, type(default))) == _REFUSED:
+        raise _adapter.bad_value("HiGHS", name, value)
+
+
+def _run(job: Job) -> Answer:
+    problem, highs = job.problem, highspy.Highs()
+    if problem.quadratic.nnz and (problem.is_mip or not problem.is_convex):
+        words = "HiGHS solves no QP that has integer columns or is not convex"
+        return Answer(status=Status.ERROR, words=words, version=highs.version())
+    shared = {"mip_rel_gap": job.gap, "mip_abs_gap": 0.0, "random_seed": job.seed}
+    for name, value in {**shared, "threads": job.budget.threads}.items():
+        highs.setOptionValue(name, value)
+    for name, value in job.options.items():
+        _set_option(highs, name, value)
+    if _pass_model(highs, problem) == _REFUSED:
+        return Answer(status=Status.ERROR, words="HiGHS refused the model; see its log", version=highs.version())
+
+    def record(event: Any) -> None:
+        job.trace.record(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+
+    if problem.is_mip:
+        highs.cbMipImprovingSolution.subscribe(record)
+        highs.cbMipInterrupt.subscribe(record)
+    # The thread pool outlives a model, and HiGHS refuses to run with another number of threads.
+    highspy.Highs.resetGlobalScheduler(True)
+    highs.setOptionValue("time_limit", job.budget.remaining())
+    highs.run()
+    return _answer(highs, problem)
+
+
+def _pass_model(highs: Any, problem: ModelProblem) -> Any:
+    rows, half = problem.matrix, sparse.tril(problem.quadratic, format="csc")
+    formats = int(highspy.MatrixFormat.kRowwise), int(highspy.HessianFormat.kTriangular)
+    kinds = problem.integer + 2 * problem.semicontinuous  # The values of HighsVarType.
+    return highs.passModel(
+        *(problem.n, problem.m, rows.nnz, half.nnz, *formats, int(problem.sign), problem.offset),
+        *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
+        *(rows.indptr, rows.indices, rows.data, half.indptr, half.indices, half.data, kinds),
+    )
+
+
+def _answer(highs: Any, problem: ModelProblem) -> Answer:
+    state, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    status = _STATUS.get(state, Status.ERROR)
+    is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    has_point = status is Status.OPTIMAL or (status is Status.TIMEOUT and is_feasible)
+    methods = ("simplex", "ipm", "crossover", "pdlp", "qp")
+    y = solution.row_dual if has_point and solution.dual_valid and not problem.is_mip else None
+    if status is Status.INFEASIBLE and not problem.is_mip:
+        _, has_ray, ray = highs.getDualRay()
+        y = ray if has_ray else None
+    return Answer(
+        status=status,
+        words=f"HiGHS: {highs.modelStatusToString(state).lower()}",
+        version=highs.version(),
+        x=np.array(solution.col_value) if has_point else None,
+        y=None if y is None else np.array(y),
+        objective=info.objective_function_value if has_point else None,
+        bound=info.mip_dual_bound if problem.is_mip and info.valid else None,
+        iterations=sum(max(0, getattr(info, f"{method}_iteration_count")) for method in methods),
+        nodes=max(0, info.mip_node_count),
+    )
