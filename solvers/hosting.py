@@ -58,7 +58,7 @@ __all__ = [
 ]
 
 # Modules of ours that run code which is not ours to vouch for, or that cannot share a process.
-_NOT_SELF_CONTAINED = ("solvers.external.",)
+_NOT_SELF_CONTAINED = ("solvers.external.", "solvers.model.gurobi.", "solvers.model.scip.")
 
 
 def is_self_contained(target: str) -> bool:

@@ -9,9 +9,7 @@ from scipy import sparse
 
 from generators.readers.numbers import shown
 from solvers import Sense
-from solvers.model import ModelProblem
-
-INFINITE = 1e20
+from solvers.model import INFINITE, ModelProblem
 
 
 class Fault(Exception):
@@ -69,7 +67,8 @@ class Draft:
         # The matrix in compressed form: where each column (or row) starts, then its entries.
         self.starts, self.places, self.values = array("q"), array("q"), array("d")
         self.by_columns = True
-        self.remarks: list[str] = []  # Conventions that were applied, and on which readers differ.
+        self.conventions: list[str] = []  # Those that were applied, and on which readers differ.
+        self.left_out: list[str] = []
 
     def problem(self) -> ModelProblem:
         m, n = len(self.row_names), len(self.columns)

@@ -7,7 +7,7 @@ from generators.model import lp, mps
 from generators.model.draft import Draft, Fault
 from generators.readers.files import naming, read_text
 from solvers import InputError
-from solvers.hosting import checked, note_read_as
+from solvers.hosting import checked, note_left_out, note_read_as
 from solvers.model import ModelProblem
 
 Format = Literal["free", "fixed", "lp"]
@@ -26,7 +26,9 @@ def read(
     with naming(path):
         problem = draft.problem()
     size = f"{problem.m:,} rows, {problem.n:,} columns ({problem.integer.sum():,} integer)"
-    note_read_as("; ".join([f"{_TITLES[taken]} with {size}", *dict.fromkeys(draft.remarks)]))
+    note_read_as(" and ".join([f"{_TITLES[taken]} with {size}", *draft.conventions]))
+    for phrase in draft.left_out:
+        note_left_out(phrase)
     return problem
 
 

@@ -110,8 +110,6 @@ class _Reader:
         if kind == "N":
             self._objective = self._objective or name
             self._rows[name] = _OBJECTIVE if name == self._objective else _FREE
-            if name != self._objective:
-                self.draft.remarks.append("N rows other than the objective are dropped")
         else:
             self._rows[name] = len(self._kinds)
             self._kinds.append(kind)
@@ -164,7 +162,9 @@ class _Reader:
         if not 2 <= len(fields) <= 5:
             raise Fault(f"expected one or two rows with values, not {shown(' '.join(fields))}")
         vector, pairs = (fields[0], fields[1:]) if len(fields) % 2 else ("", fields)
-        entries = [(name, self._find_row(name), limit(word)) for name, word in zip(*[iter(pairs)] * 2, strict=True)]
+        entries = [
+            (name, self._find_row(name), limit(word)) for name, word in zip(*[iter(pairs)] * 2, strict=True)
+        ]
         given = self._sides[self.section]
         for name, row, value in entries if self._is_wanted(vector) else ():
             if row in given and row != _FREE:
@@ -181,7 +181,11 @@ class _Reader:
             return -math.inf if kind == "L" else side, math.inf if kind == "G" else side
         if math.isinf(side):
             raise Fault("a row with a range needs a finite right-hand side")
-        return (side - abs(span), side) if kind == "L" or (kind == "E" and span < 0) else (side, side + abs(span))
+        return (
+            (side - abs(span), side)
+            if kind == "L" or (kind == "E" and span < 0)
+            else (side, side + abs(span))
+        )
 
     def _bound(self, fields: list[str]) -> None:
         draft, (kind, *rest) = self.draft, fields
@@ -257,10 +261,16 @@ class _Reader:
         for lower, upper in map(self._row_sides, range(len(self._kinds))):
             draft.row_lower.append(lower)
             draft.row_upper.append(upper)
+        if free := [name for name, row in self._rows.items() if row == _FREE]:
+            draft.left_out.append(
+                f"the N row {shown(free[0])}" + f" and {len(free) - 1:,} more" * (len(free) > 1)
+            )
         draft.offset = 0.0 - self._sides["RHS"].get(_OBJECTIVE, 0.0)
         if binary := draft.integer - draft.lower.keys() - draft.upper.keys():
             draft.upper |= dict.fromkeys(binary, 1.0)
-            draft.remarks.append("integer columns without bounds are binary")
+            draft.conventions.append(f"{len(binary):,} integer columns without bounds taken as binary")
         if negative := [j for j, upper in draft.upper.items() if upper < 0 and j not in draft.lower]:
             draft.lower |= dict.fromkeys(negative, -math.inf)
-            draft.remarks.append("columns with only a negative upper bound have no lower bound")
+            draft.conventions.append(
+                f"{len(negative):,} negative upper bounds taken to lift the lower one of 0"
+            )

@@ -4,10 +4,11 @@ import inspect
 import math
 import types
 import typing
+from collections.abc import Callable
 from typing import Any
 
-from pipeline.messages import suggestion
-from pipeline.sandbox.targets import Target
+from pipeline.messages import first_line, suggestion
+from pipeline.sandbox.targets import Target, companion
 from pipeline.tasks import Call, Signature
 from solvers import InputError
 from solvers.hosting import annotations, check_options
@@ -60,6 +61,8 @@ def check_settings(call: Call, target: Target, has_instance: bool = True) -> Non
     given = {key: value for key, value in call.settings.items() if value is not None or key not in nullable}
     given = {key: value for key, value in given.items() if key not in call.nested_keys}
     check_options(target.function, given, f"{call.role}.")
+    if call.role == "solver" and (own_check := companion(target, "check_settings")):
+        _run_own_check(own_check, call, target)
 
 
 def accepts(target: Target, problem: object) -> bool:
@@ -72,6 +75,15 @@ def accepts(target: Target, problem: object) -> bool:
         if isinstance(problem, kind) or (kind is float and isinstance(problem, int)):
             return True
     return False
+
+
+def _run_own_check(own_check: Callable[..., Any], call: Call, target: Target) -> None:
+    """A user's module may have a `check_settings` of another purpose, so only one with `**settings` counts."""
+    if inspect.getfullargspec(own_check).varkw:
+        try:
+            own_check(**target.settings(call))
+        except ValueError as fault:
+            raise InputError(f"solver {call.name}: {first_line(fault)}") from fault
 
 
 def _named(target: Target) -> list[inspect.Parameter]:

@@ -103,9 +103,14 @@ def load_target(call: Call) -> Target:
 
 def warm_up(target: Target) -> None:
     """Run the `warm_up()` of the solver's module, if it has one, so that its kernels are compiled."""
-    module = sys.modules.get(getattr(target.function, "__module__", ""))
-    if callable(prepare := getattr(module, "warm_up", None)):
+    if prepare := companion(target, "warm_up"):
         prepare()
+
+
+def companion(target: Target, name: str) -> Callable[..., Any] | None:
+    """The function of that name in the target's module, if there is one."""
+    found = getattr(sys.modules.get(getattr(target.function, "__module__", "")), name, None)
+    return found if callable(found) else None
 
 
 def _place(error: BaseException) -> str:

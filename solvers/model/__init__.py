@@ -3,7 +3,8 @@
 The adapters are the modules `highs`, `clarabel`, `scip` and `gurobi`. Only they import a solver.
 """
 
+from solvers.model._arrays import INFINITE
 from solvers.model._mps import write_mps
 from solvers.model.problem import ModelProblem
 
-__all__ = ["ModelProblem", "write_mps"]
+__all__ = ["INFINITE", "ModelProblem", "write_mps"]

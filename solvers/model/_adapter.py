@@ -89,7 +89,9 @@ def solve_with(
     if answer.x is None:
         return _result([answer], Status.TIMEOUT, bound=bound)
     if not (problem.is_convex or problem.is_mip):
-        answer = replace(answer, status=Status.FEASIBLE, words="the objective is not convex: duals prove nothing")
+        answer = replace(
+            answer, status=Status.FEASIBLE, words="the objective is not convex: duals prove nothing"
+        )
     return _result(
         [answer],
         Status.OPTIMAL if answer.status is Status.OPTIMAL else Status.FEASIBLE,

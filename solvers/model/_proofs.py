@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers._contract import Arrays, Rejected
-from solvers.model._points import TOLERANCE, feasible_point, vector
+from solvers.model._points import TOLERANCE, excess, feasible_point, objective, row_excess, vector
 
 if TYPE_CHECKING:
     from solvers.model.problem import ModelProblem
@@ -51,7 +51,10 @@ def dual_bound(problem: "ModelProblem", certificate: Arrays) -> float:
     allowed = TOLERANCE * (scale + (problem.cost == 0) * problem.cost_unit / 100)
     if not (problem.is_convex and (found.residuals <= allowed).all()):
         return -sign * math.inf
-    return float(problem.offset - x @ slope / 2 + sign * (found.value - found.residuals @ np.abs(x)))
+    bound = float(problem.offset - x @ slope / 2 + sign * (found.value - found.residuals @ np.abs(x)))
+    if "x" in certificate:
+        _require_cheap_violations(problem, x, y, gradient - problem.matrix.T @ y)
+    return bound
 
 
 def require_infeasible(problem: "ModelProblem", certificate: Arrays) -> None:
@@ -91,6 +94,17 @@ def is_semidefinite(matrix: Any) -> bool:
     except RuntimeError:  # A pivot of 0.
         return False
     return bool((factors.perm_r == factors.perm_c).all() and (factors.U.diagonal() > 0).all())
+
+
+def _require_cheap_violations(
+    problem: "ModelProblem", x: np.ndarray, y: np.ndarray, reduced: np.ndarray
+) -> None:
+    """Violations within the tolerance can buy a better objective than the optimum. The duals price them."""
+    worth = float(np.abs(y) @ row_excess(problem, x) + np.abs(reduced) @ excess(x, *problem.hull()))
+    if worth > TOLERANCE * abs(objective(problem, x)) + problem.resolution:
+        raise Rejected(
+            f"the point's violations are small, but its duals price them at {worth:.3g} of objective"
+        )
 
 
 def _lagrangian(problem: "ModelProblem", gradient: np.ndarray, y: np.ndarray) -> _Sum:

@@ -89,7 +89,9 @@ def _run(job: Job) -> Answer:
 
 def _settings(job: Job) -> Any:
     settings = clarabel.DefaultSettings()
-    settings.tol_gap_rel = settings.tol_gap_abs = job.gap / 100
+    # Clarabel's residuals are relative to the norms of whole vectors, the checker's to each row and column.
+    settings.tol_feas = 1e-13
+    settings.tol_gap_rel, settings.tol_gap_abs = job.gap / 100, job.problem.resolution / 10
     settings.max_threads = job.budget.threads
     settings.time_limit = job.budget.remaining()
     for name, value in job.options.items():

@@ -21,6 +21,8 @@ _SHARED = {
     "threads": "limits.threads",
     "time_limit": "limits.time_s",
 }
+# At HiGHS's own 1e-7 the duals are those of another QP, and half of them fail the checker.
+_DEFAULTS = {"qp_regularization_value": 1e-12}
 _State = highspy.HighsModelStatus
 _STATUS = {
     _State.kOptimal: Status.OPTIMAL,
@@ -79,12 +81,14 @@ def _run(job: Job) -> Answer:
         words = "HiGHS solves no QP that has integer columns or is not convex"
         return Answer(status=Status.ERROR, words=words, version=highs.version())
     shared = {"mip_rel_gap": job.gap, "mip_abs_gap": 0.0, "random_seed": job.seed}
-    for name, value in {**shared, "threads": job.budget.threads}.items():
+    for name, value in {**_DEFAULTS, **shared, "threads": job.budget.threads}.items():
         highs.setOptionValue(name, value)
     for name, value in job.options.items():
         _set_option(highs, name, value)
     if _pass_model(highs, problem) == _REFUSED:
-        return Answer(status=Status.ERROR, words="HiGHS refused the model; see its log", version=highs.version())
+        return Answer(
+            status=Status.ERROR, words="HiGHS refused the model; see its log", version=highs.version()
+        )
 
     def record(event: Any) -> None:
         job.trace.record(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)

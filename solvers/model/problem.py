@@ -109,8 +109,7 @@ class ModelProblem:
         )
 
     def evaluate(self, solution: Arrays) -> float:
-        x = _points.feasible_point(self, solution)
-        return float(self.offset + self.cost @ x + x @ (self.quadratic @ x) / 2)
+        return _points.objective(self, _points.feasible_point(self, solution))
 
     def measure(self, solution: Arrays) -> dict[str, float]:
         """The largest violation of each kind, in the units in which it is held against the tolerance."""

@@ -98,9 +98,13 @@ def _run(job: Job) -> Answer:
 def _build(model: Any, problem: ModelProblem) -> tuple[list[Any], list[Any]]:
     scip = _library()
     described = zip(problem.integer, *problem.hull(), problem.cost, strict=True)
-    columns = [model.addVar("", "CI"[int(whole)], lower, upper, cost) for whole, lower, upper, cost in described]
+    columns = [
+        model.addVar("", "CI"[int(whole)], lower, upper, cost) for whole, lower, upper, cost in described
+    ]
     terms = [scip.scip.Term(column) for column in columns]
-    starts, places, values = (getattr(problem.matrix, part).tolist() for part in ("indptr", "indices", "data"))
+    starts, places, values = (
+        getattr(problem.matrix, part).tolist() for part in ("indptr", "indices", "data")
+    )
     # A row of one column would become a bound, and lose its dual.
     padding = {} if problem.is_mip else {scip.scip.Term(model.addVar(ub=0)): 1.0}
     rows = []
@@ -159,7 +163,8 @@ def _answer(model: Any, job: Job, columns: list[Any], lp_rows: list[Any] | None)
     if lp_rows is not None and status is Status.OPTIMAL:
         y = problem.sign * np.array([model.getDualsolLinear(row) for row in lp_rows])
     elif lp_rows is not None and status is Status.INFEASIBLE:
-        y = np.array([model.getDualfarkasLinear(row) for row in lp_rows])
+        ray = np.array([model.getDualfarkasLinear(row) for row in lp_rows])
+        y = ray if ray.any() else None  # There is none if a single row shows it.
     return Answer(
         status=status,
         words=f"SCIP: {word}",

@@ -14,7 +14,7 @@ NOTES = ("read_as", "left_out")
 
 def main(argv: list[str]) -> int:
     parser = Parser("solve", "Solve one file and print the answer in the file's own names.")
-    parser.add_argument("family", help="location, piecewise, modular, unification or plans")
+    parser.add_argument("family", help="location, piecewise, modular, unification, plans or model")
     parser.add_argument("file")
     parser.add_argument("overrides", nargs="*", metavar="OVERRIDE", help="such as limits.time_s=10")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
