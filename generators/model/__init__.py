@@ -1,1 +1,1 @@
-"""Linear, mixed-integer and quadratic programmes: `random` ones, and the `file` reader over `mps` and `lp`."""
+"""Linear, mixed-integer and quadratic programmes: `random` ones, and `file` over `mps` and `lp`."""

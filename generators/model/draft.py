@@ -25,20 +25,20 @@ def unsupported(what: str) -> Fault:
 def limit(word: str) -> float:
     """A side or a bound, which may be infinite. Fortran's 1D3 is a number; Python's 1_000 and nan are not."""
     try:
-        value = float(word)
+        value = float(word.upper().replace("D", "E"))
     except ValueError:
-        try:
-            value = float(word.upper().replace("D", "E"))
-        except ValueError:
-            value = math.nan
-    if -INFINITE < value < INFINITE and "_" not in word:
-        return value
+        value = math.nan
     if math.isnan(value) or "_" in word:
         raise Fault(f"{shown(word)} is not a number")
-    return math.copysign(math.inf, value)
+    return value if abs(value) < INFINITE else math.copysign(math.inf, value)
 
 
 def coefficient(word: str) -> float:
+    try:  # The usual case, without a second call.
+        if -INFINITE < (value := float(word)) < INFINITE and "_" not in word:
+            return value
+    except ValueError:
+        pass
     if math.isinf(value := limit(word)):
         raise Fault(f"the coefficient {shown(word)} is infinite: its size must be below 1e20")
     return value
@@ -46,7 +46,7 @@ def coefficient(word: str) -> float:
 
 def require_sides(lower: float, upper: float, name: str) -> None:
     if lower == math.inf or upper == -math.inf:
-        raise Fault(f"{shown(name)} cannot be {'at least +' if lower == math.inf else 'at most -'}infinity")
+        raise Fault(f"{name} cannot be {'at least +' if lower == math.inf else 'at most -'}infinity")
 
 
 class Draft:

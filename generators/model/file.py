@@ -20,7 +20,7 @@ _LP_START = re.compile(r"\s*+(?:\\|/\*|min|max)", re.IGNORECASE)
 def read(
     *, path: str, format: Format | None = None, first_vectors: bool = False, encoding: str | None = None
 ) -> ModelProblem:
-    taken, draft = _parse(read_text(path, encoding), path, format, first_vectors)
+    taken, draft = _parse(read_text(path, encoding).replace("\xa0", " "), path, format, first_vectors)
     if not draft.columns:
         raise InputError(f"{path}: the model has no columns")
     with naming(path):

@@ -8,14 +8,13 @@ import math
 from collections.abc import Callable
 
 from generators.model import mps_lines
-from generators.model.draft import Draft, Fault, coefficient, limit, require_sides, unsupported
+from generators.model.draft import Draft, Fault, coefficient, limit, unsupported
+from generators.model.mps_limits import PLAIN_BOUNDS, VALUED_BOUNDS, complete_bounds, row_sides, set_bound
 from generators.readers.numbers import shown
 from solvers import Sense
 
 _OBJECTIVE, _FREE = -1, -2  # In place of the number of an N row.
 _SENSES = {f"{sense.upper()}{ending}": sense for sense in Sense for ending in ("", "IMIZE", "IMISE")}
-_VALUED_BOUNDS = ("UP", "LO", "FX", "LI", "UI", "SC", "SI")
-_PLAIN_BOUNDS = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0, 1)}
 
 
 def parse(text: str, *, fixed: bool, first_vectors: bool) -> Draft:
@@ -117,8 +116,8 @@ class _Reader:
 
     def _entries(self, fields: list[str]) -> None:
         count = len(fields)
-        if count > 2 and fields[1] == "'MARKER'":
-            return self._marker(fields[2])
+        if "'MARKER'" in fields:
+            return self._marker(fields[-1])
         if count != 3 and count != 5:
             raise Fault(f"expected a column and one or two rows with values, not {shown(' '.join(fields))}")
         if fields[0] != self._column:
@@ -173,46 +172,26 @@ class _Reader:
             if row == _OBJECTIVE and math.isinf(value):
                 raise Fault("the objective's constant is infinite")
             if row >= 0:
-                require_sides(*self._row_sides(row), name)
+                self._row_sides(row)  # Only here is the line of a fault known.
 
     def _row_sides(self, row: int) -> tuple[float, float]:
-        kind, side, span = self._kinds[row], self._sides["RHS"].get(row, 0.0), self._sides["RANGES"].get(row)
-        if span is None:
-            return -math.inf if kind == "L" else side, math.inf if kind == "G" else side
-        if math.isinf(side):
-            raise Fault("a row with a range needs a finite right-hand side")
-        return (
-            (side - abs(span), side)
-            if kind == "L" or (kind == "E" and span < 0)
-            else (side, side + abs(span))
-        )
+        return row_sides(self._kinds[row], self._sides["RHS"].get(row, 0.0), self._sides["RANGES"].get(row))
 
     def _bound(self, fields: list[str]) -> None:
         draft, (kind, *rest) = self.draft, fields
-        if (kind := kind.upper()) not in (*_VALUED_BOUNDS, *_PLAIN_BOUNDS):
+        if (kind := kind.upper()) not in VALUED_BOUNDS and kind not in PLAIN_BOUNDS:
             raise Fault(f"{shown(kind)} is not a type of bound")
         # The vector's name may be missing, and a type that needs no value may have one.
-        has_value = kind in _VALUED_BOUNDS or len(rest) == 3
+        has_value = kind in VALUED_BOUNDS or len(rest) == 3
         has_value |= len(rest) == 2 and rest[1] not in draft.columns and self._is_bare(rest[0])
         if len(rest) - has_value not in (1, 2):
             raise Fault(f"expected a type of bound, a column and a value, not {shown(' '.join(fields))}")
         if has_value and len(rest) == 2 and rest[0] not in draft.columns and rest[1] in draft.columns:
             raise Fault(f"the bound of {shown(rest[1])} has no value")
         value = limit(rest.pop()) if has_value else 0.0
-        column = self._find_column(name := rest.pop())
-        if not self._is_wanted("".join(rest)):
-            return
-        valued = value if kind in ("LO", "LI", "FX") else None, None if kind in ("LO", "LI") else value
-        lower, upper = _PLAIN_BOUNDS.get(kind, valued)
-        require_sides(lower or 0.0, upper or 0.0, name)
-        if lower is not None:
-            draft.lower[column] = lower
-        if upper is not None:
-            draft.upper[column] = upper
-        if kind in ("BV", "LI", "UI", "SI"):
-            draft.integer.add(column)
-        if kind in ("SC", "SI"):
-            draft.semicontinuous.add(column)
+        column = self._find_column(rest.pop())
+        if self._is_wanted("".join(rest)):
+            set_bound(draft, kind, column, value)
 
     def _is_bare(self, first: str) -> bool:
         """Whether a bound's first field is its column, with no vector's name before it."""
@@ -266,11 +245,4 @@ class _Reader:
                 f"the N row {shown(free[0])}" + f" and {len(free) - 1:,} more" * (len(free) > 1)
             )
         draft.offset = 0.0 - self._sides["RHS"].get(_OBJECTIVE, 0.0)
-        if binary := draft.integer - draft.lower.keys() - draft.upper.keys():
-            draft.upper |= dict.fromkeys(binary, 1.0)
-            draft.conventions.append(f"{len(binary):,} integer columns without bounds taken as binary")
-        if negative := [j for j, upper in draft.upper.items() if upper < 0 and j not in draft.lower]:
-            draft.lower |= dict.fromkeys(negative, -math.inf)
-            draft.conventions.append(
-                f"{len(negative):,} negative upper bounds taken to lift the lower one of 0"
-            )
+        complete_bounds(draft)

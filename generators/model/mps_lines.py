@@ -55,7 +55,8 @@ def heading(line: str, words: list[str], section: str) -> str | None:
         raise unsupported(f"{UNSUPPORTED[word]} ({word})")
     if word in SECTIONS and len(words) == 1:
         return word
-    if word in WITH_VALUE and (not section or (not is_indented and (len(words) <= 2 or section == "ENDATA"))):
+    is_prologue = section in ("", "NAME", "OBJSENSE")
+    if word in WITH_VALUE and (is_prologue or (not is_indented and (len(words) <= 2 or section == "ENDATA"))):
         return word
     if len(words) == 1 and not is_indented and section not in (*WITH_VALUE, "ENDATA"):
         raise Fault(f"{shown(words[0])} is not a section of an MPS file")

@@ -59,7 +59,8 @@ def assign(tree: Tree, key: str, value: Any, prefix: str = "") -> Tree:
             raise InputError(f"{key}: a list of {len(node)} has no entry {parts[0]}")
         old = node[place] if isinstance(node, list) else node.get(place, ABSENT)
         if old is ABSENT and not may_add:
-            raise InputError(f"unknown key {key}{suggestion(key, (name for name, _ in leaves(tree)))}")
+            hint = suggestion(key, (name for name, _ in leaves(tree))) if node else f"; add it with +{key}"
+            raise InputError(f"unknown key {key}{hint}")
         copy = node.copy()
         copy[place] = put(old, parts[1:])
         if copy[place] is ABSENT:

@@ -78,7 +78,7 @@ def accepts(target: Target, problem: object) -> bool:
 
 
 def _run_own_check(own_check: Callable[..., Any], call: Call, target: Target) -> None:
-    """A user's module may have a `check_settings` of another purpose, so only one with `**settings` counts."""
+    """A module may have a `check_settings` of another purpose, so only one with `**settings` counts."""
     if inspect.getfullargspec(own_check).varkw:
         try:
             own_check(**target.settings(call))

@@ -160,7 +160,7 @@ def _settle_unbounded(run: Adapter, job: Job, first: Answer) -> Result:
 
 
 def _directions(problem: ModelProblem) -> ModelProblem:
-    """The LP for the best direction in the unit box along which all stays feasible and the objective linear."""
+    """The LP for the best direction in the unit box that keeps points feasible and the objective linear."""
     curved = problem.quadratic[np.diff(problem.quadratic.indptr) > 0]
     level = np.zeros(curved.shape[0])
     return ModelProblem(

@@ -2,7 +2,9 @@
 
 For any row multipliers y and any linear objective g, with the reduced costs d = g - A'y, every feasible z has
 
-    g . z  =  y . Az + d . z  >=  sum_i y_i (the side that y_i presses on) + sum_j d_j (the bound that d_j does).
+    g . z  =  y . Az + d . z  >=  sum_i y_i s_i + sum_j d_j t_j,
+
+where s_i is the side that y_i presses on (the lower one if it is positive), and t_j the bound that d_j does.
 
 A convex objective lies above its tangent at any x, so g = c + Qx gives a bound on it. With g = 0 a positive
 sum shows that no z is feasible (Farkas). A multiplier that presses on an infinite side is set to 0, which

@@ -40,6 +40,7 @@ def solve(
     options: Options = None,
 ) -> Result:
     """Clarabel draws no random numbers, so `seed` changes nothing."""
+    check_settings(options=options)
     return _adapter.solve_with(_run, problem, budget, gap, seed, options)
 
 
@@ -100,7 +101,7 @@ def _settings(job: Job) -> Any:
 
 
 def _conic_rows(problem: ModelProblem) -> tuple[Any, np.ndarray, list[Any]]:
-    """The signed matrix that picks Clarabel's rows from the model's rows and columns, with b and the cones."""
+    """The signed matrix that picks Clarabel's rows from the model's rows and columns, b, and the cones."""
     lower, upper = np.append(problem.row_lower, problem.lower), np.append(problem.row_upper, problem.upper)
     equal = lower == upper
     groups = equal, ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)

@@ -5,6 +5,9 @@ and heuristics. A quadratic objective becomes a constraint, and has no duals.
 """
 
 import math
+import re
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,7 +50,12 @@ def solve(
 
 
 def check_settings(*, options: Options = None, **_: Any) -> None:
-    _set_options(_library().Model(), _adapter.flat(options))
+    model, given = _library().Model(), _adapter.flat(options)
+    for name, (least, most) in _ranges(model).items() if given else ():
+        # Left to SCIP, this fault would be printed in four lines.
+        if isinstance(value := given.get(name), int | float) and not float(least) <= value <= float(most):
+            raise _adapter.bad_value("SCIP", name, value, f"its range is {least} to {most}")
+    _set_options(model, given)
 
 
 def warm_up() -> None:
@@ -60,6 +68,13 @@ def _library() -> Any:
     except ImportError as fault:
         raise _adapter.missing_extra("SCIP", "scip", fault) from None
     return pyscipopt
+
+
+def _ranges(model: Any) -> dict[str, list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        model.writeParams(str(path := Path(folder, "all.set")), onlychanged=False, verbose=False)
+        found = re.findall(r"range: \[(\S+)\], default: .*\n(\S+) =", path.read_text())
+    return {name: ends.split(",") for ends, name in found}
 
 
 def _set_options(model: Any, options: Any) -> None:

@@ -2,7 +2,8 @@
 
     python tests/benchmarks/model_reading.py [NON_ZEROS ...]
 
-HiGHS writes each random MIP as MPS and as LP. Each reading runs in a new process, and the best CPU time of
+Each random MIP is written as free MPS, and by HiGHS as fixed MPS and as LP.
+Each reading runs in a new process, and the best CPU time of
 three counts. The target is at most 3 times HiGHS at a million non-zeros.
 """
 
@@ -51,15 +52,16 @@ def write_files(folder, count):
     matrix = base.matrix.copy()
     matrix.data = np.round(matrix.data * np.random.default_rng(0).uniform(0.5, 1, matrix.nnz), 6)
     shape = {name: getattr(base, name) for name in ("cost", "row_upper", "upper", "integer")}
-    write_mps(ModelProblem(matrix=matrix, **shape), folder / "source.mps")
-    highs = read_with_highs(folder / "source.mps")
-    for path in (folder / "model.mps", folder / "model.lp"):
+    write_mps(ModelProblem(matrix=matrix, **shape), folder / "free.mps")
+    yield folder / "free.mps"
+    highs = read_with_highs(folder / "free.mps")
+    for path in (folder / "fixed.mps", folder / "model.lp"):
         highs.writeModel(str(path))
         yield path
 
 
 def main(counts):
-    print("format  non-zeros  file (MB)  ours (s)  HiGHS (s)  ratio  ours (MB)  HiGHS (MB)")
+    print("file       non-zeros  file (MB)  ours (s)  HiGHS (s)  ratio  ours (MB)  HiGHS (MB)")
     missed = False
     for count in counts:
         with tempfile.TemporaryDirectory() as folder:
@@ -68,7 +70,7 @@ def main(counts):
                 assert found == expected == count
                 missed |= count >= 10**6 and ours > TARGET * peer
                 print(
-                    f"{path.suffix[1:]:6} {count:10,} {path.stat().st_size / 2**20:10.0f} {ours:9.2f}"
+                    f"{path.name:9} {count:10,} {path.stat().st_size / 2**20:10.0f} {ours:9.2f}"
                     f" {peer:10.2f} {ours / peer:6.1f} {ours_mb:10.0f} {peer_mb:11.0f}"
                 )
     return int(missed)

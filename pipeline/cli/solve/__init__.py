@@ -45,7 +45,7 @@ def main(argv: list[str]) -> int:
 
 def _together(answers: list[dict[str, Any]]) -> dict[str, Any]:
     """A file of several problems has no one objective, and its status is the least settled of theirs."""
-    order = ["invalid", "error", "out_of_memory", "timeout", "feasible", "infeasible", "optimal"]
+    order = ["invalid", "error", "out_of_memory", "timeout", "feasible", "infeasible", "unbounded", "optimal"]
     status = min((answer["status"] for answer in answers), key=lambda s: order.index(s) if s in order else -1)
     notes = {key: answers[0][key] for key in NOTES}
     return {"status": status, "objective": None, "bound": None, **notes, "problems": answers}
@@ -53,6 +53,8 @@ def _together(answers: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _lines(answer: dict[str, Any], with_notes: bool) -> list[str]:
     proof = {"optimal": " (proved)", "feasible": " (not proved optimal)"}.get(answer["status"], "")
+    if answer["status"] in ("infeasible", "unbounded"):
+        proof = " (proved)" if answer["verified"] else " (the solver's word, not checked)"
     head = {key.replace("_", " "): "; ".join(answer[key]) for key in NOTES if with_notes and answer[key]}
     head["status"] = answer["status"] + proof
     if answer["message"]:
