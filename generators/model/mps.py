@@ -21,7 +21,7 @@ def parse(text: str, *, fixed: bool, first_vectors: bool) -> Draft:
     reader = _Reader(first_vectors)
     if text.startswith("*SENSE:Maximize"):  # As PuLP writes it.
         reader.draft.sense = Sense.MAX
-    number, take = 1, reader.stray
+    number, take = 1, reader.open("", [])
     try:
         for number, line in enumerate(mps_lines.lines(text), 1):  # noqa: B007
             fields = line.split()
@@ -65,7 +65,8 @@ class _Reader:
         elif section == "QSECTION" and self._rows.get(" ".join(rest)) != _OBJECTIVE:
             raise unsupported("quadratic rows (QSECTION)")
         take = {
-            "NAME": self.stray,
+            "": self._stray,
+            "NAME": self._stray,
             "OBJSENSE": self._sense,
             "OBJNAME": self._objective_name,
             "ROWS": self._row,
@@ -79,7 +80,7 @@ class _Reader:
             take(rest)
         return take
 
-    def stray(self, fields: list[str]) -> None:
+    def _stray(self, fields: list[str]) -> None:
         raise Fault(f"expected a section such as ROWS, not {shown(' '.join(fields))}")
 
     def without_comment(self, fields: list[str]) -> list[str]:

@@ -75,6 +75,8 @@ Adapter = Callable[[Job], Answer]
 def solve_with(
     run: Adapter, problem: ModelProblem, budget: Budget | None, gap: float, seed: int | None, options: Options
 ) -> Result:
+    if problem.is_infeasible():  # Some solvers fail on such a model.
+        return Result(status=Status.INFEASIBLE, message="a lower limit lies above its upper limit")
     budget = budget or Budget()
     # Duals are feasible only to the checker's tolerance, so they cannot close a smaller gap.
     gap = gap if problem.is_mip else max(gap, TOLERANCE)
@@ -105,7 +107,7 @@ def solve_with(
 
 def flat(options: Options) -> dict[str, Any]:
     """Nested options under SCIP's kind of name: {limits: {nodes: 9}} is limits/nodes. Null ones are unset."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in (options or {}).items():
         if isinstance(value, Mapping):
             found |= {f"{name}/{rest}": item for rest, item in flat(value).items()}

@@ -100,11 +100,15 @@ def _run(job: Job) -> Answer:
             model.disablePropagation()
         else:
             _follow(model, job)
-        model.setParams({"limits/gap": job.gap * (not is_lp), "randomization/randomseedshift": job.seed})
+        model.setParam("randomization/randomseedshift", job.seed)
         model.setParams({"lp/threads": min(job.budget.threads, 64), "misc/catchctrlc": False})
         _set_options(model, job.options)
         model.setParam("limits/time", min(job.budget.remaining(), model.infinity()))
-        model.optimizeNogil()
+        try:
+            model.optimizeNogil()
+        except Exception as fault:  # pyscipopt raises nothing narrower, as for numerical trouble.
+            status = Status.OUT_OF_MEMORY if isinstance(fault, MemoryError) else Status.ERROR
+            return Answer(status=status, words=str(fault), version=_version(model))
         return _answer(model, job, columns, rows if is_lp else None)
     finally:
         model.free()  # Else it waits for the garbage collector, in another task's time.
@@ -150,27 +154,25 @@ def _add_switch(model: Any, column: Any, lower: float, upper: float) -> None:
 
 
 def _follow(model: Any, job: Job) -> None:
-    """Trace the search, and stop it at the gap: SCIP's own is relative to the smaller of the two values."""
+    """Trace the search, and keep its gap relative to the incumbent: SCIP's own takes the smaller value."""
 
-    def on_progress(model: Any, _: Any) -> None:
+    def on_progress(model: Any, event: Any) -> None:
         best = model.getSolObjVal(model.getBestSol()) if model.getNSols() else None
         job.trace.record(best, model.getDualbound())
-        if model.getStage() == _library().SCIP_STAGE.SOLVING and _is_closed(model, job.gap):
-            model.interruptSolve()
+        if best is not None and event.getType() == kinds.BESTSOLFOUND:
+            model.setParam("limits/absgap", job.gap * abs(best))
 
+    # Not DUALBOUNDIMPROVED: it also reports the false bound of a node that a limit has cut short.
     kinds = _library().SCIP_EVENTTYPE
-    model.attachEventHandlerCallback(on_progress, [kinds.BESTSOLFOUND, kinds.DUALBOUNDIMPROVED])
+    model.attachEventHandlerCallback(on_progress, [kinds.BESTSOLFOUND, kinds.NODEFOCUSED, kinds.LPSOLVED])
 
 
-def _is_closed(model: Any, gap: float) -> bool:
-    best = model.getPrimalbound()
-    return not model.isInfinity(abs(best)) and abs(best - model.getDualbound()) <= gap * abs(best)
+def _version(model: Any) -> str:
+    return f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
 
 
 def _answer(model: Any, job: Job, columns: list[Any], lp_rows: list[Any] | None) -> Answer:
     word, problem = model.getStatus(), job.problem
-    if word == "userinterrupt" and _is_closed(model, job.gap):
-        word = "gaplimit"
     status = _STATUS.get(word, Status.TIMEOUT)
     best = model.getBestSol() if status in (Status.OPTIMAL, Status.TIMEOUT) and model.getNSols() else None
     has_started = model.getStage() >= _library().SCIP_STAGE.SOLVING
@@ -183,7 +185,7 @@ def _answer(model: Any, job: Job, columns: list[Any], lp_rows: list[Any] | None)
     return Answer(
         status=status,
         words=f"SCIP: {word}",
-        version=f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}",
+        version=_version(model),
         x=None if best is None else np.array([model.getSolVal(best, column) for column in columns]),
         y=y,
         # The variable that stands for a quadratic term may lie above it.

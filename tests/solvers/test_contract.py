@@ -15,6 +15,7 @@ from tests.support import ROOT
 CATALOG = Catalog()
 SMALL = {"m": 6, "n": 4, "levels": [2, 3]}
 PEERS = ("highs", "clarabel")
+EXTRAS = {"model_scip": "pyscipopt", "model_gurobi": "gurobipy"}
 
 
 def configured(group, name):
@@ -40,6 +41,8 @@ def instance(name, seed):
 
 
 def run(name, problem, budget):
+    if name in EXTRAS:
+        pytest.importorskip(EXTRAS[name], reason=f"the extra for {name} is not installed")
     solve, settings = configured("solver", name)
     result = solve(problem, budget=budget, **settings)
     verdict = check(problem, result)
@@ -53,7 +56,7 @@ def contents(problem):
 
 
 def peer_optimum(generator, problem):
-    (peer,) = (name for name in SOLVERS if family(name) == family(generator) and name.endswith(PEERS))
+    peer = max(name for name in SOLVERS if family(name) == family(generator) and name.endswith(PEERS))
     return run(peer, problem, Budget())[1].objective
 
 

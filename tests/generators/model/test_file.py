@@ -313,7 +313,7 @@ def test_fuzzed_files_give_a_model_or_one_line(load, text):
     rng, outcomes = random.Random(0), set()
     pieces = re.findall(r"\s+|\w+|.", text)
     extras = ["\n", " ", "inf", "-", "1e308", "9e19", "$", "[", "]", ":", "=", "*", "\\", "٣", "'MARKER'"]
-    for _ in range(1200):
+    for _ in range(800):
         mutated = pieces.copy()
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(mutated))

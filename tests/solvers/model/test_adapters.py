@@ -12,6 +12,7 @@ from tests.solvers.model.models import PACKAGES, adapter, brute_force, changed, 
 
 ALL = list(PACKAGES)
 BRANCHING = ["highs", "scip", "gurobi"]
+ROOT_ONLY = {"highs": {"mip_max_nodes": 1}, "scip": {"limits/totalnodes": 1}, "gurobi": {"NodeLimit": 1}}
 INF = np.inf
 
 
@@ -118,8 +119,13 @@ def test_the_gap_the_trace_the_counts_and_the_log(name, capfd):
 
 @pytest.mark.parametrize("name", BRANCHING)
 def test_a_seed_repeats_a_search_and_another_changes_it(name):
-    problem = packing(m=12, n=24, kind="mip", seed=1)
-    counts = [adapter(name).solve(problem, seed=seed).iterations for seed in (1, 1, 2, 2_000_000_000)]
+    edges = np.random.default_rng(0).random((100, 50)) < 0.1  # Seeds break ties, and a set cover has many.
+    problem = ModelProblem(cost=np.ones(50), matrix=edges, row_lower=edges.any(axis=1), integer=True)
+    options = ROOT_ONLY[name]
+    counts = [
+        adapter(name).solve(problem, seed=seed, options=options).iterations
+        for seed in (1, 1, 2, 2_000_000_000)
+    ]
     assert counts[0] == counts[1] and len(set(counts)) > 1
 
 
