@@ -64,7 +64,9 @@ def overlap(one: Axis, other: Axis) -> bool:
 def without_idle_sweeps(axes: Sequence[Axis]) -> list[Axis]:
     """A sweep that later overrides wipe out keeps one value, so that it multiplies nothing."""
     return [
-        axis.at(0) if axis.sweeps and _is_wiped_out(axis, axes[position + 1 :]) else axis
+        replace(axis.at(0), wiped=_kinds(axis)[1:])
+        if axis.sweeps and _is_wiped_out(axis, axes[position + 1 :])
+        else axis
         for position, axis in enumerate(axes)
     ]
 

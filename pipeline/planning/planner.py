@@ -139,6 +139,8 @@ class Planner:
             self._note((*kind, earlier[kind]), applies, first, base)
             if not applies:
                 continue
+            for value in axis.wiped:
+                assign(first, axis.key, value, axis.prefix)
             first = assign(first, axis.key, axis.values[0], axis.prefix)
             ranks = [other.rank + 1 for other in later.values() if overlap(axis, other)]
             if axis.sweeps or ranks:

@@ -1,5 +1,6 @@
 """Where modules live: in the user's folders, in optsweep, or among the installed packages."""
 
+import difflib
 import importlib.machinery
 import importlib.util
 import os
@@ -51,7 +52,9 @@ class Roots:
         if top in sys.stdlib_module_names:
             return top, ()
         module = ".".join(parts[:-1])
-        raise InputError(f"{where} {target}: no module {module} here, in a --config-dir, or installed")
+        own = [path.stem for root in self._roots for path in root.glob("*.py")]
+        hint = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(top, own, n=1))
+        raise InputError(f"{where} {target}: no module {module} here, in a --config-dir, or installed{hint}")
 
     def of_user(self, top: str) -> tuple[Path, ...]:
         """Where the modules of a top-level name are, if they are the user's. An editable install is."""

@@ -69,7 +69,7 @@ def test_experiments_name_functions_and_need_no_generator(lab, text):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        (["solver=mien.solve"], "no module mien"),
+        (["solver=mien.solve"], "no module mien here, in a --config-dir, or installed; did you mean mine?"),
         (["solver=mine.solv"], "did you mean solve?"),
         (["solver=mine.py"], "name a function of mine.py as solver=mine.NAME"),
         (["solver=mine:solve"], "as solver=mine.solve"),

@@ -82,6 +82,10 @@ def test_whole_number_keys(lab):
 
 def test_a_sweep_that_is_overridden_multiplies_nothing(lab):
     assert len(planned(lab, *TOY, "seed=range(0,9)", "solver.sleep=1,2", "seed=3", "solver={sleep:4}")) == 1
+    mistaken = ("+solver.l=[1]", "solver.l=[2],{x:1}", "solver.l=4")
+    assert "solver.l is a list" in refusal(plan_of, lab, *TOY, *mistaken)
+    mistaken = ("+solver.d={}", "solver.d=1,{x:1}", "solver={d:1}")
+    assert "unknown key solver.d.x" in refusal(plan_of, lab, *TOY, *mistaken)
 
 
 def test_an_override_of_a_deleted_key_is_not_dropped(lab):
