@@ -109,7 +109,7 @@ class FitProblem:
         return 1 if self.norm == "l1" else math.inf
 
     def _dependent_columns(self) -> list[str]:
-        kept = self._frame.transform[1:].any(axis=1)
+        kept = np.count_nonzero(self._frame.transform[1:], axis=1)
         return [name for name, is_kept in zip(self.names or (), kept, strict=True) if not is_kept]
 
     def _size(self, residuals: np.ndarray) -> float:

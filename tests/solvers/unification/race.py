@@ -135,9 +135,10 @@ def race_awkward(seeds):
         )
         made = (np.flatnonzero(bits) for bits in itertools.product((0, 1), repeat=n))
         optimum = min(
-            fixed[types].sum() + sum(min(unit[types[covers[types, j]]]) * demand[j] for j in range(m))
+            fixed[types].sum()
+            + sum(min(unit[types[covers[types, j]]]) * demand[j] for j in np.flatnonzero(demand))
             for types in made
-            if covers[types].any(axis=0).all()
+            if covers[types].any(axis=0)[demand > 0].all()
         )
         demand, fixed, unit = map(awkward.floats, (demand, fixed, unit))
         problem = UnificationProblem(demand, covers, fixed_cost=fixed, unit_cost=unit)
