@@ -1,6 +1,7 @@
 """The limit on this process's open files."""
 
 import resource
+import sys
 from contextlib import suppress
 
 # For everything but sandboxes and workers' connections: libraries, the study's files, Dask itself.
@@ -8,11 +9,11 @@ RESERVE = 160
 
 
 def room_for(count: int, files_each: int) -> int:
-    """Raise the limit as far as `count` things need and the system allows. Return how many fit."""
+    """Raise the limit as far as `count` things need and the system allows. Return how many fit under it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = RESERVE + count * files_each
-    if soft == resource.RLIM_INFINITY or soft >= wanted:
-        return count
+    if soft == resource.RLIM_INFINITY:
+        return sys.maxsize
     if hard != resource.RLIM_INFINITY:
         wanted = min(wanted, hard)
     while wanted > soft:

@@ -19,6 +19,7 @@ COMMANDS = {
     "export": "export",
     "compact": "compact",
     "merge": "merge",
+    "array": "array",
     "list": "listing",
 }
 
@@ -49,6 +50,7 @@ commands (each has --help):
   export STUDY FILE   one wide Parquet or CSV file
   compact STUDY       merge small files
   merge OUT STUDY...  one study from several, such as shards
+  array N OVERRIDE... the script of a job array that runs a study in N shards
   list [NAME]         generators, solvers and experiments, or the settings of one
 
 overrides (Hydra's grammar; a comma list, range() or glob() sweeps):

@@ -26,7 +26,7 @@ def main(argv: list[str]) -> int:
     try:
         with interrupts.installed(may_exit=True):
             options = _parse(argv)
-            plan = _plan(options)
+            plan = plan_of(options)
             if options.cfg:
                 return _show_config(plan, options.resolve)
             if options.dry_run:
@@ -48,7 +48,7 @@ def run_quietly(overrides: Sequence[str]) -> Path:
         raise InputError("--cfg and --dry-run are for the command line")
     interrupts = Interrupts()
     with interrupts.installed(may_exit=False):
-        plan = _plan(options)
+        plan = plan_of(options)
         _run(plan, arguments, interrupts, None)
     return plan.settings.out
 
@@ -64,7 +64,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     return parser.parse_intermixed_args(argv)
 
 
-def _plan(options: argparse.Namespace) -> "Plan":
+def plan_of(options: argparse.Namespace) -> "Plan":
     from pipeline.driver.signatures import describer, loader
     from pipeline.planning.catalog import Catalog
     from pipeline.planning.plan import make_plan

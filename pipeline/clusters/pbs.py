@@ -11,14 +11,11 @@ _STATES = {"R": State.RUNNING, "C": State.ENDED, "F": State.ENDED, "X": State.EN
 
 class Pbs(Queue):
     kind, job_class = "pbs", "PBSCluster"
-    array_index, submit_folder = "PBS_ARRAY_INDEX", "PBS_O_WORKDIR"
+    array_flag, array_index = "-J ", "PBS_ARRAY_INDEX"
 
     def usual_walltime(self, text: str) -> str:
         """Also S and M:S."""
         return ":".join(part.zfill(2) for part in ["0"] * (2 - text.count(":")) + text.split(":"))
-
-    def array(self, count: int, at_a_time: int | None) -> str:
-        return f"-J 0-{count - 1}"
 
     def look_up(self, ids: Sequence[str]) -> list[str]:
         return ["qstat", *ids]

@@ -13,7 +13,7 @@ _ENDED = (
 
 class Slurm(Queue):
     kind, job_class = "slurm", "SLURMCluster"
-    array_index, submit_folder = "SLURM_ARRAY_TASK_ID", "SLURM_SUBMIT_DIR"
+    array_flag, array_index = "--array=", "SLURM_ARRAY_TASK_ID"
 
     def usual_walltime(self, text: str) -> str:
         """Also M, M:S, D-H and D-H:M."""
@@ -25,9 +25,6 @@ class Slurm(Queue):
     def spell_walltime(self, seconds: int) -> str:
         days, rest = divmod(seconds, 86400)
         return f"{days}-" * bool(days) + super().spell_walltime(rest)
-
-    def array(self, count: int, at_a_time: int | None) -> str:
-        return f"--array=0-{count - 1}" + (f"%{at_a_time}" if at_a_time and at_a_time < count else "")
 
     def avoid(self, nodes: Sequence[str]) -> list[str]:
         return [f"--exclude={','.join(nodes)}"] if nodes else []

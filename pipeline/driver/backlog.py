@@ -50,7 +50,7 @@ class Backlog:
         return next((symptom for symptom, _ in self._again if symptom), None)
 
     def take(self, worker: Member, slots: int) -> Parcel | None:
-        for (symptom, alone), parcels in self._again.items():
+        for (symptom, alone), parcels in sorted(self._again.items(), key=lambda item: not item[0][1]):
             if not (alone and worker.running) and (not symptom or self._doubts.may_try(worker, symptom)):
                 if len(parcels) == 1:
                     del self._again[symptom, alone]

@@ -28,8 +28,7 @@ TICK_S, DRAIN_S = 0.1, 3.0
 # A batch that is silent for this long is late, and a scheduler is remarked on. Rows may take longer to come.
 LATE_S, FETCH_S = 3 * PULSE_S, 300.0
 SCHEDULER_LOST_S = 300.0
-# The run gives up when, with no row between, it loses workers or its connection at so many moments.
-MOST_SETBACKS = 2 * MOST_LOSSES
+MOST_BREAKS = 10  # Of the connection, with no row between.
 _LOST = "the connection to the scheduler is lost; the stored rows are safe, so run the command again"
 
 
@@ -43,7 +42,7 @@ class Dispatcher:
         self._flights = Flights(workspace.run_id, batcher, self._backlog, doubts, sink)
         # Seconds that the driver has been awake: nobody is late for the time that it was suspended.
         self._now = self._heard_at = self._reviewed_at = 0.0
-        self._setbacks: set[float] = set()
+        self._breaks = self._given_up = 0  # Since the last row.
 
     def run(self, cluster: Cluster) -> None:
         self._link = Link(cluster.connect(), self._workspace, self._told)
@@ -52,11 +51,15 @@ class Dispatcher:
                 self._step(cluster)
         finally:
             self._wind_down()
-        if tasks := self._backlog.given_up:
-            raise InputError(
-                f"{counted(len(tasks), 'task')} got no row: {_name(tasks[0])} lost its worker"
-                f" {MOST_LOSSES} times; {cluster.advice}"
-            )
+        if self._backlog.given_up:
+            raise self._killers(cluster)
+
+    def _killers(self, cluster: Cluster) -> InputError:
+        first, *others = self._backlog.given_up
+        likewise = f" (like {counted(len(others), 'other task')})" if others else ""
+        return InputError(
+            f"{_name(first)} lost its worker {MOST_LOSSES} times and has no row{likewise}; {cluster.advice}"
+        )
 
     def _step(self, cluster: Cluster) -> None:
         started = time.monotonic()
@@ -104,8 +107,8 @@ class Dispatcher:
 
     def _review(self, cluster: Cluster) -> None:
         """See to whatever could keep the run from ending."""
-        if len(self._setbacks) >= MOST_SETBACKS:
-            raise InputError(f"workers keep being lost before any task ends; {cluster.advice}")
+        if self._given_up > self._roster.most_members:  # Then it seems that every task kills its worker.
+            raise self._killers(cluster)
         if self._now > self._heard_at + SCHEDULER_LOST_S:
             raise InputError(_LOST)
         if self._now > self._heard_at + LATE_S:
@@ -152,7 +155,7 @@ class Dispatcher:
 
     def _land(self, flight: Flight, reply: Reply, keep: int) -> None:
         if self._flights.land(flight, reply, keep):
-            self._setbacks.clear()
+            self._breaks = self._given_up = 0
 
     def _failed(self, flight: Flight, error: Exception) -> None:
         if flight.key not in self._flights.by_key:
@@ -170,9 +173,9 @@ class Dispatcher:
 
     def _lose(self, flight: Flight) -> None:
         self._close(flight)
-        self._setbacks.add(self._now)
         tasks = flight.tasks
         losses = self._backlog.lose(flight.parcel, tasks)
+        self._given_up += losses >= MOST_LOSSES
         if losses > 1 and len(tasks) == 1:
             fate = "it is left without a row" if losses >= MOST_LOSSES else "it runs again"
             self._warn(f"{_name(tasks[0])} has lost its worker {losses} times; {fate}")
@@ -192,8 +195,8 @@ class Dispatcher:
         for flight in self._flights:
             self._recall(flight)
         self._link.close()
-        self._setbacks.add(self._now)
-        if len(self._setbacks) >= MOST_SETBACKS:
+        self._breaks += 1
+        if self._breaks >= MOST_BREAKS:
             raise InputError(_LOST)
         try:
             self._link = Link(cluster.connect(), self._workspace, self._told)

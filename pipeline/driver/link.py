@@ -10,7 +10,7 @@ import queue
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future as Errand
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from distributed import Client, Future
 
@@ -32,7 +32,7 @@ class Link:
     ) -> None:
         """`told` gets a running batch's key and news."""
         self._client, self._workspace = client, workspace
-        self._stream, self._loop = client.scheduler_comm, client.loop.asyncio_loop
+        self._stream, self._loop = client.scheduler_comm, cast(Any, client.loop).asyncio_loop
         self._greet, self._run, self._stop = entry.entry_points()
         self._build = None if workspace.modules is None else entry.build()
         self._due: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()

@@ -29,6 +29,7 @@ class Member(Worker):
 class Roster:
     def __init__(self, sink: Sink, is_remote: bool, left: Callable[[Member], None]) -> None:
         self.members: dict[str, Member] = {}
+        self.most_members = 0
         self._sink, self._is_remote, self._left = sink, is_remote, left
         self._next_roll: float | None = 0.0  # None while one is under way.
         self._now = 0.0
@@ -93,6 +94,7 @@ class Roster:
                 member.is_being_greeted = True
                 welcome, fault = (functools.partial(step, member) for step in (self._admit, self.note_fault))
                 link.greet(address, member.threads, welcome, fault)
+        self.most_members = max(self.most_members, len(present))
         self._plan_roll()
 
     def _admit(self, member: Member, answer: Welcome | str) -> None:

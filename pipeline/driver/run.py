@@ -81,13 +81,13 @@ class Driver:
         ledger = Ledger(self.study)
         ledger.leave_out_doubles(read_runs(self.study))
         work = find_work(self.survey, ledger)
-        self._check()
+        self.check()
         return work
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         if not self.study.exists():
-            self._check()  # Bad input leaves no folder behind.
+            self.check()  # Bad input leaves no folder behind.
         elif not self.study.is_dir():
             raise InputError(f"out: {self.study} is a file, not a folder")
         with ExitStack() as stack:
@@ -104,7 +104,7 @@ class Driver:
             ledger = Ledger(self.study)
         work = find_work(self.survey, ledger)
         if work.count:
-            self._check()
+            self.check()
         record = run_record(self._workspace.run_id, command, self.plan, work)
         with files.explained(self.study), interrupts.deferred():
             reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
@@ -134,7 +134,8 @@ class Driver:
     def _floats(self, target: str, role: str) -> Sequence[str]:
         return self._preflight.floats(target, role, self._finder.fingerprint(target, f"{role}._target_"))
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Refuse bad input, and warn of what is doubtful. Nothing is written."""
         if self._checked:
             return
         self._checked = True

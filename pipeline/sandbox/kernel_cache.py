@@ -11,6 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.tasks import content_hash
+from solvers.hosting import guard_kernel_caches
+
+
+class NumbaWatch:
+    """Makes caches safe for concurrent writers once Numba is loaded, by whomever and before it compiles.
+
+    It is a finder for `sys.meta_path` that finds nothing.
+    """
+
+    def __init__(self) -> None:
+        self._has_acted = False
+
+    def find_spec(self, *_: Any) -> None:
+        if not self._has_acted and hasattr(sys.modules.get("numba.core.caching"), "FunctionCache"):
+            self._has_acted = True
+            guard_kernel_caches()
 
 
 class KernelCache:

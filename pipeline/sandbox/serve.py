@@ -16,6 +16,7 @@ from pipeline.protocol.spool import write_event
 from pipeline.sandbox import forks, processes
 from pipeline.sandbox.instances import attachment_path
 from pipeline.sandbox.isolation import Emit, Together, isolation
+from pipeline.sandbox.kernel_cache import NumbaWatch
 from pipeline.sandbox.output import Log, stop_buffering
 from pipeline.sandbox.probe import describe
 from pipeline.sandbox.task import Sandbox
@@ -28,6 +29,7 @@ def serve(channel: int, spool: int, board: Board, output: int, control: socket.s
     stop_buffering()
     faulthandler.enable()
     processes.adopt_orphans()
+    sys.meta_path.insert(0, NumbaWatch())
     os.environ["TMPDIR"] = scratch  # The keeper removes it, with what a killed solver leaves there.
     for descriptor in (channel, spool):
         os.set_inheritable(descriptor, False)

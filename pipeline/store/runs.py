@@ -1,6 +1,7 @@
 """The record of each run under STUDY/runs: its command, configs, versions and machine."""
 
 import importlib.metadata
+import itertools
 import json
 import os
 import platform
@@ -46,10 +47,17 @@ def environment() -> dict[str, Any]:
 
 
 def machine() -> dict[str, Any]:
-    cpu = platform.machine()
+    return {"host": socket.gethostname(), "cpu": _cpu(), "cpu_count": os.cpu_count()}
+
+
+def _cpu() -> str:
+    """Linux on ARM gives only the numbers of the maker and the part."""
+    facts = {}
     with suppress(OSError), open("/proc/cpuinfo") as info:
-        cpu = next((line.partition(":")[2].strip() for line in info if line.startswith("model name")), cpu)
-    return {"host": socket.gethostname(), "cpu": cpu, "cpu_count": os.cpu_count()}
+        for line in itertools.takewhile(str.strip, info):
+            facts[line.partition(":")[0].strip()] = line.partition(":")[2].strip()
+    names = [platform.machine(), *(facts.get(key) for key in ("cpu", "CPU implementer", "CPU part"))]
+    return facts.get("model name") or " ".join(filter(None, names))
 
 
 def save_json(study: Path, destination: Path, content: Any) -> None:

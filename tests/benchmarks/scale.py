@@ -17,6 +17,7 @@ from pathlib import Path
 import psutil
 import pyarrow.parquet as pq
 
+from tests.pipeline.clusters.rig import Cluster
 from tests.pipeline.lab import TOY, Lab
 from tests.support import COMMAND, ROOT
 
@@ -32,6 +33,29 @@ def main(config):
     one_task(config.seed)
 
 main()
+"""
+WINDOW_S = 30
+NAP = """
+import os, time
+
+def nap(log, seed):
+    began = time.time()
+    time.sleep(0.5 + seed % 11 / 10)
+    with open(log, "a") as file:
+        file.write(f"nap {os.getpid()} {began} {time.time()}\\n")
+    return 0
+"""
+# Each has its own connections and heartbeats. They share a process only to spare the machine's memory.
+MANY_WORKERS = """
+import asyncio, sys, dask, distributed
+
+async def main(address, count):
+    options = {"nthreads": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+    workers = [await distributed.Worker(address, **options) for _ in range(count)]
+    await workers[0].finished()
+
+dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"})
+asyncio.run(main(sys.argv[1], int(sys.argv[2])))
 """
 
 
@@ -134,37 +158,59 @@ def busy(folder):
 
 
 def feed(folder):
-    """CPU time of the driver and of a separate scheduler, for each batch and for each row."""
-    from tests.pipeline.clusters.test_remote import Cluster
+    """Sleeping tasks on 200 Dask workers of one slot each, and on a local cluster of 256 slots."""
+    for name in ("remote", "local"):
+        (folder / name).mkdir()
+        lab = Lab(folder / name)
+        lab.write("nap.py", NAP)
+        try:
+            (feed_remote if name == "remote" else feed_local)(lab)
+        finally:
+            lab.close()
 
-    (folder / "feed").mkdir()
-    lab = Lab(folder / "feed")
-    try:
-        cluster = Cluster(lab)
-        for _ in range(8):
-            cluster.worker()
-        time.sleep(10)
 
-        def cost(*overrides):
-            before = sum(psutil.Process(cluster.scheduler.pid).cpu_times()[:2])
-            driver = lab.start(*TOY, *cluster.overrides, *overrides, f"out=study{len(lab.processes)}")
-            usage = os.wait4(driver.pid, 0)[2]
-            scheduler = sum(psutil.Process(cluster.scheduler.pid).cpu_times()[:2]) - before
-            return usage.ru_utime + usage.ru_stime, scheduler
+def feed_remote(lab):
+    cluster = Cluster(lab)
+    for _ in range(4):
+        lab.spawn(sys.executable, "-c", MANY_WORKERS, cluster.address, 50, cwd=cluster.elsewhere)
+    driver = lab.start(*naps(lab), *cluster.overrides)
+    watch(lab, "remote, 200 workers", 200, {"driver": driver, "scheduler": cluster.scheduler})
 
-        base = cost("seed=range(0,16)", "solver.sleep=1.1")  # A task of 1.1 s is a batch of its own.
-        batches, rows = cost("seed=range(0,316)", "solver.sleep=1.1"), cost("seed=range(0,300016)")
-    finally:
-        lab.close()
-    for name, index in (("driver", 0), ("scheduler", 1)):
-        print(
-            f"{name}: {(batches[index] - base[index]) / 300 * 1e3:.1f} ms a batch, idle work included;"
-            f" {(rows[index] - base[index]) / 300_000 * 1e6:.1f} microseconds a row"
-        )
+
+def feed_local(lab):
+    confined = ("bash", "-c", 'ulimit -n 1024; exec "$@"', "-", COMMAND)
+    driver = lab.spawn(*confined, *naps(lab), "cluster.workers=256")
+    watch(lab, "local, 256 slots, 1,024 open files", 256, {"driver with its scheduler and worker": driver})
+
+
+def naps(lab):
+    return "solver=nap.nap", f"solver.log={lab.log}", "seed=range(0,100000)"
+
+
+def watch(lab, name, slots, processes):
+    """Once every slot has begun, take the share of a window that the slots spend in tasks, and its cost."""
+
+    def cpu_seconds():
+        return [sum(psutil.Process(process.pid).cpu_times()[:2]) for process in processes.values()]
+
+    while len({pid for pid, *_ in lab.logged("nap")}) < slots:
+        assert all(process.poll() is None for process in processes.values())
+        time.sleep(1)
+    start, before = time.time(), cpu_seconds()
+    time.sleep(WINDOW_S)
+    end, after = time.time(), cpu_seconds()
+    time.sleep(3)  # For the tasks that the window cuts.
+    spans = [(float(began), float(ended)) for _, began, ended in lab.logged("nap")]
+    busy = sum(max(min(ended, end) - max(began, start), 0) for began, ended in spans)
+    costs = (f"{role} {b - a:.1f} s" for role, a, b in zip(processes, before, after, strict=True))
+    print(
+        f"{name}: {busy / (slots * (end - start)):.1%} busy; CPU in {end - start:.0f} s: {', '.join(costs)}"
+    )
 
 
 if __name__ == "__main__":
-    one_task(0)  # Fills the kernel cache.
     for part in sys.argv[1:] or ["rate", "million", "busy", "feed"]:
+        if part in ("rate", "million"):
+            one_task(0)  # Fills the kernel cache.
         with tempfile.TemporaryDirectory() as scratch:
             {"rate": rate, "million": million, "busy": busy, "feed": feed}[part](Path(scratch))

@@ -43,7 +43,7 @@ class JobCluster(Hosted):
             raise InputError(f"cluster={request.queue.kind} needs {submit}, which is not on the PATH")
         self._request, self._keys = request, Path()
         wanted = request.most_jobs or 10_000
-        self._most_jobs = room_for(wanted, FILES_A_JOB)
+        self._most_jobs = min(wanted, room_for(wanted, FILES_A_JOB))
         if request.most_jobs and self._most_jobs < wanted:
             say(f"warning: the limit on open files (ulimit -n) allows only {self._most_jobs} jobs at a time")
         with ExitStack() as undo:

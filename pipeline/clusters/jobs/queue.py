@@ -42,8 +42,8 @@ class Queue:
 
     kind: str
     job_class: str  # The cluster class of dask-jobqueue that writes its directives.
-    array_index: str  # Names of variables that a job is given.
-    submit_folder: str
+    array_flag: str  # Starts the directive for an array of jobs.
+    array_index: str  # The variable that tells each of them its number.
 
     def usual_walltime(self, text: str) -> str:
         """A time in any of the queue's own spellings, as [D-]H:MM:SS."""
@@ -51,10 +51,6 @@ class Queue:
 
     def spell_walltime(self, seconds: int) -> str:
         return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
-
-    def array(self, count: int, at_a_time: int | None) -> str:
-        """The directive for an array of jobs, numbered from 0."""
-        raise NotImplementedError
 
     def avoid(self, nodes: Sequence[str]) -> list[str]:
         """Directives that keep a job off these nodes, if the queue has any."""

@@ -39,6 +39,23 @@ def sample_script(request: Request) -> str:
     return worker_script(request, f"{'tls' if request.uses_tls else 'tcp'}://SCHEDULER", "NAME", Path("KEYS"))
 
 
+def array_script(request: Request, count: int, at_a_time: int | None, command: str) -> str:
+    """For jobs that each run `command` in this folder, with their number from 0 in `$shard`."""
+    queue = request.queue
+    directive = f"{queue.array_flag}0-{count - 1}" + (f"%{at_a_time}" if at_a_time else "")
+    job = _job(request, "", "", [directive] * (count > 1), [])
+    lines = [
+        job.shebang,
+        job.job_header,
+        *request.job["job_script_prologue"],
+        f"cd {shlex.quote(str(Path.cwd()))} || exit 2",
+        "# FIRST_SHARD is for a queue that takes only smaller arrays.",
+        f"shard=$((${{FIRST_SHARD:-0}} + ${{{queue.array_index}:-0}}))",
+        f"exec {command}",  # So that the signal at the wall time reaches it, and it stores what is finished.
+    ]
+    return "\n".join(lines) + "\n"
+
+
 def _job(request: Request, address: str, name: str, directives: list[str], words: list[str]) -> Any:
     """What is ours comes first, so that the site's and the user's settings win."""
     arguments = {"processes": 1, "nanny": False, "python": _python(request), **request.job}

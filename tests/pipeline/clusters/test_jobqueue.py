@@ -1,55 +1,18 @@
-"""SLURM and PBS: job scripts, stand-ins for the submit commands, and a real one-node SLURM."""
+"""SLURM and PBS: whole runs, with stand-ins for the submit commands."""
 
 import os
 import re
-import shutil
-import subprocess
 
 import pytest
 
 from pipeline.clusters.jobs.request import lifetime, wall_seconds
 from tests.pipeline.lab import TOY, is_gone, wait_for
-from tests.support import COMMAND
 
 SUBMIT = """#!/bin/bash
 cp "$1" "$1.$$"; cd /
 setsid bash "$1.$$" >>{log}.jobs 2>&1 </dev/null &
 echo "job $!" >>{log}
 echo {answer}
-"""
-
-# SLURM runs in a network namespace that has only loopback, and in a process namespace that ends with it.
-ONE_NODE_SLURM = """
-set -e
-ip link set lo up
-ip address add 127.0.0.2/8 dev lo  # With only 127.0.0.1, glibc tells SLURM that there is no IPv4.
-mkdir -p slurm/state slurm/spool
-head -c 128 /dev/urandom >slurm/key; chmod 600 slurm/key
-export SLURM_CONF=$PWD/slurm/slurm.conf
-cat >$SLURM_CONF <<END
-ClusterName=test
-SlurmctldHost=$(hostname -s)(127.0.0.1)
-SlurmUser=root
-AuthInfo=socket=$PWD/slurm/munge
-StateSaveLocation=$PWD/slurm/state
-SlurmdSpoolDir=$PWD/slurm/spool
-SlurmctldPidFile=$PWD/slurm/controller.pid
-SlurmdPidFile=$PWD/slurm/node.pid
-ProctrackType=proctrack/linuxproc
-SelectType=select/cons_tres
-SelectTypeParameters=CR_Core
-SlurmdParameters=config_overrides
-NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
-PartitionName=main Nodes=ALL Default=YES State=UP
-END
-munged --force --foreground --key-file slurm/key --socket $PWD/slurm/munge --pid-file slurm/munge.pid \\
-    --seed-file slurm/seed >slurm/log 2>&1 &
-until [ -S slurm/munge ]; do sleep 0.1; done
-slurmctld -D >>slurm/log 2>&1 &
-slurmd -D >>slurm/log 2>&1 &
-timeout 40 sh -c 'until sinfo | grep -q idle; do sleep 0.2; done'
-"$@"
-squeue --noheader --states=all --format=%T >slurm/jobs
 """
 
 
@@ -117,21 +80,3 @@ def test_a_refused_job_and_bad_settings(lab):
     assert "ended before their workers connected" in lab.run(*TOY, "cluster=slurm", code=2, env=env).stderr
     assert "cluster.walltime must be like" in lab.refused(*TOY, "cluster=slurm", "cluster.walltime=soon")
     assert "cluster.cores=1 is less than" in lab.refused(*TOY, "cluster=pbs", "limits.threads=2")
-
-
-@pytest.mark.skipif(
-    not (os.environ.get("OPTSWEEP_TEST_SLURM") and shutil.which("slurmctld") and os.geteuid() == 0),
-    reason="takes two minutes, root, and Debian's slurm-wlm, munge and iproute2; set OPTSWEEP_TEST_SLURM=1",
-)
-def test_real_slurm_with_workers_that_retire(lab):
-    command = [
-        "unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc", "bash", "-c",
-        ONE_NODE_SLURM, "slurm", COMMAND, "--config-dir", "conf", "out=study", *TOY, "seed=range(0,300)",
-        "solver.sleep=0.4", "limits.time_s=5", "cluster=slurm", "cluster.workers=2",
-        "cluster.memory=1GB", "cluster.walltime=00:01:00",
-    ]  # fmt: skip
-    done = subprocess.run(command, cwd=lab.folder, capture_output=True, text=True, timeout=400)
-    assert done.returncode == 0, done.stderr
-    assert [(row["seed"], row["status"]) for row in lab.rows()] == [(seed, "optimal") for seed in range(300)]
-    jobs = (lab.folder / "slurm" / "jobs").read_text().split()
-    assert len(jobs) > 2 and "COMPLETED" in jobs and "TIMEOUT" not in jobs, jobs

@@ -1,38 +1,14 @@
 """A scheduler and workers started by Dask's own commands, on loopback."""
 
-import json
 import shutil
 import signal
 import socket
-import sys
-from pathlib import Path
 
 import pytest
 
+from tests.pipeline.clusters.rig import Cluster
 from tests.pipeline.lab import TOY, descendants, is_gone, wait_for
 from tests.support import ROOT
-
-DASK = Path(sys.executable).with_name("dask")
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-
-
-class Cluster:
-    def __init__(self, lab, *options, env=None):
-        self.lab, self.options, self.env = lab, options, env or {}
-        self.elsewhere = lab.folder / "elsewhere"
-        self.elsewhere.mkdir()
-        file = self.elsewhere / "scheduler.json"
-        self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
-        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        self.address = json.loads(file.read_text())["address"]
-        self.overrides = ("cluster=remote", f"cluster.address={self.address}")
-
-    def worker(self, env=None):
-        return self._start("worker", self.address, "--nthreads", "1", "--no-nanny", env=env)
-
-    def _start(self, *arguments, env=None):
-        env = {**self.env, **(env or {})}
-        return self.lab.spawn(DASK, *arguments, *LOOPBACK, *self.options, cwd=self.elsewhere, env=env)
 
 
 def test_modules_and_files_travel_to_workers_that_join_late(lab):

@@ -1,0 +1,127 @@
+"""Runs on a real SLURM of one node."""
+
+import os
+import shlex
+import shutil
+import subprocess
+
+import pytest
+
+from tests.pipeline.lab import TOY
+from tests.support import COMMAND
+
+pytestmark = pytest.mark.skipif(
+    not (os.environ.get("OPTSWEEP_TEST_SLURM") and shutil.which("slurmctld") and os.geteuid() == 0),
+    reason="takes minutes, root, and Debian's slurm-wlm, munge and iproute2; set OPTSWEEP_TEST_SLURM=1",
+)
+
+# SLURM runs in a network namespace that has only loopback, and in a process namespace that ends with it.
+ONE_NODE_SLURM = """
+set -e
+ip link set lo up
+ip address add 127.0.0.2/8 dev lo  # With only 127.0.0.1, glibc tells SLURM that there is no IPv4.
+mkdir -p slurm/state slurm/spool
+head -c 128 /dev/urandom >slurm/key; chmod 600 slurm/key
+export SLURM_CONF=$PWD/slurm/slurm.conf
+cat >$SLURM_CONF <<END
+ClusterName=test
+SlurmctldHost=$(hostname -s)(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket=$PWD/slurm/munge
+StateSaveLocation=$PWD/slurm/state
+SlurmdSpoolDir=$PWD/slurm/spool
+SlurmctldPidFile=$PWD/slurm/controller.pid
+SlurmdPidFile=$PWD/slurm/node.pid
+ProctrackType=proctrack/linuxproc
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherParams=OverMemoryKill
+JobAcctGatherFrequency=1
+SchedulerParameters=batch_sched_delay=0
+SlurmdParameters=config_overrides
+NodeName=$(hostname -s) NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
+PartitionName=main Nodes=ALL Default=YES State=UP
+END
+munged --force --foreground --key-file slurm/key --socket $PWD/slurm/munge --pid-file slurm/munge.pid \\
+    --seed-file slurm/seed >slurm/log 2>&1 &
+until [ -S slurm/munge ]; do sleep 0.1; done
+slurmctld -D >>slurm/log 2>&1 &
+slurmd -D >>slurm/log 2>&1 &
+timeout 40 sh -c 'until sinfo | grep -q idle; do sleep 0.2; done'
+trap 'squeue --noheader --states=all --format=%T >slurm/jobs' EXIT
+eval "$1"
+"""
+# The first task of each job outlasts all the others.
+TAIL = """
+import os, time, toy
+
+def solve(problem):
+    job = os.environ["SLURM_JOB_ID"]
+    toy.note({log!r}, f"solve {{problem.seed}} {{job}}")
+    try:
+        os.mkdir({log!r} + job)
+        time.sleep(70)
+    except FileExistsError:
+        time.sleep(1)
+    return toy.Result(solution={{"index": 0}})
+"""
+
+
+def optsweep(*arguments):
+    return shlex.join([COMMAND, *arguments, "--config-dir", "conf", "out=study", "cluster=slurm"])
+
+
+def on_slurm(lab, script, code=0):
+    """What the script said, and the last states of its jobs."""
+    command = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc", "bash", "-c"]
+    done = subprocess.run(
+        [*command, ONE_NODE_SLURM, "slurm", script],
+        cwd=lab.folder,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == code, done.stderr
+    return done.stderr, (lab.folder / "slurm" / "jobs").read_text().split()
+
+
+def test_workers_that_retire(lab):
+    overrides = ("seed=range(0,300)", "solver.sleep=0.4", "limits.time_s=5", "cluster.workers=2")
+    _, jobs = on_slurm(lab, optsweep(*TOY, *overrides, "cluster.memory=1GB", "cluster.walltime=00:01:00"))
+    assert [(row["seed"], row["status"]) for row in lab.rows()] == [(seed, "optimal") for seed in range(300)]
+    assert len(jobs) > 2 and "COMPLETED" in jobs and "TIMEOUT" not in jobs, jobs
+
+
+def test_jobs_of_several_cores_with_a_long_tail(lab):
+    lab.write("tail.py", TAIL.format(log=str(lab.log)))
+    overrides = ("generator=toy", "solver=tail.solve", "seed=range(0,60)", "limits.memory_mb=500")
+    said, _ = on_slurm(
+        lab, optsweep(*overrides, "cluster.workers=2", "cluster.cores=2", "cluster.memory=2GB")
+    )
+    assert [row["status"] for row in lab.rows()] == ["feasible"] * 60 and "warning" not in said
+    assert len(lab.logged("solve")) == 60 and len({job for _, job in lab.logged("solve")}) == 2
+
+
+def test_a_job_that_is_killed_for_memory(lab):
+    overrides = (
+        *TOY,
+        "seed=0,1,2",
+        "solver.act=eat",
+        "solver.on=[1]",
+        "cluster.workers=1",
+        "cluster.memory=700MB",
+    )
+    said, jobs = on_slurm(lab, optsweep(*overrides), code=2)
+    assert "does not fit into cluster.memory=700MB" in said and "seed=1 lost its worker 6 times" in said
+    assert [row["seed"] for row in lab.rows()] == [0, 2] and len(jobs) <= 8
+    assert any("exceeded memory limit" in log.read_text().lower() for log in lab.folder.glob("slurm-*.out"))
+
+
+def test_an_array_and_its_merge(lab):
+    overrides = ("generator=toy", "solver=toy,twin", "seed=range(0,30)")
+    array = optsweep("array", "3", *overrides, "cluster.cores=2", "cluster.memory=2GB")
+    merge = f"{shlex.quote(COMMAND)} merge study study-parts/*"
+    _, jobs = on_slurm(lab, f"{array} >array.sh; sbatch --wait array.sh; {merge}")
+    assert jobs == ["COMPLETED"] * 3 and len({row["task_id"] for row in lab.rows()}) == len(lab.rows()) == 60
+    assert "60 stored, 0 to run" in lab.run(*overrides).stderr

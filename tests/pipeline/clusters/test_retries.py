@@ -1,0 +1,82 @@
+"""Who is blamed for a failure or a lost worker, and how often a task is tried."""
+
+from types import SimpleNamespace
+
+import pyarrow as pa
+import pytest
+
+from pipeline.driver.backlog import Backlog, Parcel
+from pipeline.driver.batching import Batcher
+from pipeline.driver.doubts import MANY, Doubts
+from pipeline.driver.roster import Member, Roster
+
+CODE = SimpleNamespace(call=SimpleNamespace(code="code"))
+TASK = (CODE, CODE, 0, 0)
+BUG, PACKAGE = "ValueError: 3 is odd", "ModuleNotFoundError: No module named 'x'"
+DISK = "OSError: [Errno 28] No space left on device: '/tmp/a1'"
+
+
+def workers(count, is_remote=True):
+    sink = SimpleNamespace(progress=SimpleNamespace(say_once=lambda message: None))
+    roster = Roster(sink, is_remote, left=None)
+    roster.members = {str(n): Member(str(n), "", "", slots=2, machine={"host": "h"}) for n in range(count)}
+    return Doubts(roster, is_remote), *roster.members.values()
+
+
+def row(message=""):
+    return pa.record_batch({"status": ["error" if message else "feasible"], "message": [message]})
+
+
+def doubt(doubts, worker, message=""):
+    return doubts.sift(worker, [TASK], row(message)).get(0)
+
+
+def test_a_bug_gets_its_row_from_a_worker_that_has_run_the_solver_or_from_the_last_to_try():
+    doubts, first, second, third = workers(3)
+    symptom = doubt(doubts, first, BUG)
+    assert not doubts.may_try(first, symptom) and doubts.may_try(second, symptom)
+    assert doubt(doubts, second, "ValueError: 5 is odd") is symptom
+    assert doubt(doubts, third, BUG) is None and doubts.may_try(first, symptom)
+
+    doubts, first, second = workers(2)
+    doubt(doubts, first)
+    assert doubt(doubts, first, BUG) is None and doubt(doubts, second, BUG) is None
+
+
+@pytest.mark.parametrize(("message", "failures"), [(PACKAGE, 1), (DISK, 1), (BUG, 3)])
+def test_a_worker_is_set_aside_when_another_does_better(message, failures):
+    doubts, sick, sound = workers(2)
+    for _ in range(failures):
+        assert sick.ailment is None
+        doubts.judge(sick, doubt(doubts, sick, message), row())
+    assert (sick.ailment, sound.ailment) == (message, None)
+
+
+def test_a_missing_package_gets_rows_only_if_the_solver_works_otherwise_and_a_full_disk_never():
+    doubts, first, second = workers(2)
+    assert doubt(doubts, first, PACKAGE) and doubt(doubts, second, PACKAGE)
+    doubt(doubts, second)
+    assert doubt(doubts, second, PACKAGE) is None
+    assert doubt(doubts, first, DISK) and all(doubt(doubts, second, DISK) for _ in range(MANY))
+    assert (first.ailment, second.ailment) == (None, DISK)
+
+
+def test_the_local_machine_is_doubted_only_for_its_disk():
+    doubts, worker = workers(1, is_remote=False)
+    assert doubt(doubts, worker, PACKAGE) is None and doubt(doubts, worker, DISK)
+
+
+@pytest.mark.parametrize("count", [1, 7, 10_000])
+def test_the_one_task_of_a_batch_that_kills_workers_is_found_in_a_few_tries(count):
+    doubts, worker = workers(1)
+    backlog, tasks, killer = Backlog(Batcher([], 0), doubts), list(range(count)), count // 3
+    backlog.lose(Parcel(tasks), tasks)
+    done, deaths = [], 1
+    while parcel := backlog.take(worker, 1):
+        if killer in parcel.tasks:
+            deaths, last = deaths + 1, parcel
+            backlog.lose(parcel, parcel.tasks)
+        else:
+            done += parcel.tasks
+    assert backlog.given_up == [killer] and sorted([*done, killer]) == tasks
+    assert 6 <= deaths <= 7 and last.goes_alone
