@@ -11,6 +11,7 @@ repeat: 1  # how often each task is solved; a solver's `seed` parameter differs 
 repetition: null  # run only this one of the repetitions, counted from 0
 zip: []  # swept keys to pair instead of crossing: [a,b], or several groups [[a,b],[c,d]]
 samples: null  # how many points to draw from the keys given as 'interval(0,1)'
+race: null  # a figure such as error%: settings that are clearly worse by it get no further instances
 sense: null  # min or max, for objectives whose problem has no sense of its own; null is min
 
 limits:

@@ -43,6 +43,11 @@ class Call:
     alias: str | None = None  # The study's name for this same code, if it has another.
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is a function with no YAML file."""
+        return self.name == self.target or self.name.startswith("__main__.")
+
+    @property
     def stored_code(self) -> str:
         return self.alias or self.code
 

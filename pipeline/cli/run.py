@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import sys
+import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -47,8 +48,8 @@ def run_quietly(overrides: Sequence[str]) -> Path:
     if options.cfg or options.dry_run:
         raise InputError("--cfg and --dry-run are for the command line")
     interrupts = Interrupts()
-    with interrupts.installed(may_exit=False):
-        plan = plan_of(options)
+    with interrupts.installed(may_exit=False), tempfile.TemporaryDirectory(prefix="optsweep-") as folder:
+        plan = plan_of(options, interactive=Path(folder).resolve())
         _run(plan, arguments, interrupts, None)
     return plan.settings.out
 
@@ -64,12 +65,12 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     return parser.parse_intermixed_args(argv)
 
 
-def plan_of(options: argparse.Namespace) -> "Plan":
+def plan_of(options: argparse.Namespace, interactive: Path | None = None) -> "Plan":
     from pipeline.driver.signatures import describer, loader
     from pipeline.planning.catalog import Catalog
     from pipeline.planning.plan import make_plan
 
-    catalog = Catalog(options.config_dir)
+    catalog = Catalog(options.config_dir, interactive)
     return make_plan(
         options.overrides, catalog, describer(catalog), loader(catalog), complete=not options.cfg
     )
@@ -91,6 +92,8 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
             with explained(study):
                 save_optima(study, optima)
     contradicted = publish(study, plan.tables, config_dirs, stream)
+    for line in driver.outcome:
+        print(printable(line), file=stream) if stream else say(line)
     return int(contradicted or any(counts[status] for status in FAULTS))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from pipeline.protocol import ANSWER, Findings, Probe, Row
 from pipeline.sandbox.inline import inline_sandbox
+from pipeline.sandbox.inline import load as load
 from pipeline.tasks import Batch, Workspace
 
 

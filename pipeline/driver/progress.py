@@ -32,7 +32,7 @@ def duration(seconds: float) -> str:
 class Progress:
     def __init__(self, total: int) -> None:
         self.counts: Counter[str] = Counter()
-        self._total = total
+        self.total = total
         self._started = time.monotonic()
         self._history = deque([(self._started, 0)])
         self._line_due = self._started + FIRST_LINE_S
@@ -73,10 +73,12 @@ class Progress:
             self._say("compiling the solvers; later runs find them in a cache")
         if self._bar and now > self._drawn + REDRAW_S:
             self._drawn, state = now, self._state(slots, setting_up)
-            self._bar.update(self._bar.task_ids[0], completed=done, description=state, refresh=True)
+            self._bar.update(
+                self._bar.task_ids[0], completed=done, total=self.total, description=state, refresh=True
+            )
         elif not self._bar and now > self._line_due:
             self._line_due = now + min(max(FIRST_LINE_S, self.elapsed / 10), LONGEST_SILENCE_S)
-            say(f"{done:,}/{self._total:,} tasks: {self._state(slots, setting_up)}")
+            say(f"{done:,}/{self.total:,} tasks: {self._state(slots, setting_up)}")
 
     def say_once(self, message: str) -> None:
         if message not in self._said:
@@ -90,7 +92,7 @@ class Progress:
     def _state(self, slots: int, setting_up: list[str]) -> str:
         since, done_then = self._history[0]
         seconds, done = time.monotonic() - since, self.counts.total() - done_then
-        left = self._total - self.counts.total()
+        left = self.total - self.counts.total()
         parts = [by_status(self.counts), *setting_up[:2]]
         if not slots:
             parts.append("waiting for workers")
@@ -127,5 +129,5 @@ class Progress:
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        self._bar.add_task("starting", total=self._total)
+        self._bar.add_task("starting", total=self.total)
         self._bar.start()

@@ -13,6 +13,7 @@ from pipeline.driver.batching import Batcher
 from pipeline.driver.interrupts import Interrupts
 from pipeline.driver.preflight import Preflight
 from pipeline.driver.progress import Progress, by_status, duration
+from pipeline.driver.race.figure import Figure
 from pipeline.driver.readings import Reading, in_brief
 from pipeline.driver.sink import Sink
 from pipeline.messages import counted, say
@@ -28,6 +29,7 @@ from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
 from pipeline.store.read import read_runs
 from pipeline.store.repair import repair
+from pipeline.store.sense import apply_sense, stored_sense
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
 from pipeline.worker import pool
@@ -41,7 +43,7 @@ class Driver:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.settings, self.study = plan, plan.settings, plan.settings.out
         self._cluster = self.settings.cluster
-        self._finder = CodeFinder(user_roots(plan.catalog.user_folders), plan.environment.deciding)
+        self._finder = CodeFinder(user_roots(plan.catalog.code_folders), plan.environment.deciding)
         roots = tuple(map(str, self._finder.roots))
         self._workspace = Workspace(
             runs.new_run_id(),
@@ -50,11 +52,13 @@ class Driver:
             self.settings.setup_time_s,
             self.settings.solutions,
             logs=self.settings.logs,
-            sense=self.settings.sense,
+            sense=self.settings.sense or stored_sense(self.study),
             mask=plan.environment.mask,
         )
         self._preflight = Preflight(self._workspace, self.study, self._cluster["kind"] == "inline")
         self._checked = False
+        self._figure = Figure(self.settings.race) if self.settings.race else None
+        self.outcome: list[str] = []  # Lines to end the run with.
 
     def __enter__(self) -> "Driver":
         speller = Speller(self._floats, self.plan.environment)
@@ -101,13 +105,22 @@ class Driver:
         with files.explained(self.study):
             for notice in repair(self.study).notices:
                 say(notice)
+            if self._workspace.sense:
+                apply_sense(self.study, self._workspace.sense)
             ledger = Ledger(self.study)
-        work = find_work(self.survey, ledger)
+        work, race = find_work(self.survey, ledger), None
+        with files.explained(self.study):
+            reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
+        if self._figure:
+            from pipeline.driver.race.start import start_race
+
+            race, work = start_race(self._figure, work, ledger, reused)
         if work.count:
             self.check()
         record = run_record(self._workspace.run_id, command, self.plan, work)
+        if race:
+            record["race"] = race.record()
         with files.explained(self.study), interrupts.deferred():
-            reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
             runs.save_run(self.study, record)  # First, so that rows which leave never look lost.
             attempts = ledger.commit()
             self._preflight.save()
@@ -116,19 +129,23 @@ class Driver:
             say(notice)
         say(f"{self.study}: {work}")
 
-        sink = Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts)
-        sink.on_new_machine = lambda: self._save(record, sink)  # A killed driver's rows need their CPUs too.
+        sink = Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts, race)
+        sink.on_news = lambda: self._save(record, sink)
         interrupts.last_resort = sink.writer.flush
         finished = False
         try:
             for rows in reused:
                 sink.writer.add(rows)
             if work.count:
-                self._execute(Batcher(work.cells, work.count), sink, interrupts)
+                self._execute(race or Batcher(work.cells, work.count), sink, interrupts)
             finished = True
         finally:
             with interrupts.deferred():
                 self._close(sink, record, finished)
+        if race:
+            from pipeline.driver.race.outcome import winners
+
+            self.outcome = list(winners(race.heats, race.figure.name))
         return work.stored + sink.progress.counts
 
     def _floats(self, target: str, role: str) -> Sequence[str]:
@@ -184,11 +201,16 @@ class Driver:
         return list(distinct.values()) if len(distinct) > 1 else []
 
     def _save(self, record: dict[str, Any], sink: Sink) -> None:
+        if sink.race:
+            record["race"] = sink.race.record()
         with suppress(OSError):  # The rows matter; their record has been there since the start.
             runs.save_run(self.study, record | {"workers": list(sink.machines.values())})
 
     def _close(self, sink: Sink, record: dict[str, Any], finished: bool) -> None:
         progress = sink.progress
+        if sink.race and not finished:
+            with suppress(Exception):  # If the writer has failed, closing it says so.
+                sink.store(sink.race.rest())
         progress.close()
         sink.writer.close(tidy=finished)
         record["counts"] = dict(progress.counts)

@@ -2,15 +2,11 @@
 
 import os
 from collections.abc import Callable
-from contextlib import closing
 
 from pipeline.driver.asking import NoAnswer, ask
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.protocol import Describe
-from pipeline.sandbox.imports import Guard
-from pipeline.sandbox.output import output_to_stderr
-from pipeline.sandbox.targets import add_roots, load_target
 from pipeline.store.runs import new_run_id
 from pipeline.tasks import Call, Signature, Workspace
 from pipeline.worker import pool
@@ -23,7 +19,7 @@ IMPORT_S = 600.0  # Settings are not read yet, `setup_time_s` among them.
 
 def describer(catalog: Catalog) -> Callable[..., Signature]:
     """A function from a target, and its role for messages, to its signature."""
-    finder = CodeFinder(user_roots(catalog.user_folders))
+    finder = CodeFinder(user_roots(catalog.code_folders))
     workspace = Workspace(new_run_id(), os.getcwd(), tuple(map(str, finder.roots)), IMPORT_S, False)
     known: dict[str, Signature] = {}
 
@@ -43,16 +39,14 @@ def describer(catalog: Catalog) -> Callable[..., Signature]:
 
 def loader(catalog: Catalog) -> Callable[[str, str], None]:
     """The one exception: a module that registers OmegaConf resolvers must be where configs are resolved."""
-    finder, describe = CodeFinder(user_roots(catalog.user_folders)), describer(catalog)
+    finder, describe = CodeFinder(user_roots(catalog.code_folders)), describer(catalog)
 
     def load(target: str, role: str) -> None:
         if target.partition(".")[0] not in OWN_PACKAGES:
+            from pipeline.clusters import inline
+
             describe(target, role)  # An import that hangs or crashes does so in a sandbox.
-            add_roots(finder.roots)
             code = finder.find(role, target, {})
-            call = Call(role, target, target, {}, "{}", code.name, code.build)
-            with output_to_stderr(), closing(Guard(finder.roots, has_drivers_files=True)) as guard:
-                guard.admit(call)
-                load_target(call)
+            inline.load(finder.roots, Call(role, target, target, {}, "{}", code.name, code.build))
 
     return load

@@ -42,8 +42,12 @@ def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> B
         if option is not None or isinstance(target, str):
             names[role] = str(target if option is None else option).removesuffix(".yaml")
         if catalog.is_function(role, option):
-            functions[role] = Function(role, names[role], describe(names[role], role), "generator" in names)
-            config = assign({**config, role: functions[role].node}, role, config[role], "++")
+            target = catalog.target(names[role])
+            functions[role] = Function(role, target, describe(target, role), "generator" in names)
+            given = (
+                {**config[role], "_target_": target} if config[role]["_target_"] == option else config[role]
+            )
+            config = assign({**config, role: functions[role].node}, role, given, "++")
     if "solver" in names and "generator" not in names:
         config = assign(config, "generator._target_", NOTHING, "++")
         names["generator"] = NO_GENERATOR

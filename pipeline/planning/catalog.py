@@ -23,13 +23,32 @@ BUILT_IN = INSTALL_ROOT / "conf"
 class Catalog:
     """optsweep's own `conf` folder and the user's `--config-dir` folders."""
 
-    def __init__(self, config_dirs: Sequence[str | Path] = ()) -> None:
+    def __init__(self, config_dirs: Sequence[str | Path] = (), interactive: Path | None = None) -> None:
+        """`interactive` is an empty folder, for the functions of the program that calls `pipeline.run`."""
         for folder in config_dirs:
             if not Path(folder).is_dir():
                 raise InputError(f"--config-dir {folder}: no such folder")
         self.folders = list(dict.fromkeys([BUILT_IN, *(Path(folder).resolve() for folder in config_dirs)]))
         self.user_folders = self.folders[1:]
         self._composed: dict[str, Composition] = {}
+        self._targets: dict[str, str] = {}
+        self._interactive = interactive
+
+    def target(self, function: str) -> str:
+        """What to import for an option that is `module.function`."""
+        if not function.startswith("__main__."):
+            return function
+        if not self._interactive:
+            raise InputError(f"{function} can only be a function of the program that calls pipeline.run")
+        if function not in self._targets:
+            from pipeline.planning.interactive import write_module
+
+            self._targets[function] = write_module(function, self._interactive)
+        return self._targets[function]
+
+    @property
+    def code_folders(self) -> list[Path]:
+        return [*self.user_folders, self._interactive] if self._interactive else self.user_folders
 
     def is_group(self, key: str) -> bool:
         name = key.partition("@")[0]

@@ -59,6 +59,13 @@ class Remainder:
             for block, methods in shares:
                 yield Cell(source, methods, *block, self._kept_ids(source, key))
 
+    def whole(self, cell: Cell) -> Cell:
+        """With its stored tasks too, in the study's own names."""
+        key = self._standings.source_key(cell.source)
+        source = self._standings.adopted_source(cell.source, key)
+        methods = list(map(self._standings.adopted_method, cell.methods))
+        return Cell(source, methods, cell.seeds, cell.repetitions, self._kept_ids(source, key))
+
     def _left(
         self, block: Block, numbers: list[int], source: Source, key: SourceKey, method: Method
     ) -> list[Block]:

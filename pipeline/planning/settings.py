@@ -16,7 +16,7 @@ from solvers.hosting import Count, Interval, Positive, annotations, check_option
 RUN_KEYS = (
     "sense",
     "experiment", "out", "cluster", "data", "retry", "on_change", "solutions", "max_tasks", "setup_time_s",
-    "logs", "reuse", "shard",
+    "logs", "reuse", "shard", "race",
 )  # fmt: skip
 REPEAT_KEYS = ("repeat", "repetition")  # They may differ between blocks and solvers, but are not swept.
 MAX_SEED = 2**63 - 1
@@ -32,6 +32,7 @@ class Settings:
     on_change: Literal["rerun", "keep"]
     reuse: bool
     shard: Any  # Null, or an index and a count.
+    race: str | None
     solutions: bool
     logs: bool
     max_tasks: Positive
@@ -71,6 +72,8 @@ def read_settings(values: Tree) -> Settings:
     check_options(_ClusterSettings, {"kind": None, **values["cluster"]}, "cluster.")
     if isinstance(values["out"], list | dict | bool) or values["out"] in (None, ""):
         raise InputError(f"out must be a folder, not {values['out']!r}")
+    if values["race"] and values["shard"] is not None:
+        raise InputError("race needs all the rows of an instance at once, so it cannot go with shard")
     out = Path(str(values["out"])).expanduser()
     return Settings(**{**values, "out": out, "shard": _read_shard(values["shard"])})
 

@@ -29,6 +29,8 @@ class Work:
     reuse: Reuse
     notices: list[str]
     record: dict[str, Any]  # What the run's record must say for later runs and for merges.
+    whole: Iterable[Cell]  # All the plan's tasks, and the ledger's rows of those that are stored.
+    stored_rows: np.ndarray
 
     def __str__(self) -> str:
         stored = self.stored.total()
@@ -73,4 +75,5 @@ def find_work(survey: Survey, ledger: Ledger) -> Work:
         "rows": int(ledger.current.sum()),
         "superseded": ledger.superseded(),
     }
-    return Work(cells, count, stored, reuse, notices, record)
+    whole = map(remainder.whole, survey.cells())
+    return Work(cells, count, stored, reuse, notices, record, whole, np.flatnonzero(remainder.planned_rows))

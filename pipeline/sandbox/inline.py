@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 from pipeline.protocol import Probe, Unfit
 from pipeline.protocol.board import Board
+from pipeline.sandbox.imports import Guard
 from pipeline.sandbox.isolation import Emit, Together
 from pipeline.sandbox.output import InlineLog, output_to_stderr
 from pipeline.sandbox.serve import answer
+from pipeline.sandbox.targets import add_roots, load_target
 from pipeline.sandbox.task import Sandbox
-from pipeline.tasks import Batch, Workspace
+from pipeline.tasks import Batch, Call, Workspace
 from solvers import InputError
 
 
@@ -37,3 +40,11 @@ def inline_sandbox(
                 raise InputError(str(error)) from error
 
         yield ask
+
+
+def load(roots: tuple[Path, ...], call: Call) -> None:
+    """Import a call's code into this process."""
+    add_roots(roots)
+    with output_to_stderr(), closing(Guard(roots, has_drivers_files=True)) as guard:
+        guard.admit(call)
+        load_target(call)

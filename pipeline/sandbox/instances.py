@@ -57,6 +57,8 @@ def facts(problem: Any, default_sense: str | None = None) -> tuple[Any, ...]:
     family, sense = getattr(problem, "family", None), getattr(problem, "sense", None)
     if sense is None or (not has_checker(problem) and str(sense) not in list(Sense)):
         sense = default_sense or Sense.MIN
+    elif family is None:  # A row with no family is one whose sense the run may change.
+        family = type(problem).__name__
     return (
         None if family is None else str(family)[:200],
         Sense(sense).value,

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from pipeline.protocol import Lessons
-from pipeline.sandbox.fingerprint import is_users
+from pipeline.sandbox.checksum import is_users
 
 MOST_EXCUSES = 3
 

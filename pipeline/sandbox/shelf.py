@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.sandbox import instances, plain
-from pipeline.sandbox.fingerprint import fingerprint
+from pipeline.sandbox.checksum import checksum
 from pipeline.sandbox.memory import Memory
 from pipeline.sandbox.steps import Steps
 from pipeline.sandbox.targets import Target
@@ -48,7 +48,7 @@ class Instance:
 
     def state(self, generator: Target) -> object:
         """A checker may change a user's problem, and so may a solver, through a closure in its copy."""
-        problems = None if generator.is_self_contained else fingerprint(self.problems, with_classes=False)
+        problems = None if generator.is_self_contained else checksum(self.problems, with_classes=False)
         file = self.path and os.stat(self.path)
         return problems, file and (file.st_mtime_ns, file.st_size)
 

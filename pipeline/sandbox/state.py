@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.sandbox import processes
-from pipeline.sandbox.fingerprint import fingerprint, is_users
+from pipeline.sandbox.checksum import checksum, is_users
 
 # A library's pool of threads spins for a moment before it sleeps.
 SPIN_S = 0.5
@@ -108,13 +108,13 @@ class State:
 
     def _note(self, module: str) -> None:
         if module in self._theirs or is_users(module):
-            self._contents[module] = self._fingerprints(module)
+            self._contents[module] = self._checksums(module)
         elif type(names := _names(module)) is dict:
             self._names[module] = names, dict(names)
 
-    def _fingerprints(self, module: str) -> dict[str, object]:
+    def _checksums(self, module: str) -> dict[str, object]:
         names = _names(module) or {}
-        return {key: fingerprint(value, self._theirs) for key, value in names.items() if key[:2] != "__"}
+        return {key: checksum(value, self._theirs) for key, value in names.items() if key[:2] != "__"}
 
     def _changed_variable(self) -> str | None:
         for module in self.new_modules():
@@ -123,7 +123,7 @@ class State:
             if module not in self._names:
                 self._note(module)
         for module, before in self._contents.items():
-            after = self._fingerprints(module)
+            after = self._checksums(module)
             for name in {**before, **after}:
                 if before.get(name) != after.get(name):
                     return f"{module}.{name}"

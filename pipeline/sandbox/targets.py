@@ -58,7 +58,7 @@ class Target:
         if self.takes_seed and options.get("seed") is None:
             options["seed"] = seed
         # The `**keywords` of a function with no YAML file were not written with optsweep in mind.
-        if "budget" in self.names or (self.takes_any and has_instance and call.name != call.target):
+        if "budget" in self.names or (self.takes_any and has_instance and not call.is_plain):
             options.setdefault("budget", budget)
         if self.is_ours and "instance_file" in self.names:
             options["instance_file"] = file
@@ -74,7 +74,7 @@ def add_roots(roots: tuple[Path, ...]) -> None:
 
 
 def load_target(call: Call) -> Target:
-    where = f"{call.role}{'._target_' * (call.name != call.target)} {call.target}"
+    where = f"{call.role}{'._target_' * (not call.is_plain)} {call.target}"
     try:
         with importing(call.target):
             function = pkgutil.resolve_name(call.target)

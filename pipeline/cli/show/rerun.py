@@ -14,7 +14,8 @@ from typing import Any
 from pipeline.planning.catalog import Catalog
 from pipeline.planning.functions import NOTHING
 from pipeline.planning.identity.needs import head
-from pipeline.planning.names import ROLES, quoted
+from pipeline.planning.literals import literal
+from pipeline.planning.names import ROLES
 from pipeline.planning.tree import ABSENT, Tree
 from pipeline.store.accounts import Record
 from solvers import InputError
@@ -22,9 +23,6 @@ from solvers.hosting import OWN_PACKAGES
 
 # Each use of the command gets a new folder, or it would find its task done.
 _THROWAWAY = "optsweep-${now:%Y%m%d-%H%M%S-%f}"
-# These stay bare. Stored settings spell the non-finite floats as text.
-_WORD = re.compile(r"(?!(?:null|true|false)$)(?:[A-Za-z_/]|\.\.?/)[\w./-]*|-inf", re.ASCII | re.IGNORECASE)
-_LITERAL_INTERPOLATION = re.compile(r"(\\*)\$\{(?!oc\.env:\w+\})")
 
 
 class Reruns:
@@ -46,7 +44,7 @@ class Reruns:
             words += [f"repeat={repetition + 1}", f"repetition={repetition}"]
         if sense := run.get("config", {}).get("sense"):
             words.append(f"sense={sense}")
-        words += ["cluster=inline", f"out={os.path.join(tempfile.gettempdir(), _THROWAWAY)}"]
+        words += ["cluster=inline", "logs=false", f"out={os.path.join(tempfile.gettempdir(), _THROWAWAY)}"]
         line = " ".join(map(_for_shell, words))
         return line if start.samefile(".") else f"cd {_for_shell(str(start))} && {line}"
 
@@ -88,18 +86,7 @@ def _changes(prefix: str, settings: Tree, defaults: Tree) -> Iterator[str]:
             continue
         if isinstance(value, dict) and (isinstance(default, dict) or not defaults):
             yield f"++{prefix}.{key}=null"  # Else the mapping would be merged with its default.
-        yield f"{'++' * (default is ABSENT)}{prefix}.{key}={_for_hydra(value)}"
-
-
-def _for_hydra(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(_for_hydra, value))}]"
-    if isinstance(value, dict):
-        keys = (re.sub(r"[\\()\[\]{}:=,\s]", r"\\\g<0>", key) for key in value)
-        return "{" + ",".join(map("{}:{}".format, keys, map(_for_hydra, value.values()))) + "}"
-    if not isinstance(value, str):
-        return json.dumps(value)
-    return value if _WORD.fullmatch(value) else quoted(_LITERAL_INTERPOLATION.sub(r"\1\1\\${", value))
+        yield f"{'++' * (default is ABSENT)}{prefix}.{key}={literal(value)}"
 
 
 def _for_shell(word: str) -> str:

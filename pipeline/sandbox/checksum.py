@@ -6,35 +6,30 @@ user's own modules define, closures and class attributes included. Any other obj
 
 import functools
 import pickle
-import site
 import sys
-import sysconfig
 import types
 import zlib
 from collections.abc import Container
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from pipeline.fingerprints import is_installed
 from solvers.hosting import OWN_PACKAGES
 
 _TRANSPARENT = frozenset(
     {"builtins", "collections", "functools", "itertools", "types", "array", "argparse", "random", "numpy"}
 )
-_INSTALLED = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-)
 
 
-def fingerprint(value: Any, also_theirs: Container[str] = (), with_classes: bool = True) -> object:
+def checksum(value: Any, also_theirs: Container[str] = (), with_classes: bool = True) -> object:
     """`also_theirs` names installed modules that count as the user's."""
-    checksum = _Checksum()
+    total = _Total()
     try:
-        _Walker(checksum, also_theirs, with_classes).dump(value)
+        _Walker(total, also_theirs, with_classes).dump(value)
     except Exception:  # It is too deep, say. What cannot be compared counts as changed.
         return object()
-    return checksum.value
+    return total.value
 
 
 @functools.cache
@@ -42,12 +37,12 @@ def is_users(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
     return (
         isinstance(file, str)
-        and not file.startswith(_INSTALLED)
+        and not is_installed(Path(file))
         and module.partition(".")[0] not in OWN_PACKAGES
     )
 
 
-class _Checksum:
+class _Total:
     value = 0
 
     def write(self, data: Any) -> None:
@@ -59,8 +54,8 @@ class _Stand:
 
 
 class _Walker(pickle.Pickler):
-    def __init__(self, checksum: _Checksum, also_theirs: Container[str], with_classes: bool) -> None:
-        super().__init__(checksum, pickle.HIGHEST_PROTOCOL)
+    def __init__(self, total: _Total, also_theirs: Container[str], with_classes: bool) -> None:
+        super().__init__(total, pickle.HIGHEST_PROTOCOL)
         self._also_theirs, self._with_classes = also_theirs, with_classes
 
     def reducer_override(self, thing: Any) -> Any:
