@@ -7,6 +7,7 @@ from itertools import chain
 import polars as pl
 
 from pipeline.analysis.columns import count_groups, varying
+from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.settings import setting_names
 
 Pooled = Callable[[str], bool]
@@ -47,6 +48,15 @@ def method_keys(tasks: pl.DataFrame, keys: Sequence[str], pooled: Pooled = lambd
     return _differing(
         tasks, keys, [["solver"], setting_names(tasks, "solver", "limits"), ["solver_code"]], pooled
     )
+
+
+def setting_keys(tasks: pl.DataFrame) -> list[str]:
+    """`solver`, and what tells its settings apart over all instances.
+
+    Limits count only where one instance was run under several: larger instances often get more time.
+    """
+    keys = ["solver", *method_keys(tasks, ["solver"], pooling(["limits"]))]
+    return keys + method_keys(tasks, [INSTANCE, *keys])
 
 
 def _differing(

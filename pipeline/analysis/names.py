@@ -10,6 +10,10 @@ COUNTS = ("solved", "proved")
 SPEEDUP = "speedup"
 PEER_SOLVER = "peer solver"  # A key of lines that also have our own solver as one.
 INSTANCE = "instance number"  # A column of the frame: its instances, counted from 0.
+DRAW = "draw number"  # Likewise, for the tasks that surely solved the very same problem.
+HEAT = "heat number"  # Of a raced study: the set of settings that raced each other.
+DROPPED = "dropped after"  # Of a raced study: the rounds after which the task's setting was dropped.
+TARGETS = ("hits", "time_to_target", "primal_integral")
 TIMES = ("time_s", "cpu_s")
 # These are the same for every solver of an instance.
 OF_THE_INSTANCE = frozenset(

@@ -5,7 +5,7 @@ import polars as pl
 
 from pipeline.analysis.columns import numbers
 
-ANSWERS = ("optimal", "feasible", "infeasible")
+ANSWERS = ("optimal", "feasible", "infeasible", "unbounded")
 NEAR_THE_LIMIT = 0.9  # A solver that watches its budget stops a little before the limit.
 SHORTEST_TIME_S = 1e-9  # Keeps a ratio finite when a clock did not move.
 
@@ -15,9 +15,11 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
 
     solved     the checker confirmed the answer: a solution, or that there is none
     proved     solved, and more than feasible
+    unchecked  ended well, but there is no checker to confirm it
+    answered   solved or unchecked
     timed out  stopped at the time limit, with or without an answer
     limited    timed out, or ran out of memory
-    failed     no checked answer, and no limit to blame
+    failed     no answer, and no limit to blame
     """
 
     def status(*names: str) -> pl.Expr:
@@ -26,25 +28,30 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
     limit = numbers(tasks["limits.time_s"])
     late = pl.Series(numbers(tasks["time_s"]) >= NEAR_THE_LIMIT * limit)
     solved = status(*ANSWERS) & pl.col("verified").fill_null(False)
-    timed_out = status("timeout") | (status("feasible") & late)
+    unchecked = status("unchecked")
+    timed_out = status("timeout") | (status("feasible", "unchecked") & late)
     return tasks.with_columns(
         pl.Series("time limit", limit),
         timed_out.alias("timed out"),
         solved=solved,
         proved=solved & ~status("feasible"),
+        unchecked=unchecked,
+        answered=solved | unchecked,
         limited=timed_out | status("out_of_memory"),
-        failed=~solved & ~status("timeout", "out_of_memory"),
+        failed=~solved & ~status("unchecked", "timeout", "out_of_memory"),
     )
 
 
 def charged(tasks: pl.DataFrame, clock: str = "time_s") -> np.ndarray:
-    """Times as statistics count them: without a checked answer, the time limit if there is one."""
+    """Times as statistics count them: without an answer, the time limit if there is one."""
     limit = pl.col("time limit")
     return numbers(
-        tasks.select(pl.when(~pl.col("solved") & limit.is_finite()).then(limit).otherwise(clock)).to_series()
+        tasks.select(
+            pl.when(~pl.col("answered") & limit.is_finite()).then(limit).otherwise(clock)
+        ).to_series()
     )
 
 
 def status_text(status: str | None) -> str:
-    """The status of a task that is not solved."""
+    """The status of a task that is not answered."""
     return f"unchecked {status}" if status in ANSWERS else str(status)

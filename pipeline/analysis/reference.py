@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.columns import numbers
-from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.names import DRAW
 from pipeline.messages import counted
 
 MAX_DESCRIBED = 10
@@ -29,6 +29,7 @@ class _Claims:
     attained: np.ndarray  # A best-known value.
     proved: np.ndarray
     infeasible: np.ndarray
+    unbounded: np.ndarray
     resolution: np.ndarray
 
 
@@ -37,9 +38,10 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
 
     is absolute   the error is no percentage
     at most       the reference is a bound
+    unconfirmed   the reference is the best unchecked objective, for want of any other
     contradicted  claims about the instance contradict each other
     """
-    ids, error = tasks[INSTANCE].to_numpy().astype(np.intp), checked_objectives(tasks)
+    ids, error = tasks[DRAW].to_numpy().astype(np.intp), checked_objectives(tasks)
     claims = _claims(tasks, ids, error)
     contradicted = np.logical_or.reduce(list(_conflicts(claims).values()))
     known = ~np.isnan(claims.optimum)
@@ -47,6 +49,12 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
     reference = np.where(known, claims.optimum, np.where(claims.proved, claims.objective, claims.bound))
     # Between a negative bound and a positive objective the optimum may be 0, so no ratio is safe.
     may_be_zero = ~known & (claims.bound <= 0) & (claims.objective >= 0)
+    unconfirmed = np.zeros(len(reference), bool)
+    if tasks["unchecked"].any():
+        error = answered_objectives(tasks)
+        found = _least(error, ids)
+        unconfirmed = np.isnan(reference) & np.isnan(claims.objective) & ~np.isnan(found)
+        reference, at_most = np.where(unconfirmed, found, reference), at_most & ~unconfirmed
     absolute = (np.abs(reference) <= claims.resolution) | may_be_zero
     noise = claims.resolution + ROUNDING * np.abs(reference) + _rounding(claims.optimum, PRINTED_DIGITS)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -63,15 +71,30 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
         "error%": error,
         "is absolute": absolute[ids],
         "at most": at_most[ids],
+        "unconfirmed": unconfirmed[ids] if unconfirmed.any() else pl.repeat(False, len(ids), eager=True),
         "contradicted": contradicted[ids],
     }
     return tasks.hstack(pl.DataFrame(columns))
 
 
+def goals(tasks: pl.DataFrame) -> np.ndarray:
+    """Each task's reference times its sense; where there is none, the best checked or best-known value."""
+    ids, reference = tasks[DRAW].to_numpy().astype(np.intp), sense(tasks) * numbers(tasks["reference"])
+    found = np.fmin(_least(checked_objectives(tasks), ids)[ids], sense(tasks) * numbers(tasks["best_known"]))
+    return np.where(np.isnan(reference), found, reference)
+
+
+def excess(tasks: pl.DataFrame) -> np.ndarray:
+    """error%, measured against `goals`."""
+    errors, goal = numbers(tasks["error%"]), goals(tasks)
+    distance = np.abs(answered_objectives(tasks) - goal)
+    return np.where(np.isnan(errors), distance * 100 / np.where(goal == 0, 100, np.abs(goal)), errors)
+
+
 def contradictions(tasks: pl.DataFrame) -> list[str]:
     """A sentence on each of the first few instances, given every task of some contradicted ones."""
-    instances = tasks[INSTANCE].unique(maintain_order=True)
-    sentences = [_describe(tasks.filter(pl.col(INSTANCE) == number)) for number in instances[:MAX_DESCRIBED]]
+    instances = tasks[DRAW].unique(maintain_order=True)
+    sentences = [_describe(tasks.filter(pl.col(DRAW) == number)) for number in instances[:MAX_DESCRIBED]]
     more = len(instances) - len(sentences)
     return sentences + [f"and {counted(more, 'more instance')}"] * (more > 0)
 
@@ -92,9 +115,20 @@ def checked_objectives(tasks: pl.DataFrame) -> np.ndarray:
     return objectives
 
 
+def answered_objectives(tasks: pl.DataFrame) -> np.ndarray:
+    """Likewise, with those that are unchecked."""
+    return np.where(tasks["answered"].to_numpy(), sense(tasks) * numbers(tasks["objective"]), np.nan)
+
+
+def _least(values: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    least = np.full(int(ids.max(initial=-1)) + 1, np.nan)
+    np.fmin.at(least, ids, values)
+    return least
+
+
 def _bounds(tasks: pl.DataFrame) -> np.ndarray:
     bounds = sense(tasks) * numbers(tasks["bound"])
-    bounds[np.isinf(bounds) | tasks["failed"].to_numpy()] = np.nan
+    bounds[np.isinf(bounds) | (tasks["failed"] | tasks["unchecked"]).to_numpy()] = np.nan
     return bounds
 
 
@@ -125,6 +159,7 @@ def _claims(tasks: pl.DataFrame, ids: np.ndarray, objectives: np.ndarray) -> _Cl
         attained=best(np.fmin, listed[~proven], owners[~proven]),
         proved=some(tasks["solved"].to_numpy() & _is(tasks["status"], "optimal")),
         infeasible=some(_is(tasks["status"], "infeasible")),
+        unbounded=some(_is(tasks["status"], "unbounded")),
         resolution=np.fmax(best(np.fmax, numbers(tasks["resolution"])), 0.0),
     )
 
@@ -148,6 +183,10 @@ def _conflicts(claims: _Claims) -> dict[str, np.ndarray]:
         "{bound} is beyond the best known value {known}": above(claims.bound, attained, _rounding(attained)),
         "{denier} says infeasible, against {objective}": claims.infeasible & has_answer,
         "{denier} says infeasible, against the known value {known}": claims.infeasible & is_listed,
+        "{unbounder} says unbounded, against {bound}": claims.unbounded & ~np.isnan(claims.bound),
+        "{unbounder} says unbounded, against the known optimum {known}": claims.unbounded
+        & ~np.isnan(optimum),
+        "{denier} says infeasible, and {unbounder} unbounded": claims.infeasible & claims.unbounded,
     }
 
 
@@ -164,9 +203,9 @@ def _half_unit(value: float, least_digits: int) -> float:
     _, digits, exponent = Decimal(repr(value)).normalize().as_tuple()
     if not value.is_integer():
         return 0.5 * 10.0 ** int(exponent) if len(digits) >= least_digits else 0.0
-    # Whole numbers are exact, unless they may have been printed like 2.12023e+06.
-    spare = len(digits) + int(exponent) - PRINTED_DIGITS
-    return 0.5 * 10.0**spare if not least_digits and spare > 0 and len(digits) <= PRINTED_DIGITS else 0.0
+    # A whole number may have been printed like 2.12023e+06, or like 123457 for 123456.7.
+    unit = 10.0 ** (len(digits) + int(exponent) - max(len(digits), PRINTED_DIGITS))
+    return 0.0 if least_digits or not value else unit / 2
 
 
 def _describe(tasks: pl.DataFrame) -> str:
@@ -181,4 +220,5 @@ def _describe(tasks: pl.DataFrame) -> str:
         bound=f"the bound {numbers(tasks['bound'])[bounder]:.12g} of {solver[bounder]}",
         known=f"{np.fmin.reduce(numbers(tasks['best_known'])):.12g}",
         denier=solver[int(np.argmax(_is(tasks["status"], "infeasible")))],
+        unbounder=solver[int(np.argmax(_is(tasks["status"], "unbounded")))],
     )

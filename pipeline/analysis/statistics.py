@@ -1,13 +1,9 @@
-"""Statistics of a sample, and of paired samples."""
+"""Statistics of a sample."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
-
-RESAMPLES = 4000
-RESAMPLED_VALUES = 1024
-EXACT_PAIRS = 200
 
 
 def _sum(values: np.ndarray) -> float:
@@ -24,10 +20,26 @@ def _median(values: np.ndarray) -> float:
     return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
+def _quantile(values: np.ndarray, share: float) -> float:
+    """Interpolated as in numpy and R, but an infinite neighbour gives no NaN."""
+    ordered, place = np.sort(values), share * (len(values) - 1)
+    low, high, part = ordered[math.floor(place)], ordered[math.ceil(place)], place % 1
+    return low if low == high else (1 - part) * low + part * high
+
+
+def _deviation(values: np.ndarray) -> float:
+    """Of a sample, so NaN for a single value."""
+    shifted = values - values[0]  # Equal values then give exactly 0.
+    return np.sqrt(_sum(np.square(shifted - _mean(shifted))) / (len(values) - 1))
+
+
 # Each takes at least one value, none of them NaN, and the shift.
 STATISTICS: dict[str, Callable[[np.ndarray, float], float]] = {
     "mean": lambda values, _: _mean(values),
     "median": lambda values, _: _median(values),
+    "std": lambda values, _: _deviation(values),
+    "q25": lambda values, _: _quantile(values, 0.25),
+    "q75": lambda values, _: _quantile(values, 0.75),
     "min": lambda values, _: values.min(),
     "max": lambda values, _: values.max(),
     "sum": lambda values, _: _sum(values),
@@ -52,40 +64,3 @@ def pair(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lefts = np.repeat(np.arange(len(left)), counts)
     within = np.arange(len(lefts)) - np.repeat(np.cumsum(counts) - counts, counts)
     return lefts, order[starts[lefts] + within]
-
-
-def bootstrap_interval(values: np.ndarray, confidence: float = 0.95) -> tuple[float, float]:
-    """The percentile bootstrap interval of the mean. The same values give the same interval."""
-    size, values = len(values), np.sort(values)
-    weights = np.ones(size)
-    if size > RESAMPLED_VALUES:
-        # Values in one narrow bin are drawn as their mean, so the cost does not grow with the sample.
-        bins = np.searchsorted(np.linspace(values[0], values[-1], RESAMPLED_VALUES), values)
-        counts = np.bincount(bins)
-        weights = counts[counts > 0].astype(float)
-        values = np.bincount(bins, values)[counts > 0] / weights
-    means = np.random.default_rng(0).multinomial(size, weights / size, RESAMPLES) @ values / size
-    low, high = np.quantile(means, [(1 - confidence) / 2, (1 + confidence) / 2])
-    return float(low), float(high)
-
-
-def wilcoxon(differences: np.ndarray) -> float:
-    """The two-sided p-value of the signed-rank test. Zeros are dropped and ties share their mean rank.
-
-    It is exact up to `EXACT_PAIRS` pairs, and from the normal approximation above.
-    """
-    differences = differences[differences != 0]
-    if len(differences) > EXACT_PAIRS:
-        from scipy import stats
-
-        return float(stats.wilcoxon(differences, method="approx").pvalue)
-    # scipy's exact distribution takes no account of ties.
-    _, tie, tied = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
-    ranks = (2 * np.cumsum(tied) - tied + 1)[tie]  # Doubled, so that they are whole.
-    total, positive = int(ranks.sum()), int(ranks[differences > 0].sum())
-    smaller = min(positive, total - positive)
-    chances = np.zeros(total + 1)  # Of each rank sum, when every sign is a coin's toss.
-    chances[0] = 1.0
-    for rank in ranks.tolist():
-        chances = (chances + np.roll(chances, rank)) / 2
-    return min(1.0, 2 * float(chances[: smaller + 1].sum()))

@@ -1,7 +1,7 @@
 """A study as tables, comparisons and reports see it: one Polars frame with a row for each task.
 
 Beside the stored columns that were asked for, the frame has every setting, `names.DERIVED`, `INSTANCE`,
-and the flags of `outcomes` and `reference`. `columns` reads any of them.
+`DRAW`, the flags of `outcomes` and `reference`, and the columns of `races`. `columns` reads any of them.
 """
 
 import os
@@ -14,12 +14,17 @@ import polars as pl
 
 from pipeline.analysis import optima as known
 from pipeline.analysis.columns import mapped, numbers
-from pipeline.analysis.names import INSTANCE, stored_column
+from pipeline.analysis.instances import with_files_as_instances, with_seeds_pooled
+from pipeline.analysis.names import INSTANCE, TARGETS, stored_column
 from pipeline.analysis.outcomes import with_outcomes
+from pipeline.analysis.provenance import Provenance
+from pipeline.analysis.races import with_race
 from pipeline.analysis.reference import contradictions, with_errors
 from pipeline.analysis.settings import with_settings
 from pipeline.analysis.stored import Stored, to_frame
+from pipeline.analysis.targets import with_targets, with_traces
 from pipeline.store.read import open_study, read_results
+from pipeline.store.schema import ATTEMPT_KEY
 from solvers import InputError
 
 # Columns with few distinct values, which Parquet hands over already encoded.
@@ -39,6 +44,7 @@ class Study:
     path: Path
     tasks: pl.DataFrame
     notes: list[str]  # What a reader must be told: damaged files, a run in progress.
+    provenance: Provenance
 
     def contradictions(self, part: pl.DataFrame | None = None) -> list[str]:
         """A sentence on each of the first contradicted instances, of all or of those in `part`."""
@@ -53,18 +59,27 @@ def load_study(
     names: Iterable[str] = (),
     optima: Sequence[known.Optimum] = (),
     figures: Collection[str] = (),
+    target: float = 0.0,
 ) -> Study:
     """Read what every table needs, and `names`; of these, `figures` are wanted only as numbers.
 
-    `optima` add to the study's own.
+    `optima` add to the study's own. The name `trace` adds the traces, and `TARGETS` are for `target`.
     """
     path, names = open_study(study), list(names)
-    stored, saved, notes = read_tasks(path, names)
-    tasks, more_notes = analyse([stored], names, [*saved, *optima], figures)
+    provenance, has_targets = Provenance.read(path), not set(TARGETS).isdisjoint(names)
+    has_traces = has_targets or "trace" in names
+    wanted = [*names, *provenance.columns(), *ATTEMPT_KEY * has_traces]
+    stored, saved, notes = read_tasks(path, wanted)
+    tasks, more_notes = analyse([stored], wanted, [*saved, *optima], figures)
     if "instance" not in tasks.columns and tasks["contradicted"].any():
         del tasks
-        return load_study(path, [*names, "instance"], optima, figures)
-    return Study(path, tasks, notes + more_notes)
+        return load_study(path, [*names, "instance"], optima, figures, target)
+    # A setting that is asked for by name keeps its values.
+    tasks = with_race(with_seeds_pooled(tasks, provenance.seed_settings - set(names)), provenance)
+    if has_traces:
+        tasks, damage = with_traces(tasks, path)
+        more_notes += damage
+    return Study(path, with_targets(tasks, target) if has_targets else tasks, notes + more_notes, provenance)
 
 
 def read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[known.Optimum], list[str]]:
@@ -93,7 +108,7 @@ def analyse(
     """The frame of the studies' tasks, with notes. It empties `studies`, so that no column is held twice."""
     tasks = to_frame(studies, keep_ids="instance_id" in names)
     tasks = with_outcomes(with_settings(tasks, [*_ALWAYS, *names], figures))
-    tasks = _with_early_failures_placed(_with_sources(tasks))
+    tasks = _with_early_failures_placed(with_files_as_instances(_with_sources(tasks)))
     if "matrix_mb" in names:
         tasks = tasks.with_columns(matrix_mb=pl.col("m").cast(pl.Float64) * pl.col("n") * (8 / 2**20))
     tasks, notes = known.with_best_known(tasks, known.merged(optima))

@@ -14,9 +14,11 @@ from pipeline.analysis.filters import Filter, describe, select
 from pipeline.analysis.keys import method_keys
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.outcomes import SHORTEST_TIME_S, charged
+from pipeline.analysis.provenance import Provenance
 from pipeline.analysis.reference import AGREEMENT, checked_objectives, sense
 from pipeline.analysis.settings import setting_names
-from pipeline.analysis.statistics import bootstrap_interval, pair, wilcoxon
+from pipeline.analysis.significance import bootstrap_interval, wilcoxon
+from pipeline.analysis.statistics import pair
 from pipeline.analysis.study import Study, analyse, read_tasks
 from pipeline.analysis.tables.build import key_cell, sort_lines
 from pipeline.analysis.tables.cells import marks_of
@@ -123,7 +125,7 @@ def _load(a: Selection, b: Selection, clock: str) -> tuple[Study, pl.DataFrame, 
         if not len(found):
             solvers = ", ".join(sorted(map(str, distinct(tasks["solver"]))))
             raise InputError(f"no task fits {selection}; the solvers are {solvers}")
-    return Study(paths[0], tasks, notes), *chosen
+    return Study(paths[0], tasks, notes, Provenance.read(*paths)), *chosen
 
 
 def _with_partners(tasks: pl.DataFrame) -> pl.DataFrame:

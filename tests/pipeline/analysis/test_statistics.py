@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 from pipeline.analysis.columns import count_groups, from_values, groups
-from pipeline.analysis.statistics import bootstrap_interval, pair, summarise, wilcoxon
+from pipeline.analysis.significance import bootstrap_interval, wilcoxon
+from pipeline.analysis.statistics import pair, summarise
 
 REFERENCES = {
     "mean": statistics.fmean,

@@ -1,0 +1,72 @@
+"""What the records of a study's runs tell about its rows.
+
+They also tell which columns can matter, so that an ordinary study is spared reading them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pipeline.store.read import read_runs
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Provenance:
+    runs: list[Record]
+
+    @classmethod
+    def read(cls, *studies: Path) -> "Provenance":
+        return cls([run for study in studies for run in read_runs(study)])
+
+    @cached_property
+    def race(self) -> Record:
+        """The latest race; empty if there was none."""
+        return next((run["race"] for run in reversed(self.runs) if isinstance(run.get("race"), dict)), {})
+
+    @cached_property
+    def cpus(self) -> dict[tuple[str, str], str]:
+        """By run and host."""
+        return {
+            (run["run_id"], machine["host"]): str(machine["cpu"])
+            for run in self.runs
+            for machine in [run, *_objects(run, "workers")]
+            if "host" in machine and "cpu" in machine
+        }
+
+    @cached_property
+    def seed_settings(self) -> set[str]:
+        """The solvers' settings that may be `${seed}`: they are not swept, and start out as the seed."""
+        return {
+            f"solver.{key}"
+            for grid in self._grids()
+            for key, value in grid["first"].get("solver", {}).items()
+            if type(value) is int and value == grid["first"].get("seed")
+            if "seed" in grid["sweep"] and f"solver.{key}" not in grid["sweep"]
+        }
+
+    def columns(self) -> list[str]:
+        """Those that the frame and the notes need for this study."""
+        may_repeat = any(run.get("repeats") for run in self.runs)
+        return [
+            *["seed"] * bool(self.seed_settings),
+            *["solver_seed"] * may_repeat,
+            *["run_id", "host"] * (len(set(self.cpus.values())) > 1),
+            *["reused_from"] * any(run.get("reused") for run in self.runs),
+            *["instance_id"] * bool(self.race),
+        ]
+
+    def _grids(self) -> Iterator[Record]:
+        for run in self.runs:
+            for grid in _objects(run.get("config"), "grids"):
+                if isinstance(grid.get("first"), dict) and isinstance(grid.get("sweep"), dict):
+                    yield grid
+
+
+def _objects(record: Any, key: str) -> list[Record]:
+    """A study's records may have been written by any version, or by hand."""
+    items = record.get(key) if isinstance(record, dict) else None
+    return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []

@@ -1,0 +1,103 @@
+"""Tests and intervals for paired samples. None assumes a distribution."""
+
+import functools
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+LEVEL = 0.05
+RESAMPLES = 4000
+RESAMPLED_VALUES = 1024
+EXACT_PAIRS = 200
+WALSH_VALUES = 1500  # A larger sample is thinned to this many quantiles, since all pairs are averaged.
+
+
+def bootstrap_interval(values: np.ndarray, confidence: float = 0.95) -> tuple[float, float]:
+    """The percentile bootstrap interval of the mean. The same values give the same interval."""
+    size, values = len(values), np.sort(values)
+    weights = np.ones(size)
+    if size > RESAMPLED_VALUES:
+        # Values in one narrow bin are drawn as their mean, so the cost does not grow with the sample.
+        bins = np.searchsorted(np.linspace(values[0], values[-1], RESAMPLED_VALUES), values)
+        counts = np.bincount(bins)
+        weights = counts[counts > 0].astype(float)
+        values = np.bincount(bins, values)[counts > 0] / weights
+    means = np.random.default_rng(0).multinomial(size, weights / size, RESAMPLES) @ values / size
+    low, high = np.quantile(means, [(1 - confidence) / 2, (1 + confidence) / 2])
+    return float(low), float(high)
+
+
+def wilcoxon(differences: np.ndarray, *, only_positive: bool = False) -> float:
+    """The two-sided p-value of the signed-rank test. Zeros are dropped and ties share their mean rank.
+
+    It is exact up to `EXACT_PAIRS` pairs, and from the normal approximation above. With `only_positive`,
+    it is 1 unless the positive differences have the greater sum of ranks.
+    """
+    ranks = _signed_ranks(differences)
+    total, balance = int(np.abs(ranks).sum()), int(ranks.sum())
+    if not balance or (only_positive and balance < 0):
+        return 1.0
+    if len(ranks) > EXACT_PAIRS:
+        return math.erfc(abs(balance) / math.sqrt(2 * np.square(ranks, dtype=float).sum()))
+    # scipy's exact distribution takes no account of ties.
+    below = _rank_sums(tuple(np.sort(np.abs(ranks)).tolist()))
+    return min(1.0, 2 * float(below[(total - abs(balance)) // 2]))
+
+
+def rank_biserial(differences: np.ndarray) -> float:
+    """An effect size, from -1 if all differences are negative to 1 if all are positive."""
+    ranks = _signed_ranks(differences)
+    return float(ranks.sum() / np.abs(ranks).sum()) if len(ranks) else 0.0
+
+
+def hodges_lehmann(differences: np.ndarray) -> tuple[float, float, float]:
+    """The median of all means of two differences, with the ends of its interval; NaN for too few."""
+    size, values = len(differences), np.sort(differences)
+    if not size:
+        return math.nan, math.nan, math.nan
+    if size > WALSH_VALUES:
+        values = np.quantile(values, (np.arange(WALSH_VALUES) + 0.5) / WALSH_VALUES)
+    means = np.sort(np.add.outer(values / 2, values / 2)[np.triu_indices(len(values))])
+    pairs = size * (size + 1) / 2
+    if size <= EXACT_PAIRS:
+        outside = int(np.searchsorted(_rank_sums(tuple(range(1, size + 1))), LEVEL / 2, "right"))
+    else:
+        spread = NormalDist().inv_cdf(1 - LEVEL / 2) * math.sqrt(pairs * (2 * size + 1) / 12)
+        outside = int((pairs / 2 - spread) / pairs * len(means))
+    low, high = (means[outside - 1], means[-outside]) if outside else (math.nan, math.nan)
+    return float(np.median(means)), float(low), float(high)
+
+
+def friedman(ranks: np.ndarray) -> float:
+    """The p-value of Friedman's test, corrected for ties. Each row ranks the settings on one instance."""
+    from scipy.special import chdtrc
+
+    centred = ranks - (ranks.shape[1] + 1) / 2
+    spread, freedom = np.square(centred).sum(), ranks.shape[1] - 1
+    return float(chdtrc(freedom, freedom * np.square(centred.sum(axis=0)).sum() / spread)) if spread else 1.0
+
+
+def holm(chances: Sequence[float]) -> list[float]:
+    """The p-values, raised so that the level holds for all of the tests together."""
+    order = np.argsort(chances)
+    raised = np.maximum.accumulate(np.asarray(chances)[order] * np.arange(len(order), 0, -1))
+    return np.minimum(raised, 1.0)[np.argsort(order)].tolist()
+
+
+def _signed_ranks(differences: np.ndarray) -> np.ndarray:
+    """Doubled, so that they are whole."""
+    differences = differences[differences != 0]
+    _, tie, tied = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
+    return (2 * np.cumsum(tied) - tied + 1)[tie] * np.where(differences > 0, 1, -1)
+
+
+@functools.lru_cache(maxsize=64)
+def _rank_sums(ranks: tuple[int, ...]) -> np.ndarray:
+    """The chance that the positive ranks sum to at most 0, 1, 2, ..., when every sign is a coin's toss."""
+    chances = np.zeros(sum(ranks) + 1)
+    chances[0] = 1.0
+    for rank in ranks:
+        chances = (chances + np.roll(chances, rank)) / 2
+    return np.cumsum(chances)
