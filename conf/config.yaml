@@ -21,7 +21,7 @@ limits:
 
 data: null  # a folder of public instances, for experiments that need one
 optima: null  # a list of known optima (CSV, .solu or TSPLIB's), for error%
-retry: none  # none, or failed: run error, crashed, invalid, timeout and out_of_memory rows again
+retry: none  # none, or failed: run again the rows that failed, and those whose solutions are lost
 on_change: rerun  # rerun, or keep: what an edit to code or to an instance file does to stored rows
 reuse: true  # under a raised limit, take over the rows that were proved well inside the old one
 shard: null  # K/N runs the K-th, from 0, of N disjoint parts of the plan

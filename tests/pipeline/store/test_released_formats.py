@@ -21,3 +21,19 @@ def test_format_1_opens_whole_and_resumes(lab):
     assert lab.command("table", "study", "--format", "csv").stdout.count("costs.csv") == 2
     assert "2 answers confirmed" in lab.command("verify", "study").stdout
     assert "2 stored, 0 to run" in lab.run(*FILE, "on_change=keep").stderr
+
+
+def test_format_2_opens_whole_and_resumes(lab):
+    shutil.copytree(Path(__file__).with_name("format2"), lab.folder, dirs_exist_ok=True)
+    rows = pipeline.load(lab.study).sort_by([("solver", "ascending"), ("repetition", "ascending")])
+    columns = ["solver", "status", "objective", "repetition", "solver_seed"]
+    assert [list(row.values()) for row in rows.select(columns).to_pylist()] == [
+        ["location_highs", "optimal", 12, 0, None],
+        ["noisy.run", "unchecked", 1, 0, 0],
+        ["noisy.run", "unchecked", 1, 1, 472135950],
+    ]
+    assert lab.command("show", "study").stdout.count("x is 1") == 2
+    assert "1 answer confirmed, 0 wrong, 2 not checked" in lab.command("verify", "study", code=2).stdout
+    assert (
+        "2 stored, 1 to run" in lab.run("solver=noisy.run", "solver.x=1", "repeat=3", "cluster=inline").stderr
+    )

@@ -1,0 +1,3 @@
+def run(x, seed):
+    print(f"x is {x}")
+    return x + seed % 10
