@@ -48,7 +48,7 @@ def _hashes(values: pa.Array) -> np.ndarray:
     if values.null_count:
         values = values.cast(pa.string()).fill_null("")
     if pa.types.is_dictionary(values.type):
-        return _hashes(values.dictionary).take(np.from_dlpack(values.indices))
+        return _hashes(values.dictionary).take(np.from_dlpack(values.indices).astype(np.intp))
     if pa.types.is_integer(values.type):
         return np.from_dlpack(values).astype(np.uint64)
     words = _words(values)
