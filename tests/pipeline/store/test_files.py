@@ -76,6 +76,7 @@ def study(lab):
     ],
 )
 def test_sigkill_at_every_step(lab, study, action, exchange, after):
+    shutil.rmtree(study / "runs")  # These steps keep no record, so rows that leave would count as missing.
     subprocess.run([sys.executable, "-c", VICTIM, study, action, str(exchange)], check=True, cwd=ROOT)
     copies = sorted(lab.folder.glob("killed*"), key=lambda path: int(path.name[6:]))
     assert len(copies) > 2
