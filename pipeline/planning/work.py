@@ -42,8 +42,8 @@ def find_work(survey: Survey, ledger: Ledger) -> Work:
     plan, settings = survey.plan, survey.plan.settings
     keep = settings.on_change == "keep"
     runs = read_runs(ledger.study)
-    standings = Standings(ledger.study, ledger.groups, runs, survey.expander, keep)
-    notices = [*plan.notices, *plan.environment.notices, *survey.expander.notices]
+    standings = Standings(ledger.study, ledger.groups, runs, survey.expander, settings)
+    notices = [*plan.notices, *plan.environment.notices, *survey.expander.notices, *sorted(standings.notices)]
     notices += reconcile(ledger, standings.groups, keep)
     reuse = Reuse(ledger)
     retry = np.zeros(len(ledger), dtype=bool)

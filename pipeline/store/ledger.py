@@ -25,9 +25,9 @@ _WITH_SOLUTION = [STATUSES.index(Status.OPTIMAL), STATUSES.index(Status.FEASIBLE
 # Rows that agree in these form a group.
 _LABELS = (
     "setting_id", "generator", "generator_code", "generator_params", "solver", "solver_code", "solver_params",
-    "limits", "file", "file_sha256", "packages",
+    "limits", "file", "file_sha256", "packages", "sense",
 )  # fmt: skip
-_EXAMPLE = ("instance", "instance_id", "seed")
+_EXAMPLE = ("instance", "instance_id", "seed", "run_id")
 
 
 class Group(NamedTuple):
@@ -44,10 +44,12 @@ class Group(NamedTuple):
     file: str | None
     file_sha256: str | None
     packages: str | None
-    # These three are one row's.
+    sense: str | None
+    # The rest are one row's.
     instance: str
     instance_id: str
     seed: int
+    run_id: str
 
     @property
     def version(self) -> tuple[str, str | None]:

@@ -14,8 +14,10 @@ from pipeline.planning.identity.needs import head
 from pipeline.planning.identity.places import Content, Places, Sightings
 from pipeline.planning.identity.seal import Correction
 from pipeline.planning.identity.versions import StoredCall, Version, Versions, settings_json
+from pipeline.planning.settings import Settings
 from pipeline.store.ledger import Group
 from pipeline.tasks import LOADED, Call, InstanceFile, Method, Source, method_key, source_key, twin_number
+from solvers import Sense
 from solvers.hosting import to_json
 
 # A name, a target and settings as the plan spells them.
@@ -46,9 +48,13 @@ class Standings:
         groups: Sequence[Group],
         runs: Sequence[Mapping[str, Any]],
         expander: Expander,
-        keep: bool,
+        settings: Settings,
     ) -> None:
-        self._study, self._expander, self._keep = study, expander, keep
+        self._study, self._expander, self._keep = study, expander, settings.on_change == "keep"
+        self._sense = settings.sense or Sense.MIN
+        configs = {run.get("run_id"): run.get("config", {}) for run in runs}
+        self._senses = {run: each["sense"] or Sense.MIN for run, each in configs.items() if "sense" in each}
+        self.notices: set[str] = set()
         calls = (call for group in groups for call in _calls(group))
         self._versions = Versions(expander.codes, expander.speller, calls, runs)
         self._contents = [_content(group) for group in groups]
@@ -116,6 +122,8 @@ class Standings:
             changes.append(f"the file {content.name} has changed")
         if keys:
             changes.append(self._loaded_change(group.packages))
+        if len(keys) == 2:
+            changes.append(self._sense_change(group))
         slot = None
         if len(keys) == 2 and (file or not content):
             slot = Slot((keys[1], planned, group.instance if file else ""), keys[0], group.limits)
@@ -128,6 +136,13 @@ class Standings:
             return f"the code of {call.role} {call.name}{others} has changed"
         if correction := self._correction(version.since, path):
             return f"{call.role} {call.name} was corrected in this release ({correction.reason})"
+        return None
+
+    def _sense_change(self, group: Group) -> str | None:
+        """Rows whose sense is their run's may have none of their own, unlike those of our families."""
+        is_given = group.sense and group.sense == self._senses.get(group.run_id)
+        if is_given and group.sense != self._sense and not group.generator_code.startswith("generators."):
+            return f"sense is now {self._sense}"
         return None
 
     def _correction(self, since: Sequence[Correction], path: Path | None) -> Correction | None:
@@ -144,6 +159,8 @@ class Standings:
             self._names[call.role, call.name, version.code.name].setdefault(call.code, version.since)
         params = version.stored_params
         has_secret = self._expander.speller.environment.hidden(call.role, params) != params
+        if has_secret:
+            self.notices.add(f"earlier rows of {call.role} {call.name} hold a secret from the environment")
         # An edited file that has moved is named by its new place, in the code's name and the settings alike.
         is_lost = version.since is None and head(call.code) != str(version.code.needs)
         if not has_secret and not is_lost:

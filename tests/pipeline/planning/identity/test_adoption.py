@@ -167,3 +167,13 @@ def test_a_correction_reruns_what_it_touches_and_says_why(desk, seals, reading, 
     said = desk.go(*reading)
     assert f"(it took a total for a site): {left} row" in said and f"{left} to run" in said
     assert "2 stored, 0 to run" in desk.go(*reading)
+
+
+def test_rows_do_not_keep_a_sense_that_the_run_has_changed(desk):
+    desk.write("bare.py", "def make(): return 'text'\ndef solve(problem): return 1")
+    desk.write("conf/generator/bare.yaml", "_target_: bare.make")
+    desk.write("conf/solver/bare.yaml", "_target_: bare.solve")
+    desk.go("generator=bare", "solver=bare")
+    assert "sense is now max: 1 row" in desk.go("generator=bare", "solver=bare", "sense=max")
+    assert desk.column("sense") == ["max"]
+    assert "1 row restored" in desk.go("generator=bare", "solver=bare")
