@@ -12,7 +12,18 @@ from pipeline.tasks import LOADED, Call
 from solvers.hosting import OWN_PACKAGES
 
 # The sandbox imports these for itself, so they count only where the task's code names them.
-_OURS = {*OWN_PACKAGES, "numpy", "numba", "llvmlite", "psutil", "hydra", "omegaconf", "yaml", "antlr4"}
+_OURS = {
+    *OWN_PACKAGES,
+    "numpy",
+    "numba",
+    "llvmlite",
+    "psutil",
+    "hydra",
+    "omegaconf",
+    "yaml",
+    "antlr4",
+    "packaging",
+}
 
 
 class Packages:

@@ -72,7 +72,7 @@ class Closure:
         """Take in a file and the files that it names. Return the modules that it imports."""
         data = self.contents[path] = read(path)
         if path.suffix == ".py":
-            found = references(data, package)
+            found = references(data, package, self.with_files)
         elif _LIBRARY.search(path.name):
             found = References((), tuple(name.decode() for name in _LINKED.findall(data)))
         else:
@@ -92,11 +92,15 @@ def read(path: Path) -> bytes:
 
 
 @functools.lru_cache(maxsize=1024)
-def references(source: bytes, package: str) -> References:
+def references(source: bytes, package: str, with_texts: bool) -> References:
     modules: list[str] = []
     texts: set[str] = set()
     tree = parse(source)
-    for node in ast.walk(tree) if tree else ():
+    waiting: list[ast.AST] = [tree] if tree else []
+    needs_expressions = with_texts or any(word.encode() in source for word in _IMPORTERS)
+    while waiting:
+        children = ast.iter_child_nodes(node := waiting.pop())
+        waiting += [child for child in children if needs_expressions or not isinstance(child, ast.expr)]
         if isinstance(node, ast.Import):
             modules += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):

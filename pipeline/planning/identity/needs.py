@@ -11,6 +11,7 @@ from pipeline.fingerprints import CODE_ENDINGS
 from pipeline.planning.identity.closure import is_program
 from pipeline.tasks import nested_targets
 
+_MAY_NEED = re.compile("|".join(map(re.escape, ("_target_", "_path", "command", "oc.env", *CODE_ENDINGS))))
 _SCRIPT = re.compile(r"\.(py|pl|sh|rb|jl|r|js|lua|tcl|m|jar|mod|mzn|gms|run)$", re.IGNORECASE)
 STAND_IN = re.compile(r"\$\{oc\.env:(\w+)\}")
 
@@ -26,10 +27,12 @@ class Needs(NamedTuple):
     @classmethod
     def of(cls, role: str, target: str, params: Mapping[str, Any], stored_code: str = "") -> "Needs":
         """With a `stored_code`, the files that it lists count even if they are no longer there."""
+        text = repr(params)
+        if not _MAY_NEED.search(text):  # Most calls, of which a grid may have millions.
+            return cls(target)
         listed = f"{head(stored_code)} "
         files = [word for word, counts in _words(params, role) if counts or f" {word} " in listed]
-        text = repr(params)
-        nested = set(nested_targets(params)) if "_target_" in text else ()
+        nested = set(nested_targets(params))
         variables = set(STAND_IN.findall(text))
         return cls(target, tuple(dict.fromkeys(files)), tuple(sorted(nested)), tuple(sorted(variables)))
 
