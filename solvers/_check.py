@@ -142,6 +142,8 @@ def _with_solution(problem: Problem, result: Result, status: Status) -> Verdict:
     elif bound is None:
         proof = "a certificate" if getattr(problem, "needs_certificate", False) else "a bound"
         status, message = Status.FEASIBLE, f"the solver says optimal without {proof}"
+        if result.certificate is not None and hasattr(problem, "certify"):
+            message = "the solver says optimal, but its certificate proves no bound"
     elif not gap <= allowed + ROUNDING * abs(objective):
         status, message = Status.FEASIBLE, f"the solver says optimal, but a gap of {gap:.3g} remains"
     gap_pct = _gap_pct(gap, objective, resolution)

@@ -12,7 +12,7 @@ from solvers.model import ModelProblem
 
 Format = Literal["free", "fixed", "lp"]
 
-_TITLES = {"free": "free MPS", "fixed": "fixed MPS", "lp": "the LP format"}
+_TITLES = {"free": "MPS", "fixed": "fixed MPS", "lp": "the LP format"}
 _LP_START = re.compile(r"\s*+(?:\\|/\*|min|max)", re.IGNORECASE)
 
 

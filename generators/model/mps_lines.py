@@ -25,7 +25,8 @@ UNSUPPORTED = {
 }
 _CHUNK = 2**20
 # The fields of the fixed format start in columns 2, 5, 15, 25, 40 and 50. Those from 73 on number the cards.
-_FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) {11}.*")
+# A number may spill into the blanks around it.
+_FIXED = re.compile(r" (..) (.{8})  (.{8})(.{17})(.{8})(.{25}).*")
 
 
 def lines(text: str) -> Iterator[str]:

@@ -24,6 +24,8 @@ Options = Mapping[str, Any] | None
 Seed = Annotated[int, Interval(0, 2_000_000_000)] | None
 
 GAP = 1e-6
+# What every search is told to keep to. A search uses all the room it has, and the checker rounds after it.
+FEASIBILITY = TOLERANCE / 10
 
 
 class Trace:

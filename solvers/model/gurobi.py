@@ -12,8 +12,7 @@ import numpy as np
 from solvers import Budget, InputError, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
-from solvers.model._adapter import GAP, Answer, Job, Options, Seed
-from solvers.model._points import TOLERANCE
+from solvers.model._adapter import FEASIBILITY, GAP, Answer, Job, Options, Seed
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -23,6 +22,7 @@ _SHARED = {
     "Threads": "limits.threads",
     "TimeLimit": "limits.time_s",
 }
+_DEFAULTS = {"FeasibilityTol": FEASIBILITY, "IntFeasTol": FEASIBILITY, "OutputFlag": 1}
 # Every other status is a limit.
 _STATUS = {
     "OPTIMAL": Status.OPTIMAL,
@@ -92,7 +92,7 @@ def _run(job: Job) -> Answer:
     version = ".".join(map(str, gurobi.gurobi.version()))
     shared = {"MIPGap": job.gap, "MIPGapAbs": 0.0, "Seed": job.seed, "Threads": job.budget.threads}
     with gurobi.Model(env=_environment()) as model:
-        for name, value in {**shared, "IntFeasTol": TOLERANCE, "OutputFlag": 1}.items():
+        for name, value in {**shared, **_DEFAULTS}.items():
             model.setParam(name, value)
         _set_options(model, job.options)
         try:

@@ -11,7 +11,7 @@ from scipy import sparse
 from solvers import Budget, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
-from solvers.model._adapter import GAP, Answer, Job, Options, Seed
+from solvers.model._adapter import FEASIBILITY, GAP, Answer, Job, Options, Seed
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -21,8 +21,8 @@ _SHARED = {
     "threads": "limits.threads",
     "time_limit": "limits.time_s",
 }
-# At HiGHS's own 1e-7 the duals are those of another QP, and half of them fail the checker.
-_DEFAULTS = {"qp_regularization_value": 1e-12}
+# With HiGHS's own regularisation of 1e-7 the duals are those of another QP, and often fail the checker.
+_DEFAULTS = {"qp_regularization_value": 1e-12, "mip_feasibility_tolerance": FEASIBILITY}
 _State = highspy.HighsModelStatus
 _STATUS = {
     _State.kOptimal: Status.OPTIMAL,
@@ -85,7 +85,7 @@ def _run(job: Job) -> Answer:
         highs.setOptionValue(name, value)
     for name, value in job.options.items():
         _set_option(highs, name, value)
-    if _pass_model(highs, problem) == _REFUSED:
+    if highs.passModel(_model(problem)) == _REFUSED:
         return Answer(
             status=Status.ERROR, words="HiGHS refused the model; see its log", version=highs.version()
         )
@@ -103,15 +103,26 @@ def _run(job: Job) -> Answer:
     return _answer(highs, problem)
 
 
-def _pass_model(highs: Any, problem: ModelProblem) -> Any:
-    rows, half = problem.matrix, sparse.tril(problem.quadratic, format="csc")
-    formats = int(highspy.MatrixFormat.kRowwise), int(highspy.HessianFormat.kTriangular)
-    kinds = problem.integer + 2 * problem.semicontinuous  # The values of HighsVarType.
-    return highs.passModel(
-        *(problem.n, problem.m, rows.nnz, half.nnz, *formats, int(problem.sign), problem.offset),
-        *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
-        *(rows.indptr, rows.indices, rows.data, half.indptr, half.indices, half.data, kinds),
-    )
+def _model(problem: ModelProblem) -> Any:
+    model = highspy.HighsModel()
+    lp = model.lp_
+    lp.num_row_, lp.num_col_ = problem.m, problem.n
+    lp.sense_, lp.offset_, lp.col_cost_ = highspy.ObjSense(int(problem.sign)), problem.offset, problem.cost
+    lp.col_lower_, lp.col_upper_ = problem.lower, problem.upper
+    lp.row_lower_, lp.row_upper_ = problem.row_lower, problem.row_upper
+    _fill(lp.a_matrix_, problem.matrix.tocsc())
+    if problem.is_mip:
+        kinds = [highspy.HighsVarType(code) for code in range(4)]
+        lp.integrality_ = [kinds[code] for code in problem.integer + 2 * problem.semicontinuous]
+    if problem.quadratic.nnz:
+        model.hessian_.dim_ = problem.n
+        _fill(model.hessian_, sparse.tril(problem.quadratic, format="csc"))
+    return model
+
+
+def _fill(target: Any, columns: Any) -> None:
+    target.start_, target.index_ = columns.indptr.tolist(), columns.indices.tolist()
+    target.value_ = columns.data.tolist()
 
 
 def _answer(highs: Any, problem: ModelProblem) -> Answer:

@@ -15,7 +15,7 @@ import numpy as np
 from solvers import Budget, Result, Sense, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
-from solvers.model._adapter import GAP, Answer, Job, Options, Seed
+from solvers.model._adapter import FEASIBILITY, GAP, Answer, Job, Options, Seed
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -102,6 +102,8 @@ def _run(job: Job) -> Answer:
             _follow(model, job)
         model.setParam("randomization/randomseedshift", job.seed)
         model.setParams({"lp/threads": min(job.budget.threads, 64), "misc/catchctrlc": False})
+        # A quadratic term is a constraint to SCIP, which misses its optimum by several times the tolerance.
+        model.setParam("numerics/feastol", FEASIBILITY / (10 if problem.quadratic.nnz else 1))
         _set_options(model, job.options)
         model.setParam("limits/time", min(job.budget.remaining(), model.infinity()))
         try:
