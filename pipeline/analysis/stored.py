@@ -10,6 +10,8 @@ import pyarrow as pa
 from pipeline.analysis.names import INSTANCE
 
 Stored = dict[str, pa.ChunkedArray]
+# Past this, freed memory goes back to the system. Below it, taking it anew costs more than it saves.
+LARGE_ROWS = 2_000_000
 
 
 def to_frame(studies: Sequence[Stored], keep_ids: bool) -> pl.DataFrame:
@@ -21,11 +23,13 @@ def to_frame(studies: Sequence[Stored], keep_ids: bool) -> pl.DataFrame:
 
     ids = take("instance_id")
     columns = {"instance_id": ids} if keep_ids else {}
+    is_large = len(ids) > LARGE_ROWS
     with ThreadPoolExecutor(1) as pool:
         numbering = pool.submit(_numbered, ids.hash())
         del ids
         for name in list(studies[0]):
-            pa.default_memory_pool().release_unused()
+            if is_large:
+                pa.default_memory_pool().release_unused()
             columns[name] = take(name).rechunk()
         return pl.DataFrame({**columns, INSTANCE: numbering.result()})
 

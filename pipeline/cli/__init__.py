@@ -1,5 +1,7 @@
 """The `optsweep` command. Each subcommand is a module with `main(argv) -> int`, imported on demand."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -70,6 +72,10 @@ other; 2 bad usage or input; 130 interrupted
 
 
 def main(argv: list[str] | None = None) -> int:
+    if argv is None:
+        # Imports make a million objects and no garbage; collecting among them, and again at exit, is slow.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may have letters that the terminal lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

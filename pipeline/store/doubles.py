@@ -118,7 +118,7 @@ class Doubles:
         """The distinct values of each column."""
 
         def read(path: Path) -> list[list[str]]:
-            table = read_sound(path, columns, columns)
+            table = read_sound(path, columns, columns, skim=True)
             return [
                 [word for part in c.chunks for word in part.dictionary.to_pylist()] for c in table.columns
             ]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pipeline.store.constants import constant_columns
 from pipeline.store.migrations import stored_columns, upgraded
 from pipeline.store.schema import ATTEMPT_KEY, FORMAT_VERSION, VERSION_KEY
 from solvers import InputError
@@ -48,8 +49,13 @@ def in_parallel(function: Callable[[Path], T], files: Sequence[Path]) -> list[T]
         return list(pool.map(function, files))
 
 
-def read_file(path: Path, columns: Sequence[str], dictionary: Sequence[str] = ()) -> pa.Table | None:
-    """One file's rows in today's format, or None if it is damaged or not optsweep's."""
+def read_file(
+    path: Path, columns: Sequence[str], dictionary: Sequence[str] = (), skim: bool = False
+) -> pa.Table | None:
+    """One file's rows in today's format, or None if it is damaged or not optsweep's.
+
+    To `skim` is quicker and gives the same rows, but may pass over damage that does not bear on them.
+    """
 
     def read(source: Any) -> pa.Table | None:
         metadata = pq.read_metadata(source)
@@ -65,15 +71,25 @@ def read_file(path: Path, columns: Sequence[str], dictionary: Sequence[str] = ()
         file = pq.ParquetFile(
             source, metadata=metadata, read_dictionary=encoded, page_checksum_verification=True
         )
-        table = file.read(stored, use_threads=False)
-        return upgraded(table, columns, dictionary) if table.column_names == stored else None
+        known = constant_columns(file, stored, encoded) if skim else {}
+        rest = [name for name in stored if name not in known]
+        table = file.read(rest, use_threads=False)
+        if table.column_names != rest:
+            return None
+        return upgraded(
+            pa.Table.from_arrays([*table.columns, *known.values()], [*rest, *known]) if known else table,
+            columns,
+            dictionary,
+        )
 
     return None if path.is_dir() else _parsed(path, read)
 
 
-def read_sound(path: Path, columns: Sequence[str], dictionary: Sequence[str] = ()) -> pa.Table:
+def read_sound(
+    path: Path, columns: Sequence[str], dictionary: Sequence[str] = (), skim: bool = False
+) -> pa.Table:
     """For a file that has been read before."""
-    if (table := read_file(path, columns, dictionary)) is None:
+    if (table := read_file(path, columns, dictionary, skim)) is None:
         raise Unusable(path)
     return table
 

@@ -132,7 +132,9 @@ def read_dataset(
     for _ in range(READ_ATTEMPTS):
         try:
             files = dataset_files(study, name)
-            tables = in_parallel(partial(read_file, columns=wanted, dictionary=dictionary), files)
+            tables = in_parallel(
+                partial(read_file, columns=wanted, dictionary=dictionary, skim=bool(dictionary)), files
+            )
             sound = {path: table for path, table in zip(files, tables, strict=True) if table is not None}
             del tables
             kept = _counting(study, name, sound, superseded or {})

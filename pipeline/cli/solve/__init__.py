@@ -1,7 +1,5 @@
 """`optsweep solve`: one file, our fastest solver, in this process."""
 
-import atexit
-import gc
 from typing import Any
 
 from pipeline.cli.arguments import Parser
@@ -20,10 +18,6 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_config_dir()
     options = parser.parse_intermixed_args(argv)
-
-    # Imports make a million objects and no garbage; collecting among them, and again at exit, is slow.
-    gc.set_threshold(500_000)
-    atexit.register(gc.freeze)
 
     from pipeline.cli.solve.answers import solve_file
     from pipeline.driver.interrupts import Interrupts

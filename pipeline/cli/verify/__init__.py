@@ -36,4 +36,4 @@ def main(argv: list[str]) -> int:
         f"{options.study}: {counted(audit.confirmed, 'answer')} confirmed, {len(audit.wrong):,} wrong,"
         f" {audit.unchecked.total():,} not checked; {counted(audit.unanswered, 'row')} without an answer"
     )
-    return 1 if audit.wrong else 2 if audit.unchecked or audit.lacks_rows else 0
+    return 1 if audit.wrong else 2 if audit.is_incomplete else 0

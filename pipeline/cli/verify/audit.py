@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipeline.cli.verify.claims import fault
+from pipeline.cli.verify.claims import Unproved, fault
 from pipeline.cli.verify.rebuild import Rebuilder
 from pipeline.sandbox.output import output_to_stderr
 from pipeline.store.read import open_study, read_results, read_solutions
@@ -18,7 +18,7 @@ from solvers import InputError, Status
 @dataclass
 class Audit:
     notes: list[str]
-    lacks_rows: bool
+    is_incomplete: bool  # Rows are missing, or some could not be checked.
     confirmed: int = 0
     unanswered: int = 0
     wrong: list[str] = field(default_factory=list)
@@ -36,8 +36,9 @@ def verify_study(folder: str, config_dirs: Sequence[str], data_dirs: Sequence[st
         for row, stored in _paired(results.table, solutions.table):
             try:
                 _examine(row, stored, rebuilder, audit)
-            except InputError as error:
-                audit.unchecked[str(error)] += 1
+            except (InputError, Unproved) as reason:
+                audit.unchecked[str(reason)] += 1
+                audit.is_incomplete |= isinstance(reason, InputError)
     return audit
 
 

@@ -18,6 +18,10 @@ _NOT_STORED = (
 )
 
 
+class Unproved(Exception):
+    """The row says itself that its claim is the solver's word, so nothing is amiss."""
+
+
 def fault(problem: Any, row: dict[str, Any], stored: dict[str, Any] | None) -> str | None:
     """What is wrong with the row, if anything. Raises `InputError` if that cannot be told."""
     status = row["status"]
@@ -37,7 +41,7 @@ def fault(problem: Any, row: dict[str, Any], stored: dict[str, Any] | None) -> s
         raise InputError(f"the checker of {row['generator']} fails: {first_line(error)}") from error
     if status in _NO_OPTIMUM and verdict.status == status and not verdict.verified:
         if not row["verified"]:
-            raise InputError(f"{row['solver']} says {status}, with no proof that the checker can confirm")
+            raise Unproved(f"{row['solver']} says {status}, with no proof that the checker can confirm")
         if claim.certificate is None:
             raise InputError(f"no certificate {_NOT_STORED}")
         return f"its certificate does not prove that it is {status}"

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import pipeline
-from pipeline.store import writer
+from pipeline.store import parts, writer
 from pipeline.store.files import add_file, remove_unfinished
 from pipeline.store.schema import RESULTS, VERSION_KEY
 from tests.pipeline.lab import TOY
@@ -125,3 +125,24 @@ def test_a_folder_with_other_results_is_left_alone(lab):
     before = lab.files()
     assert "not optsweep's" in lab.refused(*TOY)
     assert lab.files() == before
+
+
+def test_skimming_a_file_gives_the_same_rows(tmp_path):
+    columns = {
+        "solver": ["a"] * 4,
+        "status": ["a", "a", "a", "b"],
+        "file": [None] * 4,
+        "sense": ["a", None] * 2,
+    }
+    table = pa.table(
+        {**columns, "bound": [None] * 4}, pa.schema(map(RESULTS.field, [*columns, "bound"]), RESULTS.metadata)
+    )
+    pq.write_table(table, tmp_path / "part.parquet", row_group_size=3)
+    for names in (table.column_names, ["solver"]):
+        whole, skimmed = (
+            parts.read_file(tmp_path / "part.parquet", names, list(columns), skim) for skim in (False, True)
+        )
+        assert (
+            skimmed.schema.types == whole.schema.types
+            and skimmed.to_pylist() == table.select(names).to_pylist()
+        )

@@ -1,0 +1,38 @@
+"""Many columns hold one value in a whole file. Its footer tells it, so their pages need no reading."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.store.arrays import to_array
+
+
+def constant_columns(
+    file: pq.ParquetFile, columns: Sequence[str], dictionary: Collection[str]
+) -> dict[str, pa.Array]:
+    """Those of the columns that are all null, or all one text and wanted as a `dictionary`."""
+    schema, count = file.schema_arrow, file.metadata.num_rows
+    groups = list(map(file.metadata.row_group, range(file.metadata.num_row_groups)))
+    found = {}
+    for name in columns if count else ():
+        place = schema.get_field_index(name)
+        summaries = [group.column(place).statistics for group in groups] if place >= 0 else [None]
+        if not all(summary is not None and summary.has_null_count for summary in summaries):
+            continue
+        nulls = sum(summary.null_count for summary in summaries)
+        if nulls == count and name not in dictionary:
+            found[name] = pa.nulls(count, schema.field(place).type)
+        elif nulls == count:
+            found[name] = pa.DictionaryArray.from_arrays(
+                pa.nulls(count, pa.int32()), pa.nulls(0, pa.string())
+            )
+        elif not nulls and name in dictionary and all(summary.has_min_max for summary in summaries):
+            values = list({value for summary in summaries for value in (summary.min, summary.max)})
+            if len(values) == 1 and isinstance(values[0], str):
+                zeros = pa.Array.from_buffers(
+                    pa.int32(), count, [None, pa.py_buffer(np.zeros(count, np.int32))]
+                )
+                found[name] = pa.DictionaryArray.from_arrays(zeros, to_array(values, pa.string()), safe=False)
+    return found
