@@ -1,16 +1,18 @@
 """`optsweep report`: a study as one HTML page, with its figures also as PDF and SVG."""
 
+import math
 from pathlib import Path
 
 from pipeline.cli.arguments import Parser
 from pipeline.messages import counted, printable, say
+from solvers import InputError
 
 
 def main(argv: list[str]) -> int:
     parser = Parser(
         "report",
-        "Write one HTML file that works offline: tables, performance profiles, time against size, errors,"
-        " heat maps, traces, failures and provenance. Exits with 1 if solvers contradict each other.",
+        "Write one HTML file that works offline: which setting is ahead and how surely, tables, figures,"
+        " failures with their logs, and provenance. Exits with 1 if solvers contradict each other.",
     )
     add = parser.add_argument
     add("study", metavar="STUDY", help="the study's folder")
@@ -20,12 +22,22 @@ def main(argv: list[str]) -> int:
     add(
         "--filter", action="append", default=[], metavar="CONDITION", help="solver=a,b or 'm>=40'; repeatable"
     )
+    add(
+        "--by", metavar="NAME", help="rank by error%%, objective, time_s or metrics.NAME, as in optsweep rank"
+    )
+    add("--target", type=float, metavar="PCT", help="for the time to come within PCT of the reference")
     options = parser.parse_args(argv)
 
+    from pipeline.analysis.figures import read_figure
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.report.page import write_report
 
-    report = write_report(options.study, options.out, parse_filter(options.filter))
+    if options.target is not None and not 0 <= options.target < math.inf:
+        raise InputError(f"--target must be a percentage from 0, not {options.target}")
+    by = read_figure(options.by, "--by") if options.by else None
+    report = write_report(
+        options.study, options.out, parse_filter(options.filter), by=by, target=options.target
+    )
     for note in report.notes:
         say(f"Note: {note}.")
     for sentence in report.contradictions:

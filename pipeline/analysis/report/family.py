@@ -1,30 +1,85 @@
-"""The tasks of one problem family, and the names that figures give to their parts."""
+"""The tasks of one problem family, with the ranking that decides what its figures show first."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.columns import from_values, groups
-from pipeline.analysis.keys import method_keys, pooling
-from pipeline.analysis.names import INSTANCE
-from pipeline.analysis.values import as_text, sort_key, tagged
+from pipeline.analysis.columns import distinct, mapped, numbers, passes, to_values
+from pipeline.analysis.figures import Figure, default_figure
+from pipeline.analysis.names import TIMES
+from pipeline.analysis.ranking import Ranking, rank
+from pipeline.analysis.reference import excess, goals, sense
+from pipeline.analysis.report import drawing
+from pipeline.analysis.report.naming import methods, parts
+from pipeline.analysis.samples import Samples, sample
+from pipeline.messages import counted
 
+METHOD = "method label"  # A column: the solver with the settings that vary.
+BEST_FOUND = "best found"  # A column: the reference is only the best value found or listed.
 MAX_METHODS = 12  # In one figure.
+MAX_CURVES = 6  # In a figure whose series lie on top of each other.
+NO_GENERATOR = "none"
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Settings that met on the same instances."""
+
+    ranking: Ranking
+    names: list[str]  # Of its standings.
+    finalists: Samples  # The first of them, on the units that all of those ran on.
+    tasks: pl.DataFrame  # Of the finalists on these units.
+
+    @property
+    def is_raced(self) -> bool:
+        return any(standing.dropped_after for standing in self.ranking.standings)
+
+    @property
+    def scope(self) -> str:
+        return counted(len(self.finalists.units), self.finalists.unit)
+
+
+class Chosen(NamedTuple):
+    parts: list[tuple[str, pl.DataFrame]]  # Each method's tasks, best first.
+    note: str  # For a caption; empty if none is left out.
 
 
 @dataclass
 class Family:
     name: str
-    tasks: pl.DataFrame
+    tasks: pl.DataFrame  # Of a race only its finalists', so that no figure compares unlike instances.
+    figure: Figure
+    contests: list[Contest]  # The largest first.
     notes: list[str] = field(default_factory=list)  # What its figures leave out.
     _looks: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def has_errors(self) -> bool:
+        """Percentages of a best unchecked objective, which may be near 0, are shown only on request."""
+        return self.figure.name == "error%" or not self.tasks["unconfirmed"].any()
 
     def look(self, method: str) -> int:
         """The number of a method's colour and marker, the same in all of the family's figures."""
         return self._looks.setdefault(method, len(self._looks))
+
+    def order(self) -> dict[str, int]:
+        """Each method's place, from 0 for the best."""
+        names = dict.fromkeys(name for contest in self.contests for name in contest.names)
+        return {name: place for place, name in enumerate(names)}
+
+    def best(self, tasks: pl.DataFrame, most: int) -> Chosen:
+        names = sorted(distinct(tasks[METHOD]), key=self.order().__getitem__)
+        shown = (
+            tasks if len(names) <= most else tasks.filter(passes(tasks[METHOD], names[:most].__contains__))
+        )
+        own = dict(parts(shown, shown[METHOD]))
+        return Chosen([(name, own[name]) for name in names[:most]], self.cut(most, len(names)))
+
+    def cut(self, most: int, count: int) -> str:
+        return f" Only {most} of {count:,} settings are drawn: the best by {self.figure}." * (count > most)
 
     def capped(self, items: list, most: int, what: str) -> list:
         """The first items. The reader is told of the others."""
@@ -33,48 +88,75 @@ class Family:
         return items[:most]
 
 
-def families(tasks: pl.DataFrame) -> list[Family]:
-    """Tasks that failed before their family was known belong to none."""
-    return [Family(name, part) for name, part in parts(tasks, tasks["problem"]) if name is not None]
+def with_best_found(tasks: pl.DataFrame) -> pl.DataFrame:
+    """Give `reference` and `error%` the best value found where they lack one, and add `BEST_FOUND`.
 
-
-def parts(tasks: pl.DataFrame, column: pl.Series) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Each value of a column with its tasks, in natural order."""
-    found = groups(column.to_frame(), [column.name])
-    for (value,), rows in sorted(found, key=lambda group: sort_key(group.values[0])):
-        yield value, tasks if len(found) == 1 else tasks[rows]
-
-
-def methods(tasks: pl.DataFrame) -> pl.Series:
-    """Each task's solver, with the settings that tell it from that solver's other tasks.
-
-    Limits count only where one instance was run under several: larger instances often get more time.
+    Done for a whole study, it keeps a part of it from being measured against its own best.
     """
-    keys = method_keys(tasks, ["solver"], pooling(["limits"]))
-    return labels(tasks, "solver", [*keys, *method_keys(tasks, [INSTANCE, "solver", *keys])])
+    goal = goals(tasks)
+    is_found = pl.Series(np.isnan(numbers(tasks["reference"])) & ~np.isnan(goal))
+    return tasks.with_columns(
+        pl.Series("reference", goal * sense(tasks)),
+        pl.Series("error%", excess(tasks)),
+        pl.col("is absolute") | (is_found & pl.Series(goal == 0)),
+        pl.col("at most") & ~is_found,
+        (pl.col("unconfirmed") | is_found).alias(BEST_FOUND),
+    )
 
 
-def labels(tasks: pl.DataFrame, head: str, keys: Sequence[str]) -> pl.Series:
-    """Each task's value of `head`, followed by those of `keys` that vary under that value."""
-    found, under = groups(tasks, [head, *keys]), defaultdict(set)
-    for (first, *values), _ in found:
-        for key, value in zip(keys, values, strict=True):
-            under[first, key].add(tagged(value))
-    texts: dict[str, None] = {}
-    places = np.zeros(len(tasks), np.uint32)
-    for place, ((first, *values), rows) in enumerate(found):
-        pairs = zip(keys, values, strict=True)
-        words = (_setting(key, value, head) for key, value in pairs if len(under[first, key]) > 1)
-        text = " ".join([as_text(first), *words])
-        while text in texts:  # The text "1" and the number 1 print alike.
-            text += "′"
-        texts[text], places[rows] = None, place
-    return from_values(texts, places).alias("label")
+def families(tasks: pl.DataFrame, figure: Figure | None = None) -> list[Family]:
+    """Of a frame `with_best_found`. Tasks that failed before their family was known belong to none."""
+    found = []
+    for name, part in parts(tasks, tasks["problem"]):
+        if name is not None:
+            found.append(_family(name, part, figure))
+            continue
+        for generator, own in parts(part, part["generator"]):  # These need not be problems of any family.
+            if own["answered"].any():
+                found.append(_family("function" if generator == NO_GENERATOR else generator, own, figure))
+    return found
 
 
-def _setting(key: str, value: object, head: str) -> str:
-    if key in ("source", "folder", "file"):
-        return as_text(value)
-    if key.endswith(("_code", "_sha256")):
-        return f"{key.removeprefix(f'{head}_')}={as_text(value).rpartition('@')[2][:7]}"
-    return f"{key.removeprefix(f'{head}.')}={as_text(value) or 'null'}"
+def value_text(figure: Figure) -> Callable[[float], str]:
+    """How to print a figure's values."""
+    if figure.name in (*TIMES, "time_to_target"):
+        return drawing.seconds
+    return drawing.percent if figure.name in ("error%", "gap_pct") else drawing.number
+
+
+def reference_note(tasks: pl.DataFrame) -> str:
+    """What a caption must say about the errors of these tasks."""
+    measured = tasks.filter(pl.col("error%").is_not_nan())
+    notes = {
+        BEST_FOUND: " Where no optimum or bound is known, the reference is the best value found.",
+        "at most": " Where no optimum is known the reference is the best bound, so errors are at most these.",
+    }
+    return "".join(note for flag, note in notes.items() if measured[flag].any())
+
+
+def _family(name: str, tasks: pl.DataFrame, figure: Figure | None) -> Family:
+    names = methods(tasks)
+    if tasks["solver"].n_unique() == 1 < names.n_unique():
+        names = mapped(names, lambda label: label.removeprefix(f"{tasks['solver'][0]} "))
+    tasks = tasks.with_columns(names.alias(METHOD))
+    if figure is None or np.isnan(figure.values(tasks)).all():
+        figure = default_figure(tasks)
+    contests = [_contest(tasks, ranking) for ranking in rank(tasks, figure)]
+    contests.sort(key=lambda contest: (len(contest.names) == 1, -len(contest.tasks)))
+    if not any(contest.is_raced for contest in contests):
+        return Family(name, tasks, figure, contests)
+    note = (
+        "The race gave its settings different instances, so figures that pool instances show its finalists."
+    )
+    return Family(name, pl.concat(contest.tasks for contest in contests), figure, contests, [note])
+
+
+def _contest(tasks: pl.DataFrame, ranking: Ranking) -> Contest:
+    standings, finalists = ranking.standings, ranking.samples
+    if len(finalists.settings) == 1 < len(standings):  # A race's one winner meets those that it beat last.
+        last = [each for each in standings[1:] if each.dropped_after == standings[1].dropped_after]
+        finalists = sample(tasks, finalists.figure, [each.setting for each in (standings[0], *last)])
+        finalists = finalists.only(finalists.ran.all(axis=1))
+    rows = np.sort(np.concatenate([finalists.rows(place) for place in range(len(finalists.settings))]))
+    names = to_values(tasks[METHOD].gather([int(standing.setting.rows[0]) for standing in standings]))
+    return Contest(ranking, names, finalists, tasks if len(rows) == len(tasks) else tasks[rows])

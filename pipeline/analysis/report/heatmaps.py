@@ -1,8 +1,7 @@
-"""Time and error over two settings that were swept against each other."""
+"""Time, error and the ranking's figure over two settings that were swept against each other."""
 
-import textwrap
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import chain, combinations
@@ -16,11 +15,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from pipeline.analysis.columns import count_groups, groups, numbers, varying
-from pipeline.analysis.keys import instance_keys, method_keys
+from pipeline.analysis.columns import count_groups, distinct, groups, numbers, varying
+from pipeline.analysis.keys import instance_keys, method_keys, pooling
+from pipeline.analysis.names import INSTANCE, is_about_method
 from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing
-from pipeline.analysis.report.family import Family, labels, parts
+from pipeline.analysis.report.family import METHOD, Family, reference_note, value_text
+from pipeline.analysis.report.naming import brief_texts, labels, parts
 from pipeline.analysis.settings import SETTINGS, setting_names
 from pipeline.analysis.statistics import summarise
 from pipeline.analysis.tables.model import Mark
@@ -28,7 +29,7 @@ from pipeline.analysis.values import as_text, sort_key, tagged
 
 MAX_SWEEPS = 2
 MAX_PANELS = 6
-MAX_VALUES = 16  # Along a side; of more, evenly spaced ones are drawn.
+MAX_VALUES = 16  # Along a side; of more, the best settings or evenly spaced instances are drawn.
 LEAST_FILL = 0.8  # Of a grid's cells. Zipped settings fill at most half.
 FLAGS = {Mark.LIMIT: "limited", Mark.FAILED: "failed"}
 SMALLEST_ERROR = 1e-4  # In percent. Below it, errors are the solvers' tolerances.
@@ -40,7 +41,7 @@ Side = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Sweep:
-    """Two sides with their values, and the sets of tasks that differ in nothing else but seeds."""
+    """Two sides with their values, and the sets of tasks that differ in nothing else but seeds and files."""
 
     generator: str
     sides: tuple[Side, Side]
@@ -63,23 +64,34 @@ class Sweep:
 def plots(family: Family) -> Iterator[drawing.Plot]:
     for sweep in sweeps(family):
         panels = [tasks for _, tasks in sweep.panels]
-        subject = f"{' and '.join(_name(side, brief=True) for side in sweep.sides)}: {sweep.generator}"
-        height = max(2.8, 0.2 + _shape(sweep)[0] * (0.95 + 0.22 * len(sweep.values[0])))
+        subject = " and ".join(_name(side, brief=True) for side in sweep.sides)
+        subject += f": {sweep.generator}" * (family.tasks["generator"].n_unique() > 1)
+        rows, columns = _shape(sweep)
+        height = max(2.6, 0.2 + rows * (0.95 + 0.22 * len(sweep.values[0])))
         used = [mark for mark, flag in FLAGS.items() if any(tasks[flag].any() for tasks in panels)]
         marks = "".join(f" {mark.sign} {mark.meaning}." for mark in used)
-        times = [sweep.grid(tasks, charged(tasks), "median") for tasks in panels]
-        if any((grid > 0).any() for grid in times):
-            caption = f"Median time. A task without a checked answer counts at its time limit.{marks}"
-            yield drawing.Plot(
-                "heat", f"Time by {subject}", caption, partial(_draw, sweep, times, True), height
-            )
-        errors = [sweep.grid(tasks, _percent_errors(tasks), "mean") for tasks in panels]
-        if any((grid > SMALLEST_ERROR).any() for grid in errors):
-            caption = f"Mean error of the checked answers whose reference is not 0.{marks}"
-            if any(tasks["at most"].any() for tasks in panels):
-                caption += " Some references are bounds, so errors are at most these."
-            draw = partial(_draw, sweep, errors, False)
-            yield drawing.Plot("heat-error", f"Error by {subject}", caption, draw, height)
+        for kind, name, caption, grids, text in _measures(family, sweep, panels):
+            draw = partial(_draw, sweep, grids, text, "YlOrRd" if kind == "heat-error" else "YlGnBu")
+            yield drawing.Plot(kind, f"{name} by {subject}", caption + marks, draw, height, columns > 1)
+
+
+def _measures(
+    family: Family, sweep: Sweep, panels: list[pl.DataFrame]
+) -> Iterator[tuple[str, str, str, list[np.ndarray], Callable[[float], str]]]:
+    """Each map's kind, name, caption, grids and format."""
+    figure = family.figure
+    if figure.name not in ("error%", "time_s"):
+        grids = [sweep.grid(tasks, figure.values(tasks), "mean") for tasks in panels]
+        if any(np.isfinite(grid).any() for grid in grids):
+            yield "heat-figure", figure.name, f"Mean {figure.name} of the answers.", grids, value_text(figure)
+    grids = [sweep.grid(tasks, _percent_errors(tasks), "mean") for tasks in panels]
+    if family.has_errors and any((grid > SMALLEST_ERROR).any() for grid in grids):
+        caption = "Mean error of the answers whose reference is not 0." + reference_note(pl.concat(panels))
+        yield "heat-error", "Error", caption, grids, drawing.percent
+    grids = [sweep.grid(tasks, charged(tasks), "median") for tasks in panels]
+    if any((grid > 0).any() for grid in grids):
+        caption = "Median time. A task without an answer counts at its time limit."
+        yield "heat", "Time", caption, grids, drawing.seconds
 
 
 def sweeps(family: Family) -> list[Sweep]:
@@ -96,7 +108,7 @@ def sweeps(family: Family) -> list[Sweep]:
 
 
 def _crossed(tasks: pl.DataFrame) -> tuple[Side, Side] | None:
-    """The two sides that make the largest grid, the longer first, if any make one."""
+    """The two sides that make the largest grid, the longer first. Files are a side only if need be."""
     tasks = tasks.unique(["source", "generator_params", "solver_params", "limits"])
     names = ["source" if name == "generator.path" else name for name in setting_names(tasks, *SETTINGS)]
     singles: list[Side] = [(name,) for name in varying(tasks, names)]
@@ -108,35 +120,53 @@ def _crossed(tasks: pl.DataFrame) -> tuple[Side, Side] | None:
     def cross(first: Side, second: Side) -> bool:
         return length(first + second) >= LEAST_FILL * length(first) * length(second)
 
+    def merit(pair: tuple[Side, Side]) -> tuple[bool, int, int]:
+        keys = pair[0] + pair[1]
+        return "source" not in keys, length(keys), sum(all(map(is_about_method, side)) for side in pair)
+
     merged: list[Side] = []
     for single in singles:
         tied = [side for side in merged if not cross(side, single)]
         merged = [*(side for side in merged if side not in tied), tuple(chain(*tied, single))]
     for sides in (merged, singles):  # A stray case can tie all the settings of a good grid together.
         if grids := [pair for pair in combinations(sides, 2) if cross(*pair)]:
-            first, second = max(grids, key=lambda pair: length(pair[0] + pair[1]))
+            first, second = max(grids, key=merit)
             return (first, second) if length(first) >= length(second) else (second, first)
     return None
 
 
 def _sweep(family: Family, generator: str, sides: tuple[Side, Side], tasks: pl.DataFrame) -> Sweep:
-    keys = ["solver", *chain(*sides)]
-    others = instance_keys(tasks, keys)
+    keys, order = ["solver", *chain(*sides)], family.order()
+    others = instance_keys(tasks, keys, pooling([] if "source" in keys else ["instance"]))
     others += method_keys(tasks, [*keys, *others])
+
+    def best(part: pl.DataFrame) -> int:
+        return min(map(order.__getitem__, distinct(part[METHOD])))
+
     panels = list(parts(tasks, labels(tasks, "solver", others)))
     if len(panels) > MAX_PANELS:
-        panels.sort(key=lambda panel: -count_groups(panel[1], keys))
+        panels.sort(key=lambda panel: (best(panel[1]), -count_groups(panel[1], keys)))
+    panels = family.capped(panels, MAX_PANELS, f"heat maps of {generator}")
+    if all(map(is_about_method, keys)):  # Each cell then pools the instances, so all must have the same.
+        panels = [(name, _on_shared_instances(part)) for name, part in panels]
     values = []
     for side in sides:
-        ordered = sorted(
-            (group.values for group in groups(tasks, side)), key=lambda value: list(map(sort_key, value))
-        )
-        values.append([ordered[place] for place in drawing.spaced(len(ordered), MAX_VALUES)])
-        if len(ordered) > MAX_VALUES:
-            family.notes.append(
-                f"A heat map shows {MAX_VALUES} of the {len(ordered):,} values of {_name(side)}."
-            )
-    return Sweep(generator, sides, values, family.capped(panels, MAX_PANELS, f"heat maps of {generator}"))
+        found = sorted(groups(tasks, side), key=lambda group: list(map(sort_key, group.values)))
+        kept = drawing.spaced(len(found), MAX_VALUES)
+        if len(found) > MAX_VALUES:
+            is_ranked = any(map(is_about_method, side))
+            if is_ranked:
+                places = [best(tasks.select(METHOD)[group.rows]) for group in found]
+                kept = np.sort(np.argsort(places, kind="stable")[:MAX_VALUES])
+            which = f"the best {MAX_VALUES}" if is_ranked else MAX_VALUES
+            family.notes.append(f"A heat map shows {which} of the {len(found):,} values of {_name(side)}.")
+        values.append([found[place].values for place in kept])
+    return Sweep(generator, sides, values, panels)
+
+
+def _on_shared_instances(tasks: pl.DataFrame) -> pl.DataFrame:
+    met = pl.col(METHOD).n_unique().over(INSTANCE)
+    return tasks.filter(met == met.max())
 
 
 def _name(side: Side, brief: bool = False) -> str:
@@ -152,31 +182,35 @@ def _percent_errors(tasks: pl.DataFrame) -> np.ndarray:
 
 
 def _shape(sweep: Sweep) -> tuple[int, int]:
-    columns = 2 if len(sweep.panels) > 1 and len(sweep.values[1]) <= 4 else 1
-    return -(-len(sweep.panels) // columns), columns
+    """Several panels stand side by side in a wide figure."""
+    count = len(sweep.panels)
+    columns = 3 if count in (3, 5, 6) and len(sweep.values[1]) <= 4 else min(count, 2)
+    return -(-count // columns), columns
 
 
-def _draw(sweep: Sweep, grids: list[np.ndarray], is_time: bool, figure: Figure) -> None:
-    positive = np.concatenate([grid[grid > 0] for grid in grids])
-    low, high = positive.min(), positive.max()
-    norm = LogNorm(low, max(high, 2 * low), clip=True) if is_time else Normalize(0, high)
-    shades = ScalarMappable(norm, colormaps["YlGnBu" if is_time else "YlOrRd"])
-    text = drawing.seconds if is_time else lambda value: f"{drawing.number(value)}%"
+def _draw(
+    sweep: Sweep, grids: list[np.ndarray], text: Callable[[float], str], colours: str, figure: Figure
+) -> None:
+    known = np.concatenate([grid[np.isfinite(grid)] for grid in grids])
+    is_logarithmic, low, high = drawing.is_logarithmic(known), known.min(), known.max()
+    norm = (LogNorm if is_logarithmic else Normalize)(low, high if high > low else low + abs(low) + 1)
+    shades = ScalarMappable(norm, colormaps[colours])
     dark = float(norm.inverse(0.6))
     rows, columns = _shape(sweep)
+    room = int(11.5 * figure.get_figwidth()) // columns  # Letters.
+    has_room = 8 * len(sweep.values[1]) <= room
     for place, ((name, tasks), grid) in enumerate(zip(sweep.panels, grids, strict=True)):
         axes = figure.add_subplot(rows, columns, place + 1)
         axes.pcolormesh(np.ma.masked_invalid(grid), norm=norm, cmap=shades.cmap, edgecolors="white", lw=1)
-        _label_sides(axes, sweep, 64 // columns)
-        axes.set_title("\n".join(textwrap.wrap(drawing.short(name, 110 // columns), 64 // columns)))
+        _label_sides(axes, sweep, room - 16)
+        axes.set_title(drawing.wrapped(name, room - 8))
         if place % columns:
             axes.set_ylabel("")
         flagged = [
             (mark.sign, sweep.grid(tasks, numbers(tasks[flag]), "max") == 1) for mark, flag in FLAGS.items()
         ]
         for (row, column), value in np.ndenumerate(grid):
-            has_room = grid.shape[1] * columns <= 8 and not np.isnan(value)
-            label = text(value) if has_room else ""
+            label = text(value) if has_room and not np.isnan(value) else ""
             label += "".join(sign for sign, cells in flagged if cells[row, column])
             if label:
                 axes.text(
@@ -186,16 +220,20 @@ def _draw(sweep: Sweep, grids: list[np.ndarray], is_time: bool, figure: Figure) 
                     color="white" if value > dark else drawing.INK,
                     **_CELL_TEXT,
                 )
-    if len(sweep.values[1]) * columns > 8:  # Else each cell has its figure.
+    if not has_room:  # Else each cell has its figure.
         bar = figure.colorbar(shades, ax=figure.axes, aspect=30, format=lambda value, _: text(value))
-        if is_time:
+        if is_logarithmic:
             drawing.log_axis(bar.ax.yaxis, text)
 
 
 def _label_sides(axes: Axes, sweep: Sweep, room: int) -> None:
     """`room` is the panel's width in letters."""
     for axis, side, values in zip((axes.yaxis, axes.xaxis), sweep.sides, sweep.values, strict=True):
-        texts = [drawing.short(", ".join(as_text(item) or "null" for item in value), 18) for value in values]
+        briefs = [brief_texts(column) for column in zip(*values, strict=True)]
+        words = (
+            [brief[as_text(item)] for brief, item in zip(briefs, value, strict=True)] for value in values
+        )
+        texts = [drawing.short(", ".join(own), 20) for own in words]
         axis.set_ticks(np.arange(len(values)) + 0.5, texts)
         axis.set_label_text(drawing.short(_name(side), 32))
     if (max(map(len, texts)) + 1) * len(texts) > room:

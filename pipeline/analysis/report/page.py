@@ -1,34 +1,54 @@
 """Put the report together, within a size that does not grow with the study."""
 
+import base64
+import hashlib
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from itertools import chain, count
+from itertools import chain
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
+from pipeline.analysis import samples
 from pipeline.analysis.columns import distinct
+from pipeline.analysis.figures import Figure, read_figure
 from pipeline.analysis.filters import Condition, Filter, describe, select
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.output import refuse_study_files, save
-from pipeline.analysis.report import drawing, errors, heatmaps, profiles, scaling, summary, traces
-from pipeline.analysis.report.family import Family, families
+from pipeline.analysis.provenance import Provenance
+from pipeline.analysis.report import (
+    arrivals,
+    boxes,
+    drawing,
+    duels,
+    errors,
+    heatmaps,
+    landscape,
+    profiles,
+    ranks,
+    scaling,
+    summary,
+    traces,
+)
+from pipeline.analysis.report.answers import answers
+from pipeline.analysis.report.failures import failures
+from pipeline.analysis.report.family import Family, families, with_best_found
+from pipeline.analysis.report.gallery import Gallery, arranged
 from pipeline.analysis.study import Study, load_study
 from pipeline.analysis.tables.build import build_table
 from pipeline.analysis.tables.layout import Layout, find_layout, kept_layouts
 from pipeline.analysis.tables.render import render
 from pipeline.analysis.values import sort_key
 from pipeline.messages import counted, printable
-from pipeline.store.read import open_study, read_runs
+from pipeline.store.read import open_study
 from solvers import InputError
 
+NAMES = ("instance", "message", "host", "trace", *samples.NAMES)  # What the page needs of a study.
 MAX_FAMILIES = 12
 TABLE_LINES = (400, 100, 20, 1)
 MAX_NOTES = 20
@@ -46,94 +66,63 @@ class Report:
     contradictions: list[str]
 
 
-def write_report(folder: str | os.PathLike[str], target: Path | None = None, only: Filter = ()) -> Report:
-    """Write the page, by default STUDY/report.html, and its figures in a folder beside it."""
+def write_report(
+    folder: str | os.PathLike[str],
+    out: Path | None = None,
+    only: Filter = (),
+    *,
+    by: Figure | None = None,
+    target: float | None = None,
+) -> Report:
+    """Write the page, by default STUDY/report.html, and its figures in a folder beside it.
+
+    Settings are ranked `by` a figure, by default a race's or each family's own. `target` is in percent.
+    """
     path = open_study(folder)
-    target = target or path / "report.html"
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target}: the report's name must end in .html")
-    gallery = _Gallery(target)
-    refuse_study_files(path, target)
+    out = out or path / "report.html"
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: the report's name must end in .html")
+    gallery = Gallery(out, FIGURE_BYTES)
+    refuse_study_files(path, out)
     refuse_study_files(path, gallery.folder)
 
     layouts, notes = _layouts(path, only)
-    names = [
-        "instance",
-        "message",
-        "host",
-        *traces.KEYS,
-        *(name for layout in layouts for name in layout.names()),
-    ]
-    study = load_study(path, names)
-    tasks, lost_traces = traces.with_traces(select(study.tasks, only), path)
-    notes = [*study.notes, *notes, *lost_traces]
+    raced_by = Provenance.read(path).race.get("by")
+    figure = by or (read_figure(raced_by, "race") if raced_by else None)
+    names = [*NAMES, *([figure.name] if figure else []), *chain(*(layout.names() for layout in layouts))]
+    study = load_study(path, names, target=target or 0.0)
+    tasks, notes = select(with_best_found(study.tasks), only), [*study.notes, *notes]
     if not len(tasks):
         reason = "has no task that fits the filters" if len(study.tasks) else "is empty: it has no rows"
         raise InputError("; ".join([f"{path} {reason}", *notes]))
-    found = families(tasks)
+    if by:
+        by.check(tasks)
+    found = families(tasks, figure)
     if len(found) > MAX_FAMILIES:
         notes.append(f"only {MAX_FAMILIES} of {len(found):,} families have figures; --filter chooses others")
     contradictions = study.contradictions(tasks)
+    found, script = found[:MAX_FAMILIES], Path(__file__).with_name("page.js").read_text("utf-8")
     html = _template().render(
+        script=Markup(script),
+        script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         name=printable(path.resolve().name),
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         filter=printable(describe(only)),
         notes=_capped(notes),
         contradictions=[drawing.short(sentence, 600) for sentence in contradictions],
+        answers=[answer for family in found for answer in answers(family)],
         totals=summary.totals(tasks),
         solvers=summary.solvers(tasks),
         tables=list(_tables(replace(study, notes=[]), list(_titled(layouts, tasks)))),
-        families=[_section(family, gallery) for family in found[:MAX_FAMILIES]],
-        failures=summary.failures(tasks),
-        runs=summary.runs(tasks, read_runs(path)),
+        families=[_section(family, gallery, target, len(found) > 1) for family in found],
+        failures=failures(tasks, path),
+        runs=summary.runs(tasks, study.provenance.runs),
     )
     outdated = gallery.outdated()
-    save(target, html.encode(errors="backslashreplace"))
-    for figure in outdated:
-        figure.unlink(missing_ok=True)
-    return Report(target, gallery.folder, len(gallery.names), notes, contradictions)
-
-
-class _Gallery:
-    """Saves figures beside the page, and puts them in it while there is room."""
-
-    def __init__(self, page: Path) -> None:
-        self.folder = page.with_name(f"{page.stem}_figures")
-        self.names: set[str] = set()
-        self._page = page
-        self._room = FIGURE_BYTES
-
-    def add(self, family: str, plot: drawing.Plot) -> dict[str, Any]:
-        stem = f"{re.sub(r'[^a-z0-9_]+', '-', family.lower()).strip('-')[:40] or 'family'}-{plot.kind}"
-        name = next(
-            text for text in chain([stem], (f"{stem}-{n}" for n in count(2))) if text not in self.names
-        )
-        self.names.add(name)
-        files = drawing.pictures(plot, name)
-        for suffix, content in files.items():
-            save(self.folder / f"{name}.{suffix}", content)
-        svg = _inline_svg(files["svg"].decode())
-        if fits := len(files["svg"]) <= self._room:
-            self._room -= len(svg.encode())
-        return {
-            "name": name,
-            "title": drawing.short(plot.title, 200),
-            "caption": plot.caption,
-            "svg": Markup(svg if fits else ""),
-            "link": f"{quote(os.fsencode(self.folder.name))}/{name}",
-        }
-
-    def outdated(self) -> list[Path]:
-        """The files of the earlier page's figures that this one lacks. Other files are not ours to remove."""
-        earlier = self._page.read_text("utf-8", "replace") if self._page.is_file() else ""
-        names = set(re.findall(r'<figure id="([a-z0-9_-]+)">', earlier)) - self.names
-        return [self.folder / f"{name}.{suffix}" for name in names for suffix in ("svg", "pdf")]
-
-
-def _inline_svg(document: str) -> str:
-    """Without what only a file needs, and without the ids of groups, which all figures share."""
-    svg = re.sub(r'<g id="[\w.]+_\d+"', "<g", document[document.index("<svg") :])
-    return re.sub(r"\n\s*", " ", re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg, count=2))
+    save(out, html.encode(errors="backslashreplace"))
+    for file in outdated:
+        file.unlink(missing_ok=True)
+    return Report(out, gallery.folder, len(gallery.names), notes, contradictions)
 
 
 def _layouts(study: Path, only: Filter) -> tuple[list[Layout], list[str]]:
@@ -183,8 +172,18 @@ def _tables(study: Study, layouts: list[tuple[str, Layout]]) -> Iterator[dict[st
             }
 
 
-def _section(family: Family, gallery: _Gallery) -> dict[str, Any]:
-    plots = chain(*(kind.plots(family) for kind in (profiles, scaling, errors, heatmaps, traces)))
+def _section(
+    family: Family, gallery: Gallery, target: float | None, is_one_of_several: bool
+) -> dict[str, Any]:
+    plots = arranged(
+        chain(
+            *(kind.plots(family) for kind in (ranks, landscape, boxes, duels, profiles)),
+            arrivals.plots(family, target),
+            *(kind.plots(family) for kind in (traces, errors, scaling, heatmaps)),
+        )
+    )
+    if is_one_of_several:
+        plots = [replace(plot, title=f"{plot.title} · {drawing.short(family.name)}") for plot in plots]
     tasks = family.tasks
     return {
         "name": drawing.short(family.name),

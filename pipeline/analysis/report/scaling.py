@@ -1,4 +1,4 @@
-"""Time against size on log axes, with the exponent of a fitted power law."""
+"""Time against size on log axes, with the exponent of a power law where instances grow by one rule."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from pipeline.analysis.columns import count_groups, numbers
 from pipeline.analysis.keys import instance_keys, pooling
 from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing
-from pipeline.analysis.report.family import MAX_METHODS, Family, labels, methods, parts
+from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, Family
+from pipeline.analysis.report.naming import labels, parts
 from pipeline.analysis.statistics import summarise
 
 MAX_FIGURES = 4
@@ -31,11 +32,12 @@ class Series:
     lower: np.ndarray
     upper: np.ndarray
     measured: np.ndarray  # False where so many tasks did not finish that the median is only a limit.
+    is_regular: bool  # One generator made the instances. Files may differ in anything.
 
     def fit(self) -> tuple[float, float] | None:
         """The k and c of time = c * size^k, by least squares on the logarithms of the measured medians."""
         sizes, medians = self.sizes[self.measured], self.medians[self.measured]
-        if not _spans(sizes):
+        if not self.is_regular or not _spans(sizes):
             return None
         exponent, offset = np.polyfit(np.log(sizes), np.log(medians), 1)
         return float(exponent), float(np.exp(offset))
@@ -47,24 +49,27 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
     found = sorted(_kinds(tasks), key=lambda kind: -kind[0])
     for _, name, part in family.capped(found, MAX_FIGURES, "kinds of instance with several sizes"):
         axis, factors = _size_axis(part)
-        shown = family.capped(list(parts(part, methods(part))), MAX_METHODS, f"solver settings on {name}")
+        shown, cut = family.best(part, MAX_CURVES if part["file_sha256"].count() else MAX_METHODS)
         lines = []
         for method, own in shown:
             points = series(own, _sizes(own, factors))
             fit = points.fit()
             text = drawing.short(method, 56) + (f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else "")
             lines.append((text, family.look(method), points))
-        caption = "Medians with their quartiles, and the power law of size that fits them best."
+        if lines[0][2].is_regular:
+            caption = "Medians with their quartiles, and the power law of size that fits them best."
+        else:
+            caption = "Medians with their quartiles. No law is fitted, since files differ in more than size."
         if any(points.measured.sum() == 2 and points.fit() for _, _, points in lines):
             caption += " An exponent from only two sizes is a rough guide."
         if not all(points.measured.all() for _, _, points in lines):
             caption += (
                 " At a hollow point half or more of the tasks failed or met a limit: they count at their"
-                " time limit, and the fit leaves the point out."
+                " time limit, and no fit takes the point in."
             )
         height = drawing.height_with_legend([text for text, _, _ in lines])
         yield drawing.Plot(
-            "scaling", f"Time against size: {name}", caption, partial(_draw, axis, lines), height
+            "scaling", f"Time against size: {name}", caption + cut, partial(_draw, axis, lines), height
         )
 
 
@@ -73,7 +78,7 @@ def series(tasks: pl.DataFrame, sizes: np.ndarray) -> Series:
     if len(distinct) > MAX_SIZES:
         bins = np.searchsorted(np.geomspace(distinct[0], distinct[-1], MAX_SIZES), sizes)
     members = [np.flatnonzero(bins == value) for value in np.unique(bins)]
-    times, finished = charged(tasks), (tasks["solved"] & ~tasks["timed out"]).to_numpy()
+    times, finished = charged(tasks), (tasks["answered"] & ~tasks["timed out"]).to_numpy()
     lower, medians, upper = np.array([np.quantile(times[rows], [0.25, 0.5, 0.75]) for rows in members]).T
     return Series(
         np.array([summarise(sizes[rows], "median") for rows in members]),
@@ -81,6 +86,7 @@ def series(tasks: pl.DataFrame, sizes: np.ndarray) -> Series:
         lower,
         upper,
         np.array([finished[rows].mean() > 0.5 for rows in members]),
+        not tasks["file_sha256"].count(),
     )
 
 

@@ -1,40 +1,26 @@
-"""The parts of the page that are words and counts: outcomes, failures and provenance."""
+"""The parts of the page that are words and counts: outcomes and provenance."""
 
 import json
-import re
 import shlex
-from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from pipeline.analysis.columns import distinct, groups, mapped
+from pipeline.analysis.columns import distinct
 from pipeline.analysis.names import INSTANCE
-from pipeline.analysis.outcomes import status_text
 from pipeline.analysis.report.drawing import seconds, short
+from pipeline.analysis.report.listing import Listing, block
 from pipeline.analysis.values import as_text, sort_key
-from pipeline.messages import printable
 
 MAX_SOLVERS = 60
-MAX_FAILURES = 40
 MAX_RUNS = 20
-MAX_TEXT = 6000
-_NUMBERS = re.compile(r"0x[0-9a-f]+|\d[\d.,e+-]*")
-
-
-@dataclass(frozen=True)
-class Listing:
-    """The entries that are shown, and how many more there are."""
-
-    entries: list[dict[str, Any]]
-    more: int
-
 
 # Each task is in one of these.
 _OUTCOMES = {
     "proved": pl.col("proved"),
     "unproved": pl.col("solved") & ~pl.col("proved"),
-    "limit": ~pl.col("solved") & ~pl.col("failed"),
+    "unchecked": pl.col("unchecked"),
+    "limit": ~pl.col("answered") & ~pl.col("failed"),
     "failed": pl.col("failed"),
 }
 _FIGURES = {
@@ -47,7 +33,8 @@ _FIGURES = {
 def totals(tasks: pl.DataFrame) -> dict[str, Any]:
     counts = {"instances": pl.col(INSTANCE).n_unique(), "solvers": pl.col("solver").n_unique()}
     figures = tasks.select(**counts, **_FIGURES).row(0, named=True)
-    return {**figures, "time": seconds(figures["time"])}
+    shown = [name for name in _OUTCOMES if figures[name] or name == "failed"]
+    return {**figures, "time": seconds(figures["time"]), "outcomes": shown}
 
 
 def solvers(tasks: pl.DataFrame) -> Listing:
@@ -57,37 +44,13 @@ def solvers(tasks: pl.DataFrame) -> Listing:
             "solver": short(as_text(row["solver"])),
             "tasks": row["tasks"],
             "counts": {name: row[name] for name in _OUTCOMES},
+            "seconds": row["time"],
             "time": seconds(row["time"]),
         }
         for row in tasks.group_by("problem", "solver", maintain_order=True).agg(**_FIGURES).rows(named=True)
     ]
     entries.sort(key=lambda entry: (sort_key(entry["problem"] or None), sort_key(entry["solver"])))
     return Listing(entries[:MAX_SOLVERS], max(0, len(entries) - MAX_SOLVERS))
-
-
-def failures(tasks: pl.DataFrame) -> Listing:
-    """Tasks without a checked answer, gathered where their messages differ only in numbers."""
-    tasks = tasks.filter(~pl.col("solved"))
-    gists = mapped(tasks["message"], lambda message: _NUMBERS.sub("#", _headline(message)))
-    found = groups(tasks.with_columns(gist=gists), ["status", "solver", "gist"])
-    is_fault = tasks["failed"].to_numpy()
-    found.sort(key=lambda group: (not is_fault[group.rows[0]], -len(group.rows)))  # Faults before limits.
-    entries = []
-    for (status, solver, _), rows in found[:MAX_FAILURES]:
-        examples = tasks[rows[:5]]
-        entries.append(
-            {
-                "status": status_text(status),
-                "is_fault": examples["failed"][0],
-                "solver": short(as_text(solver)),
-                "count": len(rows),
-                "headline": short(_headline(examples["message"][0]), 240),
-                "message": block(examples["message"][0] or ""),
-                "instances": [short(as_text(label), 160) for label in examples["instance"]],
-                "task_id": examples["task_id"][0],
-            }
-        )
-    return Listing(entries, max(0, len(found) - MAX_FAILURES))
 
 
 def runs(tasks: pl.DataFrame, records: list[Any]) -> Listing:
@@ -135,15 +98,3 @@ def _inline(value: Any) -> str:
     if isinstance(value, list):
         return ("; " if any(isinstance(item, dict) for item in value) else ", ").join(map(_inline, value))
     return as_text(value)
-
-
-def _headline(message: str | None) -> str:
-    """The line that says what went wrong: a traceback's last, and else the first."""
-    lines = (message or "").strip().splitlines() or ["no message"]
-    return lines[-1 if lines[0].startswith("Traceback") else 0][:1000]
-
-
-def block(text: str) -> str:
-    """Several lines of bounded length, with their start and their end."""
-    text = "\n".join(map(printable, text.expandtabs().splitlines()))
-    return text if len(text) <= MAX_TEXT else f"{text[: MAX_TEXT // 2]}\n[…]\n{text[-MAX_TEXT // 2 :]}"

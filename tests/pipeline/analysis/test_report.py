@@ -1,7 +1,5 @@
 """The report as a whole: its page, its files and its messages."""
 
-from collections import Counter
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pyarrow as pa
@@ -12,30 +10,9 @@ from pipeline.analysis.report import page
 from pipeline.cli import main
 from pipeline.store.lock import driver_lock
 from pipeline.store.schema import RESULTS, VERSION_KEY
+from tests.pipeline.analysis.reports import Page, report
 from tests.pipeline.analysis.studies import row, write_large_study, write_study
 from tests.support import ROOT, optsweep
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.text = Counter(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags[tag] += 1
-        self.attributes += attributes
-
-    def handle_data(self, data):
-        self.text += data
-
-    def values(self, *names):
-        return [value for name, value in self.attributes if name in names]
-
-
-def report(study, *options, code=0):
-    assert main(["report", str(study), *map(str, options)]) == code
-    return Page(study / "report.html")
 
 
 def test_a_real_study_gives_every_part_and_needs_no_network(tmp_path):
@@ -90,7 +67,8 @@ def test_hostile_names_stay_text(tmp_path):
     (study / "runs").mkdir()
     (study / "runs" / "run.json").write_text('{"run_id": "run", "command": ["<q>"], "config": {"<s>": 1}}')
     html = report(study)
-    assert not {"script", "img", "em", "u", "q", "s"} & set(html.tags)
+    assert not {"img", "em", "u", "q", "s"} & set(html.tags)
+    assert html.tags["script"] == 1  # The page's own.
     assert all(words in html.text for words in (*names[:2], "../<b>", "<em>&", "<q>", "</pre><script>"))
     assert "\x1b" not in html.text
     assert sorted(path.name for path in study.iterdir()) == [

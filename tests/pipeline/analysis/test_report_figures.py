@@ -1,21 +1,18 @@
 """The numbers behind each figure, against small cases worked out by hand."""
 
-import json
 import math
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from pipeline.analysis.columns import distinct, numbers
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing, errors, heatmaps, profiles, scaling, traces
-from pipeline.analysis.report.family import families, methods
-from pipeline.analysis.study import load_study
-from pipeline.store.schema import SOLUTIONS
+from pipeline.analysis.report.family import METHOD
+from pipeline.analysis.report.naming import methods
+from tests.pipeline.analysis.reports import family_in, svg, write_traces
 from tests.pipeline.analysis.studies import row, write_study
 
 INF = math.inf
@@ -23,11 +20,13 @@ INF = math.inf
 
 @pytest.fixture
 def family_of(tmp_path):
-    return lambda rows: families(load_study(write_study(tmp_path, rows), ["instance", *traces.KEYS]).tasks)[0]
+    return lambda rows: family_in(write_study(tmp_path, rows))
 
 
-def svg(plot):
-    return drawing.pictures(plot, "figure")["svg"].decode()
+def ratios(tasks, reached):
+    samples = profiles.pooled(tasks, profiles.TIME, tasks[reached])
+    names = (setting.values[METHOD] for setting in samples.settings)
+    return dict(zip(names, profiles.distances(samples)[1].T, strict=True))
 
 
 def test_methods_are_named_by_what_differs_within_a_solver(family_of):
@@ -58,12 +57,12 @@ def test_profile_ratios_and_steps(family_of):
         ]
     )
     (tasks,) = profiles.races(family)
-    proof = profiles.ratios(tasks, methods(tasks), tasks["proved"])
+    proof = ratios(tasks, "proved")
     assert {name: list(values) for name, values in proof.items()} == {
         "a": [1, 3, INF, INF],
         "b": [4, 1, 1, INF],
     }
-    assert list(profiles.ratios(tasks, methods(tasks), tasks["solved"])["a"]) == [1, 3, INF, 1]
+    assert list(ratios(tasks, "solved")["a"]) == [1, 3, INF, 1]
     assert [list(part) for part in profiles.steps(proof["a"])] == [[1, 3], [0.25, 0.5]]
     assert [list(part) for part in profiles.steps(proof["b"])] == [[1, 4], [0.5, 0.75]]
     assert [list(part) for part in profiles.steps(np.array([INF]))] == [[1], [0]]
@@ -162,12 +161,9 @@ def test_settings_listed_together_share_a_side(family_of):
 
 def test_a_trace_is_of_the_current_attempt_and_ends_with_the_checked_answer(tmp_path, family_of):
     task = row(attempt=2, time_s=4.0)
-    family = family_of([row("untraced"), task])
     recorded = {1: [[9, 999, 0]], 2: [[1, None, 80], [3, 101, 70], [2, 120, None]]}
-    stored = [{**task, "attempt": attempt, "trace": json.dumps(trace)} for attempt, trace in recorded.items()]
-    (tmp_path / "solutions").mkdir()
-    pq.write_table(pa.Table.from_pylist(stored, SOLUTIONS), tmp_path / "solutions" / "a.parquet")
-    family.tasks, _ = traces.with_traces(family.tasks, tmp_path)
+    write_traces(tmp_path, [({**task, "attempt": attempt}, trace) for attempt, trace in recorded.items()])
+    family = family_of([row("untraced"), task])
     assert list(family.tasks.select(traces.LENGTH).to_series()) == [0, 3]
     np.testing.assert_equal(
         traces.progress(family.tasks[1]),

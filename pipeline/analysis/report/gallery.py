@@ -1,0 +1,81 @@
+"""The figures' places on the page, and their files beside it."""
+
+import os
+import re
+from collections.abc import Callable, Container, Iterable
+from dataclasses import replace
+from itertools import chain, count
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from markupsafe import Markup
+
+from pipeline.analysis.output import save
+from pipeline.analysis.report import drawing
+
+
+def arranged(plots: Iterable[drawing.Plot]) -> list[drawing.Plot]:
+    """In full rows: a wide plot alone, or two of one height. One that is left over becomes wide."""
+    rows: list[list[drawing.Plot]] = []
+    half_full: list[drawing.Plot] = []
+    for plot in plots:
+        if plot.is_wide:
+            rows.append([plot])
+        elif len(half_full) == 1:
+            half_full.append(plot)
+        else:
+            rows.append(half_full := [plot])
+    return [
+        replace(plot, height=max(other.height for other in row), is_wide=len(row) == 1)
+        for row in rows
+        for plot in row
+    ]
+
+
+class Gallery:
+    """Saves figures beside the page, and puts them in it while there is room."""
+
+    def __init__(self, page: Path, room: int) -> None:
+        self.folder = page.with_name(f"{page.stem}_figures")
+        self.names: set[str] = set()
+        self._titles: set[str] = set()
+        self._page = page
+        self._room = room  # Bytes.
+
+    def add(self, family: str, plot: drawing.Plot) -> dict[str, Any]:
+        stem = f"{re.sub(r'[^a-z0-9_]+', '-', family.lower()).strip('-')[:40] or 'family'}-{plot.kind}"
+        name = _unused(stem, "-{}".format, self.names)
+        title = _unused(drawing.short(plot.title, 200), " ({})".format, self._titles)
+        self.names.add(name)
+        self._titles.add(title)
+        files = drawing.pictures(plot, name)
+        for suffix, content in files.items():
+            save(self.folder / f"{name}.{suffix}", content)
+        svg = _inline_svg(files["svg"].decode())
+        if fits := len(files["svg"]) <= self._room:
+            self._room -= len(svg.encode())
+        return {
+            "name": name,
+            "title": title,
+            "caption": plot.caption,
+            "is_wide": plot.is_wide,
+            "svg": Markup(svg if fits else ""),
+            "link": f"{quote(os.fsencode(self.folder.name))}/{name}",
+        }
+
+    def outdated(self) -> list[Path]:
+        """The files of the earlier page's figures that this one lacks. Other files are not ours to remove."""
+        earlier = self._page.read_text("utf-8", "replace") if self._page.is_file() else ""
+        names = set(re.findall(r'<figure id="([a-z0-9_-]+)"', earlier)) - self.names
+        return [self.folder / f"{name}.{suffix}" for name in names for suffix in ("svg", "pdf")]
+
+
+def _unused(text: str, ending: Callable[[int], str], taken: Container[str]) -> str:
+    return next(each for each in chain([text], (text + ending(n) for n in count(2))) if each not in taken)
+
+
+def _inline_svg(document: str) -> str:
+    """Without what only a file needs, and without the ids of groups, which all figures share."""
+    svg = re.sub(r'<g id="[\w.]+_\d+"', "<g", document[document.index("<svg") :])
+    return re.sub(r"\n\s*", " ", re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg, count=2))

@@ -1,0 +1,64 @@
+"""The names that figures give to solvers with their settings, and to kinds of instance."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipeline.analysis.columns import from_values, groups
+from pipeline.analysis.keys import setting_keys
+from pipeline.analysis.values import as_text, sort_key, tagged
+
+LONG_VALUE = 24  # Letters.
+_BETWEEN_WORDS = re.compile(r'[\s,"\[\]]+')
+
+
+def parts(tasks: pl.DataFrame, column: pl.Series) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each value of a column with its tasks, in natural order."""
+    found = groups(column.to_frame(), [column.name])
+    for (value,), rows in sorted(found, key=lambda group: sort_key(group.values[0])):
+        yield value, tasks if len(found) == 1 else tasks[rows]
+
+
+def methods(tasks: pl.DataFrame) -> pl.Series:
+    """Each task's solver, with the settings that tell it from that solver's other tasks."""
+    return labels(tasks, "solver", setting_keys(tasks)[1:])
+
+
+def labels(tasks: pl.DataFrame, head: str, keys: Sequence[str]) -> pl.Series:
+    """Each task's value of `head`, followed by those of `keys` that vary under that value."""
+    found, under = groups(tasks, [head, *keys]), defaultdict(set)
+    for (first, *values), _ in found:
+        for key, value in zip(keys, values, strict=True):
+            under[first, key].add(tagged(value))
+    briefs = {place: brief_texts([value for _, value in values]) for place, values in under.items()}
+    texts: dict[str, None] = {}
+    places = np.zeros(len(tasks), np.uint32)
+    for place, ((first, *values), rows) in enumerate(found):
+        pairs = ((key, value) for key, value in zip(keys, values, strict=True) if len(under[first, key]) > 1)
+        words = (_setting(key, briefs[first, key][as_text(value)], head) for key, value in pairs)
+        text = " ".join([as_text(first), *words])
+        while text in texts:  # The text "1" and the number 1 print alike.
+            text += "′"
+        texts[text], places[rows] = None, place
+    return from_values(texts, places).alias("label")
+
+
+def brief_texts(values: Collection[Any]) -> dict[str, str]:
+    """For each value's text, what to call it. Long ones, such as commands, lose the words that all have."""
+    words = {text: _BETWEEN_WORDS.split(text) for text in map(as_text, values)}
+    shared = set.intersection(*map(set, words.values())) if max(map(len, words)) > LONG_VALUE else set()
+    if not shared - {""}:
+        return {text: text or "null" for text in words}
+    return {text: f"…{' '.join(word for word in own if word not in shared)}…" for text, own in words.items()}
+
+
+def _setting(key: str, text: str, head: str) -> str:
+    if key in ("source", "folder", "file"):
+        return text
+    if key.endswith(("_code", "_sha256")):
+        return f"{key.removeprefix(f'{head}_')}={text.rpartition('@')[2][:7]}"
+    return f"{key.removeprefix(f'{head}.')}={text}"
