@@ -22,8 +22,15 @@ def run(overrides: list[str]) -> pyarrow.Table:
     return load(run_quietly(overrides))
 
 
-def load(study: str | os.PathLike[str]) -> pyarrow.Table:
-    """The study's current rows, with settings and metrics as typed columns such as `solver.tolerance`."""
+def load(study: str | os.PathLike[str], *, errors: bool = False) -> pyarrow.Table:
+    """The study's current rows, with settings and metrics as typed columns such as `solver.tolerance`.
+
+    `errors` adds the columns `reference` and `error%`, as tables use them.
+    """
     from pipeline.store.widen import load_wide
 
-    return load_wide(study)
+    if not errors:
+        return load_wide(study)
+    from pipeline.analysis.export import with_errors
+
+    return with_errors(load_wide(study), study)

@@ -3,6 +3,9 @@ title: Solvers on LP, MIP and QP files
 filter: {problem: model}
 rows: [folder, solver]
 pool: [instance]
+total: true
 columns:
+  - solved
   - proved
-  - {value: time_s, stat: sgm, shift: 10}
+  - {value: time_to_proof, stat: sgm, shift: 10, label: time_s (sgm)}
+  - {value: time_to_proof, stat: scaled_sgm, shift: 10, label: scaled, format: ".2f"}

@@ -34,6 +34,18 @@ def export(study: str | os.PathLike[str], target: Path) -> Rows:
     return replace(rows, table=table)
 
 
+def with_errors(table: pa.Table, study: str | os.PathLike[str]) -> pa.Table:
+    """Add `reference` and `error%` to rows of the study; null where a table has none."""
+    from pipeline.analysis.columns import numbers
+    from pipeline.analysis.study import load_study
+
+    tasks = load_study(study, ["task_id"]).tasks
+    places = pc.index_in(table["task_id"], pa.array(tasks["task_id"].to_list(), pa.string()))
+    for name in ("reference", "error%"):
+        table = table.append_column(name, pa.array(numbers(tasks[name]), from_pandas=True).take(places))
+    return table
+
+
 def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
     pq.write_table(table, file, compression="zstd")
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.columns import is_text, numbers
-from pipeline.analysis.names import TARGETS, check_name, is_about_instance, is_about_method
+from pipeline.analysis.names import TARGETS, TO_PROOF, check_name, is_about_instance, is_about_method
 from pipeline.analysis.reference import excess, sense
 from solvers import InputError
 
@@ -33,6 +33,8 @@ class Figure:
 
         Where error% has no reference, it goes by the best objective found.
         """
+        if self.name == TO_PROOF:
+            return np.where(tasks["proved"].to_numpy(), numbers(tasks["time_s"]), np.nan)
         values = excess(tasks) if self.name == "error%" else numbers(tasks[self.name])
         if self.name in _BY_SENSE:  # To prove that there is no optimum is as good as an answer gets.
             values = np.where(np.isnan(values) & tasks["proved"].to_numpy(), 0.0, values)
@@ -45,7 +47,9 @@ class Figure:
 
     def check(self, tasks: pl.DataFrame) -> None:
         """Raise `InputError` if there are answers, but none that gives a number to go by."""
-        if self.name in TARGETS or not tasks["answered"].any() or not np.isnan(self.values(tasks)).all():
+        if self.name in (*TARGETS, TO_PROOF) or not tasks["answered"].any():
+            return
+        if not np.isnan(self.values(tasks)).all():
             return
         fault = "is text" if is_text(tasks[self.name]) else "is missing from every answer"
         raise InputError(f"{self.name} {fault}, so nothing can be ranked by it")
@@ -53,7 +57,8 @@ class Figure:
 
 def read_figure(text: str, where: str) -> Figure:
     """From `NAME` or `max:NAME`."""
-    name = check_name(text.removeprefix(HIGHER), where, TARGETS)
+    name = text.removeprefix(HIGHER)
+    check_name(name, where, (*TARGETS, TO_PROOF))
     if is_about_instance(name) or is_about_method(name):
         raise InputError(f"{where}: {name} is no result; give error%, objective, time_s or metrics.NAME")
     if name != text and name in (*_BY_SENSE, "bound"):

@@ -6,7 +6,7 @@ from solvers import InputError
 
 COLUMN_OF_PREFIX = {prefix: column for column, prefix in JSON_COLUMNS.items()}
 DERIVED = ("source", "folder", "error%", "reference", "best_known", "matrix_mb")
-COUNTS = ("solved", "proved")
+COUNTS = ("solved", "proved", "unchecked", "hits")
 SPEEDUP = "speedup"
 PEER_SOLVER = "peer solver"  # A key of lines that also have our own solver as one.
 INSTANCE = "instance number"  # A column of the frame: its instances, counted from 0.
@@ -15,6 +15,8 @@ HEAT = "heat number"  # Of a raced study: the set of settings that raced each ot
 DROPPED = "dropped after"  # Of a raced study: the rounds after which the task's setting was dropped.
 TARGETS = ("hits", "time_to_target", "primal_integral")
 TIMES = ("time_s", "cpu_s")
+TO_PROOF = "time_to_proof"
+CLOCKED = (*TIMES, TO_PROOF, SPEEDUP, "time_to_target", "primal_integral")  # These depend on the machine.
 # These are the same for every solver of an instance.
 OF_THE_INSTANCE = frozenset(
     {"problem", "generator", "instance", "source", "folder", "file", "seed", "sense", "m", "n", "matrix_mb"}
@@ -47,4 +49,11 @@ def is_about_instance(name: str) -> bool:
 
 def is_about_method(name: str) -> bool:
     """A method is a solver with its settings, limits and code."""
-    return name.partition(".")[0] in ("solver", "solver_params", "solver_code", "limits", PEER_SOLVER)
+    return name.partition(".")[0] in (
+        "solver",
+        "solver_params",
+        "solver_code",
+        "limits",
+        PEER_SOLVER,
+        DROPPED,
+    )

@@ -42,13 +42,11 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def charged(tasks: pl.DataFrame, clock: str = "time_s") -> np.ndarray:
-    """Times as statistics count them: without an answer, the time limit if there is one."""
+def charged(tasks: pl.DataFrame, clock: str = "time_s", goal: str = "answered") -> np.ndarray:
+    """Times as statistics count them: without the flag `goal`, the time limit if there is one."""
     limit = pl.col("time limit")
     return numbers(
-        tasks.select(
-            pl.when(~pl.col("answered") & limit.is_finite()).then(limit).otherwise(clock)
-        ).to_series()
+        tasks.select(pl.when(~pl.col(goal) & limit.is_finite()).then(limit).otherwise(clock)).to_series()
     )
 
 

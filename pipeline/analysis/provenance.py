@@ -12,6 +12,7 @@ from typing import Any
 from pipeline.store.read import read_runs
 
 Record = dict[str, Any]
+REPETITIONS = ("seed", "repetition", "solver_seed", "iterations")  # What tells them apart.
 
 
 @dataclass(frozen=True)
@@ -45,18 +46,18 @@ class Provenance:
             for grid in self._grids()
             for key, value in grid["first"].get("solver", {}).items()
             if type(value) is int and value == grid["first"].get("seed")
-            if "seed" in grid["sweep"] and f"solver.{key}" not in grid["sweep"]
+            if f"solver.{key}" not in grid["sweep"]
         }
 
     def columns(self) -> list[str]:
         """Those that the frame and the notes need for this study."""
-        may_repeat = any(run.get("repeats") for run in self.runs)
+        by = str(self.race.get("by", "")).removeprefix("max:")
         return [
             *["seed"] * bool(self.seed_settings),
-            *["solver_seed"] * may_repeat,
+            *REPETITIONS * any(run.get("repeats") for run in self.runs),
             *["run_id", "host"] * (len(set(self.cpus.values())) > 1),
             *["reused_from"] * any(run.get("reused") for run in self.runs),
-            *["instance_id"] * bool(self.race),
+            *["instance_id", by] * bool(self.race),
         ]
 
     def _grids(self) -> Iterator[Record]:

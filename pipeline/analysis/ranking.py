@@ -80,9 +80,10 @@ def rank_samples(samples: Samples, dropped: np.ndarray | None = None) -> Ranking
     is_ranked = _contenders(samples.ran, after)
     common = samples.ran[:, is_ranked].all(axis=1)
     places = np.flatnonzero(is_ranked)
-    ranks = samples.only(common, places).ranks()
+    met = samples.only(common, places)
+    ranks = met.ranks()
     means = ranks.mean(axis=0)
-    order = np.lexsort((_losses_of_all(samples.only(common, places)), means))
+    order = np.lexsort(([_mean_loss(met, place, 0) for place in range(len(places))], means))
     places, ranked = places[order], samples.only(common, places[order])
     overall = friedman(ranks) if len(places) > 2 else math.nan
     # The best by mean rank may lose by the sizes of the differences; it is then not shown to be ahead.
@@ -101,7 +102,9 @@ def rank_samples(samples: Samples, dropped: np.ndarray | None = None) -> Ranking
         )
         for place, setting in enumerate(ranked.settings)
     ]
-    out = [_dropped(samples, place, places[0], int(after[place])) for place in np.flatnonzero(~is_ranked)]
+    out = [
+        _dropped(samples, int(place), places[0], int(after[place])) for place in np.flatnonzero(~is_ranked)
+    ]
     out.sort(
         key=lambda standing: (-(standing.dropped_after or 0), math.isnan(standing.behind), standing.behind)
     )
@@ -138,11 +141,6 @@ def _contenders(ran: np.ndarray, dropped_after: np.ndarray) -> np.ndarray:
     longest = lasted == lasted.max()
     common = ran[:, longest].all(axis=1)
     return longest | (ran[common].all(axis=0) & (lasted < common.sum()))
-
-
-def _losses_of_all(samples: Samples) -> list[float]:
-    """To order settings whose mean ranks are equal."""
-    return [_mean_loss(samples, place, 0) for place in range(len(samples.settings))]
 
 
 def _mean_loss(samples: Samples, setting: int, best: int) -> float:

@@ -74,7 +74,7 @@ def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
         "unconfirmed": unconfirmed[ids] if unconfirmed.any() else pl.repeat(False, len(ids), eager=True),
         "contradicted": contradicted[ids],
     }
-    return tasks.hstack(pl.DataFrame(columns))
+    return tasks.with_columns(pl.DataFrame(columns))
 
 
 def goals(tasks: pl.DataFrame) -> np.ndarray:

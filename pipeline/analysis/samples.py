@@ -16,7 +16,7 @@ from pipeline.analysis.keys import setting_keys
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.values import sort_key
 
-NAMES = ("seed", "repetition")  # What the frame must have been loaded with, beside the figure.
+NAMES = ("seed", "repetition")  # Load the frame with these, beside the figure.
 NOISE = 1e-12  # Means that differ by this share of their size differ only by rounding.
 
 
@@ -93,22 +93,40 @@ def sample(
 ) -> Samples:
     """Of `settings`, by default all. `instance` names the column that numbers the instances."""
     settings = settings_of(tasks) if settings is None else settings
-    unit, numbers = "instance", tasks[instance]
-    if numbers.n_unique() == 1:
-        runs = tasks.select(pl.struct("seed", pl.col("repetition").fill_null(0)).rank("dense")).to_series()
-        if runs.n_unique() > 1:
-            unit, numbers = "repetition", runs
-    units, unit_of = np.unique(numbers.to_numpy(), return_inverse=True)
     rows = np.concatenate([setting.rows for setting in settings])
+    unit, units = "instance", tasks[instance].to_numpy()
+    if not np.ptp(units[rows]):
+        runs = np.unique(runs_of(tasks), axis=0, return_inverse=True)[1].ravel()
+        if np.ptp(runs[rows]):
+            unit, units = "repetition", runs
+    return summarised(figure, unit, settings, units, figure.values(tasks), figure.signs(tasks))
+
+
+def runs_of(tasks: pl.DataFrame) -> np.ndarray:
+    """A row for each task, which tells the repetitions of an instance apart."""
+    columns = (pl.col(name).cast(pl.Int64).fill_null(0) for name in NAMES if name in tasks.columns)
+    return tasks.select(pl.zeros(len(tasks), pl.Int64), *columns).to_numpy()
+
+
+def summarised(
+    figure: Figure,
+    unit: str,
+    settings: list[Setting],
+    units: np.ndarray,
+    values: np.ndarray,
+    signs: np.ndarray,
+) -> Samples:
+    """From each task's unit, value and sign."""
+    rows = np.concatenate([setting.rows for setting in settings])
+    numbers, unit_of = np.unique(units[rows], return_inverse=True)
     columns = np.repeat(np.arange(len(settings)), [len(setting.rows) for setting in settings])
-    cells, values = unit_of[rows] * len(settings) + columns, figure.values(tasks)[rows]
+    cells, values = unit_of * len(settings) + columns, values[rows]
 
     def total(weights: np.ndarray | None) -> np.ndarray:
-        return np.bincount(cells, weights, len(units) * len(settings)).reshape(len(units), -1)
+        return np.bincount(cells, weights, len(numbers) * len(settings)).reshape(len(numbers), -1)
 
-    lacking = np.isnan(values)
+    lacking, unit_signs = np.isnan(values), np.ones(len(numbers))
     with np.errstate(invalid="ignore"):
         failed, means = total(lacking) / total(None), total(np.where(lacking, 0.0, values)) / total(~lacking)
-    signs, answered = np.ones(len(units)), tasks["answered"].to_numpy()
-    signs[unit_of[answered]] = figure.signs(tasks)[answered]
-    return Samples(figure, unit, settings, units, failed, means, signs, numbers.to_numpy())
+    unit_signs[unit_of[~lacking]] = signs[rows[~lacking]]
+    return Samples(figure, unit, settings, numbers, failed, means, unit_signs, units)

@@ -9,7 +9,9 @@ import polars as pl
 from pipeline.analysis.columns import distinct, factorised, from_values
 from pipeline.analysis.names import COLUMN_OF_PREFIX
 from pipeline.analysis.values import as_text
+from pipeline.messages import suggestion
 from pipeline.store.flatten import flat_objects
+from solvers import InputError
 
 SETTINGS = ("generator", "solver", "limits")
 
@@ -19,16 +21,33 @@ def with_settings(tasks: pl.DataFrame, names: Collection[str], figures: Collecti
 
     A metric among `figures` is wanted only as a number, which is several times faster to read.
     """
-    columns = []
-    for prefix, stored in COLUMN_OF_PREFIX.items():
-        keys = _keys_under(prefix, names)
-        if prefix not in SETTINGS:
-            floats = {key: _floats(tasks[stored], key) for key in _keys_under(prefix, figures)}
-            columns += [found.alias(f"{prefix}.{key}") for key, found in floats.items() if found is not None]
-            keys = [key for key in keys if floats.get(key) is None]
-        if keys or prefix in SETTINGS:
-            columns += _decoded(tasks[stored], prefix, keys)
-    return tasks.hstack(columns)
+    columns = [
+        column
+        for prefix in SETTINGS
+        for column in _decoded(tasks[COLUMN_OF_PREFIX[prefix]], prefix, _keys_under(prefix, names))
+    ]
+    if exact := _keys_under("metrics", set(names) - set(figures)):
+        columns += _decoded(tasks["metrics"], "metrics", exact)
+    return with_metrics(tasks.hstack(columns), figures)
+
+
+def with_metrics(tasks: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
+    """Add these metrics to a frame that has the stored ones, as floats where all are numbers."""
+    keys = _keys_under("metrics", (name for name in names if name not in tasks.columns))
+    floats = {key: _floats(tasks["metrics"], key) for key in keys}
+    numeric = [found.alias(f"metrics.{key}") for key, found in floats.items() if found is not None]
+    others = [key for key in keys if floats[key] is None]
+    return tasks.hstack([*numeric, *(_decoded(tasks["metrics"], "metrics", others) if others else ())])
+
+
+def check_settings(tasks: pl.DataFrame, names: Iterable[str]) -> None:
+    """A setting or metric that no task has is a typing mistake."""
+    for name in sorted(names):
+        prefix, dot, _ = name.partition(".")
+        is_blank = dot and "*" not in name and not tasks[name].count()
+        if is_blank and name not in (known := stored_names(tasks, prefix)):
+            hint = suggestion(name, known).replace("; see optsweep list", "")
+            raise InputError(f"no task has {name}{hint}")
 
 
 def setting_names(tasks: pl.DataFrame, *prefixes: str) -> list[str]:

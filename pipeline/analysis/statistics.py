@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+SCALED = "scaled_sgm"
+
 
 def _sum(values: np.ndarray) -> float:
     """Term by term: a faster order depends on the machine, and so would the last digit of a CSV."""
@@ -47,6 +49,7 @@ STATISTICS: dict[str, Callable[[np.ndarray, float], float]] = {
     # exp(mean(log(value + shift))) - shift, in a form in which a value far below the shift keeps its digits.
     "sgm": lambda values, shift: shift * np.expm1(_mean(np.log1p(values / shift))),
 }
+STATISTICS[SCALED] = STATISTICS["sgm"]  # A table then divides it by the least among its rivals.
 
 
 def summarise(values: np.ndarray, stat: str, shift: float = 1.0) -> float:

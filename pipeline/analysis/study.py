@@ -8,16 +8,17 @@ import os
 import posixpath
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.analysis import optima as known
-from pipeline.analysis.columns import mapped, numbers
+from pipeline.analysis.columns import distinct, mapped, numbers
 from pipeline.analysis.instances import with_files_as_instances, with_seeds_pooled
 from pipeline.analysis.names import INSTANCE, TARGETS, stored_column
 from pipeline.analysis.outcomes import with_outcomes
-from pipeline.analysis.provenance import Provenance
+from pipeline.analysis.provenance import REPETITIONS, Provenance
 from pipeline.analysis.races import with_race
 from pipeline.analysis.reference import contradictions, with_errors
 from pipeline.analysis.settings import with_settings
@@ -32,8 +33,11 @@ _REPEATING = (
     *("problem", "generator", "generator_params", "generator_code", "file", "file_sha256", "sense"),
     *("solver", "solver_params", "solver_code", "limits", "status"),
 )
+_FOR_NOTES = ("message", "packages")  # Likewise, unless they are asked for.
+_OF_PLAIN_STUDIES = ("metrics", *REPETITIONS)
 _ALWAYS = (
     *_REPEATING,
+    *_FOR_NOTES,
     *("instance_id", "m", "n", "objective", "bound", "verified", "known_optimum", "resolution", "time_s"),
     *("generator.m", "generator.n", "limits.time_s"),
 )
@@ -45,6 +49,11 @@ class Study:
     tasks: pl.DataFrame
     notes: list[str]  # What a reader must be told: damaged files, a run in progress.
     provenance: Provenance
+    sizes: tuple[int, ...]  # Of the studies that were read as this one.
+
+    def refuse_if_empty(self) -> None:
+        if not len(self.tasks):
+            raise InputError("; ".join([f"{self.path} is empty: it has no rows", *self.notes]))
 
     def contradictions(self, part: pl.DataFrame | None = None) -> list[str]:
         """A sentence on each of the first contradicted instances, of all or of those in `part`."""
@@ -65,33 +74,54 @@ def load_study(
 
     `optima` add to the study's own. The name `trace` adds the traces, and `TARGETS` are for `target`.
     """
-    path, names = open_study(study), list(names)
-    provenance, has_targets = Provenance.read(path), not set(TARGETS).isdisjoint(names)
+    return load_studies([open_study(study)], list(names), optima, figures, target)
+
+
+def load_studies(
+    paths: Sequence[Path],
+    names: Sequence[str],
+    optima: Sequence[known.Optimum] = (),
+    figures: Collection[str] = (),
+    target: float = 0.0,
+) -> Study:
+    """Likewise, with the tasks of each study in turn."""
+    provenance, has_targets = Provenance.read(*paths), not set(TARGETS).isdisjoint(names)
     has_traces = has_targets or "trace" in names
     wanted = [*names, *provenance.columns(), *ATTEMPT_KEY * has_traces]
-    stored, saved, notes = read_tasks(path, wanted)
-    tasks, more_notes = analyse([stored], wanted, [*saved, *optima], figures)
-    if "instance" not in tasks.columns and tasks["contradicted"].any():
+    stored, saved, told = zip(*(_read_tasks(path, wanted) for path in paths), strict=True)
+    sizes = tuple(len(columns["status"]) for columns in stored)
+    notes = [
+        f"{path}: " * (len(paths) > 1) + note for path, own in zip(paths, told, strict=True) for note in own
+    ]
+    tasks, ambiguous = _analyse(stored, wanted, chain(*saved, optima), figures)
+    needed = [*["instance"] * tasks["contradicted"].any(), *_OF_PLAIN_STUDIES * is_plain(tasks)]
+    if lacking := [name for name in needed if name not in tasks.columns]:
         del tasks
-        return load_study(path, [*names, "instance"], optima, figures, target)
+        return load_studies(paths, [*names, *lacking], optima, figures, target)
     # A setting that is asked for by name keeps its values.
     tasks = with_race(with_seeds_pooled(tasks, provenance.seed_settings - set(names)), provenance)
     if has_traces:
-        tasks, damage = with_traces(tasks, path)
-        more_notes += damage
-    return Study(path, with_targets(tasks, target) if has_targets else tasks, notes + more_notes, provenance)
+        tasks, damage = with_traces(tasks, *paths)
+        notes += damage
+    tasks = with_targets(tasks, target) if has_targets else tasks
+    return Study(paths[0], tasks, notes + ambiguous, provenance, sizes)
 
 
-def read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[known.Optimum], list[str]]:
+def is_plain(tasks: pl.DataFrame) -> bool:
+    """Whether some answers are unchecked, or come from a function without a YAML file."""
+    return tasks["unchecked"].any() or any("." in str(name) for name in distinct(tasks["solver"]))
+
+
+def _read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[known.Optimum], list[str]]:
     """A study's stored columns, its known optima, and notes on what could not be read.
 
     Labels are the dearest column, so they are read only if they are asked for or are those of files.
     """
     columns = dict.fromkeys(filter(None, map(stored_column, [*_ALWAYS, *names])))
-    rows = read_results(study, list(columns), dictionary=_REPEATING)
+    rows = read_results(study, list(columns), dictionary=[*_REPEATING, *set(_FOR_NOTES) - set(names)])
     if "instance" not in columns and rows.table["file_sha256"].null_count < rows.table.num_rows:
         del rows
-        return read_tasks(study, [*names, "instance"])
+        return _read_tasks(study, [*names, "instance", *REPETITIONS])
     stored = dict(zip(rows.table.column_names, rows.table.columns, strict=True))
     try:
         return stored, known.saved_optima(study), rows.notes
@@ -99,7 +129,7 @@ def read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[known.Op
         return stored, [], [*rows.notes, str(fault)]
 
 
-def analyse(
+def _analyse(
     studies: Sequence[Stored],
     names: Collection[str],
     optima: Iterable[known.Optimum],

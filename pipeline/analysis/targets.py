@@ -18,15 +18,17 @@ from pipeline.store.schema import ATTEMPT_KEY
 ROUNDING_PCT = 1e-9
 
 
-def with_traces(tasks: pl.DataFrame, study: Path) -> tuple[pl.DataFrame, list[str]]:
+def with_traces(tasks: pl.DataFrame, *studies: Path) -> tuple[pl.DataFrame, list[str]]:
     """Add the stored `trace` of each task's current attempt, and give notes on damaged files.
 
     The frame must have `ATTEMPT_KEY`.
     """
-    rows = read_solutions(study, [*ATTEMPT_KEY, "trace"])
-    stored = pl.DataFrame(rows.table).drop_nulls("trace").unique(ATTEMPT_KEY, keep="first")
+    parts = [read_solutions(study, [*ATTEMPT_KEY, "trace"]) for study in studies]
+    stored = pl.concat([pl.DataFrame(rows.table) for rows in parts])
+    stored = stored.drop_nulls("trace").unique(ATTEMPT_KEY, keep="first")
     stored = stored.cast({name: tasks[name].dtype for name in ATTEMPT_KEY})
-    return tasks.join(stored, on=ATTEMPT_KEY, how="left", maintain_order="left"), list(rows.warnings)
+    notes = [note for rows in parts for note in rows.warnings]
+    return tasks.join(stored, on=ATTEMPT_KEY, how="left", maintain_order="left"), notes
 
 
 def with_targets(tasks: pl.DataFrame, target: float) -> pl.DataFrame:

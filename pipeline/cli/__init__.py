@@ -15,6 +15,7 @@ COMMANDS = {
     "table": "table",
     "report": "report",
     "compare": "compare",
+    "rank": "rank",
     "status": "status",
     "show": "show",
     "verify": "verify",
@@ -46,6 +47,7 @@ commands (each has --help):
   table STUDY         tables as text, Markdown, CSV, JSON or LaTeX
   report STUDY        one HTML file with tables and figures
   compare A B         speed and answers of two studies or two solvers
+  rank STUDY          which settings are ahead, and how surely
   status STUDY        tasks done, failed and left
   show STUDY          tasks' settings, messages and logs, and how to debug each
   verify STUDY        check the stored solutions again

@@ -91,10 +91,23 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
         if optima:
             with explained(study):
                 save_optima(study, optima)
-    contradicted = publish(study, plan.tables, config_dirs, stream)
+    is_tuning = plan.is_tuning and not plan.settings.shard
+    contradicted = publish(study, plan.tables, config_dirs, stream, is_tuning=is_tuning)
+    if is_tuning:
+        _report(study)
     for line in driver.outcome:
         print(printable(line), file=stream) if stream else say(line)
     return int(contradicted or any(counts[status] for status in FAULTS))
+
+
+def _report(study: Path) -> None:
+    """The rows are stored by now, so a report that cannot be written does not fail the run."""
+    from pipeline.analysis.report.page import write_report
+
+    try:
+        say(f"the report is {write_report(study).path}")
+    except InputError as fault:
+        say(f"no report was written: {fault}")
 
 
 def _dry_run(plan: "Plan") -> int:

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pipeline.cli.arguments import Parser
-from pipeline.messages import say, suggestion
+from pipeline.messages import say
 from solvers import InputError
 
 if TYPE_CHECKING:
-    import polars as pl
-
-    from pipeline.analysis.tables.layout import Layout
     from pipeline.analysis.tables.model import Table
+    from pipeline.analysis.tables.spec import Column, Layout
 
 FORMATS = ("text", "md", "csv", "json", "latex")
 EXAMPLES = """examples:
   optsweep table outputs/demo --stat median --filter 'm>=40'
   optsweep table outputs/demo --rows m --across solver --columns solved,time_s:max --format latex
+  optsweep table outputs/demo --pool instance --target 1 --sort time_to_target
   optsweep table outputs/papers --layout yanev
 
 exit codes: 0; 1 if claims about an instance contradict each other; 2 for bad input or no rows"""
@@ -35,6 +36,7 @@ def main(argv: list[str]) -> int:
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
 
     from pipeline.analysis.optima import read_optima
+    from pipeline.analysis.settings import check_settings
     from pipeline.analysis.study import load_study
     from pipeline.analysis.tables.build import build_table
     from pipeline.analysis.tables.layout import find_layout
@@ -44,11 +46,10 @@ def main(argv: list[str]) -> int:
     original = find_layout(arguments.layout, arguments.config_dir, path)
     layout = _adjusted(original, arguments)
     optima = read_optima(arguments.optima) if arguments.optima else []
-    study = load_study(path, [*layout.names(), *layout.pool], optima, layout.figures())
-    if not len(study.tasks):
-        raise InputError("; ".join([f"{path} is empty: it has no rows", *study.notes]))
-    _check_settings(study.tasks, {*layout.names(), *layout.pool} - {*original.names(), *original.pool})
-    table = build_table(study, layout)
+    study = load_study(path, [*layout.names(), *layout.pool], optima, layout.figures(), layout.target)
+    study.refuse_if_empty()
+    check_settings(study.tasks, {*layout.names(), *layout.pool} - {*original.names(), *original.pool})
+    table = build_table(study, layout, bold=arguments.format in ("md", "latex"))
     if not table.lines:
         raise InputError("; ".join([f"none of the tasks in {path} fits the table's filters", *study.notes]))
     show(table, arguments.format)
@@ -57,15 +58,29 @@ def main(argv: list[str]) -> int:
 
 def show(table: Table, format: str) -> None:
     """Print a table. What its format has no place for, or a file would hide, goes to standard error."""
-    from pipeline.analysis.tables.publishing import write
+    from pipeline.analysis.tables.publishing import terminal_width, write
     from pipeline.analysis.tables.render import render
+    from pipeline.analysis.tables.text import to_text
 
-    write(render(table, format), sys.stdout)
+    write(
+        to_text(table, terminal_width(sys.stdout)) if format == "text" else render(table, format), sys.stdout
+    )
     for note in table.notes:
         if format == "csv" or (format != "text" and note.startswith("Note:")):
             say(note)
     for sentence in table.contradictions * (format != "text"):
         say(f"CONTRADICTION: {sentence}")
+
+
+def add_target(parser: Parser) -> None:
+    def percent(text: str) -> float:
+        if not 0 <= (value := float(text.removesuffix("%"))) < math.inf:
+            raise ValueError(text)
+        return value
+
+    parser.add_argument(
+        "--target", type=percent, metavar="PCT", help="the error%% for hits and time_to_target (default: 0)"
+    )
 
 
 def _parser() -> Parser:
@@ -84,8 +99,10 @@ def _parser() -> Parser:
     )
     add("--across", metavar="NAME", help="repeat the columns for each value of this key, such as solver")
     add("--pool", metavar="NAME,...", help="settings to average over on purpose, such as instance")
-    add("--stat", help="mean, median, min, max, sum, geomean, or sgm (shifted geometric mean)")
+    add("--stat", help="mean, median, std, q25, q75, min, max, sum, geomean, sgm (shifted) or scaled_sgm")
     add("--shift", type=float, help="of sgm (default: 1)")
+    add("--sort", metavar="NAME", help="order the lines by this column; max:NAME puts the highest first")
+    add_target(parser)
     add("--optima", metavar="CSV", help="known optima, beside those that the study keeps")
     add("--format", choices=FORMATS, default="text")
     return parser
@@ -96,25 +113,21 @@ def _adjusted(layout: Layout, arguments: argparse.Namespace) -> Layout:
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.keys import pooling
     from pipeline.analysis.names import check_name
-    from pipeline.analysis.tables.layout import positive, read_column, read_key, read_pooled
+    from pipeline.analysis.tables.layout import read_key, read_pooled
 
-    stat = read_column({"value": "time_s", "stat": arguments.stat}, "--stat").stat
-    columns = [column.with_stat(stat) if column.stat == "mean" else column for column in layout.columns]
-    if arguments.columns is not None:
-        columns = []
-        for name, _, own in (item.partition(":") for item in _split(arguments.columns)):
-            column = read_column({"value": name, "stat": own} if own else name, "--columns")
-            columns.append(column if own else replace(column, stat=stat))
-        if not columns:
-            raise InputError("--columns names no column")
-    if arguments.shift is not None:
-        columns = [replace(column, shift=positive(arguments.shift, "--shift")) for column in columns]
+    columns = _columns(layout, arguments)
     pool = tuple(read_pooled(name, "--pool") for name in _split(arguments.pool or ""))
     rows = tuple(key for key in layout.rows if not pooling(pool)(key.name))
     if arguments.rows is not None:
         rows = tuple(read_key(name, "--rows") for name in _split(arguments.rows))
+    fixed = {name for name in ("rows", "columns") if getattr(arguments, name) is not None}
+    if fixed or len(columns) > len(layout.columns) or arguments.across or arguments.pool or arguments.stat:
+        fixed.add("ranking")
     return replace(
         layout,
+        open_to=layout.open_to - fixed,
+        target=layout.target if arguments.target is None else arguments.target,
+        sort=arguments.sort or layout.sort,
         rows=rows,
         columns=tuple(columns),
         filter=layout.filter + parse_filter(arguments.filter),
@@ -123,17 +136,30 @@ def _adjusted(layout: Layout, arguments: argparse.Namespace) -> Layout:
     )
 
 
+def _columns(layout: Layout, arguments: argparse.Namespace) -> list[Column]:
+    from pipeline.analysis.figures import HIGHER
+    from pipeline.analysis.names import is_about_instance, is_about_method
+    from pipeline.analysis.tables.layout import positive, read_column
+
+    stat = read_column({"value": "time_s", "stat": arguments.stat}, "--stat").stat
+    columns = [column.with_stat(stat) if column.stat == "mean" else column for column in layout.columns]
+    items = ["hits", "time_to_target"] * (arguments.target is not None)
+    if arguments.columns is not None:
+        columns, items = [], _split(arguments.columns)
+        if not items:
+            raise InputError("--columns names no column")
+    for name, _, own in (item.partition(":") for item in items):
+        column = read_column({"value": name, "stat": own} if own else name, "--columns")
+        columns.append(column if own else replace(column, stat=stat))
+    name = (arguments.sort or "").removeprefix(HIGHER)
+    is_shown = any(name in (column.value, column.label) for column in columns)
+    if name and not (is_shown or is_about_instance(name) or is_about_method(name)):
+        with suppress(InputError):  # It may be a heading's text.
+            columns.append(replace(read_column(name, "--sort"), stat=stat))
+    if arguments.shift is not None:
+        columns = [replace(column, shift=positive(arguments.shift, "--shift")) for column in columns]
+    return columns
+
+
 def _split(names: str) -> list[str]:
     return [name.strip() for name in names.split(",") if name.strip()]
-
-
-def _check_settings(tasks: pl.DataFrame, names: set[str]) -> None:
-    """A setting or metric that no task has is a typing mistake."""
-    from pipeline.analysis.settings import stored_names
-
-    for name in sorted(names):
-        prefix, dot, _ = name.partition(".")
-        is_blank = dot and "*" not in name and not tasks[name].count()
-        if is_blank and name not in (known := stored_names(tasks, prefix)):
-            hint = suggestion(name, known).replace("; see optsweep list", "")
-            raise InputError(f"no task has {name}{hint}")

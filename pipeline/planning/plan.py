@@ -26,6 +26,11 @@ class Plan:
     tables: list[str]
     optima: list[str]
     notices: list[str]
+    has_samples: bool = False
+
+    @property
+    def is_tuning(self) -> bool:
+        return self.has_samples or bool(self.settings.race)
 
     @property
     def templates(self) -> list[Template]:
@@ -80,7 +85,7 @@ def make_plan(
             notices.append(f"{folder / 'config.yaml'} is not read; put such defaults in an experiment file")
     tables = list(dict.fromkeys([*experiment.tables, *planner.tables]))
     settings, optima = _one_settings(corners, planner.resolve), _optima(corners, planner.resolve)
-    plan = Plan(catalog, settings, planner.grids, tables, optima, notices)
+    plan = Plan(catalog, settings, planner.grids, tables, optima, notices, planner.has_samples)
     plan.refuse_if_too_large(sum(grid.task_count for grid in plan.grids))
     return plan
 

@@ -43,7 +43,7 @@ class Planner:
     def __post_init__(self) -> None:
         self._used: set[_Place] = set()
         self._unused: dict[_Place, set[str]] = {}  # To the keys that it might have meant.
-        self._lacks_solver = self._has_intervals = self._has_samples = False
+        self._lacks_solver = self._has_intervals = self.has_samples = False
 
     def add_case(self, case: Case, given: Sequence[Sequence[Axis]]) -> None:
         grids: dict[str, Grid] = {}
@@ -85,7 +85,7 @@ class Planner:
                 "no solver is chosen: give solver=NAME, solver=module.function or experiment=NAME"
                 " (see optsweep list)"
             )
-        if self._has_samples and not self._has_intervals:
+        if self.has_samples and not self._has_intervals:
             raise InputError("samples needs an interval to draw from, such as 'solver.x=interval(0,1)'")
 
     def _generators(self) -> Iterator[str]:
@@ -169,7 +169,7 @@ class Planner:
     def _sampled(self, dimensions: list[Dimension], config: Tree) -> list[Dimension]:
         """Join the intervals into one dimension of `samples` points."""
         count = read_samples(self.resolve(config, ["samples"]).get("samples"))
-        self._has_samples |= count is not None
+        self.has_samples |= count is not None
         # The solver's come last, so that the instances are the same for all solvers.
         intervals = sorted(
             (axis for axis, *_ in dimensions if axis.span),

@@ -20,7 +20,7 @@ def run_record(run_id: str, command: Sequence[str], plan: Plan, work: Work) -> d
         "config": mask.value({**asdict(plan.settings), "optima": plan.optima, "grids": grid_summaries(plan)}),
         "planned": work.count + work.stored.total(),
         "to_run": work.count + len(work.reuse),  # The rows that the run is to add.
-        "repeats": any(len(template.repetitions) > 1 for grid in plan.grids for template in grid.templates),
+        "repeats": any(template.repetitions[-1] for template in plan.templates),
         "reused": len(work.reuse),
         **runs.environment(),
         **work.record,

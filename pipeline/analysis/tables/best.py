@@ -1,51 +1,89 @@
 """Find the cells that deserve bold type."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
-from pipeline.analysis.names import COUNTS, TIMES, is_about_method
-from pipeline.analysis.tables.layout import Column
-from pipeline.analysis.tables.lines import Line
+import numpy as np
+
+from pipeline.analysis.figures import Figure
+from pipeline.analysis.names import COUNTS, INSTANCE, TARGETS, TIMES, TO_PROOF
+from pipeline.analysis.samples import Setting, summarised
+from pipeline.analysis.significance import LEVEL, holm, wilcoxon
+from pipeline.analysis.tables.cells import task_values
+from pipeline.analysis.tables.lines import Side
 from pipeline.analysis.tables.model import Cell, Mark
+from pipeline.analysis.tables.rivals import Rival
+from pipeline.analysis.tables.spec import Column
 
-_RANKED = (*COUNTS, *TIMES, "error%", "gap_pct", "iterations", "peak_mb")
+_RANKED = ("solved", "proved", *TIMES, TO_PROOF, *TARGETS, "error%", "gap_pct", "iterations", "peak_mb")
 
 
-def mark_best(columns: Sequence[Column], lines: list[Line], figures: list[list[Cell]]) -> None:
-    """Among the methods that ran on the same instances, flag the best of each figure unless all tie.
+class Judge:
+    """Flags the best of some rivals, if it is ahead of each of the others by the tests of a ranking.
 
-    `columns` has an entry for each cell of a line's figures.
+    Single tasks are no sample: there the best is flagged as it stands, unless a seed may have decided it.
     """
-    kinds = {
-        place: _kind(column)
-        for place, column in enumerate(columns)
-        if not column.is_printed and column.value in _RANKED
-    }
-    rivals = defaultdict(list)
-    for line, cells in zip(lines, figures, strict=True):
-        instances = frozenset(item for item in line.items() if not is_about_method(item[0]))
-        for place, kind in kinds.items():
-            if cells[place].value is not None:
-                rivals[instances, kind].append((cells, place))
-    for places in rivals.values():
-        scores = [_score(cells[place]) for cells, place in places]
-        best, worst = min(scores), max(scores)
-        for (cells, place), score in zip(places, scores, strict=True):
-            if score == best != worst and _may_win(cells[place]):
-                cells[place] = replace(cells[place], best=True)
+
+    def __init__(self, ranks_objectives: bool) -> None:
+        self._ranked = (*_RANKED, *["objective"] * ranks_objectives)
+        self._scores: dict[tuple[int, int], np.ndarray] = {}
+
+    def mark_best(self, rivals: list[Rival]) -> None:
+        rivals = [rival for rival in rivals if rival.cell.value is not None]
+        if len(rivals) < 2 or rivals[0].column.value not in self._ranked or rivals[0].column.stat == "std":
+            return
+        sign = self._sign(rivals[0])
+        scores = [sign * _shown(rival.cell) for rival in rivals]
+        least = min(scores)
+        beaten = [rival for rival, score in zip(rivals, scores, strict=True) if score > least]
+        for rival, score in zip(rivals, scores, strict=True):
+            is_first = score == least and beaten and _may_win(rival.cell)
+            if is_first and self._is_ahead(rival, beaten):
+                rival.cells[rival.place] = replace(rival.cell, best=True)
+
+    def _sign(self, rival: Rival) -> int:
+        if rival.column.value != "objective":
+            return -1 if rival.column.value in COUNTS else 1
+        return -1 if "max" in rival.side.tasks["sense"].gather(rival.rows).to_list() else 1
+
+    def _is_ahead(self, winner: Rival, others: list[Rival]) -> bool:
+        chances = []
+        for other in others:
+            chances.append(self._chance(winner, other))
+            if chances[-1] >= LEVEL:
+                return False
+        return max(holm(chances)) < LEVEL
+
+    def _chance(self, winner: Rival, other: Rival) -> float:
+        pair = winner, other
+        if len(winner.rows) == len(other.rows) == 1:
+            return float(any(map(_is_seeded, pair)))
+        units = np.concatenate([rival.side.array(INSTANCE)[rival.rows] for rival in pair])
+        if not np.ptp(units):
+            runs = np.concatenate([rival.side.runs[rival.rows] for rival in pair])
+            units = np.unique(runs, axis=0, return_inverse=True)[1].ravel()
+        scores = np.concatenate([self._values(rival.column, rival.side)[rival.rows] for rival in pair])
+        settings = [Setting({}, rows) for rows in np.split(np.arange(len(units)), [len(winner.rows)])]
+        signs = np.full(len(units), self._sign(winner))
+        samples = summarised(Figure(winner.column.value), "instance", settings, units, scores, signs)
+        return wilcoxon(samples.only(samples.ran.all(axis=1)).losses(1, 0), only_positive=True)
+
+    def _values(self, column: Column, side: Side) -> np.ndarray:
+        if (key := (id(column), id(side))) not in self._scores:
+            is_missable = column.value == "time_to_target"
+            values = Figure(column.value).values(side.tasks) if is_missable else task_values(column, side)
+            self._scores[key] = values
+        return self._scores[key]
 
 
-def _kind(column: Column) -> str:
-    """Columns of one kind differ only in their method."""
-    of_instances = tuple(condition for condition in column.filter if not is_about_method(condition.name))
-    return repr(replace(column, filter=of_instances, label=None, format=None))
+def _is_seeded(rival: Rival) -> bool:
+    tasks = rival.side.tasks
+    return "solver_seed" in tasks.columns and tasks["solver_seed"][int(rival.rows[0])] is not None
 
 
-def _score(cell: Cell) -> float:
-    """Less is better, and figures that are printed alike tie."""
+def _shown(cell: Cell) -> float:
+    """Figures that are printed alike tie."""
     if cell.total:
-        return -cell.value / cell.total
+        return cell.value / cell.total
     try:
         return float(cell.text)
     except ValueError:
@@ -55,4 +93,4 @@ def _score(cell: Cell) -> float:
 def _may_win(cell: Cell) -> bool:
     """A count has paid for its failures; another figure may look good because of them."""
     doubts = (Mark.CONTRADICTED,) if cell.total else (Mark.CONTRADICTED, Mark.LIMIT, Mark.FAILED)
-    return not any(mark in cell.marks for mark in doubts)
+    return not any(mark in cell.marks for mark in (*doubts, Mark.UNCHECKED))

@@ -1,24 +1,38 @@
 """Make a table from a study and a layout."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import polars as pl
 
 from pipeline.analysis.columns import distinct
-from pipeline.analysis.filters import Condition, describe, is_same, meets, select
-from pipeline.analysis.names import SPEEDUP, is_about_instance, is_about_method
-from pipeline.analysis.study import Study
-from pipeline.analysis.tables.best import mark_best
-from pipeline.analysis.tables.cells import column_cells, speedup_cells
+from pipeline.analysis.filters import Condition, describe, meets, select
+from pipeline.analysis.names import DROPPED, SPEEDUP, is_about_instance, is_about_method
+from pipeline.analysis.study import Study, is_plain
+from pipeline.analysis.tables.best import Judge
+from pipeline.analysis.tables.cells import column_cells
+from pipeline.analysis.tables.default import fitted
 from pipeline.analysis.tables.headings import ALL, default_label, make_headings
-from pipeline.analysis.tables.layout import Column, Key, Layout
+from pipeline.analysis.tables.keycells import abridge, key_cell, sort_lines, value_cell
 from pipeline.analysis.tables.lines import Line
-from pipeline.analysis.tables.model import Cell, Table, format_number
+from pipeline.analysis.tables.model import Cell, Table
 from pipeline.analysis.tables.notes import table_notes
+from pipeline.analysis.tables.order import left_out, shortened, sorted_table
+from pipeline.analysis.tables.ranked import ranked_table
+from pipeline.analysis.tables.rivals import find_rivals, scale_to_best
 from pipeline.analysis.tables.sides import Sides
-from pipeline.analysis.values import as_text, sort_key, tagged
+from pipeline.analysis.tables.spec import Column, Key, Layout
+from pipeline.analysis.tables.speedup import speedup_cells
+from pipeline.analysis.values import sort_key
+
+_RAGGED = (
+    "The solvers or settings did not all run on the same instances, so their figures do not compare;"
+    " optsweep rank goes by the instances that they share."
+)
+_RACED = (
+    f"A race dropped some settings; {DROPPED} counts the instances that each had by then. Only lines that"
+    " agree in it compare; optsweep rank ranks them all."
+)
 
 
 @dataclass(frozen=True)
@@ -29,18 +43,30 @@ class _Block:
     lines: list[Line]
     figures: list[list[Cell]]
     hidden: int
+    is_ragged: bool
 
 
-def build_table(study: Study, layout: Layout, max_lines: int | None = None) -> Table:
+def build_table(study: Study, layout: Layout, max_lines: int | None = None, *, bold: bool = True) -> Table:
     """The layout's table; it has no lines if no task fits. Lines past `max_lines` give way to a note."""
     tasks = select(study.tasks, layout.filter)
-    layout = _spread(layout, tasks)
-    blocks = [_block(tasks, layout, max_lines)]
+    if "ranking" in layout.open_to and study.provenance.race and len(tasks):
+        table = replace(ranked_table(study, tasks), name=layout.name)
+    else:
+        layout, tasks = fitted(layout, tasks)
+        judge = Judge(ranks_objectives=is_plain(tasks)) if bold else None
+        table = _table(study, _spread(layout, tasks), tasks, None if layout.sort else max_lines, judge)
+    return shortened(sorted_table(table, layout.sort) if layout.sort else table, max_lines)
+
+
+def _table(
+    study: Study, layout: Layout, tasks: pl.DataFrame, max_lines: int | None, judge: Judge | None
+) -> Table:
+    blocks = [_block(tasks, layout, max_lines, judge)]
     if layout.total and len(blocks[0].lines) > 1 and not all(map(is_about_method, blocks[0].keys)):
         rows = tuple(key for key in layout.rows if is_about_method(key.name))
         pool = (*layout.pool, "generator", "instance")
         blocks.append(
-            _block(tasks, replace(layout, rows=rows, pool=pool, printed=()), max_lines, is_total=True)
+            _block(tasks, replace(layout, rows=rows, pool=pool, printed=()), max_lines, judge, is_total=True)
         )
     keys = [_key(layout, name) for name in dict.fromkeys(name for block in blocks for name in block.keys)]
     lines = [
@@ -52,10 +78,16 @@ def build_table(study: Study, layout: Layout, max_lines: int | None = None) -> T
     for line in lines[len(lines) - totals :]:
         line[next(place for place, key in enumerate(keys) if key.name not in blocks[1].keys)] = Cell(ALL, ALL)
     notes = [*layout.notes, *table_notes(study, layout, tasks)]
+    if DROPPED in blocks[0].keys:
+        notes.insert(len(layout.notes), _RACED)
+    elif any(block.is_ragged for block in blocks):
+        notes.insert(len(layout.notes), _RAGGED)
     if blocks[0].hidden:
-        notes.append(f"{blocks[0].hidden:,} more lines are left out; optsweep table prints them all.")
-    headings = make_headings(keys, layout.columns, lines)
-    return Table(layout.name, layout.title, headings, lines, notes, study.contradictions(tasks), totals)
+        notes.append(left_out(blocks[0].hidden))
+    if is_plain(tasks):
+        abridge(lines, len(keys))
+    headings, contradictions = make_headings(keys, layout.columns, lines), study.contradictions(tasks)
+    return Table(layout.name, layout.title, headings, lines, notes, contradictions, totals, len(keys))
 
 
 def _spread(layout: Layout, tasks: pl.DataFrame) -> Layout:
@@ -76,23 +108,30 @@ def _spread(layout: Layout, tasks: pl.DataFrame) -> Layout:
     return replace(layout, columns=tuple(columns), rows=tuple(key for key in layout.rows if key.name != name))
 
 
-def _block(tasks: pl.DataFrame, layout: Layout, max_lines: int | None, *, is_total: bool = False) -> _Block:
+def _block(
+    tasks: pl.DataFrame, layout: Layout, max_lines: int | None, judge: Judge | None, *, is_total: bool = False
+) -> _Block:
     sides = Sides(tasks, layout, is_total)
-    makers = [_maker(column, layout, sides) for column in layout.columns]
+    is_mixed = tasks["unchecked"].any() and tasks["solved"].any()
+    makers = [_maker(column, layout, sides, is_mixed) for column in layout.columns]
     lines = sort_lines(sides.lines(), [_key(layout, name) for name in sides.keys])
     shown = lines[:max_lines]
     figures = [[cell for maker in makers for cell in maker(line)] for line in shown]
-    mark_best([column for column in layout.columns for _ in range(column.width)], shown, figures)
-    return _Block(sides.keys, shown, figures, len(lines) - len(shown))
+    contests, is_ragged = find_rivals(layout.columns, sides, shown, figures)
+    for rivals in contests:
+        scale_to_best(rivals)
+        if judge:
+            judge.mark_best(rivals)
+    return _Block(sides.keys, shown, figures, len(lines) - len(shown), is_ragged)
 
 
-def _maker(column: Column, layout: Layout, sides: Sides) -> Callable[[Line], list[Cell]]:
+def _maker(column: Column, layout: Layout, sides: Sides, is_mixed: bool) -> Callable[[Line], list[Cell]]:
     """The function that gives a column's cells on a line."""
     if column.is_printed:
         return lambda line: [_printed_cell(column, layout, line)]
     ours = sides.of(column)
     if column.value != SPEEDUP:
-        cell_of = column_cells(column, ours)
+        cell_of = column_cells(column, ours, is_mixed)
         return lambda line: [Cell() if (rows := ours.find(line)) is None else cell_of(rows)]
     peer = sides.of_peer(column)
     cells_of = speedup_cells(column, ours.tasks, peer.tasks)
@@ -109,35 +148,10 @@ def _printed_cell(column: Column, layout: Layout, line: Line) -> Cell:
     for entry in layout.printed:
         picks = ((name, wanted) for name, wanted in entry.items() if name not in figures)
         if column.value in entry and all(name in line and meets(line[name][1], item) for name, item in picks):
-            return _value_cell(entry[column.value], column.format)
+            return value_cell(entry[column.value], column.format)
     return Cell()
 
 
 def _key(layout: Layout, name: str) -> Key:
     label = "instance" if name == "source" else name
     return next((key for key in layout.rows if key.name == name), Key(name, label))
-
-
-def key_cell(key: Key, line: Line) -> Cell:
-    if key.name not in line:
-        return Cell()
-    value = line[key.name][1]
-    renamed = next((text for named, text in key.names if is_same(value, named)), None)
-    return _value_cell(value if renamed is None else renamed, key.format)
-
-
-def _value_cell(value: Any, spec: str | None) -> Cell:
-    if type(value) in (int, float):
-        return Cell(value, as_text(value) if spec is None else format_number(value, spec))
-    return Cell(value if value is None or isinstance(value, bool) else as_text(value), as_text(value))
-
-
-def sort_lines(lines: list[Line], keys: Sequence[Key]) -> list[Line]:
-    absent = tagged(None)
-    for key in reversed(keys):
-        order = {}
-        for tag, value in {line.get(key.name, absent) for line in lines}:
-            places = (place for place, (named, _) in enumerate(key.names) if is_same(value, named))
-            order[tag, value] = next(places, len(key.names)), sort_key(value)
-        lines.sort(key=lambda line: order[line.get(key.name, absent)])
-    return lines

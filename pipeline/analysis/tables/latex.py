@@ -32,6 +32,7 @@ _SIGNS = {
     Mark.ABSOLUTE: r"\textsuperscript{abs}",
     Mark.LIMIT: r"$^{*}$",
     Mark.FAILED: r"$^{\dagger}$",
+    Mark.UNCHECKED: r"\textsuperscript{u}",
     Mark.UNPROVED: r"$^{?}$",
     Mark.PEER_UNPROVED: r"$^{\sim}$",
     Mark.CONTRADICTED: r"$^{\#}$",

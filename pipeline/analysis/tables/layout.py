@@ -2,94 +2,37 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import chain
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from pipeline.analysis.filters import Filter, read_filter
-from pipeline.analysis.names import COUNTS, SPEEDUP, check_name, is_about_instance
+from pipeline.analysis.filters import read_filter
+from pipeline.analysis.names import COUNTS, SPEEDUP, TARGETS, TO_PROOF, check_name
 from pipeline.analysis.statistics import STATISTICS
+from pipeline.analysis.tables.spec import Column, Key, Layout
 from pipeline.messages import first_line, suggestion
 from solvers import InputError
 
 BUILT_IN = Path(__file__).resolve().parents[3] / "conf" / "table"
 KEPT = Path("tables", "layouts")  # Within a study.
 
-_LAYOUT_KEYS = ("title", "notes", "filter", "rows", "columns", "pool", "total", "across", "printed")
+_LAYOUT_KEYS = (
+    "title",
+    "notes",
+    "filter",
+    "rows",
+    "columns",
+    "pool",
+    "total",
+    "across",
+    "printed",
+    "target",
+    "sort",
+)
+_FIGURES = (*COUNTS, *TARGETS, TO_PROOF, SPEEDUP)
 _COLUMN_KEYS = ("value", "printed", "stat", "shift", "label", "format", "filter", "peer", "per", "scale")
-
-
-@dataclass(frozen=True)
-class Key:
-    name: str
-    label: str
-    format: str | None = None
-    names: tuple[tuple[Any, str], ...] = ()
-
-
-@dataclass(frozen=True)
-class Column:
-    value: str  # For a printed column, the figure's name.
-    is_printed: bool = False
-    stat: str = "mean"
-    shift: float = 1.0
-    label: str | None = None
-    format: str | None = None
-    filter: Filter = ()
-    peer: Filter = ()
-    per: str | None = None
-    scale: float = 1.0
-
-    @property
-    def width(self) -> int:
-        """How many cells it gives a line."""
-        return 3 if self.value == SPEEDUP and not self.is_printed else 1
-
-    @property
-    def is_of_instance(self) -> bool:
-        """Its value is the same for every solver of an instance."""
-        return is_about_instance(self.value) and is_about_instance(self.per or self.value)
-
-    def with_stat(self, stat: str) -> "Column":
-        """With another statistic, which its heading then names."""
-        if stat == self.stat or self.is_printed or self.value in (*COUNTS, SPEEDUP):
-            return self
-        return replace(self, stat=stat, label=self.label and f"{self.label} ({stat})")
-
-
-@dataclass(frozen=True)
-class Layout:
-    name: str
-    rows: tuple[Key, ...]
-    columns: tuple[Column, ...]
-    title: str = ""
-    notes: tuple[str, ...] = ()
-    filter: Filter = ()
-    pool: tuple[str, ...] = ()
-    total: bool = False
-    across: str | None = None
-    printed: tuple[dict[str, Any], ...] = ()
-    text: str = field(default="", repr=False)  # The file, as a study keeps it.
-
-    def names(self) -> Iterator[str]:
-        """Every name that the layout reads from the tasks."""
-        yield from (key.name for key in self.rows)
-        yield from (condition.name for condition in self.filter)
-        yield from filter(None, [self.across])
-        for column in self.columns:
-            if not column.is_printed:
-                yield from filter(None, [column.value, column.per])
-                yield from (condition.name for condition in column.filter + column.peer)
-
-    def figures(self) -> set[str]:
-        """The names that it only takes statistics of, or compares with a number."""
-        conditions = chain(self.filter, *(column.filter + column.peer for column in self.columns))
-        exact = {condition.name for condition in conditions if not condition.compares}
-        return set(self.names()) - exact - {self.across, *(key.name for key in self.rows)}
 
 
 class _Loader(yaml.SafeLoader):
@@ -167,8 +110,15 @@ def read_layout(path: Path) -> Layout:
         total=node.get("total", False),
         across=across and check_name(across, f"{path}: across"),
         printed=_printed(_items(node, "printed", path), rows, columns, path),
+        target=percentage(node.get("target", 0.0), f"{path}: target"),
+        sort=_text(node, "sort", str(path)),
+        open_to=frozenset(["rows", "columns", "ranking"] if text == _default_text() else []),
         text=text,
     )
+
+
+def _default_text() -> str:
+    return (BUILT_IN / "default.yaml").read_text(encoding="utf-8")
 
 
 def read_key(node: Any, where: str) -> Key:
@@ -188,7 +138,7 @@ def read_column(node: Any, where: str) -> Column:
     if "printed" in node:
         _mapping(node, ("printed", "label", "format"), f"{where}: a printed column")
         return Column(str(node["printed"]), is_printed=True, label=label, format=number_format)
-    value = check_name(_text(node, "value", where, required=True) or "", where, (*COUNTS, SPEEDUP))
+    value = check_name(_text(node, "value", where, required=True) or "", where, _FIGURES)
     where = f"{where}: {value}"
     if value in (*COUNTS, SPEEDUP):
         _mapping(node, ("value", "label", "format", "filter", "peer"), where)
@@ -217,6 +167,12 @@ def read_pooled(name: str, where: str) -> str:
 def positive(value: Any, where: str) -> float:
     if type(value) not in (int, float) or not 0 < value < math.inf:
         raise InputError(f"{where} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def percentage(value: Any, where: str) -> float:
+    if type(value) not in (int, float) or not 0 <= value < math.inf:
+        raise InputError(f"{where} must be a percentage from 0, not {value!r}")
     return float(value)
 
 

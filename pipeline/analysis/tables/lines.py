@@ -6,7 +6,7 @@ else differs within it; the lines are the natural join of the sides on those key
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ import polars as pl
 
 from pipeline.analysis.columns import groups
 from pipeline.analysis.names import PEER_SOLVER
+from pipeline.analysis.samples import runs_of
 from pipeline.analysis.values import Tagged, tagged
 
 Line = dict[str, Tagged]
@@ -24,6 +25,7 @@ class Side:
     tasks: pl.DataFrame
     keys: tuple[str, ...]
     makes_lines: bool = True
+    _arrays: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
     def columns(self) -> list[str]:
@@ -33,6 +35,15 @@ class Side:
     def groups(self) -> dict[tuple[Tagged, ...], np.ndarray]:
         """The rows that have each choice of the keys' values."""
         return {tuple(map(tagged, values)): rows for values, rows in groups(self.tasks, self.columns)}
+
+    @cached_property
+    def runs(self) -> np.ndarray:
+        return runs_of(self.tasks)
+
+    def array(self, name: str) -> np.ndarray:
+        if name not in self._arrays:
+            self._arrays[name] = self.tasks[name].to_numpy()
+        return self._arrays[name]
 
     def find(self, line: Line) -> np.ndarray | None:
         """The rows that a line shows, if there are any."""

@@ -1,6 +1,7 @@
 """A finished table, before any format. Its text is raw: each renderer escapes it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
@@ -14,6 +15,7 @@ class Mark(Enum):
     ABSOLUTE = "abs", "absolute error, since the reference is 0 or may be"
     LIMIT = "*", "some tasks met a time or memory limit"
     FAILED = "!", "some tasks failed, or gave an answer that could not be checked"
+    UNCHECKED = "u", "some answers are unchecked, unlike others in this table"
     UNPROVED = "?", "on some instances our solver did not prove the optimum"
     PEER_UNPROVED = "~", "on some instances the peer ended early without proof, and counts at its time"
     CONTRADICTED = "#", "claims about some instances contradict each other"
@@ -37,6 +39,18 @@ class Cell:
     total: int | None = None  # Of a count: the number of tasks that it is out of.
     absolute: float | None = None  # Of an error in percent: that of the tasks whose reference is 0.
 
+    @property
+    def after(self) -> str:
+        signs = "".join(mark.sign for mark in self.marks if not mark.leads)
+        return signs and f" {signs}"
+
+    def shown(self, escape: Callable[[str], str] = str, bold: str = "{}") -> str:
+        """The text with its marks."""
+        text = bold.format(escape(self.text)) if self.best else escape(self.text or "-" * bool(self.marks))
+        if not self.marks:
+            return text
+        return escape("".join(mark.sign for mark in self.marks if mark.leads)) + text + escape(self.after)
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -54,11 +68,20 @@ class Table:
     notes: list[str] = field(default_factory=list)
     contradictions: list[str] = field(default_factory=list)
     totals: int = 0  # How many of the last lines are over all instances.
+    keys: int = 0  # How many of the first columns say what a line is about.
 
     @property
     def legend(self) -> list[Mark]:
         used = {mark for line in self.lines for cell in line for mark in cell.marks}
         return [mark for mark in Mark if mark in used]
+
+    @property
+    def footnotes(self) -> list[str]:
+        return [
+            *(f"{mark.sign} {mark.meaning}" for mark in self.legend),
+            *self.notes,
+            *(f"CONTRADICTION: {sentence}" for sentence in self.contradictions),
+        ]
 
 
 def format_number(value: float, spec: str | None = None) -> str:

@@ -1,55 +1,73 @@
 """What a table must say below its lines: how figures were made, and what they leave out."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import polars as pl
 
+from pipeline.analysis.caveats import by_status, caveats
 from pipeline.analysis.filters import describe, passing, select
-from pipeline.analysis.names import COUNTS, SPEEDUP
-from pipeline.analysis.outcomes import status_text
+from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TARGETS, TO_PROOF
+from pipeline.analysis.statistics import SCALED
 from pipeline.analysis.study import Study
-from pipeline.analysis.tables.cells import PEER_IS_USABLE
-from pipeline.analysis.tables.layout import Layout
+from pipeline.analysis.tables.spec import Layout
+from pipeline.analysis.tables.speedup import PEER_IS_USABLE
 from pipeline.messages import counted
 
 _NEED_AN_INSTANCE = ("problem", "sense", "m", "n", "matrix_mb")
+_MEANINGS = {
+    "hits": "hits counts the tasks that ended within {target:g}% of the reference.",
+    "time_to_target": "time_to_target is the expected time to get within {target:g}%: all time spent on the"
+    " way, misses included, for each hit.",
+    "primal_integral": "primal_integral is the integral of the gap, from 0 to 1, up to the time limit.",
+    TO_PROOF: f"{TO_PROOF} is time_s, with a task that proved nothing counted at its time limit.",
+}
 
 
 def table_notes(study: Study, layout: Layout, tasks: pl.DataFrame) -> Iterator[str]:
     columns = [column for column in layout.columns if not column.is_printed]
+    names = {column.value for column in columns}
     stats = {(column.stat, column.shift) for column in columns if column.value not in (*COUNTS, SPEEDUP)}
     if not layout.title and any(stat == "mean" for stat, _ in stats):
         yield "Figures are means, unless a heading names another statistic."
-    if not layout.title and {column.value for column in columns} >= set(COUNTS):
+    if not layout.title and names >= {"solved", "proved"}:
         yield "solved counts checked answers, and proved those of them that are shown optimal."
     for stat, shift in sorted(stats):
         if stat == "sgm":
             yield f"sgm is the geometric mean shifted by {shift:g}."
-    if not tasks["solved"].all():
-        unsolved = _by_status(tasks, ~pl.col("solved"))
+        elif stat == SCALED:
+            yield f"{SCALED} is the geometric mean shifted by {shift:g}, over the least on these instances."
+    yield from (text.format(target=layout.target) for name, text in _MEANINGS.items() if name in names)
+    if not tasks["answered"].all():
+        answer = "an answer" if tasks["unchecked"].any() else "a checked answer"
         yield (
-            f"Without a checked answer: {unsolved}. Such a task counts at its time"
+            f"Without {answer}: {by_status(tasks, ~pl.col('answered'))}. Such a task counts at its time"
             " limit in times, and is left out of other figures."
         )
-    if any(column.value == "error%" for column in columns):
-        unmeasured = tasks["solved"] & tasks["error%"].is_nan() & tasks["objective"].is_not_nan()
-        if count := int(unmeasured.sum()):
-            yield f"error% leaves out {counted(count, 'answer')} with no known optimum or bound to go by."
+    yield from reference_notes(tasks, names, has_fallback=False)
     for peer in dict.fromkeys(column.peer for column in columns if column.peer):
         peers = select(tasks, peer)
         if not peers.select(PEER_IS_USABLE.all()).item():
-            unusable = _by_status(peers, ~PEER_IS_USABLE)
+            unusable = by_status(peers, ~PEER_IS_USABLE)
             yield f"The peer {describe(peer)} gave no time to compare with: {unusable}."
     if unplaced := _unplaced(study.tasks, layout):
         yield f"The filter cannot place {counted(unplaced, 'task')} that failed before the instance was made."
+    yield from caveats(tasks, study.provenance, has_times=not names.isdisjoint(CLOCKED))
     for note in study.notes:
         yield f"Note: {note}."
 
 
-def _by_status(tasks: pl.DataFrame, chosen: pl.Expr) -> str:
-    counts = tasks.select(pl.col("status").filter(chosen)).to_series().value_counts().rows()
-    parts = [f"{count:,} {status_text(name)}" for name, count in sorted(counts, key=lambda row: str(row[0]))]
-    return f"{', '.join(parts)} of {counted(len(tasks), 'task')}"
+def reference_notes(tasks: pl.DataFrame, names: Collection[str], *, has_fallback: bool) -> Iterator[str]:
+    """On what these figures are measured against. With `has_fallback`, that may be the best one found."""
+    if {"error%", "reference", *TARGETS}.isdisjoint(names):
+        return
+    if tasks["unconfirmed"].any():
+        yield "Where nothing is checked or known, the reference is the best unchecked objective."
+    unmeasured = tasks["answered"] & tasks["error%"].is_nan() & tasks["objective"].is_not_nan()
+    if count := int(unmeasured.sum()):
+        if has_fallback or not set(TARGETS).isdisjoint(names):
+            yield "Where no optimum or bound is known, the best objective found stands in for the reference."
+        if not has_fallback and "error%" in names:
+            yield f"error% leaves out {counted(count, 'answer')} with no known optimum or bound to go by."
 
 
 def _unplaced(tasks: pl.DataFrame, layout: Layout) -> int:

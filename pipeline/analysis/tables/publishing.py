@@ -1,22 +1,27 @@
 """The tables that a run prints and keeps."""
 
 import hashlib
-from dataclasses import replace
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
 from pipeline.analysis.output import save
 from pipeline.analysis.study import load_study
+from pipeline.analysis.tables import ranked
 from pipeline.analysis.tables.build import build_table
 from pipeline.analysis.tables.layout import KEPT, Layout, find_layout
 from pipeline.analysis.tables.model import Table
+from pipeline.analysis.tables.order import shortened
 from pipeline.analysis.tables.render import render
+from pipeline.analysis.tables.text import to_text
 from pipeline.messages import printable, say
 from solvers import InputError
 
 SAVED_FORMATS = {"txt": "text", "md": "md", "csv": "csv", "tex": "latex"}
 MAX_SAVED_LINES = 10_000
 MAX_PRINTED_LINES = 500
+MAX_RANKED_LINES = 100
 
 
 def check_layouts(layouts: list[str], config_dirs: list[Path]) -> None:
@@ -24,21 +29,40 @@ def check_layouts(layouts: list[str], config_dirs: list[Path]) -> None:
     _read_all(layouts, config_dirs)
 
 
-def publish(study: Path, layouts: list[str], config_dirs: list[Path], stream: TextIO | None) -> bool:
-    """Print the tables, and keep them and their layouts under STUDY/tables. True if claims contradict."""
+def publish(
+    study: Path,
+    layouts: list[str],
+    config_dirs: list[Path],
+    stream: TextIO | None,
+    *,
+    is_tuning: bool = False,
+) -> bool:
+    """Print the tables, and keep them and their layouts under STUDY/tables. True if claims contradict.
+
+    With `is_tuning`, a ranking of the settings is printed in place of the default table.
+    """
     chosen = _read_all(layouts, config_dirs)
     names = {name for layout in chosen for name in layout.names()}
     exact = {name for layout in chosen for name in set(layout.names()) - layout.figures()}
-    loaded = load_study(study, sorted(names), figures=names - exact)
-    texts, told = [], set()
+    targets = {layout.target for layout in chosen}
+    studies = {each: load_study(study, sorted(names), figures=names - exact, target=each) for each in targets}
+    loaded = next(iter(studies.values()), None) or load_study(study)
+    tables = {layout.name: build_table(studies[layout.target], layout, MAX_SAVED_LINES) for layout in chosen}
     for layout in chosen:
-        table = build_table(loaded, layout, MAX_SAVED_LINES)
-        _keep(study, layout, table)
+        _keep(study, tables[layout.name], layout)
+    if is_tuning and len(loaded.tasks) and ranked.NAME not in tables:
+        tables = {layout.name: tables[layout.name] for layout in chosen if not layout.open_to}
+        tables[ranked.NAME] = shortened(ranked.ranked_table(loaded, loaded.tasks), MAX_SAVED_LINES)
+        _keep(study, tables[ranked.NAME])
+    texts, told = [], set()
+    for name, table in tables.items():
+        most = MAX_RANKED_LINES if is_tuning and name == ranked.NAME else MAX_PRINTED_LINES
+        note = f"These are the first {most} lines; the study's tables/{name}.txt goes on."
         if table.lines:
-            texts.append(render(_shortened(table)))
+            texts.append(to_text(shortened(table, most, note), terminal_width(stream)))
             told.update(table.contradictions)
         else:
-            texts.append(printable(f"{layout.title or layout.name}: no stored task fits this table") + "\n")
+            texts.append(printable(f"{table.title or name}: no stored task fits this table") + "\n")
     contradictions = loaded.contradictions()
     if untold := [sentence for sentence in contradictions if sentence not in told]:
         texts.append("".join(f"CONTRADICTION: {printable(sentence)}\n" for sentence in untold))
@@ -47,15 +71,15 @@ def publish(study: Path, layouts: list[str], config_dirs: list[Path], stream: Te
     return bool(contradictions)
 
 
-def _keep(study: Path, layout: Layout, table: Table) -> None:
+def _keep(study: Path, table: Table, layout: Layout | None = None) -> None:
     """Save a table and its layout, but never over a file that a user wrote or edited.
 
     A record of digests tells those from ours. A study that has the layout without it is older than records.
     """
-    kept, record = study / KEPT / f"{layout.name}.yaml", study / KEPT / f".{layout.name}.sha256"
-    files: dict[Path, bytes | None] = {kept: layout.text.encode()}
+    kept, record = study / KEPT / f"{table.name}.yaml", study / KEPT / f".{table.name}.sha256"
+    files: dict[Path, bytes | None] = {kept: layout.text.encode()} if layout else {}
     for suffix, kind in SAVED_FORMATS.items():
-        files[study / "tables" / f"{layout.name}.{suffix}"] = (
+        files[study / "tables" / f"{table.name}.{suffix}"] = (
             render(table, kind).encode() if table.lines else None
         )
     present = {path: _digest(path.read_bytes()) for path in files if path.is_file()}
@@ -78,6 +102,16 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def terminal_width(stream: TextIO | None) -> int | None:
+    """COLUMNS if it is set, else the width of the stream's terminal if it has one."""
+    with suppress(ValueError):
+        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
+            return columns
+    with suppress(OSError, ValueError):
+        return (os.get_terminal_size(stream.fileno()).columns or None) if stream else None
+    return None
+
+
 def write(text: str, stream: TextIO) -> None:
     """Write to a terminal that may lack some letters."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
@@ -92,10 +126,3 @@ def _read_all(names: list[str], config_dirs: list[Path]) -> list[Layout]:
         if layouts.setdefault(layout.name, layout).text != layout.text:
             raise InputError(f"two table layouts are named {layout.name}; rename one")
     return list(layouts.values())
-
-
-def _shortened(table: Table) -> Table:
-    if len(table.lines) <= MAX_PRINTED_LINES:
-        return table
-    note = f"These are the first {MAX_PRINTED_LINES} lines; the study's tables/{table.name}.txt goes on."
-    return replace(table, lines=table.lines[:MAX_PRINTED_LINES], totals=0, notes=[note, *table.notes])

@@ -6,16 +6,14 @@ import io
 import json
 import math
 import re
-import textwrap
-import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from pipeline.analysis.tables.latex import to_latex
 from pipeline.analysis.tables.model import Cell, Mark, Table
+from pipeline.analysis.tables.text import to_text
 from pipeline.messages import printable
 
-PAGE_WIDTH = 110
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 # An underscore within a word is plain text in Markdown.
 _MARKDOWN_SIGNS = re.compile(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])")
@@ -26,88 +24,6 @@ def render(table: Table, format: str = "text") -> str:
     return _RENDERERS[format](table)
 
 
-def footnotes(table: Table) -> list[str]:
-    return [
-        *(f"{mark.sign} {mark.meaning}" for mark in table.legend),
-        *table.notes,
-        *(f"CONTRADICTION: {sentence}" for sentence in table.contradictions),
-    ]
-
-
-def to_text(table: Table) -> str:
-    rows = _aligned(table.lines)
-    labels = [printable(heading.label) for heading in table.headings]
-    widths = [max((_width(row[place]) for row in rows), default=0) for place in range(len(labels))]
-    heads = _wrapped_headings(labels, widths)
-    widths = [max(width, *map(_width, head)) for width, head in zip(widths, heads, strict=True)]
-    height = max(map(len, heads))
-
-    def line(texts: Any) -> str:
-        padded = []
-        for text, width, heading in zip(texts, widths, table.headings, strict=True):
-            space = " " * (width - _width(text))
-            padded.append(space + text if heading.numeric else text + space)
-        return "  ".join(padded).rstrip()
-
-    rule = line("-" * width for width in widths)
-    body = list(map(line, rows))
-    if table.totals:
-        body.insert(-table.totals, rule)
-    top = [line(texts) for texts in zip(*([""] * (height - len(head)) + head for head in heads), strict=True)]
-    notes = [_wrapped_note(printable(note)) for note in footnotes(table)]
-    title = [printable(table.title), ""] * bool(table.title)
-    return "\n".join([*title, *top, rule, *body, *[""] * bool(notes), *notes]) + "\n"
-
-
-def _aligned(lines: list[list[Cell]]) -> list[tuple[str, ...]]:
-    """The cells' texts, padded after their marks so that a column's digits end together."""
-    columns = []
-    for cells in zip(*lines, strict=True):
-        room = max(len(_after(cell)) for cell in cells)
-        columns.append([printable(_shown(cell)) + " " * (room - len(_after(cell))) for cell in cells])
-    return list(zip(*columns, strict=True))
-
-
-def _wrapped_headings(labels: list[str], widths: list[int]) -> list[list[str]]:
-    """Headings take several lines only where one would make the table too wide."""
-    if sum(max(width, _width(label)) + 2 for width, label in zip(widths, labels, strict=True)) <= PAGE_WIDTH:
-        return [[label] for label in labels]
-    return [
-        textwrap.wrap(label, max(width, 8, *map(len, label.split())), break_on_hyphens=False) or [""]
-        for label, width in zip(labels, widths, strict=True)
-    ]
-
-
-def _wrapped_note(note: str) -> str:
-    if note.startswith(("CONTRADICTION", "Note")):  # These stay on one line, for grep.
-        return note
-    return textwrap.fill(
-        note, PAGE_WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
-    )
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(
-        0 if unicodedata.combining(char) else 1 + (unicodedata.east_asian_width(char) in "WF")
-        for char in text
-    )
-
-
-def _shown(cell: Cell, escape: Callable[[str], str] = str, bold: str = "{}") -> str:
-    text = bold.format(escape(cell.text)) if cell.best else escape(cell.text or "-" * bool(cell.marks))
-    if not cell.marks:
-        return text
-    before = "".join(mark.sign for mark in cell.marks if mark.leads)
-    return escape(before) + text + escape(_after(cell))
-
-
-def _after(cell: Cell) -> str:
-    signs = "".join(mark.sign for mark in cell.marks if not mark.leads)
-    return signs and f" {signs}"
-
-
 def to_markdown(table: Table) -> str:
     def line(texts: Any) -> str:
         return f"| {' | '.join(texts)} |"
@@ -115,10 +31,10 @@ def to_markdown(table: Table) -> str:
     lines = [
         line(_markdown(heading.label) for heading in table.headings),
         line("---:" if heading.numeric else ":---" for heading in table.headings),
-        *(line(_shown(cell, _markdown, "**{}**") for cell in cells) for cells in table.lines),
+        *(line(cell.shown(_markdown, "**{}**") for cell in cells) for cells in table.lines),
     ]
     # At the start of a line these would open a heading or a list.
-    notes = [re.sub(r"^(\d*)([#+.)-])(?=[\s#-])", r"\1\\\2", _markdown(note)) for note in footnotes(table)]
+    notes = [re.sub(r"^(\d*)([#+.)-])(?=[\s#-])", r"\1\\\2", _markdown(note)) for note in table.footnotes]
     title = [f"### {_markdown(table.title)}", ""] * bool(table.title)
     return "\n".join([*title, *lines, *[""] * bool(notes), *(f"- {note}" for note in notes)]) + "\n"
 
@@ -140,13 +56,13 @@ def to_html(table: Table) -> str:
     )
     parts.append(f"<thead><tr>{''.join(heads)}</tr></thead><tbody>")
     for place, line in enumerate(table.lines):
-        texts = (_shown(cell, _html, "<strong>{}</strong>") for cell in line)
+        texts = (cell.shown(_html, "<strong>{}</strong>") for cell in line)
         cells = "".join(f"<td{kind}>{text}</td>" for kind, text in zip(classes, texts, strict=True))
         parts.append(
             ('<tr class="total">' if place >= len(table.lines) - table.totals else "<tr>") + f"{cells}</tr>"
         )
     parts.append("</tbody></table>")
-    if notes := footnotes(table):
+    if notes := table.footnotes:
         plain = len(notes) - len(table.contradictions)
         tags = ["<li>"] * plain + ['<li class="contradiction">'] * len(table.contradictions)
         items = (f"{tag}{_html(note)}</li>" for tag, note in zip(tags, notes, strict=True))
@@ -216,7 +132,7 @@ def to_json(table: Table) -> str:
     return json.dumps(content, indent=1, allow_nan=False).replace("\x7f", "\\u007f") + "\n"
 
 
-_RENDERERS = {
+_RENDERERS: dict[str, Callable[[Table], str]] = {
     "text": to_text,
     "md": to_markdown,
     "csv": to_csv,

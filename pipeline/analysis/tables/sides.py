@@ -5,9 +5,9 @@ import polars as pl
 from pipeline.analysis.columns import distinct
 from pipeline.analysis.filters import Filter, select
 from pipeline.analysis.keys import instance_keys, method_keys, pooling
-from pipeline.analysis.names import INSTANCE, PEER_SOLVER, is_about_instance, is_about_method
-from pipeline.analysis.tables.layout import Column, Layout
+from pipeline.analysis.names import DROPPED, INSTANCE, PEER_SOLVER, is_about_instance, is_about_method
 from pipeline.analysis.tables.lines import Line, Side, join
+from pipeline.analysis.tables.spec import Column, Layout
 
 
 class Sides:
@@ -32,7 +32,7 @@ class Sides:
     @property
     def keys(self) -> list[str]:
         found = [name for side in self._sides.values() for name in side.keys]
-        found.sort(key=lambda name: (is_about_method(name), name != "solver"))
+        found.sort(key=lambda name: (is_about_method(name), name == DROPPED, name != "solver"))
         return list(dict.fromkeys(self._shared + found))
 
     def lines(self) -> list[Line]:
@@ -60,6 +60,8 @@ class Sides:
             keys += instance_keys(tasks, keys, self._pooled)
         if role != "instance" and self._has_methods:
             keys += self._method_keys(tasks, keys)
+        if DROPPED in tasks.columns and self._tasks[DROPPED].count():
+            keys += [DROPPED] * (role == "task")  # Settings dropped at different times never share a line.
         if role == "peer of several":
             keys = [PEER_SOLVER if name == "solver" else name for name in keys]
         self._sides[identity] = Side(tasks, tuple(keys), makes_lines=not role.startswith("peer"))

@@ -1,0 +1,1 @@
+"""Two studies, or two selections of one, paired by instance."""

@@ -1,0 +1,71 @@
+"""The cells that say what a line is about, and the order of lines."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any
+
+from pipeline.analysis.filters import is_same
+from pipeline.analysis.tables.lines import Line
+from pipeline.analysis.tables.model import Cell, format_number
+from pipeline.analysis.tables.spec import Key
+from pipeline.analysis.values import as_text, sort_key, tagged
+
+
+def key_cell(key: Key, line: Line) -> Cell:
+    if key.name not in line:
+        return Cell()
+    value = line[key.name][1]
+    renamed = next((text for named, text in key.names if is_same(value, named)), None)
+    return value_cell(value if renamed is None else renamed, key.format)
+
+
+def value_cell(value: Any, spec: str | None = None) -> Cell:
+    if type(value) in (int, float):
+        return Cell(value, as_text(value) if spec is None else format_number(value, spec))
+    return Cell(value if value is None or isinstance(value, bool) else as_text(value), as_text(value))
+
+
+def sort_lines(lines: list[Line], keys: Sequence[Key]) -> list[Line]:
+    absent = tagged(None)
+    for key in reversed(keys):
+        order = {}
+        for tag, value in {line.get(key.name, absent) for line in lines}:
+            places = (place for place, (named, _) in enumerate(key.names) if is_same(value, named))
+            order[tag, value] = next(places, len(key.names)), sort_key(value)
+        lines.sort(key=lambda line: order[line.get(key.name, absent)])
+    return lines
+
+
+def abridge(lines: list[list[Cell]], keys: int) -> None:
+    """Of a key whose values are lists of words, such as commands, show only the words that differ."""
+    for place in range(keys):
+        lists = {text: words for text in {line[place].text for line in lines} if (words := _words(text))}
+        if len(lists) < 2:
+            continue
+        texts = dict(zip(lists, _differences(list(lists.values())), strict=True))
+        if len(set(texts.values())) == len(texts):
+            for line in lines:
+                line[place] = replace(line[place], text=texts.get(line[place].text, line[place].text))
+
+
+def _words(text: str) -> list[str]:
+    try:
+        items = json.loads(text) if text.startswith("[") else []
+    except ValueError:
+        return []
+    return list(map(as_text, items)) if any(isinstance(item, str) for item in items) else []
+
+
+def _shared_start(lists: list[list[str]]) -> int:
+    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*lists, strict=False))))
+
+
+def _differences(lists: list[list[str]]) -> list[str]:
+    if len(set(map(len, lists))) == 1:
+        places = [place for place, words in enumerate(zip(*lists, strict=True)) if len(set(words)) > 1]
+        return [" ".join(words[place] for place in places) for words in lists]
+    start = _shared_start(lists)
+    end = _shared_start([words[start:][::-1] for words in lists])
+    return [" ".join(words[start : len(words) - end]) or "-" for words in lists]
