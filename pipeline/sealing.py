@@ -37,8 +37,8 @@ def resealed(old: Seal | None, sources: str, signature: Signature) -> Seal:
     return replace(old, sources=sources, added=added | old.added, floats=list(signature.floats))
 
 
-def corrected(seal: Seal, reason: str, only: str | None = None) -> Seal:
-    corrections = [*seal.corrections, Correction(seal.identity, reason, only)]
+def corrected(seal: Seal, reason: str, only: str | None = None, spares: str | None = None) -> Seal:
+    corrections = [*seal.corrections, Correction(seal.identity, reason, only, spares)]
     return replace(seal, identity=content_hash(f"{seal.identity}|{reason}")[:16], corrections=corrections)
 
 
@@ -53,6 +53,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("corrected", nargs="*", metavar="TARGET", help="whose stored rows must run again")
     parser.add_argument("--reason", help="what was wrong; the notice of the rerun quotes it")
     parser.add_argument("--only", metavar="FUNCTION", help="tells from a path if a reader misread that file")
+    parser.add_argument("--spares", metavar="REGEX", help="generators whose instances a solver got right")
     options = parser.parse_args(argv)
     targets = built_in_targets()
     for target in options.corrected:
@@ -68,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         old, sources = seals().get(target), finder.fingerprint(target)
         seal = resealed(old, sources, signature(load_target(Call(role, target, target, {}, "{}", ""))))
         if target in options.corrected and all(each.reason != options.reason for each in seal.corrections):
-            seal = corrected(seal, options.reason, options.only)
+            seal = corrected(seal, options.reason, options.only, options.spares)
         if seal != old:
             print(f"{target}: {'same' if old and old.identity == seal.identity else 'new'} identity")
         entries[target] = seal

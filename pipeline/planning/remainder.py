@@ -39,11 +39,12 @@ class Remainder:
         """In the study's own names. The rows to retry that this meets cease to be current."""
         planned: _Planned = {}
         adopted: tuple[Sequence[Method], list[Method]] = (), []
+        generator = ""
         for cell in cells:
             key = self._standings.source_key(cell.source)
             source, text = self._standings.adopted_source(cell.source, key), repr(key)
-            if cell.methods is not adopted[0]:
-                adopted = cell.methods, list(map(self._standings.adopted_method, cell.methods))
+            if cell.methods is not adopted[0] or source.call.target != generator:
+                adopted, generator = (cell.methods, self._adopted_methods(cell)), source.call.target
             shares: list[tuple[Block, list[Method]]] = []
             for own, method in zip(*adopted, strict=True):
                 blocks = _not_planned(planned, content_hash(text + own.key), (cell.seeds, cell.repetitions))
@@ -63,8 +64,11 @@ class Remainder:
         """With its stored tasks too, in the study's own names."""
         key = self._standings.source_key(cell.source)
         source = self._standings.adopted_source(cell.source, key)
-        methods = list(map(self._standings.adopted_method, cell.methods))
+        methods = self._adopted_methods(cell)
         return Cell(source, methods, cell.seeds, cell.repetitions, self._kept_ids(source, key))
+
+    def _adopted_methods(self, cell: Cell) -> list[Method]:
+        return [self._standings.adopted_method(method, cell.source) for method in cell.methods]
 
     def _left(
         self, block: Block, numbers: list[int], source: Source, key: SourceKey, method: Method

@@ -56,8 +56,15 @@ def facts(problem: Any, default_sense: str | None = None) -> tuple[Any, ...]:
     """The fields of `Facts` that the instance decides, as far as it tells them."""
     family, sense = getattr(problem, "family", None), getattr(problem, "sense", None)
     if sense is None or (not has_checker(problem) and str(sense) not in list(Sense)):
-        sense = default_sense or Sense.MIN
-    elif family is None:  # A row with no family is one whose sense the run may change.
+        if family is not None and has_checker(problem):
+            raise InputError(
+                f"a problem with a family, as this {type(problem).__name__} has, needs a sense too"
+            )
+        family, sense = (
+            None,
+            default_sense or Sense.MIN,
+        )  # The run may change the sense of rows with no family.
+    elif family is None:
         family = type(problem).__name__
     return (
         None if family is None else str(family)[:200],

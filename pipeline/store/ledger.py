@@ -25,9 +25,9 @@ _WITH_SOLUTION = [STATUSES.index(Status.OPTIMAL), STATUSES.index(Status.FEASIBLE
 # Rows that agree in these form a group.
 _LABELS = (
     "setting_id", "generator", "generator_code", "generator_params", "solver", "solver_code", "solver_params",
-    "limits", "file", "file_sha256", "packages", "sense",
+    "limits", "file", "file_sha256", "packages",
 )  # fmt: skip
-_EXAMPLE = ("instance", "instance_id", "seed", "run_id")
+_EXAMPLE = ("instance", "instance_id", "seed")
 
 
 class Group(NamedTuple):
@@ -44,12 +44,10 @@ class Group(NamedTuple):
     file: str | None
     file_sha256: str | None
     packages: str | None
-    sense: str | None
     # The rest are one row's.
     instance: str
     instance_id: str
     seed: int
-    run_id: str
 
     @property
     def version(self) -> tuple[str, str | None]:

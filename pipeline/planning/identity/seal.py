@@ -8,14 +8,22 @@ sources have that fingerprint, the target goes by its identity; otherwise it has
 import functools
 import json
 import pkgutil
+import re
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 SEAL_FILE = Path(__file__).with_name("seal.json")
 FIRST_SOURCES = Path(__file__).with_name("first_sources.zip")
+
+
+class Origin(NamedTuple):
+    """Where a task's instance comes from."""
+
+    generator: str  # Its target.
+    path: Path | None
 
 
 @dataclass(frozen=True)
@@ -25,11 +33,14 @@ class Correction:
     was: str  # The identity before it.
     reason: str
     only: str | None = None  # For a reader, a function that tells from a path if that file was misread.
+    spares: str | None = None  # For a solver, a regular expression for generators that never met the fault.
 
-    def touches(self, path: Path | None) -> bool:
-        if not self.only or not path or not path.is_file():
+    def touches(self, origin: Origin) -> bool:
+        if self.spares and re.match(self.spares, origin.generator):
+            return False
+        if not self.only or not origin.path or not origin.path.is_file():
             return True
-        return bool(pkgutil.resolve_name(self.only)(str(path)))
+        return bool(pkgutil.resolve_name(self.only)(str(origin.path)))
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,11 @@ from pipeline.fingerprints import stamp
 from pipeline.planning.expand import Expander
 from pipeline.planning.identity.needs import head
 from pipeline.planning.identity.places import Content, Places, Sightings
-from pipeline.planning.identity.seal import Correction
+from pipeline.planning.identity.seal import Correction, Origin
 from pipeline.planning.identity.versions import StoredCall, Version, Versions, settings_json
 from pipeline.planning.settings import Settings
 from pipeline.store.ledger import Group
-from pipeline.tasks import LOADED, Call, InstanceFile, Method, Source, method_key, source_key, twin_number
-from solvers import Sense
+from pipeline.tasks import LOADED, Call, Method, Source, method_key, source_key, twin_number
 from solvers.hosting import to_json
 
 # A name, a target and settings as the plan spells them.
@@ -51,9 +50,6 @@ class Standings:
         settings: Settings,
     ) -> None:
         self._study, self._expander, self._keep = study, expander, settings.on_change == "keep"
-        self._sense = settings.sense or Sense.MIN
-        configs = {run.get("run_id"): run.get("config", {}) for run in runs}
-        self._senses = {run: each["sense"] or Sense.MIN for run, each in configs.items() if "sense" in each}
         self.notices: set[str] = set()
         calls = (call for group in groups for call in _calls(group))
         self._versions = Versions(expander.codes, expander.speller, calls, runs)
@@ -67,7 +63,7 @@ class Standings:
         self._names: dict[tuple[str, str, str], dict[str, Sequence[Correction]]] = defaultdict(dict)
         self._spellings: dict[tuple[str, CallKey], Mapping[str, Any]] = {}
         self._loaded: dict[str | None, str | None] = {None: None}
-        self._touched: dict[tuple[Correction, Path | None], bool] = {}
+        self._touched: dict[tuple[Correction, Origin], bool] = {}
         self.groups = [
             self._standing(group, content) for group, (content, _) in zip(groups, self._contents, strict=True)
         ]
@@ -81,21 +77,22 @@ class Standings:
         return (key, self._places.content(file), source.label) if file else (key, None, "")
 
     def adopted_source(self, source: Source, key: SourceKey) -> Source:
-        call, twin = self._adopted(source.call, key[0], source.file), key[1].twin if key[1] else 0
+        call, twin = self._adopted(source.call, key[0], source), key[1].twin if key[1] else 0
         if call is source.call and not twin:
             return source
         return replace(source, call=call, key=source_key(call, source.file, source.part, twin))
 
-    def adopted_method(self, method: Method) -> Method:
-        call = self._adopted(method.call, solver_key(method), None)
+    def adopted_method(self, method: Method, source: Source) -> Method:
+        call = self._adopted(method.call, solver_key(method), source)
         if call is method.call:
             return method
         return replace(method, call=call, key=method_key(call, method.limits_json))
 
-    def _adopted(self, call: Call, key: CallKey, file: InstanceFile | None) -> Call:
+    def _adopted(self, call: Call, key: CallKey, source: Source) -> Call:
         names = self._names.get((call.role, call.name, call.code), {})
-        path = Path(file.path) if file else None
-        code = next((name for name, since in names.items() if not self._correction(since, path)), call.code)
+        file = source.file if call.role == "generator" else None
+        origin = Origin(source.call.target, Path(file.path) if file else None)
+        code = next((name for name, since in names.items() if not self._correction(since, origin)), call.code)
         text = call.params_json
         if (stored := self._spellings.get((call.role, key))) is not None:
             own = json.loads(text)
@@ -109,11 +106,12 @@ class Standings:
     def _standing(self, group: Group, content: Content | None) -> Standing:
         file = self._places.planned(content) if content else None
         path = Path(file.path) if file else self._study / group.file if group.file else None
-        keys, changes = [], []
+        keys, changes, generator = [], [], head(group.generator_code).partition(" ")[0]
         for call in _calls(group):
             if version := self._versions.of(call):
                 key = (call.name, version.code.needs.target, version.params_json)
-                changes.append(self._change(call, version, path if call.role == "generator" else None))
+                origin = Origin(generator, path if call.role == "generator" else None)
+                changes.append(self._change(call, version, origin))
                 if not changes[-1] or self._keep:
                     self._offer(call, version, key)
                 keys.append(key)
@@ -122,34 +120,25 @@ class Standings:
             changes.append(f"the file {content.name} has changed")
         if keys:
             changes.append(self._loaded_change(group.packages))
-        if len(keys) == 2:
-            changes.append(self._sense_change(group))
         slot = None
         if len(keys) == 2 and (file or not content):
             slot = Slot((keys[1], planned, group.instance if file else ""), keys[0], group.limits)
         return Standing(slot, next(filter(None, changes), None))
 
-    def _change(self, call: StoredCall, version: Version, path: Path | None) -> str | None:
+    def _change(self, call: StoredCall, version: Version, origin: Origin) -> str | None:
         if version.since is None:
             secrets = self._expander.speller.environment.deciding
             others = "".join(f", or ${name}," for name in version.code.needs.variables if name in secrets)
             return f"the code of {call.role} {call.name}{others} has changed"
-        if correction := self._correction(version.since, path):
+        if correction := self._correction(version.since, origin):
             return f"{call.role} {call.name} was corrected in this release ({correction.reason})"
         return None
 
-    def _sense_change(self, group: Group) -> str | None:
-        """Rows whose sense is their run's may have none of their own, unlike those of our families."""
-        is_given = group.sense and group.sense == self._senses.get(group.run_id)
-        if is_given and group.sense != self._sense and not group.generator_code.startswith("generators."):
-            return f"sense is now {self._sense}"
-        return None
-
-    def _correction(self, since: Sequence[Correction], path: Path | None) -> Correction | None:
+    def _correction(self, since: Sequence[Correction], origin: Origin) -> Correction | None:
         for correction in since:
-            if (correction, path) not in self._touched:
-                self._touched[correction, path] = correction.touches(path)
-            if self._touched[correction, path]:
+            if (correction, origin) not in self._touched:
+                self._touched[correction, origin] = correction.touches(origin)
+            if self._touched[correction, origin]:
                 return correction
         return None
 

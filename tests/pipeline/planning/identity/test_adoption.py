@@ -169,11 +169,11 @@ def test_a_correction_reruns_what_it_touches_and_says_why(desk, seals, reading, 
     assert "2 stored, 0 to run" in desk.go(*reading)
 
 
-def test_rows_do_not_keep_a_sense_that_the_run_has_changed(desk):
-    desk.write("bare.py", "def make(): return 'text'\ndef solve(problem): return 1")
-    desk.write("conf/generator/bare.yaml", "_target_: bare.make")
-    desk.write("conf/solver/bare.yaml", "_target_: bare.solve")
-    desk.go("generator=bare", "solver=bare")
-    assert "sense is now max: 1 row" in desk.go("generator=bare", "solver=bare", "sense=max")
-    assert desk.column("sense") == ["max"]
-    assert "1 row restored" in desk.go("generator=bare", "solver=bare")
+def test_a_corrected_solver_keeps_its_rows_and_its_name_on_generators_that_it_got_right(desk, seals, reading):
+    target, uniform = "solvers.location.highs.solve", ("generator=location_uniform", "generator.m=2")
+    desk.go(*reading[:2], "solver=location_highs")
+    desk.go(*uniform, "solver=location_highs")
+    seals[target] = sealing.corrected(seals[target], "it erred", spares="generators.location.uniform")
+    said = desk.go(*uniform, "solver=location_highs", "seed=0,1")
+    assert "(it erred): 2 rows" in said and "1 stored, 1 to run" in said
+    assert len(desk.rows()) == 2 and len(set(desk.column("solver_code"))) == 1
