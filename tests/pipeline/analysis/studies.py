@@ -68,7 +68,8 @@ def row(solver="fast", seed=0, *, status="optimal", m=10, n=10, file=None, **col
         "instance_id", digest(source, values["generator_code"], values.get("file_sha256"), seed)
     )
     values.setdefault("setting_id", digest(source, method))
-    values.setdefault("task_id", digest(values["instance_id"], method, values["solver_code"]))
+    task = values["instance_id"], method, values["solver_code"], values.get("repetition")
+    values.setdefault("task_id", digest(*task))
     return values
 
 
@@ -79,6 +80,12 @@ def write_study(folder, rows):
     if rows:
         _write(results, pa.Table.from_pylist(list(rows), RESULTS))
     return Path(folder)
+
+
+def write_record(study, run_id="run", **content):
+    (study / "runs").mkdir(exist_ok=True)
+    (study / "runs" / f"{run_id}.json").write_text(json.dumps({"run_id": run_id, **content}))
+    return study
 
 
 def write_large_study(folder, rows, files=10, sizes=(10, 20, 40, 80, 160)):
