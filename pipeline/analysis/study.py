@@ -34,6 +34,7 @@ _REPEATING = (
     *("solver", "solver_params", "solver_code", "limits", "status"),
 )
 _FOR_NOTES = ("message", "packages")  # Likewise, unless they are asked for.
+_OF_FILES = ("instance", *REPETITIONS)
 _OF_PLAIN_STUDIES = ("metrics", *REPETITIONS)
 _ALWAYS = (
     *_REPEATING,
@@ -119,9 +120,9 @@ def _read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[known.O
     """
     columns = dict.fromkeys(filter(None, map(stored_column, [*_ALWAYS, *names])))
     rows = read_results(study, list(columns), dictionary=[*_REPEATING, *set(_FOR_NOTES) - set(names)])
-    if "instance" not in columns and rows.table["file_sha256"].null_count < rows.table.num_rows:
+    if not columns.keys() >= set(_OF_FILES) and rows.table["file_sha256"].null_count < rows.table.num_rows:
         del rows
-        return _read_tasks(study, [*names, "instance", *REPETITIONS])
+        return _read_tasks(study, [*names, *_OF_FILES])
     stored = dict(zip(rows.table.column_names, rows.table.columns, strict=True))
     try:
         return stored, known.saved_optima(study), rows.notes

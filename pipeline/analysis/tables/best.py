@@ -14,6 +14,7 @@ from pipeline.analysis.tables.model import Cell, Mark
 from pipeline.analysis.tables.rivals import Rival
 from pipeline.analysis.tables.spec import Column
 
+MAX_WINNERS = 10  # More that tie do not stand out, and each would be tested against all the rest.
 _RANKED = ("solved", "proved", *TIMES, TO_PROOF, *TARGETS, "error%", "gap_pct", "iterations", "peak_mb")
 
 
@@ -35,9 +36,10 @@ class Judge:
         scores = [sign * _shown(rival.cell) for rival in rivals]
         least = min(scores)
         beaten = [rival for rival, score in zip(rivals, scores, strict=True) if score > least]
+        if not beaten or scores.count(least) > MAX_WINNERS:
+            return
         for rival, score in zip(rivals, scores, strict=True):
-            is_first = score == least and beaten and _may_win(rival.cell)
-            if is_first and self._is_ahead(rival, beaten):
+            if score == least and _may_win(rival.cell) and self._is_ahead(rival, beaten):
                 rival.cells[rival.place] = replace(rival.cell, best=True)
 
     def _sign(self, rival: Rival) -> int:

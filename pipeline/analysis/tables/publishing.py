@@ -50,10 +50,14 @@ def publish(
     tables = {layout.name: build_table(studies[layout.target], layout, MAX_SAVED_LINES) for layout in chosen}
     for layout in chosen:
         _keep(study, tables[layout.name], layout)
-    if is_tuning and len(loaded.tasks) and ranked.NAME not in tables:
-        tables = {layout.name: tables[layout.name] for layout in chosen if not layout.open_to}
-        tables[ranked.NAME] = shortened(ranked.ranked_table(loaded, loaded.tasks), MAX_SAVED_LINES)
-        _keep(study, tables[ranked.NAME])
+    is_kept = (study / "tables" / f"{ranked.NAME}.txt").is_file()  # Then it must not grow stale.
+    if (is_tuning or is_kept) and len(loaded.tasks) and ranked.NAME not in tables:
+        ranking = shortened(ranked.ranked_table(loaded, loaded.tasks), MAX_SAVED_LINES)
+        _keep(study, ranking)
+        if is_tuning:
+            tables = {each.name: tables[each.name] for each in chosen if not each.open_to} | {
+                ranked.NAME: ranking
+            }
     texts, told = [], set()
     for name, table in tables.items():
         most = MAX_RANKED_LINES if is_tuning and name == ranked.NAME else MAX_PRINTED_LINES

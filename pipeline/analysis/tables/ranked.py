@@ -85,7 +85,7 @@ class _Figures:
         """A dropped setting shows no mean, since it would be over other instances than those above it."""
         rows, is_ranked = standing.rows, not math.isnan(standing.rank)
         failed, tied = int(self._lacking[rows].sum()), standing.tied
-        is_winner = tied and len(ranking.standings) > 1 and sum(each.tied for each in ranking.standings) == 1
+        is_winner = standing is ranking.standings[0] and _has_one_winner(ranking)
         seconds = summarise(self._times[rows], "mean") if is_ranked else math.nan
         spec = ".7g" if self._name == "objective" else None
         return {
@@ -99,6 +99,10 @@ class _Figures:
             f"{ranking.samples.unit}s": value_cell(standing.units),
             DROPPED: value_cell(standing.dropped_after),
         }
+
+
+def _has_one_winner(ranking: Ranking) -> bool:
+    return len(ranking.standings) > 1 and not any(standing.tied for standing in ranking.standings[1:])
 
 
 def _findings(ranking: Ranking) -> Iterator[str]:

@@ -139,17 +139,13 @@ def test_compare_counts_repetitions_once(tmp_path):
 
 @pytest.mark.parametrize(("times", "is_bold"), [([2, 3, 4, 5, 6, 7, 8, 9], True), ([0.5, 9] * 4, False)])
 def test_bold_type_needs_a_significant_lead(tmp_path, times, is_bold):
-    rows = [
-        row(solver, seed, time_s=t)
-        for seed, time in enumerate(times)
-        for solver, t in (("a", 1), ("b", time))
-    ]
+    rows = [row("a", seed) for seed in range(8)] + [row("b", seed, time_s=times[seed]) for seed in range(8)]
     assert ("**1**" in command("table", write_study(tmp_path, rows), "--format", "md").out) == is_bold
 
 
 @pytest.fixture
 def raced(tmp_path):
-    """x=3 went after 5 of 10 instances, but had begun a sixth; x=4 went after 7. Later instances cost more."""
+    """x=3 went after 5 of 10 instances, but had begun a sixth; x=4 went after 7."""
     ran = {1: 10, 2: 10, 3: 6, 4: 7}
     rows = [tried(x, seed, 100 * seed + x) for x, count in ran.items() for seed in range(count)]
     settings = {json.loads(each["solver_params"])["x"]: each for each in rows}

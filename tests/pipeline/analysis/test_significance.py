@@ -46,7 +46,7 @@ def test_a_ranking_is_scipys_tests_with_holms_correction():
 
 
 def test_hodges_lehmann_on_the_depression_scores():
-    # Hollander and Wolfe, "Nonparametric statistical methods", examples 3.1 and 3.3 to 3.4.
+    # Hollander and Wolfe, "Nonparametric statistical methods".
     before = np.array([1.83, 0.50, 1.62, 2.48, 1.68, 1.88, 1.55, 3.06, 1.30])
     after = np.array([0.878, 0.647, 0.598, 2.05, 1.06, 1.29, 1.06, 3.14, 1.29])
     assert hodges_lehmann(after - before) == pytest.approx((-0.46, -0.786, -0.010))
