@@ -6,11 +6,13 @@ import signal
 import time
 from contextlib import suppress
 
-from pipeline.protocol.board import IDLE, Board, Ending, Phase
+from pipeline.protocol.board import IDLE, PAUSE_S, Board, Ending, Phase
 from pipeline.sandbox import processes
 from solvers.hosting import MB, clock
 
-TICK_S = 0.025
+TICK_S, LONGEST_TICK_S = 0.025, 0.25
+# Looks grow rarer as a step goes on, as far as memory that fills at this rate cannot pass its limit unseen.
+BYTES_A_SECOND = 10 * 2**30
 LIFELINE = 0
 # Telling which pages the processes of a tree share is slow, so it gets at most this share of the time.
 MEASURING_SHARE = 0.05
@@ -21,21 +23,25 @@ class Watch:
         self._board, self._sandbox = board, sandbox
         self._breach: tuple[str, Phase, float | None] | None = None
         self._measured = IDLE
-        self._last_added = self._most_added = 0
+        self._added = self._last_added = self._most_added = 0
         self._next_measure = 0.0
 
     def beat(self) -> None:
         """Show that time passes for this job. It has a thread to itself, so that nothing else delays it."""
         while True:
             self._board.beat(clock())
-            time.sleep(4 * TICK_S)
+            time.sleep(PAUSE_S / 4)
 
     def enforce(self) -> None:
         """Kill the sandbox once it breaks a limit or the lifeline is cut."""
-        while not self._breach and not select.select([LIFELINE], [], [], TICK_S)[0]:
+        tick_s = TICK_S
+        while not self._breach and not select.select([LIFELINE], [], [], tick_s)[0]:
             phase = self._board.phase()
             if phase.doing and (breach := self._breach_of(phase)) and self._board.phase() == phase:
                 self._breach = breach
+            safe_s = (phase.memory_mb * MB - self._added) / BYTES_A_SECOND
+            tick_s = max(TICK_S, min((clock() - phase.started) / 20, safe_s, LONGEST_TICK_S))
+            tick_s = tick_s if phase.doing else 2 * TICK_S
         with suppress(OSError):
             os.kill(self._sandbox, signal.SIGKILL)
 
@@ -47,8 +53,9 @@ class Watch:
         if self._now(phase) > phase.deadline:
             return "time", phase, None
         is_due = phase.resident_bytes >= 0 and clock() > phase.started + TICK_S
-        if is_due and (added_mb := self._added_bytes(phase) / MB) > phase.memory_mb:
-            return "memory", phase, added_mb
+        self._added = self._added_bytes(phase) if is_due else 0
+        if self._added > phase.memory_mb * MB:
+            return "memory", phase, self._added / MB
         return None
 
     def _now(self, phase: Phase) -> float:
