@@ -1,7 +1,6 @@
 """A model as a reader collects it, and the faults of its text."""
 
 import math
-from array import array
 from typing import Any
 
 import numpy as np
@@ -65,14 +64,15 @@ class Draft:
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
         # The matrix in compressed form: where each column (or row) starts, then its entries.
-        self.starts, self.places, self.values = array("q"), array("q"), array("d")
+        self.starts, self.places, self.values = list[int](), list[int](), list[float]()
         self.by_columns = True
         self.conventions: list[str] = []  # Those that were applied, and on which readers differ.
         self.left_out: list[str] = []
 
     def problem(self) -> ModelProblem:
         m, n = len(self.row_names), len(self.columns)
-        entries = np.array(self.values), np.array(self.places), np.append(self.starts, len(self.values))
+        starts = np.array([*self.starts, len(self.values)])
+        entries = np.array(self.values, np.float64), np.array(self.places, np.int64), starts
         pairs = np.array(list(self.quadratic), dtype=np.int64).reshape(-1, 2)
         return ModelProblem(
             cost=_dense(self.cost, n, 0.0),

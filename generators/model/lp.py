@@ -16,7 +16,6 @@ opens a section only at the start of a line, and a column may bear its name.
 
 import math
 import re
-from collections.abc import MutableSequence
 
 from generators.model import lp_phrases as phrases
 from generators.model.draft import Draft, Fault, coefficient, unsupported
@@ -107,11 +106,12 @@ class _Reader:
         else:
             raise self._expected("a column")
 
-    def _terms(self, places: MutableSequence[int], values: MutableSequence[float]) -> float:
+    def _terms(self, places: list[int], values: list[float]) -> float:
         """Append the terms of a sum, and return its constant."""
         text, columns, constant, pattern = self._text, self.draft.columns, 0.0, phrases.FIRST_TERM
         while True:
-            if run := self._take(phrases.PLAIN_TERMS):
+            if run := phrases.PLAIN_TERMS.match(text, self._at):
+                self._at = run.end()
                 numbers, names = phrases.plain_terms(run[0])
                 places.extend(map(columns.__getitem__, names))
                 values.extend(map(float, numbers))

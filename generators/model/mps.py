@@ -25,12 +25,12 @@ def parse(text: str, *, fixed: bool, first_vectors: bool) -> Draft:
     try:
         for number, line in enumerate(mps_lines.lines(text), 1):  # noqa: B007
             fields = line.split()
-            if not fields or (line[0] == "*" or fields[0] == "*"):
-                continue
-            may_head = len(fields) < 3 or line[0] != " " or not reader.section
-            if may_head and (section := mps_lines.heading(line, fields, reader.section)):
-                take = reader.open(section, fields[1:])
-                continue
+            if len(fields) < 3 or line[0] != " " or fields[0] == "*" or not reader.section:
+                if not fields or line[0] == "*" or fields[0] == "*":
+                    continue
+                if section := mps_lines.heading(line, fields, reader.section):
+                    take = reader.open(section, fields[1:])
+                    continue
             if fixed and reader.section in mps_lines.SECTIONS[:-1]:
                 fields = mps_lines.fixed_fields(line)
             take(reader.without_comment(fields) if "$" in line else fields)
@@ -116,23 +116,15 @@ class _Reader:
             self.draft.row_names.append(name)
 
     def _entries(self, fields: list[str]) -> None:
-        count = len(fields)
-        if "'MARKER'" in fields:
-            return self._marker(fields[-1])
-        if count != 3 and count != 5:
-            raise Fault(f"expected a column and one or two rows with values, not {shown(' '.join(fields))}")
-        if fields[0] != self._column:
-            self._begin_column(fields[0])
-        self._entry(fields[1], fields[2])
-        if count == 5:
-            self._entry(fields[3], fields[4])
-
-    def _entry(self, name: str, word: str) -> None:
+        if len(fields) != 3 or fields[1] == "'MARKER'":
+            return self._other_entries(fields)
+        column, name, word = fields
+        if column != self._column:
+            self._begin_column(column)
         row, draft = self._rows.get(name), self.draft
-        if row is None:
-            raise Fault(f"the row {shown(name)} is not in ROWS")
-        if name in self._seen:
-            raise Fault(f"the column {shown(self._column)} has a second value in the row {shown(name)}")
+        if row is None or name in self._seen:
+            self._find_row(name)
+            raise Fault(f"the column {shown(column)} has a second value in the row {shown(name)}")
         self._seen.add(name)
         value = coefficient(word)
         if row >= 0:
@@ -140,6 +132,15 @@ class _Reader:
             draft.values.append(value)
         elif row == _OBJECTIVE:
             draft.cost[len(draft.starts) - 1] = value
+
+    def _other_entries(self, fields: list[str]) -> None:
+        if "'MARKER'" in fields:
+            self._marker(fields[-1])
+        elif len(fields) == 5:
+            self._entries(fields[:3])
+            self._entries([fields[0], fields[3], fields[4]])
+        else:
+            raise Fault(f"expected a column and one or two rows with values, not {shown(' '.join(fields))}")
 
     def _marker(self, word: str) -> None:
         if "SOS" in word:
