@@ -121,7 +121,7 @@ def _findings(ranking: Ranking) -> Iterator[str]:
     elif tied == 1:
         yield f"On {units}, the first setting is ahead of each of the others."
     else:
-        yield f"On {units}, the first setting cannot be told from {tied - 1:,} of the other {count - 1:,}."
+        yield f"On {units}, the first setting cannot be told from {counted(tied - 1, 'other')}."
     if not math.isnan(ranking.friedman) and len(samples.units) > 1:
         yield f"Friedman's test: p = {ranking.friedman:.3g}."
     if samples.unit == "repetition":
