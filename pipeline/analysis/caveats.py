@@ -17,7 +17,7 @@ from pipeline.tasks import LOADED
 
 MAX_NAMED = 4
 # How the checker's messages begin when it takes `optimal` for no more than `feasible`.
-_DEMOTION = re.compile(r"the solver says optimal|the bound \S+ is beyond")
+DEMOTION = re.compile(r"the solver says optimal|the bound \S+ is beyond")
 _NUMBER = re.compile(r"(?<!\w)-?\d[\d.]*(e[-+]?\d+)?")
 
 
@@ -43,7 +43,7 @@ def by_status(tasks: pl.DataFrame, chosen: pl.Expr) -> str:
 
 
 def _demotions(tasks: pl.DataFrame) -> Iterator[str]:
-    reasons = [text for text in distinct(tasks["message"]) if text and _DEMOTION.match(text)]
+    reasons = [text for text in distinct(tasks["message"]) if text and DEMOTION.match(text)]
     if not reasons:
         return
     demoted = tasks.filter(pl.col("message").is_in(reasons), pl.col("status") == "feasible")

@@ -73,5 +73,8 @@ def default_figure(tasks: pl.DataFrame, raced_by: str | None = None) -> Figure:
     measured = tasks["answered"] & tasks["objective"].fill_nan(None).is_not_null()
     if not measured.any() or tasks["proved"].filter(measured).all():
         return Figure("time_s")
+    shares = tasks.select("solver", "proved").filter(measured).group_by("solver").mean()["proved"]
+    if (shares > 0.5).all():  # Exact solvers, which a limit stopped now and then.
+        return Figure(TO_PROOF)
     is_bare = tasks["unchecked"] | tasks["is absolute"]
     return Figure("objective" if is_bare.filter(measured).any() else "error%")

@@ -1,11 +1,10 @@
 """`optsweep report`: a study as one HTML page, with its figures also as PDF and SVG."""
 
-import math
 from pathlib import Path
 
 from pipeline.cli.arguments import Parser
+from pipeline.cli.table import add_target
 from pipeline.messages import counted, printable, say
-from solvers import InputError
 
 
 def main(argv: list[str]) -> int:
@@ -25,15 +24,13 @@ def main(argv: list[str]) -> int:
     add(
         "--by", metavar="NAME", help="rank by error%%, objective, time_s or metrics.NAME, as in optsweep rank"
     )
-    add("--target", type=float, metavar="PCT", help="for the time to come within PCT of the reference")
+    add_target(parser, "the time-to-target figure", "one that half of the best setting's answers reach")
     options = parser.parse_args(argv)
 
     from pipeline.analysis.figures import read_figure
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.report.page import write_report
 
-    if options.target is not None and not 0 <= options.target < math.inf:
-        raise InputError(f"--target must be a percentage from 0, not {options.target}")
     by = read_figure(options.by, "--by") if options.by else None
     report = write_report(
         options.study, options.out, parse_filter(options.filter), by=by, target=options.target

@@ -72,14 +72,14 @@ def show(table: Table, format: str) -> None:
         say(f"CONTRADICTION: {sentence}")
 
 
-def add_target(parser: Parser) -> None:
+def add_target(parser: Parser, use: str = "hits and time_to_target", default: str = "0") -> None:
     def percent(text: str) -> float:
         if not 0 <= (value := float(text.removesuffix("%"))) < math.inf:
             raise ValueError(text)
         return value
 
     parser.add_argument(
-        "--target", type=percent, metavar="PCT", help="the error%% for hits and time_to_target (default: 0)"
+        "--target", type=percent, metavar="PCT", help=f"the error%% for {use} (default: {default})"
     )
 
 

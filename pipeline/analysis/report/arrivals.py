@@ -33,7 +33,7 @@ def plots(family: Family, target: float | None = None) -> Iterator[drawing.Plot]
     curves = []
     for name, own in shown:
         times = arrival_times(own, target)
-        label = f"{drawing.short(name, 48)}: {np.isfinite(times).sum():,}/{len(times):,}"
+        label = f"{drawing.label(name, 56)}: {np.isfinite(times).sum():,}/{len(times):,}"
         curves.append((label, family.look(name), times))
     if any(np.isfinite(times).any() for _, _, times in curves):
         yield drawing.Plot(

@@ -11,10 +11,18 @@ from matplotlib.figure import Figure
 from pipeline.analysis.columns import count_groups
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.report import drawing
-from pipeline.analysis.report.family import MAX_METHODS, METHOD, Family, reference_note, value_text
+from pipeline.analysis.report.family import (
+    ALWAYS_DRAWN,
+    MAX_METHODS,
+    METHOD,
+    Family,
+    reference_note,
+    value_text,
+)
 from pipeline.analysis.values import sort_key
 
 MAX_PANELS = 4
+MAX_SEARCHED = 100  # Instances, to choose the panels from.
 MAX_DOTS = 30  # Of a box; more are drawn as that many evenly spaced quantiles.
 LEAST_INSTANCES = 5
 
@@ -30,14 +38,11 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
     if count_groups(tasks, [METHOD, INSTANCE]) < len(tasks):
         over, panels = "repetitions", by_instance(family, [own for _, own in shown])
         caption += f" These are {len(panels)} of {instances:,} instances." * (len(panels) < instances)
-    elif instances >= LEAST_INSTANCES and figure.name not in (
-        "error%",
-        "time_s",
-    ):  # Those have other figures.
+    elif instances >= LEAST_INSTANCES and figure.name not in ALWAYS_DRAWN:
         over, panels = "instances", [("", [figure.values(own) for _, own in shown])]
     else:
         return
-    if any(np.isfinite(values).any() for _, boxes in panels for values in boxes):
+    if any(_varies(boxes) for _, boxes in panels):
         if not all(np.isfinite(values).all() for _, boxes in panels for values in boxes):
             caption += " Runs that give no value are counted as missing."
         rows = [(name, family.look(name)) for name, _ in shown]
@@ -52,16 +57,21 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
 
 
 def by_instance(family: Family, settings: list[pl.DataFrame]) -> list[Panel]:
-    """Instances from the first name to the last."""
+    """Of the instances whose runs differ, some from the first name to the last."""
     named = settings[0].select(INSTANCE, "instance").unique(INSTANCE, keep="first").rows()
     named.sort(key=lambda pair: (sort_key(pair[1]), pair[0]))
-    return [
-        (
-            name if len(named) > 1 else "",
-            [family.figure.values(own.filter(pl.col(INSTANCE) == number)) for own in settings],
-        )
-        for number, name in (named[place] for place in drawing.spaced(len(named), MAX_PANELS))
+    columns = [(own[INSTANCE].to_numpy(), family.figure.values(own)) for own in settings]
+    panels = [
+        (name if len(named) > 1 else "", [values[instances == number] for instances, values in columns])
+        for number, name in (named[place] for place in drawing.spaced(len(named), MAX_SEARCHED))
     ]
+    panels = [panel for panel in panels if _varies(panel[1])]
+    return [panels[place] for place in drawing.spaced(len(panels), MAX_PANELS)]
+
+
+def _varies(boxes: list[np.ndarray]) -> bool:
+    values = np.concatenate(boxes)
+    return len(np.unique(values[np.isfinite(values)])) > 1
 
 
 def _draw(

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Callable, Sequence
@@ -115,9 +116,16 @@ def short(text: str, most: int = MAX_LABEL) -> str:
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 
+def label(name: str, most: int = MAX_LABEL) -> str:
+    """A method's name. If it is too long, its settings' names give way before their values."""
+    return short(
+        name if len(name) <= most else re.sub(r"(?<![\w.])([\w.]{5})[\w.]{2,}=", r"\1…=", name), most
+    )
+
+
 def wrapped(text: str, width: int) -> str:
     """At most two lines, or nearly."""
-    return "\n".join(textwrap.wrap(short(text, 2 * width - 8), width, break_on_hyphens=False))
+    return "\n".join(textwrap.wrap(label(text, 2 * width - 8), width, break_on_hyphens=False))
 
 
 def number(value: float) -> str:
@@ -148,7 +156,9 @@ def log_axis(axis: Axis, text: Callable[[float], str] = number) -> None:
 
 def is_logarithmic(values: np.ndarray) -> bool:
     """Whether finite values are better seen on a logarithmic scale."""
-    return bool(len(values) and values.min() > 0 and values.max() >= LOG_SPAN * values.min())
+    if not len(values) or values.min() <= 0:
+        return False
+    return bool(values.max() >= max(LOG_SPAN * values.min(), 3 * np.median(values)))
 
 
 def value_axis(axes: Axes, side: str, values: np.ndarray, text: Callable[[float], str] = number) -> None:
@@ -160,7 +170,7 @@ def value_axis(axes: Axes, side: str, values: np.ndarray, text: Callable[[float]
         axes.set(**{f"{side}scale": "log", f"{side}lim": (low / margin, high * margin)})
         log_axis(axis, text)
         return
-    margin = 0.06 * (high - low if high - low > 1e-12 * abs(high) + 1e-100 else abs(high) + 1e-6)
+    margin = 0.06 * (high - low if high - low > 1e-12 * abs(high) + 1e-100 else abs(high) or 1.0)
     axes.set(**{f"{side}lim": (low - margin, high + margin)})
     axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if high - low > 0.05 * max(-low, high):  # Else three digits would not tell the ticks apart.

@@ -22,7 +22,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         values, losses = samples.values[:, [0, rival]], samples.losses(rival, 0)
         if not np.isfinite(values).any() or not losses.any():
             continue
-        first, second = (drawing.short(contest.names[place]) for place in (0, rival))
+        first, second = (drawing.label(contest.names[place]) for place in (0, rival))
         caption = (
             f"Each {samples.unit} is a dot, in the colour of the better setting. Of {contest.scope}, {first}"
             f" is better on {(losses > 0).sum():,} and {second} on {(losses < 0).sum():,}."

@@ -25,6 +25,10 @@ class Spread:
     errors: np.ndarray  # Positive, ascending.
     total: int
 
+    @property
+    def unmeasured(self) -> int:
+        return self.total - self.exact - len(self.errors)
+
     @staticmethod
     def of(tasks: pl.DataFrame) -> "Spread":
         errors = numbers(tasks["error%"])
@@ -54,6 +58,8 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         )
         if any(len(spread.errors) > MAX_DOTS for _, _, spread in rows):
             caption += f" Of more than {MAX_DOTS} errors, the dots are evenly spaced quantiles."
+        if any(spread.unmeasured for _, _, spread in rows):
+            caption += " An unmeasured task has no answer, or no reference."
         caption += reference_note(tasks.filter(pl.col("error%") > 0)) + cut
         title = "Errors" if unit else "Absolute errors, where the reference is 0 or may be"
         draw = partial(_draw, rows, unit, "as good" if tasks[BEST_FOUND].any() else "exact")
@@ -67,8 +73,8 @@ def _draw(rows: list[tuple[str, int, Spread]], unit: str, exact: str, figure: Fi
     for place, (_, look, spread) in enumerate(rows):
         colour = drawing.colour(look)
         counts = f"{spread.exact:,} of {spread.total:,} {exact}"
-        if unmeasured := spread.total - spread.exact - len(spread.errors):
-            counts += f"\n{unmeasured:,} unmeasured"
+        if spread.unmeasured:
+            counts += f"\n{spread.unmeasured:,} unmeasured"
         drawing.beside_row(axes, place, counts)
         if not len(spread.errors):
             continue

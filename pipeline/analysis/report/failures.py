@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from pipeline.analysis.caveats import DEMOTION
 from pipeline.analysis.columns import groups, mapped
 from pipeline.analysis.outcomes import status_text
 from pipeline.analysis.report.drawing import short
@@ -24,7 +25,8 @@ _KINDS = ("failed", "limit", "demoted")
 
 def failures(tasks: pl.DataFrame, study: Path) -> Listing:
     """Tasks are gathered where their messages differ only in numbers. A few of each kind bring their logs."""
-    tasks = tasks.filter(~pl.col("answered") | pl.col("message").str.starts_with("the solver says optimal"))
+    is_demoted = (pl.col("status") == "feasible") & pl.col("message").str.contains(f"^({DEMOTION.pattern})")
+    tasks = tasks.filter(~pl.col("answered") | is_demoted)
     gists = mapped(tasks["message"], lambda message: _NUMBERS.sub("#", _headline(message)))
     kind = pl.when("failed").then(0).when("answered").then(2).otherwise(1)
     found = groups(tasks.with_columns(gist=gists, kind=kind), ["kind", "status", "solver", "gist"])
@@ -37,7 +39,7 @@ def failures(tasks: pl.DataFrame, study: Path) -> Listing:
         {
             "anchor": f"failure.{place}",
             "kind": _KINDS[kind],
-            "status": "not proved" if _KINDS[kind] == "demoted" else status_text(status),
+            "status": "demoted" if _KINDS[kind] == "demoted" else status_text(status),
             "solver": short(as_text(solver)),
             "count": len(rows),
             "headline": short(_headline(examples["message"][0]), 240),

@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.analysis.columns import distinct, mapped, numbers, passes, to_values
 from pipeline.analysis.figures import Figure, default_figure
-from pipeline.analysis.names import TIMES
+from pipeline.analysis.names import CLOCKED, TO_PROOF
 from pipeline.analysis.ranking import Ranking, rank
 from pipeline.analysis.reference import excess, goals, sense
 from pipeline.analysis.report import drawing
@@ -19,9 +19,12 @@ from pipeline.messages import counted
 
 METHOD = "method label"  # A column: the solver with the settings that vary.
 BEST_FOUND = "best found"  # A column: the reference is only the best value found or listed.
+MAX_FAMILIES = 12
 MAX_METHODS = 12  # In one figure.
 MAX_CURVES = 6  # In a figure whose series lie on top of each other.
 NO_GENERATOR = "none"
+SOLVING_TIMES = ("time_s", TO_PROOF)
+ALWAYS_DRAWN = ("error%", *SOLVING_TIMES)  # These have figures whatever the ranking goes by.
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,8 @@ class Chosen(NamedTuple):
 @dataclass
 class Family:
     name: str
-    tasks: pl.DataFrame  # Of a race only its finalists', so that no figure compares unlike instances.
+    all_tasks: pl.DataFrame
+    tasks: pl.DataFrame  # For figures. Of a race only its finalists', which ran on the same instances.
     figure: Figure
     contests: list[Contest]  # The largest first.
     notes: list[str] = field(default_factory=list)  # What its figures leave out.
@@ -119,7 +123,7 @@ def families(tasks: pl.DataFrame, figure: Figure | None = None) -> list[Family]:
 
 def value_text(figure: Figure) -> Callable[[float], str]:
     """How to print a figure's values."""
-    if figure.name in (*TIMES, "time_to_target"):
+    if figure.name in CLOCKED:
         return drawing.seconds
     return drawing.percent if figure.name in ("error%", "gap_pct") else drawing.number
 
@@ -144,11 +148,11 @@ def _family(name: str, tasks: pl.DataFrame, figure: Figure | None) -> Family:
     contests = [_contest(tasks, ranking) for ranking in rank(tasks, figure)]
     contests.sort(key=lambda contest: (len(contest.names) == 1, -len(contest.tasks)))
     if not any(contest.is_raced for contest in contests):
-        return Family(name, tasks, figure, contests)
+        return Family(name, tasks, tasks, figure, contests)
     note = (
         "The race gave its settings different instances, so figures that pool instances show its finalists."
     )
-    return Family(name, pl.concat(contest.tasks for contest in contests), figure, contests, [note])
+    return Family(name, tasks, pl.concat(contest.tasks for contest in contests), figure, contests, [note])
 
 
 def _contest(tasks: pl.DataFrame, ranking: Ranking) -> Contest:

@@ -20,7 +20,7 @@ from pipeline.analysis.keys import instance_keys, method_keys, pooling
 from pipeline.analysis.names import INSTANCE, is_about_method
 from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing
-from pipeline.analysis.report.family import METHOD, Family, reference_note, value_text
+from pipeline.analysis.report.family import ALWAYS_DRAWN, METHOD, Family, reference_note, value_text
 from pipeline.analysis.report.naming import brief_texts, labels, parts
 from pipeline.analysis.settings import SETTINGS, setting_names
 from pipeline.analysis.statistics import summarise
@@ -47,6 +47,7 @@ class Sweep:
     sides: tuple[Side, Side]
     values: list[list[tuple[Any, ...]]]
     panels: list[tuple[str, pl.DataFrame]]
+    note: str  # On the values that are left out.
 
     def grid(self, tasks: pl.DataFrame, values: np.ndarray, stat: str) -> np.ndarray:
         """The statistic of each cell, with the first side down and the second across."""
@@ -72,7 +73,9 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         marks = "".join(f" {mark.sign} {mark.meaning}." for mark in used)
         for kind, name, caption, grids, text in _measures(family, sweep, panels):
             draw = partial(_draw, sweep, grids, text, "YlOrRd" if kind == "heat-error" else "YlGnBu")
-            yield drawing.Plot(kind, f"{name} by {subject}", caption + marks, draw, height, columns > 1)
+            yield drawing.Plot(
+                kind, f"{name} by {subject}", caption + marks + sweep.note, draw, height, columns > 1
+            )
 
 
 def _measures(
@@ -80,7 +83,7 @@ def _measures(
 ) -> Iterator[tuple[str, str, str, list[np.ndarray], Callable[[float], str]]]:
     """Each map's kind, name, caption, grids and format."""
     figure = family.figure
-    if figure.name not in ("error%", "time_s"):
+    if figure.name not in ALWAYS_DRAWN:
         grids = [sweep.grid(tasks, figure.values(tasks), "mean") for tasks in panels]
         if any(np.isfinite(grid).any() for grid in grids):
             yield "heat-figure", figure.name, f"Mean {figure.name} of the answers.", grids, value_text(figure)
@@ -149,7 +152,7 @@ def _sweep(family: Family, generator: str, sides: tuple[Side, Side], tasks: pl.D
     panels = family.capped(panels, MAX_PANELS, f"heat maps of {generator}")
     if all(map(is_about_method, keys)):  # Each cell then pools the instances, so all must have the same.
         panels = [(name, _on_shared_instances(part)) for name, part in panels]
-    values = []
+    values, note = [], ""
     for side in sides:
         found = sorted(groups(tasks, side), key=lambda group: list(map(sort_key, group.values)))
         kept = drawing.spaced(len(found), MAX_VALUES)
@@ -159,9 +162,9 @@ def _sweep(family: Family, generator: str, sides: tuple[Side, Side], tasks: pl.D
                 places = [best(tasks.select(METHOD)[group.rows]) for group in found]
                 kept = np.sort(np.argsort(places, kind="stable")[:MAX_VALUES])
             which = f"the best {MAX_VALUES}" if is_ranked else MAX_VALUES
-            family.notes.append(f"A heat map shows {which} of the {len(found):,} values of {_name(side)}.")
+            note += f" These are {which} of the {len(found):,} values of {_name(side)}."
         values.append([found[place].values for place in kept])
-    return Sweep(generator, sides, values, panels)
+    return Sweep(generator, sides, values, panels, note)
 
 
 def _on_shared_instances(tasks: pl.DataFrame) -> pl.DataFrame:

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import Contest, Family
@@ -39,7 +40,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             caption += " Those with a ring cannot be told from the best."
         yield drawing.Plot(
             "settings",
-            f"{'The race' if found.is_raced else 'Rank'} by {family.figure} over {' and '.join(names)}",
+            f"{'The race' if found.is_raced else 'Rank'} by {family.figure} over {', '.join(names)}",
             caption + family.cut(MAX_DOTS, len(contest.names)),
             partial(_draw, found),
             is_wide=len(names) > 2,
@@ -82,13 +83,16 @@ def _draw(found: Landscape, figure: Figure) -> None:
     for axes, (across, up) in zip(grid, pairs, strict=True):
         points = np.column_stack([columns[across], columns[up]])
         shades = "viridis_r" if found.is_raced else "viridis"
-        dots = axes.scatter(*points[::-1].T, 42, found.scores[::-1], cmap=shades, linewidths=0)
+        dots = axes.scatter(*points[::-1].T, 42, found.scores[::-1], cmap=shades, ec=drawing.MUTED, lw=0.4)
         _mark(axes, points, found.is_tied)
         axes.set(xlabel=drawing.short(across, 40), ylabel=drawing.short(up, 40))
         for side, name in (("x", across), ("y", up)):
             drawing.value_axis(axes, side, columns[name])
     if len(found.axes) > 1:
-        figure.colorbar(dots, ax=grid, aspect=30, label=found.measure).ax.spines[:].set_visible(False)
+        bar = figure.colorbar(
+            dots, ax=grid, aspect=30, label=found.measure, ticks=MaxNLocator(6, integer=True)
+        )
+        bar.ax.spines[:].set_visible(False)
 
 
 def _mark(axes: Axes, points: np.ndarray, is_tied: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from pipeline.analysis.figures import Figure
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.outcomes import SHORTEST_TIME_S
 from pipeline.analysis.report import drawing
-from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, METHOD, Family, value_text
+from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, METHOD, SOLVING_TIMES, Family, value_text
 from pipeline.analysis.samples import Samples, Setting, sample
 from pipeline.messages import counted
 
@@ -42,7 +42,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             if figure != TIME and not (behind[np.isfinite(behind)] > int(is_ratio)).any():
                 continue
             curves = [
-                (drawing.short(name), family.look(name), *steps(values, int(is_ratio)))
+                (drawing.label(name), family.look(name), *steps(values, int(is_ratio)))
                 for (name, _), values in zip(shown, behind.T, strict=True)
             ]
             scope = counted(len(samples.units), samples.unit)
@@ -66,7 +66,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
 
 def _goals(tasks: pl.DataFrame, figure: Figure) -> Iterator[tuple[str, Figure, pl.Series]]:
     """What each profile is about, its figure, and the tasks that count as getting there."""
-    if figure != TIME:
+    if figure.name not in SOLVING_TIMES:
         yield figure.name, figure, tasks["answered"]
     lacks_proofs = (tasks["answered"] != tasks["proved"]).any()
     # Where only one method proves anything, proofs make no race.

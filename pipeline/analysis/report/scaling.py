@@ -54,7 +54,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         for method, own in shown:
             points = series(own, _sizes(own, factors))
             fit = points.fit()
-            text = drawing.short(method, 56) + (f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else "")
+            text = drawing.label(method, 56) + (f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else "")
             lines.append((text, family.look(method), points))
         if lines[0][2].is_regular:
             caption = "Medians with their quartiles, and the power law of size that fits them best."

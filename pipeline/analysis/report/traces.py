@@ -78,7 +78,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         part = part.filter(~pl.col("failed").all().over(METHOD))
         is_repeated = part[METHOD].n_unique() < len(part)
         shown, cut = family.best(part, MAX_CURVES - 2 if is_repeated else MAX_METHODS)
-        lines = [(drawing.short(name), family.look(name), course(own)) for name, own in shown]
+        lines = [(drawing.label(name), family.look(name), course(own)) for name, own in shown]
         lines = [line for line in lines if np.isfinite([line[2].objective, line[2].bound]).any()]
         if not lines:
             continue

@@ -27,7 +27,10 @@ NAME = "rank"
 def ranked_table(study: Study, tasks: pl.DataFrame, figure: Figure | None = None) -> Table:
     """Of some of the study's tasks, at least one; by default by the figure that suits them."""
     figure = figure or default_figure(tasks, study.provenance.race.get("by"))
-    rankings = rank(tasks, figure)
+    return table_of_rankings(study, tasks, figure, rank(tasks, figure))
+
+
+def table_of_rankings(study: Study, tasks: pl.DataFrame, figure: Figure, rankings: list[Ranking]) -> Table:
     entries = [(group, each) for group, ranking in enumerate(rankings, 1) for each in ranking.standings]
     settings = [standing.setting.values for _, standing in entries]
     keys = [key for key in settings[0] if len({tagged(values[key]) for values in settings}) > 1] or ["solver"]

@@ -1,8 +1,10 @@
 """Studies for reports, and ways to read their pages and figures."""
 
 import json
+import re
 from collections import Counter
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,7 +21,8 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.attributes, self.text = Counter(), [], ""
-        self.feed(path.read_text(encoding="utf-8"))
+        self.source = path.read_text(encoding="utf-8")
+        self.feed(self.source)
 
     def handle_starttag(self, tag, attributes):
         self.tags[tag] += 1
@@ -32,6 +35,17 @@ class Page(HTMLParser):
     @property
     def words(self):
         return " ".join(self.text.split())
+
+    @property
+    def tables(self):
+        """Of rankings and results: each line's texts by heading."""
+        found = map(
+            ElementTree.fromstring, re.findall(r'<table class="results">.*?</table>', self.source, re.S)
+        )
+        texts = (
+            [["".join(cell.itertext()) for cell in line] for line in table.iter("tr")] for table in found
+        )
+        return [[dict(zip(head, line, strict=True)) for line in lines] for head, *lines in texts]
 
     def values(self, *names):
         return [value for name, value in self.attributes if name in names]

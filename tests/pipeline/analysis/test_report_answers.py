@@ -1,11 +1,12 @@
 """What the page says in words: who is ahead and how surely, and what went wrong."""
 
+import json
 import re
 
 import pytest
 
 from pipeline.analysis.report import drawing
-from pipeline.analysis.report.answers import p_text
+from pipeline.analysis.report.answers import rounded_up
 from tests.pipeline.analysis.reports import blank_pictures, report, run, write_dataset, write_race
 from tests.pipeline.analysis.studies import row, write_study
 
@@ -42,7 +43,7 @@ def test_the_page_opens_with_the_answer(tmp_path, differences, sentence, is_bold
 
 
 def test_a_bound_on_p_is_never_rounded_down():
-    assert [p_text(0.04111), p_text(0.04111, up=True), p_text(0.05, up=True)] == ["0.041", "0.042", "0.05"]
+    assert [rounded_up(0.04111), rounded_up(0.05)] == ["0.042", "0.05"]
 
 
 def test_repetitions_and_seeds_of_a_file_are_no_instances(tmp_path):
@@ -73,7 +74,7 @@ def test_any_figure_can_decide(tmp_path, capsys):
     words = report(tmp_path, "--by", "metrics.calls").words
     assert "k=1 is ahead of k=0 by metrics.calls" in words and "Performance profile: metrics.calls" in words
     assert "k=0 is ahead of k=1 by max:metrics.calls" in report(tmp_path, "--by", "max:metrics.calls").words
-    for options, fault in [(["--by", "metrics.cals"], "missing"), (["--target", "-1"], "a percentage")]:
+    for options, fault in [(["--by", "metrics.cals"], "metrics.calls?"), (["--target", "-1"], "--target")]:
         capsys.readouterr()
         report(tmp_path, *options, code=2)
         (line,) = capsys.readouterr().err.splitlines()
@@ -82,8 +83,8 @@ def test_any_figure_can_decide(tmp_path, capsys):
 
 def test_a_filter_leaves_the_best_found_as_the_reference(tmp_path):
     rows = [run(100.0 + 10 * k, settings={"k": k}) for k in range(3)]
-    words = report(write_study(tmp_path, rows), "--filter", "solver.k>0").words
-    assert re.search(r"k=1 ?1\.00 10% ", words)
+    ranking = report(write_study(tmp_path, rows), "--filter", "solver.k>0").tables[0]
+    assert [line["error%"] for line in ranking] == ["10", "20"]
 
 
 def test_unchecked_answers_are_never_called_checked(tmp_path):
@@ -102,14 +103,14 @@ def test_unchecked_answers_are_never_called_checked(tmp_path):
 @pytest.mark.parametrize(
     ("rounds", "sentence"),
     [
-        ([12, 12, 8, 5], "k=0 is ahead of all 3 others by error%"),
+        ([12, 12, 8, 5], "k=0 is ahead of k=1 by error% (p ≤ 0.00049). The race dropped 2 more."),
         ([12, 8, 8, 5], "k=0 won the race by error%"),
     ],
 )
 def test_a_race_says_when_each_was_dropped_and_gives_those_no_mean(tmp_path, rounds, sentence):
-    words = report(write_race(tmp_path, rounds)).words
-    assert sentence in words
-    assert re.search(r"k=2 8 ?dropped after 8 instances 4 ?k=3 5 ?dropped after 5 instances", words)
+    html = report(write_race(tmp_path, rounds))
+    assert sentence in html.words
+    assert [(line["dropped after"], line["error%"]) for line in html.tables[0][2:]] == [("8", ""), ("5", "")]
 
 
 def test_a_failure_leads_to_its_own_log(tmp_path):
@@ -132,7 +133,38 @@ def test_a_demoted_claim_is_explained(tmp_path):
     reason = "the solver says optimal, but a gap of 3 remains"
     rows = [run(100.0, message=reason), run(100.0, 1, message="the solver gives no proof of optimality")]
     failures = report(write_study(tmp_path, rows)).words.partition("Failures and limits")[2]
-    assert failures.startswith(f" not proved tuned 1 task {reason}") and "gives no proof" not in failures
+    assert failures.startswith(f" demoted tuned 1 task {reason}") and "gives no proof" not in failures
+
+
+def test_exact_solvers_go_by_the_time_to_a_proof(tmp_path):
+    rows = [
+        row(solver, seed, time_s=time_s) for solver, time_s in (("a", 5.0), ("b", 2.0)) for seed in range(8)
+    ]
+    rows[0] = row("a", 0, status="feasible", time_s=0.1)
+    assert "b is ahead of a by time_to_proof (p ≤ 0.0079)" in report(write_study(tmp_path, rows)).words
+
+
+def test_versions_and_unlike_cpus_are_told_once_above_the_tables(tmp_path):
+    rows = [
+        row(solver, seed, host=f"node{seed}", packages=json.dumps({"numpy": f"2.{seed}"}))
+        for solver in "ab"
+        for seed in (0, 1)
+    ]
+    workers = [{"host": "node0", "cpu": "Old Chip"}, {"host": "node1", "cpu": "New Chip"}]
+    (write_study(tmp_path, rows) / "runs").mkdir()
+    (tmp_path / "runs" / "run.json").write_text(json.dumps({"run_id": "run", "workers": workers}))
+    words = report(tmp_path).words
+    for note in ("a ran with 2 versions of numpy", "unlike CPUs"):
+        assert words.count(note) == 1 and words.index(note) < words.index("total time")
+
+
+def test_a_table_keeps_its_own_target(tmp_path):
+    write_study(
+        tmp_path, [run(value, seed, known_optimum=100.0) for seed, value in enumerate([100, 103, 110])]
+    )
+    (tmp_path / "tables" / "layouts").mkdir(parents=True)
+    (tmp_path / "tables" / "layouts" / "near.yaml").write_text("rows: [solver]\ncolumns: [hits]\ntarget: 5")
+    assert report(tmp_path, "--target", "20").tables[-1][0]["hits"] == "2/3"
 
 
 def test_no_two_figures_share_a_title(tmp_path):

@@ -29,7 +29,7 @@ total: true
 columns: [solved, {value: iterations, label: steps, format: ",d"}, {value: metrics.x, label: x}]
 """
 PROBE = """
-const table = document.querySelector("table.results"), outcomes = document.querySelector("table.outcomes");
+const table = document.querySelector("#tables table"), outcomes = document.querySelector("table.outcomes");
 const shown = (table, column) => [...table.tBodies[0].rows]
   .filter((line) => line.offsetHeight).map((line) => line.cells[column].textContent.trim());
 const click = (table, label, column) => {

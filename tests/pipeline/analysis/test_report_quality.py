@@ -19,7 +19,7 @@ from pipeline.analysis.report import (
     scaling,
     traces,
 )
-from pipeline.analysis.report.drawing import Plot
+from pipeline.analysis.report.drawing import Plot, label
 from pipeline.analysis.report.family import METHOD
 from pipeline.analysis.report.gallery import arranged
 from pipeline.analysis.report.naming import brief_texts
@@ -162,6 +162,11 @@ def test_every_row_of_figures_is_full_and_of_one_height():
         ("b", 5, True),
         ("d", 3, True),
     ]
+
+
+def test_a_long_name_keeps_its_values():
+    name = "mutation_rate=0.563 neighbourhood=swap population=114 t0=0.0582 tabu=7"
+    assert label(name) == "mutat…=0.563 neigh…=swap popul…=114 t0=0.0582 tabu=7"
 
 
 def test_commands_are_named_by_the_words_that_differ():
