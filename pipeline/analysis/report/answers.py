@@ -36,10 +36,7 @@ def grounds(family: Family) -> str:
         text += " of a single instance." if first.unit == "repetition" else "."
     else:
         text = f"The rankings of {len(family.contests):,} groups, which ran on different instances."
-    text += reference_note(tasks) * (family.figure.name == "error%")
-    return text + " Nothing has checked the answers." * (
-        tasks["unchecked"].any() and not tasks["solved"].any()
-    )
+    return text + reference_note(tasks) * (family.figure.name == "error%")
 
 
 def _answer(contest: Contest, is_one_of_several: bool) -> Answer:
@@ -65,7 +62,7 @@ def _verdict(ranking: Ranking, names: list[str]) -> str:
         return f"won the race {by}: every other setting was dropped."
     dropped = f" The race dropped {len(others) + 1 - ranked:,} more." * (len(others) >= ranked)
     if not tied:
-        rivals = names[1] if ranked == 2 else f"all {ranked - 1:,} others"
+        rivals = {2: names[1], 3: "both others"}.get(ranked, f"all {ranked - 1:,} others")
         worst = rounded_up(max(standing.p for standing in others[: ranked - 1]))
         return f"is ahead of {rivals} {by} (p ≤ {worst}).{dropped}"
     if not ranking.can_tell:

@@ -42,7 +42,14 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             "scatter",
             f"{pair}: {figure.name}",
             caption + reference_note(contest.tasks) * (figure.name == "error%"),
-            partial(_draw, (first, second), values[picks], colours[picks], value_text(figure)),
+            partial(
+                _draw,
+                (first, second),
+                values[picks],
+                colours[picks],
+                samples.signs[picks],
+                value_text(figure),
+            ),
         )
 
 
@@ -57,6 +64,7 @@ def _draw(
     names: tuple[str, str],
     values: np.ndarray,
     colours: np.ndarray,
+    signs: np.ndarray,
     text: Callable[[float], str],
     figure: Figure,
 ) -> None:
@@ -67,10 +75,9 @@ def _draw(
     low, high = axes.get_xlim()
     axes.plot([low, high], [low, high], color=drawing.MUTED, linewidth=0.8)
     is_whole = np.isfinite(values).all(axis=1)
-    points = np.where(np.isfinite(values), values, high)
+    points = np.where(np.isfinite(values), values, np.where(signs > 0, high, low)[:, None])  # The worse edge.
     for chosen, marker in ((is_whole, "o"), (~is_whole, "X")):
         if chosen.any():
-            axes.scatter(
-                *points[chosen].T, 26, colours[chosen], marker=marker, alpha=0.8, lw=0, clip_on=False
-            )
+            across, up = points[chosen].T
+            axes.scatter(across, up, 26, colours[chosen], marker=marker, alpha=0.8, lw=0, clip_on=False)
     axes.set(xlabel=names[0], ylabel=drawing.wrapped(names[1], 36))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from pipeline.analysis.report.family import BEST_FOUND, MAX_METHODS, Family, ref
 MAX_DOTS = 80  # Of a method; more are drawn as that many evenly spaced quantiles.
 LEAST_FOR_BOX = 5
 GOLDEN = 0.6180339887  # Its multiples spread dots evenly without drawing random numbers.
+_REMARK: dict[str, Any] = {"ha": "center", "va": "center", "color": drawing.MUTED, "backgroundcolor": "white"}
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         if not any(len(spread.errors) for _, _, spread in rows):
             continue
         caption = (
-            "Each dot is an answer that misses the reference; boxes give the quartiles of those. Those"
-            " that reach it are counted on the right."
+            "Each dot is an answer that misses the reference, and five or more get a box of their quartiles."
+            " Answers that reach it are counted on the right."
         )
         if any(len(spread.errors) > MAX_DOTS for _, _, spread in rows):
             caption += f" Of more than {MAX_DOTS} errors, the dots are evenly spaced quantiles."
@@ -77,9 +79,14 @@ def _draw(rows: list[tuple[str, int, Spread]], unit: str, exact: str, figure: Fi
             counts += f"\n{spread.unmeasured:,} unmeasured"
         drawing.beside_row(axes, place, counts)
         if not len(spread.errors):
+            axes.text(0.5, place, "no errors", transform=axes.get_yaxis_transform(), **_REMARK)
             continue
-        if len(spread.errors) >= LEAST_FOR_BOX:
-            drawing.box(axes, place, half, spread.errors, colour)
+        if len(spread.errors) < LEAST_FOR_BOX:  # Each gets a line from the axis, or they would be lost.
+            heights = place + 2 * half * ((np.arange(len(spread.errors)) + 0.5) / len(spread.errors) - 0.5)
+            axes.hlines(heights, 1e-101, spread.errors, colour, linewidth=1.2, alpha=0.5)
+            axes.plot(spread.errors, heights, "o", color=colour)
+            continue
+        drawing.box(axes, place, half, spread.errors, colour)
         picks = drawing.spaced(len(spread.errors), MAX_DOTS)
         heights = place + 1.4 * half * ((0.5 + GOLDEN * np.arange(len(picks))) % 1 - 0.5)
         axes.plot(spread.errors[picks], heights, "o", color=colour, markersize=3.6, mew=0, alpha=0.75)

@@ -60,16 +60,10 @@ def landscape(contest: Contest) -> Landscape | None:
     keys = sorted((key for key in counts if counts[key] >= least), key=lambda key: -counts[key])
     if not keys:
         return None
-    if contest.is_raced:
-        measure, scores = (
-            f"{ranking.samples.unit}s in the race",
-            [each.dropped_after or each.units for each in own],
-        )
-    else:
-        measure, scores = "mean rank", [each.rank for each in own]
+    scores = [(each.dropped_after or each.units) if contest.is_raced else each.rank for each in own]
     return Landscape(
         {key: columns[key] for key in keys[:MAX_SETTINGS]},
-        measure,
+        f"{ranking.samples.unit}s in the race" if contest.is_raced else "mean rank",
         np.array(scores, float),
         contest.is_raced,
         np.array([each.tied for each in own]),

@@ -1,6 +1,5 @@
 """The names that figures give to solvers with their settings, and to kinds of instance."""
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
@@ -10,10 +9,8 @@ import polars as pl
 
 from pipeline.analysis.columns import from_values, groups
 from pipeline.analysis.keys import setting_keys
+from pipeline.analysis.tables.keycells import abridged
 from pipeline.analysis.values import as_text, sort_key, tagged
-
-LONG_VALUE = 24  # Letters.
-_BETWEEN_WORDS = re.compile(r'[\s,"\[\]]+')
 
 
 def parts(tasks: pl.DataFrame, column: pl.Series) -> Iterator[tuple[str, pl.DataFrame]]:
@@ -48,12 +45,9 @@ def labels(tasks: pl.DataFrame, head: str, keys: Sequence[str]) -> pl.Series:
 
 
 def brief_texts(values: Collection[Any]) -> dict[str, str]:
-    """For each value's text, what to call it. Long ones, such as commands, lose the words that all have."""
-    words = {text: _BETWEEN_WORDS.split(text) for text in map(as_text, values)}
-    shared = set.intersection(*map(set, words.values())) if max(map(len, words)) > LONG_VALUE else set()
-    if not shared - {""}:
-        return {text: text or "null" for text in words}
-    return {text: f"…{' '.join(word for word in own if word not in shared)}…" for text, own in words.items()}
+    """For each value's text, what to call it."""
+    texts = {text: text or "null" for text in map(as_text, values)}
+    return texts | abridged(texts)
 
 
 def _setting(key: str, text: str, head: str) -> str:

@@ -142,7 +142,8 @@ def _section(
         )
     )
     if is_one_of_several:
-        plots = [replace(plot, title=f"{plot.title} · {drawing.short(family.name)}") for plot in plots]
+        ending = f" · {drawing.short(family.name)}"
+        plots = [replace(plot, title=plot.title + ending * (family.name not in plot.title)) for plot in plots]
     tasks = family.all_tasks
     return {
         "name": drawing.short(family.name),

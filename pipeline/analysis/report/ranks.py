@@ -68,7 +68,7 @@ def cliques(ranking: Ranking, shown: int) -> list[list[int]]:
 def _draw(rows: list[tuple[str, int, float]], bars: list[list[int]], figure: Figure) -> None:
     axes = figure.subplots()
     ranks = np.array([rank for _, _, rank in rows])
-    low, high = np.floor(ranks.min()), np.ceil(ranks.max() + 0.01)
+    low, high = np.floor(ranks.min()), max(np.ceil(ranks.max()), np.floor(ranks.min()) + 1)
     left, right = low - 0.03 * (high - low), high + 0.03 * (high - low)
     # The best turns off first, so that no lines cross.
     depths = BAR_GAP * len(bars) + 0.8 + np.arange(len(rows))

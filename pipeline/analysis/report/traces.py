@@ -131,6 +131,13 @@ def _value_limits(lines: list[Course], goal: float) -> tuple[float, float] | Non
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
+def _first_in_sight(found: Course, limits: tuple[float, float]) -> float:
+    values = np.array([found.objective, found.bound])
+    return found.times[((limits[0] <= values) & (values <= limits[1])).any(axis=0)].min(
+        initial=found.times[-1]
+    )
+
+
 def _draw(
     lines: list[tuple[str, int, Course]],
     goal: tuple[str, float] | None,
@@ -143,7 +150,8 @@ def _draw(
         colour, times = drawing.colour(look), np.maximum(found.times, SHORTEST_S)
         style: dict[str, Any] = {"color": colour, "marker": drawing.marker(look)}
         if (np.diff(found.quartiles, axis=0) ** 2 > 0).any():
-            axes.fill_between(times, *found.quartiles, step="post", color=colour, alpha=0.16, linewidth=0)
+            first, third = found.quartiles
+            axes.fill_between(times, first, third, step="post", color=colour, alpha=0.16, linewidth=0)
         axes.step(times, found.objective, where="post", markevery=[-1], zorder=3, **style)
         axes.step(times, found.bound, where="post", color=colour, ls=drawing.dashes(1), lw=1.2)
         axes.plot(times[-1], found.bound[-1], "_", color=colour, markersize=9)  # It may be the only one.
@@ -154,6 +162,8 @@ def _draw(
     axes.set(xscale="log", xlabel="time", ylabel="objective")
     if limits:
         axes.set_ylim(limits)
+        start = min(_first_in_sight(found, limits) for _, _, found in lines)
+        axes.set_xlim(max(start / 1.5, axes.get_xlim()[0]), None)
     axes.ticklabel_format(axis="y", scilimits=(-4, 7))
     drawing.log_axis(axes.xaxis, drawing.seconds)
     drawing.legend(axes, entries)

@@ -1,7 +1,7 @@
 """The cells that say what a line is about, and the order of lines."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
@@ -41,13 +41,18 @@ def sort_lines(lines: list[Line], keys: Sequence[Key]) -> list[Line]:
 def abridge(lines: list[list[Cell]], keys: int) -> None:
     """Of a key whose values are lists of words, such as commands, show only the words that differ."""
     for place in range(keys):
-        lists = {text: words for text in {line[place].text for line in lines} if (words := _words(text))}
-        if len(lists) < 2:
-            continue
-        texts = dict(zip(lists, _differences(list(lists.values())), strict=True))
-        if len(set(texts.values())) == len(texts):
+        if texts := abridged({line[place].text for line in lines}):
             for line in lines:
                 line[place] = replace(line[place], text=texts.get(line[place].text, line[place].text))
+
+
+def abridged(texts: Iterable[str]) -> dict[str, str]:
+    """For those of the texts that are lists of words, the words that differ, if these tell them apart."""
+    lists = {text: words for text in texts if (words := _words(text))}
+    if len(lists) < 2:
+        return {}
+    briefs = dict(zip(lists, _differences(list(lists.values())), strict=True))
+    return briefs if len(set(briefs.values())) == len(briefs) else {}
 
 
 def _words(text: str) -> list[str]:

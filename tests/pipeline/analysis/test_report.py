@@ -1,18 +1,25 @@
 """The report as a whole: its page, its files and its messages."""
 
+from functools import partial
 from xml.etree import ElementTree
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from pipeline.analysis.report import page
+from pipeline.analysis.report import drawing, page
 from pipeline.cli import main
 from pipeline.store.lock import driver_lock
 from pipeline.store.schema import RESULTS, VERSION_KEY
 from tests.pipeline.analysis.reports import Page, report
 from tests.pipeline.analysis.studies import row, write_large_study, write_study
 from tests.support import ROOT, optsweep
+
+
+@pytest.fixture
+def without_pdf(monkeypatch):
+    """Embedding its font takes half of a figure's time."""
+    monkeypatch.setattr(drawing, "pictures", partial(drawing.pictures, suffixes=["svg"]))
 
 
 def test_a_real_study_gives_every_part_and_needs_no_network(tmp_path):
@@ -97,7 +104,7 @@ def test_failures_are_gathered_with_their_messages(tmp_path):
     assert failures.index("crashed a 1 task signal 11") < failures.index("timeout a 1 task no message")
 
 
-def test_a_contradiction_is_on_top_and_in_the_exit_code(tmp_path, capsys):
+def test_a_contradiction_is_on_top_and_in_the_exit_code(tmp_path, capsys, without_pdf):
     html = report(write_study(tmp_path, [row("a", objective=100.0), row("b", objective=90.0)]), code=1)
     sentence = "the bound 100 of a is beyond the checked objective 90 of b"
     assert html.text.index(sentence) < html.text.index("total time")
@@ -154,11 +161,11 @@ def test_what_the_page_has_no_room_for_is_named(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("time_s", [0.0, None, 1e-300])
-def test_times_that_a_log_axis_cannot_show_do_no_harm(tmp_path, time_s):
+def test_times_that_a_log_axis_cannot_show_do_no_harm(tmp_path, time_s, without_pdf):
     rows = [row(solver, m=m, n=n, time_s=time_s) for solver in "ab" for m in (0, 2, 4) for n in (1, 2)]
     assert "12 tasks" in report(write_study(tmp_path, rows)).text
 
 
-def test_the_page_does_not_grow_with_the_rows(tmp_path):
+def test_the_page_does_not_grow_with_the_rows(tmp_path, without_pdf):
     report(write_large_study(tmp_path, 30_000, files=2))
     assert (tmp_path / "report.html").stat().st_size < 200_000

@@ -171,5 +171,5 @@ def test_a_long_name_keeps_its_values():
 
 def test_commands_are_named_by_the_words_that_differ():
     commands = [["minisat", "-rnd-seed={seed}", f"-rnd-freq={noise}", "{file}"] for noise in (0, 0.2)]
-    assert list(brief_texts(commands).values()) == ["…-rnd-freq=0…", "…-rnd-freq=0.2…"]
+    assert list(brief_texts(commands).values()) == ["-rnd-freq=0", "-rnd-freq=0.2"]
     assert list(brief_texts(["a b", "a c", None]).values()) == ["a b", "a c", "null"]
