@@ -7,8 +7,6 @@ from typing import Any
 
 from distributed import Client
 
-from solvers import InputError
-
 CLOSE_S = 3
 
 
@@ -45,8 +43,7 @@ class Cluster:
 
         The work that waits could use `more_slots` beyond those that are running.
         """
-        if sick := first_if_all_sick(workers):
-            raise InputError(sick.ailment)
+        raise NotImplementedError
 
     def close(self) -> None:
         """End whatever was started."""

@@ -3,11 +3,15 @@
 The worker only supervises sandboxes, so a thread for each is enough.
 """
 
+from collections.abc import Collection
+
 import dask.system
 from distributed import Security
 from distributed.comm import inproc
 
+from pipeline.clusters.base import Worker
 from pipeline.clusters.hosted import Hosted
+from solvers import InputError
 
 
 def local_slots(threads: int) -> int:
@@ -23,4 +27,13 @@ class Local(Hosted):
                 {"protocol": "inproc://"},
                 Security(require_encryption=False),
                 {"protocol": "inproc://", "nthreads": slots, "memory_limit": 0},
+            )
+
+    def tend(self, workers: Collection[Worker], more_slots: int) -> None:
+        for worker in workers:
+            if worker.ailment:
+                raise InputError(worker.ailment)
+        if not self._dask.scheduler.workers:
+            raise InputError(
+                "the local worker has stopped; the stored rows are safe, so run the command again"
             )

@@ -26,7 +26,7 @@ class Parcel:
     tasks: list[Task]
     losses: int = 0
     symptom: Symptom | None = None  # They await a second opinion on this,
-    failed_on: Member | None = None  # which they showed here.
+    failed_on: tuple[Member, ...] = ()  # which they have shown on these workers.
 
     @property
     def goes_alone(self) -> bool:

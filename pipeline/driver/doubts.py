@@ -25,8 +25,8 @@ _SET_UP = re.compile(
     "|cannot start|exited with code 12[67]|SIGILL|SIGBUS|, while importing"
     "|Read-only file system|File too large|Too many open files|No usable temporary directory"
 )
-# A failure seen on this many machines is not one machine's.
-ENOUGH_MACHINES = 3
+# A failure is not one machine's once so many machines have shown it, or so many workers on one task.
+ENOUGH_MACHINES, ENOUGH_OPINIONS = 3, 5
 # Failures in a row after which a worker is set aside: once another has done better, where they do not look
 # like a machine's; and with no second opinion, where they do.
 FEW, MANY = 3, 20
@@ -58,8 +58,10 @@ class Doubts:
         self._works_on: dict[Pairing, set[Member]] = {}
         self._streaks: Counter[tuple[Member, Pairing]] = Counter()  # Doubts since its last good row.
 
-    def sift(self, worker: Member, tasks: Sequence[Task], rows: pa.RecordBatch) -> dict[int, Symptom]:
-        """The rows that are in doubt, by position."""
+    def sift(
+        self, worker: Member, tasks: Sequence[Task], rows: pa.RecordBatch, earlier: int
+    ) -> dict[int, Symptom]:
+        """The rows that are in doubt, by position. `earlier` workers have failed these tasks before."""
         pairings = [(task[0].call.code, task[1].call.code) for task in tasks]
         failures = _failures(rows)
         good = {pairing for at, pairing in enumerate(pairings) if at not in failures}
@@ -68,7 +70,8 @@ class Doubts:
             self._streaks.pop((worker, pairing), None)
         doubts = {}
         for at, message in failures.items():
-            if symptom := self._doubt(worker, pairings[at], message):
+            symptom = self._symptom(pairings[at], tasks[at][1].call.name, message)
+            if symptom and self._is_doubtful(symptom, worker, earlier + 1):
                 doubts[at] = symptom
         return doubts
 
@@ -81,22 +84,29 @@ class Doubts:
         if self._streaks[first, symptom.pairing] >= enough and len(_failures(rows)) < rows.num_rows:
             self._roster.set_aside(first, symptom.text)
 
-    def _doubt(self, worker: Member, pairing: Pairing, message: str) -> Symptom | None:
-        looks = Looks.DISK if _DISK.search(message) else Looks.ANY
-        if looks is Looks.ANY and self._is_remote and _SET_UP.search(message):
-            looks = Looks.SET_UP
-        if looks is Looks.ANY and not self._is_remote:
+    def _symptom(self, pairing: Pairing, solver: str, message: str) -> Symptom | None:
+        """On the driver's own machine there is no second opinion, so only the disk is doubted."""
+        if sign := _DISK.search(message):
+            looks = Looks.DISK
+        elif self._is_remote:
+            looks = Looks.SET_UP if _SET_UP.search(message) else Looks.ANY
+        else:
             return None
-        text = message.partition("\n")[0][:300]
-        symptom = self._symptoms.setdefault((pairing, _gist(message, looks)), Symptom(pairing, text, looks))
+        line = message.partition("\n")[0][:300]
+        line += f" ({sign[0]})" if sign and sign[0] not in line else ""
+        gist = looks.name + re.sub(r"\S*[/\d]\S*", "", line)[:100]  # Without numbers and paths.
+        return self._symptoms.setdefault((pairing, gist), Symptom(pairing, f"{solver} fails: {line}", looks))
+
+    def _is_doubtful(self, symptom: Symptom, worker: Member, opinions: int) -> bool:
         symptom.seen_on.add(worker)
-        symptom.is_genuine |= looks is Looks.ANY and worker in self._works_on.get(pairing, ())
+        is_proven = symptom.looks is Looks.ANY and worker in self._works_on.get(symptom.pairing, ())
+        symptom.is_genuine |= is_proven or opinions >= ENOUGH_OPINIONS
         if self._is_settled(symptom):
-            return None
-        self._streaks[worker, pairing] += 1
-        if looks is not Looks.ANY and self._streaks[worker, pairing] >= MANY:
-            self._roster.set_aside(worker, text)
-        return symptom
+            return False
+        self._streaks[worker, symptom.pairing] += 1
+        if symptom.looks is not Looks.ANY and self._streaks[worker, symptom.pairing] >= MANY:
+            self._roster.set_aside(worker, symptom.text)
+        return True
 
     def _is_settled(self, symptom: Symptom) -> bool:
         """Whether it gets rows. A worker that joins may put it in doubt again."""
@@ -104,10 +114,9 @@ class Doubts:
             return False
         if symptom.looks is Looks.SET_UP and not symptom.seen_on & self._works_on.get(symptom.pairing, set()):
             return False
-        hosts = {worker.machine["host"] for worker in symptom.seen_on}
-        return (
-            symptom.is_genuine or len(hosts) >= ENOUGH_MACHINES or symptom.seen_on >= {*self._roster.prompt}
-        )
+        if symptom.is_genuine or len({w.machine["host"] for w in symptom.seen_on}) >= ENOUGH_MACHINES:
+            return True
+        return bool(prompt := self._roster.prompt) and symptom.seen_on.issuperset(prompt)
 
 
 def _failures(rows: pa.RecordBatch) -> dict[int, str]:
@@ -120,8 +129,3 @@ def _failures(rows: pa.RecordBatch) -> dict[int, str]:
         for at, (status, message) in enumerate(zip(statuses, rows["message"].to_pylist(), strict=True))
         if status in _FAILURES and (status != Status.TIMEOUT or ", while importing" in message)
     }
-
-
-def _gist(message: str, looks: Looks) -> str:
-    """The same for two failures that differ only in numbers and paths."""
-    return looks.name + re.sub(r"\S*[/\d]\S*", "", message.partition("\n")[0])[:100]

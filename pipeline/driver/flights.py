@@ -83,15 +83,18 @@ class Flights:
     def _without_doubts(
         self, flight: Flight, tasks: list[Task], rows: pa.RecordBatch
     ) -> tuple[list[Task], pa.RecordBatch]:
-        parcel, doubted = flight.parcel, self._doubts.sift(flight.worker, tasks, rows)
-        if parcel.symptom and parcel.failed_on:
-            self._doubts.judge(parcel.failed_on, parcel.symptom, rows)
+        parcel = flight.parcel
+        doubted = self._doubts.sift(flight.worker, tasks, rows, len(parcel.failed_on))
+        if parcel.symptom:
+            for earlier in parcel.failed_on:
+                self._doubts.judge(earlier, parcel.symptom, rows)
         if not doubted:
             return tasks, rows
         by_symptom: dict[Symptom, list[Task]] = {}
         for at, symptom in doubted.items():
             by_symptom.setdefault(symptom, []).append(tasks[at])
+        failed_on = (*parcel.failed_on, flight.worker)
         for symptom, failed in by_symptom.items():
-            self._backlog.give_back(Parcel(failed, parcel.losses, symptom, flight.worker), failed)
+            self._backlog.give_back(Parcel(failed, parcel.losses, symptom, failed_on), failed)
         is_sound = [at not in doubted for at in range(len(tasks))]
         return list(itertools.compress(tasks, is_sound)), rows.filter(is_sound)

@@ -27,6 +27,7 @@ FILES_A_JOB = 4  # Its worker's connections.
 SURPLUS_S = 10.0
 # A job that runs this long without connecting is stuck. A worker that cannot connect gives up sooner.
 CONNECT_S = 600.0
+ENDING_S = 15.0  # For a job to end by itself once its worker has left.
 # After this many useless jobs in a row, the run stops if it has no others, and else tries ever more rarely.
 MOST_FAILURES, FIRST_PAUSE_S, LONGEST_PAUSE_S = 3, 30.0, 900.0
 
@@ -84,7 +85,7 @@ class JobCluster(Hosted):
                 self._controller.avoided |= {worker.node for worker in workers if worker.node}
                 self._fail(job, f"no job can run the tasks that are left; {sick.label}: {sick.ailment}")
         elif was_greeted:  # It retired or died. The driver sees to its tasks.
-            self._controller.cancel(job)
+            self._controller.cancel(job, ENDING_S)
             if job.has_answered:
                 self._failures = 0
         elif had_workers or job.state is State.ENDED or job.running_s > CONNECT_S:

@@ -65,7 +65,7 @@ class Controller:
         self._refusals, self._looks, self._cancels = _Pause(), _Pause(), _Pause()
         self._look: tuple[Command, list[Job]] | None = None
         self._cancel: tuple[Command, list[str]] | None = None
-        self._to_cancel: list[str] = []
+        self._to_cancel: dict[str, float] = {}  # From when, by id.
         self._said: set[str] = set()
 
     def submit(self, count: int) -> None:
@@ -77,13 +77,13 @@ class Controller:
             path.write_text(self._script(name, sorted(self.avoided)))
             self.jobs.append(Job(name, Command([*shlex.split(self._job_class.submit_command), str(path)])))
 
-    def cancel(self, job: Job) -> None:
+    def cancel(self, job: Job, after_s: float = 0) -> None:
         self.jobs.remove(job)
         self.cancelled.add(job.name)
         for worker in job.workers:
             worker.is_dismissed = True
         if job.id and job.state is not State.ENDED:
-            self._to_cancel.append(job.id)
+            self._to_cancel[job.id] = time.monotonic() + after_s
 
     def follow(self) -> None:
         """Take in what the queue has answered, and ask what is due."""
@@ -150,10 +150,13 @@ class Controller:
             (command, ids), self._cancel = self._cancel, None
             if output.may_pass:
                 self._warn(f"{command.name} failed ({output.complaint}); it will be tried again")
-                self._to_cancel += ids
+                self._to_cancel |= dict.fromkeys(ids, 0.0)
                 self._cancels.begin()
-        if self._to_cancel and not self._cancel and self._cancels.is_over:
-            self._cancel, self._to_cancel = (self._cancel_command(self._to_cancel), self._to_cancel), []
+        due = [job for job, moment in self._to_cancel.items() if moment <= time.monotonic()]
+        if due and not self._cancel and self._cancels.is_over:
+            self._cancel = self._cancel_command(due), due
+            for job in due:
+                del self._to_cancel[job]
 
     def _cancel_command(self, ids: list[str]) -> Command:
         return Command([*shlex.split(self._job_class.cancel_command), *ids])

@@ -10,7 +10,7 @@ from pipeline.driver.batching import Batcher
 from pipeline.driver.doubts import MANY, Doubts
 from pipeline.driver.roster import Member, Roster
 
-CODE = SimpleNamespace(call=SimpleNamespace(code="code"))
+CODE = SimpleNamespace(call=SimpleNamespace(code="code", name="toy"))
 TASK = (CODE, CODE, 0, 0)
 BUG, PACKAGE = "ValueError: 3 is odd", "ModuleNotFoundError: No module named 'x'"
 DISK = "OSError: [Errno 28] No space left on device: '/tmp/a1'"
@@ -27,8 +27,8 @@ def row(message=""):
     return pa.record_batch({"status": ["error" if message else "feasible"], "message": [message]})
 
 
-def doubt(doubts, worker, message=""):
-    return doubts.sift(worker, [TASK], row(message)).get(0)
+def doubt(doubts, worker, message="", earlier=0):
+    return doubts.sift(worker, [TASK], row(message), earlier).get(0)
 
 
 def test_a_bug_gets_its_row_from_a_worker_that_has_run_the_solver_or_from_the_last_to_try():
@@ -43,13 +43,18 @@ def test_a_bug_gets_its_row_from_a_worker_that_has_run_the_solver_or_from_the_la
     assert doubt(doubts, first, BUG) is None and doubt(doubts, second, BUG) is None
 
 
+def test_a_bug_is_not_tried_on_every_worker_of_a_large_machine():
+    doubts, *many = workers(100)
+    assert [bool(doubt(doubts, many[n], BUG, n)) for n in range(5)] == [True] * 4 + [False]
+
+
 @pytest.mark.parametrize(("message", "failures"), [(PACKAGE, 1), (DISK, 1), (BUG, 3)])
 def test_a_worker_is_set_aside_when_another_does_better(message, failures):
     doubts, sick, sound = workers(2)
     for _ in range(failures):
         assert sick.ailment is None
         doubts.judge(sick, doubt(doubts, sick, message), row())
-    assert (sick.ailment, sound.ailment) == (message, None)
+    assert (sick.ailment, sound.ailment) == (f"toy fails: {message}", None)
 
 
 def test_a_missing_package_gets_rows_only_if_the_solver_works_otherwise_and_a_full_disk_never():
@@ -58,7 +63,7 @@ def test_a_missing_package_gets_rows_only_if_the_solver_works_otherwise_and_a_fu
     doubt(doubts, second)
     assert doubt(doubts, second, PACKAGE) is None
     assert doubt(doubts, first, DISK) and all(doubt(doubts, second, DISK) for _ in range(MANY))
-    assert (first.ailment, second.ailment) == (None, DISK)
+    assert (first.ailment, second.ailment) == (None, f"toy fails: {DISK}")
 
 
 def test_the_local_machine_is_doubted_only_for_its_disk():
