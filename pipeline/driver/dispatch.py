@@ -126,15 +126,16 @@ class Dispatcher:
         """A frozen worker may wake, so its tasks are taken from it only when another has nothing to do."""
         late = [f for f in self._flights if self._heard_at > f.heard_at + (LATE_S if f.slots else FETCH_S)]
         for flight in late:
-            flight.worker.is_late = True
-            self._warn(f"{flight.worker.label} is silent; its tasks go to the first other that is idle")
+            flight.worker.late_at = self._now
+        if late and self._is_remote:
+            self._warn(f"{late[0].worker.label} is silent; its tasks go to the first other that is idle")
         if late and any(not worker.is_late for worker in self._roster.ready()):
             for flight in late:
                 self._recall(flight)
 
     def _told(self, key: str, news: bytes | str) -> None:
         if flight := self._flights.by_key.get(key):
-            flight.heard_at, flight.worker.is_late = self._now, False
+            flight.heard_at, flight.worker.late_at = self._now, None
             if isinstance(news, bytes):
                 self._land(flight, pickle.loads(news), keep=1)
             elif news != flight.setting_up:
@@ -144,7 +145,7 @@ class Dispatcher:
         if flight.key not in self._flights.by_key:
             return
         reply: Reply = pickle.loads(payload)
-        flight.worker.faults, flight.worker.is_late = 0, False
+        flight.worker.faults, flight.worker.late_at = 0, None
         self._land(flight, reply, keep=int(reply.was_killed))
         if reply.ailment:
             self._roster.set_aside(flight.worker, reply.ailment)

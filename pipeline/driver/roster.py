@@ -14,6 +14,8 @@ from pipeline.worker.entry import Welcome
 ROLL_S, WORKERS_A_SECOND = 0.5, 100  # The pause between roll calls grows with their cost.
 # A worker is set aside when Dask fails with it this often in a row, although it stays connected.
 MOST_FAULTS = 2
+# A late worker whose batches were taken from it gets another after this long.
+PARDON_S = 120.0
 
 
 @dataclass(eq=False)
@@ -23,7 +25,11 @@ class Member(Worker):
     is_being_greeted: bool = False
     fault: str | None = None  # Judged at the next roll call: the worker may simply have died.
     faults: int = 0
-    is_late: bool = False  # A batch of its own has been silent for long.
+    late_at: float | None = None  # When a batch of its own was last found to be silent for long.
+
+    @property
+    def is_late(self) -> bool:
+        return self.late_at is not None
 
 
 class Roster:
@@ -62,7 +68,7 @@ class Roster:
         """After a broken connection no answer to an earlier question will come."""
         self._next_roll = 0.0
         for member in self.members.values():
-            member.is_being_greeted, member.fault, member.faults = False, None, 0
+            member.is_being_greeted, member.fault, member.faults, member.late_at = False, None, 0, None
 
     def set_aside(self, member: Member, ailment: str) -> None:
         if member.is_usable and self.members.get(member.address) is member:
@@ -85,6 +91,8 @@ class Roster:
                 label = f"the worker at {address}"
                 self.members[address] = Member(address, str(facts["name"]), label, threads=facts["nthreads"])
             member = self.members[address]
+            if member.late_at is not None and self._now > member.late_at + PARDON_S:
+                member.late_at = None
             if member.fault:
                 member.faults += 1
                 if member.faults >= MOST_FAULTS:

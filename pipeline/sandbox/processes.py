@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -71,6 +72,14 @@ def descendants_cpu_s() -> float:
         with suppress(psutil.Error):
             total += sum(psutil.Process(pid).cpu_times()[:4])
     return total
+
+
+def cpu_ns(pid: int) -> int | None:
+    """The CPU time of another process, at the cost of one system call. None where that cannot be had."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            return time.clock_gettime_ns(~pid << 3 | 2)  # What clock_getcpuclockid(3) returns.
+    return None
 
 
 def resident_bytes(pid: int) -> int:

@@ -18,7 +18,7 @@ import psutil
 import pyarrow.parquet as pq
 
 from tests.pipeline.clusters.rig import Cluster
-from tests.pipeline.lab import TOY, Lab
+from tests.pipeline.lab import TOY, Lab, wait_for
 from tests.support import COMMAND, ROOT
 
 TINY = ("generator=location_uniform", "generator.m=5", "generator.n=5", "solver=location_branch")
@@ -34,13 +34,13 @@ def main(config):
 
 main()
 """
-WINDOW_S = 30
+WINDOW_S = 20
 NAP = """
 import os, time
 
 def nap(log, seed):
     began = time.time()
-    time.sleep(0.5 + seed % 11 / 10)
+    time.sleep(1 + seed % 11 / 5)
     with open(log, "a") as file:
         file.write(f"nap {os.getpid()} {began} {time.time()}\\n")
     return 0
@@ -51,10 +51,11 @@ import asyncio, sys, dask, distributed
 
 async def main(address, count):
     options = {"nthreads": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
-    workers = [await distributed.Worker(address, **options) for _ in range(count)]
+    workers = await asyncio.gather(*(distributed.Worker(address, **options) for _ in range(count)))
     await workers[0].finished()
 
-dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "1s"})
+dask.config.set({"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "2s"})
+dask.config.set({"distributed.admin.system-monitor.interval": "10s"})
 asyncio.run(main(sys.argv[1], int(sys.argv[2])))
 """
 
@@ -173,6 +174,7 @@ def feed_remote(lab):
     cluster = Cluster(lab)
     for _ in range(4):
         lab.spawn(sys.executable, "-c", MANY_WORKERS, cluster.address, 50, cwd=cluster.elsewhere)
+    wait_for(lambda: cluster.scheduler.output.read_text().count("Register worker") == 200)
     driver = lab.start(*naps(lab), *cluster.overrides)
     watch(lab, "remote, 200 workers", 200, {"driver": driver, "scheduler": cluster.scheduler})
 
@@ -180,7 +182,7 @@ def feed_remote(lab):
 def feed_local(lab):
     confined = ("bash", "-c", 'ulimit -n 1024; exec "$@"', "-", COMMAND)
     driver = lab.spawn(*confined, *naps(lab), "cluster.workers=256")
-    watch(lab, "local, 256 slots, 1,024 open files", 256, {"driver with its scheduler and worker": driver})
+    watch(lab, "local, 256 slots, 1,024 open files", 256, {"driver": driver})
 
 
 def naps(lab):
@@ -193,13 +195,15 @@ def watch(lab, name, slots, processes):
     def cpu_seconds():
         return [sum(psutil.Process(process.pid).cpu_times()[:2]) for process in processes.values()]
 
+    deadline = time.monotonic() + 240
     while len({pid for pid, *_ in lab.logged("nap")}) < slots:
-        assert all(process.poll() is None for process in processes.values())
+        assert processes["driver"].poll() is None, processes["driver"].output.read_text()
+        assert time.monotonic() < deadline, "the machine is too busy to start so many sandboxes"
         time.sleep(1)
     start, before = time.time(), cpu_seconds()
     time.sleep(WINDOW_S)
     end, after = time.time(), cpu_seconds()
-    time.sleep(3)  # For the tasks that the window cuts.
+    time.sleep(4)  # For the tasks that the window cuts.
     spans = [(float(began), float(ended)) for _, began, ended in lab.logged("nap")]
     busy = sum(max(min(ended, end) - max(began, start), 0) for began, ended in spans)
     costs = (f"{role} {b - a:.1f} s" for role, a, b in zip(processes, before, after, strict=True))

@@ -25,6 +25,7 @@ class Watch:
         self._measured = IDLE
         self._added = self._last_added = self._most_added = 0
         self._next_measure = 0.0
+        self._alone_at: tuple[Phase, int] | None = None  # With its CPU time, when it last had no child.
 
     def beat(self) -> None:
         """Show that time passes for this job. It has a thread to itself, so that nothing else delays it."""
@@ -63,7 +64,11 @@ class Watch:
         return clock() - (self._board.suspended_s() - phase.suspended_s)
 
     def _added_bytes(self, phase: Phase) -> int:
+        cpu_ns = processes.cpu_ns(self._sandbox)
+        if self._alone_at == (phase, cpu_ns):  # It has not run, so it has neither grown nor forked.
+            return self._added
         tree = processes.descendants(os.getpid())
+        self._alone_at = (phase, cpu_ns) if cpu_ns and len(tree) < 2 else None
         if len(tree) < 2:
             return processes.resident_bytes(self._sandbox) - phase.resident_bytes
         if phase != self._measured:

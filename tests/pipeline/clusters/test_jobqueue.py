@@ -19,7 +19,7 @@ echo {answer}
 def stand_in(lab, submit, cancel, answer):
     scripts = {
         submit: SUBMIT.format(log=lab.log, answer=answer),
-        cancel: '#!/bin/bash\nkill -- "-$1" || true\n',
+        cancel: '#!/bin/bash\nfor job; do kill -9 -- "-$job"; done; true\n',
     }
     scripts |= dict.fromkeys(("squeue", "qstat"), "#!/bin/sh\necho RUNNING\n")
     for name, text in scripts.items():

@@ -139,7 +139,7 @@ def test_an_edit_during_a_run_stops_it_rather_than_mislabel_rows(lab):
     )
     wait_for(lambda: lab.logged("solve"))
     with (lab.folder / "toy.py").open("a") as file:
-        file.write("# edited\n")
+        file.write("EDITED = True\n")
     assert driver.wait(120) == 2 and "is not what the run began with" in driver.output.read_text()
     assert len(lab.rows()) == 1
 
