@@ -1,68 +1,161 @@
-"""The dual simplex for least absolute deviations, with Barrodale and Roberts's long steps.
+"""Least absolute deviations for many observations, after Portnoy and Koenker ("The Gaussian hare and the
+Laplacian tortoise", 1997).
 
-    minimise |e - W z|_1   is the dual of   maximise e . u  subject to  W'u = 0,  -1 <= u <= 1.
+Near the optimum few residuals can still change sign. The others enter the sum linearly, as one slope, and
+the simplex (`_edges`) need only see a band around the fit. A round
 
-At a vertex n observations are fitted exactly. The others have u = the sign of their residual, which
-fixes u on the n. If one of those is beyond 1, freeing its observation lowers the sum, as far as a weighted
-median along that edge. One pivot thus passes many of the forms that row generation would add one by one.
+1. reads all observations, for their signs and the exact slope, and ends if these prove the vertex optimal;
+2. draws the band: all the nearest observations, and a sample of the others that thins out with distance;
+3. pivots to the optimum of the band, where a sampled observation stands for those left out.
+
+The paper cuts its band off sharply, and fits a separate sample to place it. The thinning edge does that
+sample's work in every round, so a band that was misplaced, or too narrow for some regressor, still leads
+towards the optimum. It widens as rounds go by, at worst to all observations.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers._budget import Budget
+from solvers._jit import kernel
+from solvers._kernels import entry
 from solvers.piecewise._accurate import EPSILON
+from solvers.piecewise._edges import OPTIMAL_WITHIN, Band, Vertex, pivot_in_band
+from solvers.piecewise._scan import REORDER
 
-OPTIMAL_WITHIN = 1e-11
 # Ties among residuals would let the method cycle, so they are broken at this share of the data's size.
 SHAKE = 1e-11
+NOISE = 4 * EPSILON  # Of a residual, relative to its terms.
+# The band holds NEAR n + m / THINNING observations by their distance, and SPREAD n by their leverage.
+NEAR, THINNING, SPREAD = 30, 200, 8
+STEADY_ROUNDS, WIDENING = 4, 1.5
+BLOCK = 1024
 
 
-def descend(basis: np.ndarray, residuals: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray, int]:
-    """Return z, multipliers u within [-1, 1], and the number of pivots."""
+class Observations(NamedTuple):
+    basis: np.ndarray  # W
+    lengths: np.ndarray  # Of its rows.
+    targets: np.ndarray  # e, shaken.
+    residuals: np.ndarray
+    signs: np.ndarray
+    nearness: np.ndarray  # How far a residual may move next, in multiples of its size.
+    slope: np.ndarray  # W' signs
+
+
+class Descent(NamedTuple):
+    z: np.ndarray
+    multipliers: np.ndarray  # u, within [-1, 1].
+    pivots: int
+    rounds: int
+
+
+def descend(basis: np.ndarray, residuals: np.ndarray, budget: Budget) -> Descent:
     m, n = basis.shape
-    sizes = np.abs(residuals)
-    shake = SHAKE * (sizes + (np.median(sizes) or sizes.mean()))
-    shaken = residuals + shake * np.random.default_rng(0).uniform(-1, 1, m)
-    # The start is z = 0, held by n stand-ins z_k = 0 (numbered -1), which leave first.
-    fitted, rows = np.full(n, -1), np.eye(n)
-    left, signs = shaken.copy(), np.where(shaken >= 0, 1.0, -1.0)
-    pivots = 0
+    targets, lengths = _shaken(residuals), np.sqrt(np.einsum("ij,ij->i", basis, basis))
+    seen = Observations(basis, lengths, targets, targets.copy(), np.zeros(m), np.empty(m), np.zeros(n))
+    z, fitted, moved = np.zeros(n), np.full(n, -1), 1.0
+    pivots = rounds = 0
     while True:
-        edges = np.linalg.inv(rows)
-        if pivots % n == 0:
-            left = shaken - basis @ (edges @ np.where(fitted < 0, 0.0, shaken[fitted]))
-        own = -(signs @ basis) @ edges
-        gains = np.abs(own) + (fitted < 0) * 2.0 - 1
-        k = int(np.argmax(np.where(gains > OPTIMAL_WITHIN, gains / np.linalg.norm(edges, axis=0), -1.0)))
-        if gains[k] <= OPTIMAL_WITHIN or pivots >= 200 * n + 1000 or budget.expired():
+        held = fitted >= 0
+        rows = np.where(held[:, None], basis[fitted], np.eye(n))
+        edges = np.linalg.inv(rows.T)
+        z += _drift(seen, fitted, z) @ edges
+        _read_all(seen, z, float(np.linalg.norm(z)), moved / np.sqrt(n))
+        _set_signs(seen, fitted[held], 0.0)
+        own = -edges @ seen.slope
+        if (np.abs(own) - held).max() <= OPTIMAL_WITHIN or pivots >= 200 * n + 1000 or budget.expired():
             break
-        side = 1.0 if own[k] >= 0 else -1.0
-        rates = basis @ (side * edges[:, k])  # Of the residuals along the edge.
-        passed = _weighted_median(left, rates, signs, abs(own[k]) - (fitted[k] >= 0))
-        if not passed.size:
+        members, band = _draw_band(seen, fitted[held], WIDENING ** max(0, rounds - STEADY_ROUNDS))
+        places = np.where(held, np.searchsorted(members, fitted), -1)
+        vertex = Vertex(z.copy(), places, edges, held * 1.0, seen.slope.copy())
+        done = pivot_in_band(vertex, band, 10 * n + 50, budget.deadline)
+        if not done and members.size == m:
             break
-        entering = passed[-1]
-        left -= left[entering] / rates[entering] * rates
-        signs[passed] *= -1
-        if fitted[k] >= 0:
-            signs[fitted[k]] = side
-        fitted[k], rows[k], signs[entering] = entering, basis[entering], 0.0
-        pivots += 1
-    signs[fitted[fitted >= 0]] = np.clip(own, -1, 1)[fitted >= 0]
-    return np.linalg.solve(rows, np.where(fitted < 0, 0.0, residuals[fitted])), signs, pivots
+        _set_signs(seen, members, band.signs)
+        moved = float(np.linalg.norm(vertex.z - z)) or 1.0
+        z, fitted = vertex.z, np.where(places >= 0, members[places], -1)
+        pivots, rounds = pivots + done, rounds + 1
+    seen.signs[fitted[held]] = np.clip(own[held], -1, 1)
+    return Descent(np.linalg.solve(rows, held * residuals[fitted]), seen.signs, pivots, rounds)
 
 
-def _weighted_median(left: np.ndarray, rates: np.ndarray, signs: np.ndarray, descent: float) -> np.ndarray:
-    """The residuals that reach 0 along an edge, in order, up to the one at which the descent ends."""
-    closing = -signs * rates
-    rows = np.flatnonzero(closing > 1e6 * EPSILON * np.abs(rates).max())
-    closing = closing[rows]
-    steps = left[rows] * signs[rows] / closing
-    count = 64 + int(descent / max(closing.mean(), EPSILON)) if rows.size else 0
-    while True:  # Few are passed, so sorting them all would be a waste.
-        first = np.argpartition(steps, count)[:count] if count < rows.size else np.arange(rows.size)
-        first = first[np.argsort(steps[first])]
-        stop = int(np.searchsorted(2 * np.cumsum(closing[first]), descent))
-        if stop < first.size or first.size == rows.size:
-            return rows[first[: stop + 1]]
-        count *= 4
+def _shaken(residuals: np.ndarray) -> np.ndarray:
+    sizes = np.abs(residuals)
+    sizes += np.median(sizes[:: 1 + sizes.size // BLOCK]) or sizes.mean()
+    sizes *= np.random.default_rng(0).uniform(-SHAKE, SHAKE, sizes.size)
+    return np.add(residuals, sizes, out=sizes)
+
+
+def _drift(seen: Observations, fitted: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """The fitted observations' residuals. To correct mere noise would only change the signs of near ties."""
+    drift = seen.targets[fitted] - seen.basis[fitted] @ z
+    noise = NOISE * (np.abs(seen.targets[fitted]) + seen.lengths[fitted] * np.linalg.norm(z))
+    return drift * ((fitted >= 0) & (np.abs(drift) > 64 * noise))
+
+
+def _set_signs(seen: Observations, rows: np.ndarray, signs: np.ndarray | float) -> None:
+    seen.slope[:] += (signs - seen.signs[rows]) @ seen.basis[rows]
+    seen.signs[rows] = signs
+
+
+@kernel(fastmath=REORDER)
+def _read_all(seen: Observations, z: np.ndarray, size: float, stir: float) -> None:
+    """Bring the observations to z, of length `size`. One that is 0 but for rounding keeps its sign.
+
+    A residual may move as it did last, and by `stir` times the length of its row.
+    """
+    basis, lengths, targets, residuals, signs, nearness, slope = seen
+    change = np.empty(z.size)
+    for start in range(0, targets.size, BLOCK):  # One long sum would gather too much rounding.
+        for j in range(z.size):
+            change[j] = 0.0
+        for i in range(start, min(start + BLOCK, targets.size)):
+            left = targets[i]
+            for j in range(z.size):
+                left -= basis[i, j] * z[j]
+            nearness[i] = (stir * lengths[i] + abs(left - residuals[i])) / (abs(left) + 1e-200)
+            residuals[i] = left
+            if left * signs[i] <= -NOISE * (abs(targets[i]) + size * lengths[i]) * abs(signs[i]):
+                sign = np.sign(left)
+                for j in range(z.size):
+                    change[j] += (sign - signs[i]) * basis[i, j]
+                signs[i] = sign
+        for j in range(z.size):
+            slope[j] += change[j]
+
+
+def _draw_band(seen: Observations, fitted: np.ndarray, width: float) -> tuple[np.ndarray, Band]:
+    """The band, and the numbers of its observations in their order.
+
+    The share by leverage gives every direction some, also that of a regressor which is seldom other than 0.
+    """
+    m, n = seen.basis.shape
+    count = width * (NEAR * n + m / THINNING)
+    seen.nearness[fitted] = np.inf
+    members = np.empty(m, np.int64)
+    factor, floor = (_factor(seen.nearness, count), width * SPREAD / m) if 2 * count < m else (1.0, 2.0)
+    members = members[: _draw(seen.nearness, seen.lengths, factor, floor, members)]
+    weights, signs, sizes = 1 / seen.nearness[members], seen.signs[members], np.abs(seen.residuals[members])
+    scratch = np.empty(members.size), np.empty(members.size), np.empty(members.size, np.int64)
+    return members, Band(np.ascontiguousarray(seen.basis[members].T), weights, signs, sizes, *scratch)
+
+
+def _factor(nearness: np.ndarray, count: float) -> float:
+    """The t at which the chances min(1, t nearness) sum to about `count`."""
+    step = 1 + int(count) // 128
+    tails = np.cumsum(np.sort(nearness[::step]))[::-1]
+    certain = np.arange(int(count / step))
+    return float(((count / step - certain) / tails[certain]).max())
+
+
+@entry
+def _draw(chances: np.ndarray, lengths: np.ndarray, factor: float, floor: float, members: np.ndarray) -> int:
+    """Turn nearness into chances, and take an observation whenever they add up to 1. Returns how many."""
+    count, credit = 0, 0.5
+    for i in range(chances.size):
+        chances[i] = min(1.0, factor * chances[i] + floor * lengths[i] * lengths[i])
+        credit += chances[i]
+        if credit >= 1:
+            members[count], count, credit = i, count + 1, credit - 1
+    return count

@@ -42,10 +42,10 @@ def solve(
     if Simplex.nbytes(forms.lower.size) > record.budget.memory_mb * MB:
         return record.result(0, metrics, "stopped at the memory limit")
     if isinstance(forms, Deviations):
-        z, multipliers, pivots = descend(forms.basis, forms.residuals, record.budget)
+        z, multipliers, pivots, rounds = descend(forms.basis, forms.residuals, record.budget)
         working = np.array([record.visit(z)[0], forms.add(multipliers)])
         record.offer_weights(working[1:], np.ones(1))
-        metrics["passes"] = pivots
+        metrics.update(rounds=rounds, passes=rounds + 1)
     else:
         search = Search(record)
         search.run()
