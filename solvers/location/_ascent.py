@@ -19,9 +19,7 @@ import numpy as np
 
 from solvers._jit import now
 from solvers._kernels import inner
-from solvers.location._blocks import count_served, find_gains_by_blocks
-from solvers.location._costs import Costs, find_gains
-from solvers.location._lanes import (
+from solvers._lanes import (
     PADDING,
     epsilon,
     if_less,
@@ -34,6 +32,8 @@ from solvers.location._lanes import (
     total,
     width,
 )
+from solvers.location._blocks import count_served, find_gains_by_blocks
+from solvers.location._costs import Costs, find_gains
 
 # A site with less usage than this counts as unused.
 UNUSED = 0.003

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from solvers._kernels import inner
-from solvers.location._lanes import (
+from solvers._lanes import (
     PADDING,
     epsilon,
     if_less,

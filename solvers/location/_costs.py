@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._kernels import entry, inner
+from solvers._lanes import larger, load, padded, smaller, spread, store, total, width
 from solvers.location._blocks import NO_FLOORS, neighbours_first
-from solvers.location._lanes import larger, load, padded, smaller, spread, store, total, width
 from solvers.location.problem import LocationProblem
 
 MOST_DECIMALS = 12

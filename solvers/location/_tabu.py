@@ -11,8 +11,8 @@ import numpy as np
 
 from solvers._jit import now
 from solvers._kernels import entry, inner
+from solvers._lanes import padded
 from solvers.location._costs import Costs, Incumbent, find_gains, offer
-from solvers.location._lanes import padded
 
 # A column of the matrix costs about as much to read as this many columns do in a pass by rows.
 STRIDED_COST = 24

@@ -13,10 +13,10 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import Result, Status
+from solvers._lanes import PADDING
 from solvers._memory import MB
 from solvers._options import Interval, checked
 from solvers.location._costs import complete, reduce
-from solvers.location._lanes import PADDING
 from solvers.location._plan import INFEASIBLE
 from solvers.location._search import Search
 from solvers.location.problem import LocationProblem

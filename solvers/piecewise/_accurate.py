@@ -1,9 +1,14 @@
 """The solvers' own sums in twice the working precision (Ogita, Rump and Oishi, "Accurate sum and dot
 product"). The checker has its own."""
 
+from typing import Any
+
 import numpy as np
+from numba import float64
+from numba.extending import intrinsic
 
 from solvers._jit import kernel
+from solvers._kernels import entry, inlined
 
 EPSILON = 2.0**-52
 
@@ -15,25 +20,28 @@ def frozen(array: np.ndarray) -> np.ndarray:
     return view
 
 
-@kernel
+@intrinsic
+def _fused(typing_context: Any, p: Any, q: Any, r: Any) -> Any:
+    """p q + r, rounded once."""
+    return float64(float64, float64, float64), lambda _, builder, __, values: builder.fma(*values)
+
+
+@inlined
 def _add_product(high: float, low: float, p: float, q: float) -> tuple[float, float]:
     """(high + low) + p q, again as a leading part and a remainder."""
     product = p * q
-    p_spread, q_spread = 134217729.0 * p, 134217729.0 * q
-    p1, q1 = p_spread - (p_spread - p), q_spread - (q_spread - q)
-    p2, q2 = p - p1, q - q1
-    lost = p2 * q2 - (((product - p1 * q1) - p2 * q1) - p1 * q2)
+    lost = _fused(p, q, -product)  # type: ignore[call-arg]
     total = high + product
     part = total - high
     return total, low + (((high - (total - part)) + (product - part)) + lost)
 
 
 @kernel
-def accurate_values(a: np.ndarray, b: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """b - a @ x"""
+def accurate_values(a: np.ndarray, b: np.ndarray, x: np.ndarray, intercept: float) -> np.ndarray:
+    """b - intercept - a @ x"""
     values = np.empty(b.size)
     for i in range(b.size):
-        high, low = b[i], 0.0
+        high, low = _add_product(b[i], 0.0, 1.0, -intercept)
         for j in range(x.size):
             high, low = _add_product(high, low, a[i, j], -x[j])
         values[i] = high + low
@@ -41,18 +49,46 @@ def accurate_values(a: np.ndarray, b: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def combine(a: np.ndarray, b: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
-    """The weighted sum of some forms, as its slope and its level."""
+def combine(
+    a: np.ndarray, b: np.ndarray, rows: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, float, float]:
+    """The weighted sum of some forms, as its slope and its level, and the sum of the weights."""
     slope, slope_low = np.zeros(a.shape[1]), np.zeros(a.shape[1])
-    level, level_low = 0.0, 0.0
+    level = level_low = total = total_low = 0.0
     for k in range(rows.size):
-        row, weight = a[rows[k]], weights[k]
-        level, level_low = _add_product(level, level_low, b[rows[k]], weight)
-        for j in range(row.size):
-            slope[j], slope_low[j] = _add_product(slope[j], slope_low[j], row[j], weight)
+        row, weight = rows[k], weights[k]
+        level, level_low = _add_product(level, level_low, b[row], weight)
+        total, total_low = _add_product(total, total_low, 1.0, weight)
+        for j in range(slope.size):
+            slope[j], slope_low[j] = _add_product(slope[j], slope_low[j], a[row, j], weight)
     for j in range(slope.size):
         slope[j] += slope_low[j]
-    return slope, level + level_low
+    return slope, level + level_low, total + total_low
+
+
+@entry
+def lowest_in_box(slope: np.ndarray, level: float, lower: np.ndarray, upper: np.ndarray) -> float:
+    """At most the least of level - slope . x, given that both are right to the last digit."""
+    fall = size = 0.0
+    for j in range(slope.size):
+        term = max(slope[j] * lower[j], slope[j] * upper[j])
+        fall, size = fall + term, size + abs(term)
+    return level - fall - (slope.size + 8) * EPSILON * (abs(level) + size)
+
+
+@entry
+def term_sizes(
+    a: np.ndarray, b: np.ndarray, rows: np.ndarray, weights: np.ndarray, x: np.ndarray
+) -> tuple[float, float, float]:
+    """Over some forms: the weighted sums of |b| and of |a| @ |x|, and the largest of the latter."""
+    levels = products = largest = 0.0
+    for k in range(rows.size):
+        size = 0.0
+        for j in range(x.size):
+            size += abs(a[rows[k], j] * x[j])
+        levels, products = levels + weights[k] * abs(b[rows[k]]), products + weights[k] * size
+        largest = max(largest, size)
+    return levels, products, largest
 
 
 def sharpened(

@@ -187,7 +187,7 @@ class Iterate:
 
     def _gather(self, s: np.ndarray) -> np.ndarray:
         """Ab s. It should be 0, so plain sums would give mostly their own rounding."""
-        slope, _ = combine(frozen(self.a), frozen(self.b), np.arange(self.b.size), s[2 * self.n :])
+        slope = combine(frozen(self.a), frozen(self.b), np.arange(self.b.size), s[2 * self.n :])[0]
         return s[: self.n] - s[self.n : 2 * self.n] + slope
 
     def _take(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -81,19 +81,21 @@ def residuals(a: np.ndarray, b: np.ndarray, x: np.ndarray) -> np.ndarray:
     """b - a @ x, as if computed in twice the precision and then rounded."""
     step, factors = 1 + _BLOCK // (x.size + 1), np.append(-x, 1.0)
     blocks = (np.vstack([a[at : at + step].T, b[at : at + step]]) for at in range(0, b.size, step))
-    return np.concatenate([_dot(block, factors) for block in blocks])
+    return np.concatenate([np.add(*_dot(block, factors)) for block in blocks])
 
 
 def weighted_sums(a: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """weights @ a in twice the precision, and a bound on each sum's error."""
-    step = 1 + _BLOCK // weights.size
-    sums = np.concatenate([_dot(a[:, at : at + step], weights) for at in range(0, a.shape[1], step)])
+    step = 2 + _BLOCK // a.shape[1]
+    blocks = (slice(at, at + step) for at in range(0, len(a), step))
+    parts = np.concatenate([_dot(np.asfortranarray(a[rows]), weights[rows]) for rows in blocks])
+    sums = np.add(*_dot(parts, np.ones(len(parts))))
     growth = (weights.size + 2) * (np.log2(weights.size) + 2)
     return sums, EPSILON * np.abs(sums) + growth * EPSILON**2 * (np.abs(weights) @ np.abs(a))
 
 
-def _dot(a: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Add the rows in pairs and keep what each product (Dekker) and each sum (Knuth) rounds away."""
+def _dot(a: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Add the rows in pairs. Beside the sum, return what the products (Dekker) and sums (Knuth) lost."""
     terms = a * weights[:, None]
     (a_high, a_low), (w_high, w_low) = _halves(a), _halves(weights[:, None])
     lost = (((a_high * w_high - terms) + a_high * w_low + a_low * w_high) + a_low * w_low).sum(axis=0)
@@ -104,7 +106,7 @@ def _dot(a: np.ndarray, weights: np.ndarray) -> np.ndarray:
         from_right = both - left
         lost += ((left - (both - from_right)) + (right - from_right)).sum(axis=0)
         terms = np.concatenate([both, terms[2 * half :]])
-    return terms[0] + lost
+    return terms[0], lost
 
 
 def _halves(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,11 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._budget import Budget
-from solvers._jit import kernel
 from solvers._kernels import entry
 from solvers.piecewise._accurate import EPSILON
 from solvers.piecewise._edges import OPTIMAL_WITHIN, Band, Vertex, pivot_in_band
-from solvers.piecewise._scan import REORDER
+from solvers.piecewise._frame import Frame
+from solvers.piecewise._rows import LANES, row_dot
 
 # Ties among residuals would let the method cycle, so they are broken at this share of the data's size.
 SHAKE = 1e-11
@@ -41,6 +41,7 @@ class Observations(NamedTuple):
     signs: np.ndarray
     nearness: np.ndarray  # How far a residual may move next, in multiples of its size.
     slope: np.ndarray  # W' signs
+    change: np.ndarray  # Scratch.
 
 
 class Descent(NamedTuple):
@@ -50,10 +51,10 @@ class Descent(NamedTuple):
     rounds: int
 
 
-def descend(basis: np.ndarray, residuals: np.ndarray, budget: Budget) -> Descent:
-    m, n = basis.shape
-    targets, lengths = _shaken(residuals), np.sqrt(np.einsum("ij,ij->i", basis, basis))
-    seen = Observations(basis, lengths, targets, targets.copy(), np.zeros(m), np.empty(m), np.zeros(n))
+def descend(frame: Frame, budget: Budget) -> Descent:
+    basis, residuals, (m, n) = frame.basis, frame.residuals, frame.basis.shape
+    targets, signs, nearness = _shaken(residuals), np.zeros(m), np.empty(m)
+    seen = Observations(basis, frame.lengths, targets, targets.copy(), signs, nearness, *np.zeros((2, n)))
     z, fitted, moved = np.zeros(n), np.full(n, -1), 1.0
     pivots = rounds = 0
     while True:
@@ -99,21 +100,18 @@ def _set_signs(seen: Observations, rows: np.ndarray, signs: np.ndarray | float) 
     seen.signs[rows] = signs
 
 
-@kernel(fastmath=REORDER)
+@entry
 def _read_all(seen: Observations, z: np.ndarray, size: float, stir: float) -> None:
     """Bring the observations to z, of length `size`. One that is 0 but for rounding keeps its sign.
 
     A residual may move as it did last, and by `stir` times the length of its row.
     """
-    basis, lengths, targets, residuals, signs, nearness, slope = seen
-    change = np.empty(z.size)
+    basis, lengths, targets, residuals, signs, nearness, slope, change = seen
     for start in range(0, targets.size, BLOCK):  # One long sum would gather too much rounding.
         for j in range(z.size):
             change[j] = 0.0
         for i in range(start, min(start + BLOCK, targets.size)):
-            left = targets[i]
-            for j in range(z.size):
-                left -= basis[i, j] * z[j]
+            left = targets[i] - row_dot(basis, i, z)
             nearness[i] = (stir * lengths[i] + abs(left - residuals[i])) / (abs(left) + 1e-200)
             residuals[i] = left
             if left * signs[i] <= -NOISE * (abs(targets[i]) + size * lengths[i]) * abs(signs[i]):
@@ -137,8 +135,10 @@ def _draw_band(seen: Observations, fitted: np.ndarray, width: float) -> tuple[np
     factor, floor = (_factor(seen.nearness, count), width * SPREAD / m) if 2 * count < m else (1.0, 2.0)
     members = members[: _draw(seen.nearness, seen.lengths, factor, floor, members)]
     weights, signs, sizes = 1 / seen.nearness[members], seen.signs[members], np.abs(seen.residuals[members])
-    scratch = np.empty(members.size), np.empty(members.size), np.empty(members.size, np.int64)
-    return members, Band(np.ascontiguousarray(seen.basis[members].T), weights, signs, sizes, *scratch)
+    columns = np.zeros((n, (members.size + LANES - 1) & -LANES))
+    columns[:, : members.size] = seen.basis[members].T
+    scratch = np.empty(columns.shape[1]), np.empty(members.size), np.empty(members.size, np.int64)
+    return members, Band(columns, weights, signs, sizes, *scratch)
 
 
 def _factor(nearness: np.ndarray, count: float) -> float:

@@ -14,6 +14,8 @@ import numpy as np
 
 from solvers._jit import now
 from solvers._kernels import entry, inner, reordered
+from solvers._lanes import load, multiply_add, spread, store
+from solvers.piecewise._rows import LANES, ROWS_AT_ONCE, row_dot
 
 OPTIMAL_WITHIN = 1e-11
 SMALLEST_RATE = 1e-10  # Along an edge of length 1.
@@ -30,11 +32,11 @@ class Vertex(NamedTuple):
 class Band(NamedTuple):
     """The observations that the pivots see. Each counts `weights` times when its sign changes."""
 
-    columns: np.ndarray  # Their rows of W, transposed.
+    columns: np.ndarray  # Their rows of W, transposed, and padded with zeros to whole `LANES`.
     weights: np.ndarray
     signs: np.ndarray  # 0 where fitted.
     sizes: np.ndarray  # Of the residuals.
-    closing: np.ndarray  # Scratch: how fast each size falls along an edge,
+    closing: np.ndarray  # Scratch: how fast each size falls along an edge (padded too),
     steps: np.ndarray  # where it reaches 0,
     order: np.ndarray  # and the places of those that do.
 
@@ -59,15 +61,12 @@ def pivot_in_band(vertex: Vertex, band: Band, most: int, deadline: float) -> int
     return pivots
 
 
-@reordered
+@inner
 def _steepest_edge(vertex: Vertex) -> tuple[int, float, float]:
     """Its number or -1, the u of the observation that it frees, and its length."""
     best, best_own, best_length, steepest = -1, 0.0, 0.0, 0.0
     for k in range(vertex.z.size):
-        own, square = 0.0, 0.0
-        for j in range(vertex.z.size):
-            own -= vertex.slope[j] * vertex.edges[k, j]
-            square += vertex.edges[k, j] * vertex.edges[k, j]
+        own, square = -row_dot(vertex.edges, k, vertex.slope), row_dot(vertex.edges, k, vertex.edges[k])
         gain, length = abs(own) - vertex.limits[k], math.sqrt(square)
         if gain > OPTIMAL_WITHIN and gain > steepest * length:
             best, best_own, best_length, steepest = k, own, length, gain / length
@@ -76,15 +75,18 @@ def _steepest_edge(vertex: Vertex) -> tuple[int, float, float]:
 
 @inner
 def _find_closing(band: Band, edge: np.ndarray, side: float) -> None:
-    closing = band.closing
-    for i in range(closing.size):
+    columns, closing, padded = band.columns, band.closing, band.closing.size
+    for i in range(padded):
         closing[i] = 0.0
-    for j in range(edge.size):
-        column, rate = band.columns[j], -side * edge[j]
-        for i in range(closing.size):
-            closing[i] += rate * column[i]
-    for i in range(closing.size):
-        closing[i] *= band.signs[i]
+    for first in range(0, edge.size, ROWS_AT_ONCE):  # These share each store.
+        rates = edge[first : first + ROWS_AT_ONCE]
+        for i in range(0, padded, LANES):
+            sums = load(closing, i)
+            for j in range(rates.size):
+                sums = multiply_add(spread(rates[j], columns), load(columns, (first + j) * padded + i), sums)
+            store(closing, i, sums)
+    for i in range(band.signs.size):
+        closing[i] *= -side * band.signs[i]
 
 
 @inner

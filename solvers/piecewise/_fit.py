@@ -16,7 +16,7 @@ import numpy as np
 from solvers._contract import Arrays, InputError, Rejected, Sense
 from solvers.piecewise import _check, _validate
 from solvers.piecewise._check import EPSILON
-from solvers.piecewise._frame import Frame, build_frame, fit_residuals
+from solvers.piecewise._frame import Frame, absolute_product, build_frame, fit_residuals
 
 # However ill conditioned the data, rounding excuses no more than this share of the quantity it blurs.
 MOST_EXCUSED = 1e-7
@@ -68,7 +68,7 @@ class FitProblem:
     def certify(self, certificate: Arrays) -> float:
         weights = _check.vector(certificate["weights"], "weights")
         rows = _check.indices(certificate["rows"], "rows", weights.shape, self.response.size)
-        if np.unique(rows).size < rows.size:
+        if np.bincount(rows, minlength=1).max() > 1:
             raise Rejected("rows must not repeat")
         frame = self._frame
         if not (weights.any() and frame.proved):
@@ -117,16 +117,18 @@ class FitProblem:
 
     def _require_representable(self) -> None:
         """A coefficient is about the response over its column, and may grow 1e16-fold by cancellation."""
-        sizes = np.maximum(self.data.max(axis=0), -self.data.min(axis=0))
         least = max(1e-30 * np.abs(self.response).max(), 1 / _validate.LARGEST)
-        for j in np.flatnonzero((sizes > 0) & (sizes < least))[:1]:
-            name = (self.names or ())[j]
-            raise InputError(f"column {name!r} is below {least:.0e} throughout; give it in larger numbers")
+        for j in np.flatnonzero((np.abs(self.data[:: 1 + len(self.data) // 64]) < least).all(axis=0)):
+            if 0 < np.abs(self.data[:, j]).max() < least:
+                name = (self.names or ())[j]
+                raise InputError(
+                    f"column {name!r} is below {least:.0e} throughout; give it in larger numbers"
+                )
 
     def _rounding_noise(self) -> float:
         """How far the objective moves when the coefficients are rounded to double precision."""
         frame = self._frame
-        terms = abs(frame.reference[0]) + np.abs(self.data) @ np.abs(frame.reference[1:])
+        terms = abs(frame.reference[0]) + absolute_product(self.data, frame.reference[1:])
         spread = self._size(self.response - np.median(self.response))
         at_reference = min(2 * EPSILON * self._size(terms), MOST_EXCUSED * spread)
         offsets = EPSILON * np.abs(frame.centre) @ np.abs(frame.transform[1:]).sum(axis=1)

@@ -6,14 +6,14 @@ conditioned coordinates: linf as a matrix, l1 as an oracle whose keys are the re
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers._contract import Arrays, InputError
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._accurate import EPSILON, accurate_values, combine, frozen
+from solvers.piecewise._accurate import EPSILON, accurate_values, combine, frozen, term_sizes
 from solvers.piecewise._frame import moved
 
 AnyProblem = PiecewiseProblem | OracleProblem | FitProblem
@@ -76,8 +76,8 @@ class Matrix(Forms):
     def answer(
         self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
     ) -> Answer:
-        if EPSILON * (np.abs(self.a[rows]) @ np.abs(x)).max() > 1e-12 * abs(value):  # Much has cancelled.
-            value = float(accurate_values(self.a, self.b, x).max())
+        if EPSILON * term_sizes(self.a, self.b, rows, weights, x)[2] > 1e-12 * abs(value):  # Much cancels.
+            value = float(accurate_values(self.a, self.b, x, 0.0).max())
         return Answer({"x": x}, value, {"rows": rows, "weights": weights}, bound)
 
 
@@ -119,8 +119,13 @@ class Generated(Forms):
         self._a[count], self._b[count] = a, b
         self.a, self.b = frozen(self._a[: count + 1]), frozen(self._b[: count + 1])
         self.keys.append(key)
-        self._numbers[key.tobytes()] = count
         return count
+
+    def _number(self, key: np.ndarray, store: Callable[[np.ndarray], int]) -> int:
+        name = key.tobytes()
+        if name not in self._numbers:
+            self._numbers[name] = store(key)
+        return self._numbers[name]
 
 
 class Oracle(Generated):
@@ -128,16 +133,13 @@ class Oracle(Generated):
         super().__init__(problem, problem.lower, problem.upper)
 
     def highest(self, x: np.ndarray) -> tuple[int, float]:
-        key = self.problem._key(x)
-        row = self._numbers.get(key.tobytes())
-        if row is None:
-            row = self._store(key, *self.problem._form(key))
-        return row, float(accurate_values(self.a[row : row + 1], self.b[row : row + 1], x)[0])
+        row = self._number(self.problem._key(x), lambda key: self._store(key, *self.problem._form(key)))
+        return row, float(accurate_values(self.a[row : row + 1], self.b[row : row + 1], x, 0.0)[0])
 
     def answer(
         self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
     ) -> Answer:
-        values = accurate_values(self.a, self.b, x)
+        values = accurate_values(self.a, self.b, x, 0.0)
         sizes = np.abs(self.b) + np.abs(self.a) @ np.abs(x)
         if (values - value > 1e-9 * (sizes + sizes[np.abs(values - value).argmin()])).any():
             raise InputError("the oracle contradicts itself: a form lies above the one that highest(x) gave")
@@ -154,9 +156,12 @@ class Deviations(Generated):
 
     def highest(self, x: np.ndarray) -> tuple[int, float]:
         residuals = self.residuals - self.basis @ x
-        key = np.packbits(residuals >= 0)
-        row = self._numbers.get(key.tobytes())
-        return self.add(key) if row is None else row, float(np.abs(residuals).sum())
+        return self._number(np.packbits(residuals >= 0), self.add), float(np.abs(residuals).sum())
+
+    def value(self, x: np.ndarray) -> float:
+        residuals = self.basis @ x
+        residuals -= self.residuals
+        return float(np.abs(residuals, out=residuals).sum())
 
     def add(self, key: np.ndarray) -> int:
         multipliers = self._multipliers(key)
@@ -165,8 +170,8 @@ class Deviations(Generated):
     def answer(
         self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
     ) -> Answer:
-        mean = np.zeros(self.residuals.size)
-        for row, weight in zip(rows, weights, strict=True):
+        mean = weights[0] * self._multipliers(self.keys[rows[0]])
+        for row, weight in zip(rows[1:], weights[1:], strict=True):
             mean += weight * self._multipliers(self.keys[row])
         return _fit_answer(self.problem, x, mean)
 
@@ -185,19 +190,6 @@ def probes(best: np.ndarray, proposal: np.ndarray) -> Iterator[np.ndarray]:
     yield proposal
 
 
-def units(a: np.ndarray) -> np.ndarray:
-    """Powers of two that scale each column's largest entry to about 1. An empty column follows the rest."""
-    sizes = np.abs(a).max(axis=0)
-    sizes[sizes < 1e-150] = sizes.max() if sizes.max() >= 1e-150 else 1.0
-    return np.ldexp(1.0, -np.frexp(sizes)[1])
-
-
-def typical(values: np.ndarray) -> float:
-    """The median size of the values that are not 0, or 0."""
-    sizes = np.sort(np.abs(values[values != 0]))
-    return float(sizes[(sizes.size - 1) // 2]) if sizes.size else 0.0
-
-
 def _fit_box(problem: FitProblem) -> tuple[np.ndarray, np.ndarray]:
     radius = np.full(problem._frame.basis.shape[1], problem._frame.radius)
     return frozen(-radius), frozen(radius)
@@ -206,17 +198,16 @@ def _fit_box(problem: FitProblem) -> tuple[np.ndarray, np.ndarray]:
 def _fit_answer(problem: FitProblem, z: np.ndarray, multipliers: np.ndarray) -> Answer:
     """Go back to the user's units, and measure there: the change of coordinates is itself rounded."""
     frame = problem._frame
-    design = frozen(np.column_stack([np.ones(len(problem.data)), problem.data]))
     x = moved(frame.reference, frame.transform @ z, frame.centre)
-    objective = problem._size(accurate_values(design, problem.response, x))
-    if objective > problem._size(frame.residuals):
-        x, objective = frame.reference.copy(), problem._size(frame.residuals)
+    objective = problem._size(accurate_values(problem.data, problem.response, x[1:], x[0]))
+    if objective > (at_reference := problem._size(frame.residuals)):
+        x, objective = frame.reference.copy(), at_reference
 
     rows = np.flatnonzero(multipliers)
     weights, bound = multipliers[rows], 0.0
     if rows.size and frame.proved:
-        slope, level = combine(design, frame.residuals, rows, weights)
-        slope[1:] -= slope[0] * frame.centre
+        slope, level, total = combine(problem.data, frame.residuals, rows, weights)
+        slope = np.append(total, slope - total * frame.centre)
         dual_norm = np.linalg.norm(weights, math.inf if problem.norm == "l1" else 1)
         bound = max(0.0, (level - frame.radius * np.linalg.norm(slope @ frame.transform)) / dual_norm)
     return Answer({"x": x}, objective, {"rows": rows, "weights": weights}, float(bound))

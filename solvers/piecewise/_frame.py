@@ -21,6 +21,11 @@ from solvers.piecewise._rank import has_rank_above
 
 # A column is dependent if earlier ones explain it to this share of the terms involved: 15 printed digits.
 DEPENDENT = 16 * EPSILON
+# Columns are clearly independent if their cosines have no eigenvalue below this.
+CLEAR = 1e-6
+# Residuals are summed in the working precision where that can spoil no more than this share of their norm.
+PLAIN_WITHIN = 1e-12
+BLOCK = 2**15  # Entries worked on at a time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,7 @@ class Frame:
     centre: np.ndarray
     transform: np.ndarray  # T: a row for the intercept and for each column, zero for a dependent column.
     basis: np.ndarray  # W: its columns have a mean square of 1.
+    lengths: np.ndarray  # Of its rows.
     error: float  # No row of `basis` is further than this from the exact Z T.
     reference: np.ndarray  # Coefficients in the user's units, the intercept first.
     residuals: np.ndarray  # e
@@ -38,16 +44,20 @@ class Frame:
 def build_frame(data: np.ndarray, response: np.ndarray, order: float) -> Frame:
     """`order` is 1 or infinity."""
     m = len(data)
-    centre = data.mean(axis=0)
-    design = np.column_stack([np.ones(m), data - centre])
-    transform = _orthonormalise(design, np.append(0.0, centre))
-    basis = design @ transform
-    row_errors = np.abs(design, out=design) @ np.linalg.norm(transform, axis=1)
+    centre = np.ones(m) @ data / m
+    basis = np.empty((m, centre.size + 1))  # Z at first, and W in its place.
+    basis[:, 0] = 1.0
+    np.subtract(data, centre, out=basis[:, 1:])
+    transform = _orthonormalise(basis, np.append(0.0, centre))
+    row_errors = absolute_product(basis, np.linalg.norm(transform, axis=1))
     error = (len(transform) + 1) * EPSILON * float(row_errors.max())
-    del design
+    rank = transform.shape[1]
+    for block in _blocks(basis):
+        block[:, :rank] = block @ transform
+    basis = np.ascontiguousarray(basis[:, :rank])
+    lengths = np.sqrt(np.einsum("ij,ij->i", basis, basis))
 
     reference, left = _reference(data, response, order, centre, transform, basis)
-    rank = basis.shape[1]
     least_square = np.linalg.eigvalsh(basis.T @ basis / m)[0] - m * rank * EPSILON
     least = math.sqrt(max(least_square, 0.0)) - error
     proved = least >= 0.5 and not (
@@ -55,14 +65,13 @@ def build_frame(data: np.ndarray, response: np.ndarray, order: float) -> Frame:
     )
     least = max(least, 0.5)
     if order == 1:
-        longest = math.sqrt(np.einsum("ij,ij->i", basis, basis).max()) + error
-        radius = 2 * np.abs(left).mean() * longest / least**2
+        radius = 2 * np.abs(left).mean() * (lengths.max() + error) / least**2
     else:
         radius = 2 * np.abs(left).max() / least
-    for array in (centre, transform, basis, reference, left):
+    for array in (centre, transform, basis, lengths, reference, left):
         array.flags.writeable = False
     # The extra hundredth covers the rounding of e and of the lines above.
-    return Frame(centre, transform, basis, error, reference, left, 1.01 * float(radius), proved)
+    return Frame(centre, transform, basis, lengths, error, reference, left, 1.01 * float(radius), proved)
 
 
 def moved(coefficients: np.ndarray, step: np.ndarray, centre: np.ndarray) -> np.ndarray:
@@ -76,10 +85,31 @@ def fit_residuals(data: np.ndarray, response: np.ndarray, coefficients: np.ndarr
     return residuals(np.column_stack([np.ones(len(data)), data]), response, coefficients)
 
 
+def absolute_product(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """|matrix| @ |vector|, without a copy of the matrix."""
+    sizes = np.abs(vector)
+    return np.concatenate([np.abs(block) @ sizes for block in _blocks(matrix)])
+
+
+def _blocks(matrix: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(matrix, 1 + matrix.size // BLOCK)
+
+
 def _orthonormalise(design: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """Gram-Schmidt, twice over, in the columns' own order: of dependent columns the first is kept."""
+    """T: by Cholesky's factor where no column is near to being dependent, which reads the data only once."""
+    products = design.T @ design / len(design)
+    spreads = np.sqrt(products.diagonal())
+    sizes = np.abs(centre) + spreads
+    if spreads.all() and np.linalg.eigvalsh(cosines := products / spreads / spreads[:, None])[0] > CLEAR:
+        transform = np.triu(np.linalg.inv(np.linalg.cholesky(cosines).T)) / spreads[:, None]
+        if (DEPENDENT * sizes @ np.abs(transform) < CLEAR).all():
+            return transform
+    return _gram_schmidt(design, sizes)
+
+
+def _gram_schmidt(design: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Twice over, in the columns' own order: of dependent columns the first is kept."""
     m, n = design.shape
-    sizes = np.abs(centre) + np.sqrt(np.einsum("ij,ij->j", design, design) / m)
     basis, transform = np.empty((min(m, n), m)), np.zeros((min(m, n), n))
     rank = 0
     for j in range(n):
@@ -103,11 +133,20 @@ def _reference(
     transform: np.ndarray,
     basis: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The best of the median, which an outlier cannot drag away, and least squares, refined once."""
+    """The best of the median, which an outlier cannot drag away, and least squares, refined once.
+
+    The refinement and the accurate sums are for data on which much cancels.
+    """
     coefficients = np.append(np.median(response), np.zeros(centre.size))
     fits = [(coefficients, response - coefficients[0])]
     for _ in range(2):
         coefficients, left = fits[-1]
         coefficients = moved(coefficients, transform @ (left @ basis / len(basis)), centre)
+        left = response - coefficients[0] - data @ coefficients[1:]
+        terms = np.abs(response) + abs(coefficients[0]) + absolute_product(data, coefficients[1:])
+        noise = (coefficients.size + 1) * EPSILON / 2 * np.linalg.norm(terms, order)
+        if noise < PLAIN_WITHIN * np.linalg.norm(left, order):
+            fits.append((coefficients, left))
+            break
         fits.append((coefficients, fit_residuals(data, response, coefficients)))
     return min(fits, key=lambda fit: float(np.linalg.norm(fit[1], order)))

@@ -9,7 +9,7 @@ from solvers._budget import Budget
 from solvers._contract import Result, Status
 from solvers._memory import MB
 from solvers.piecewise import FitProblem
-from solvers.piecewise._accurate import EPSILON, combine, sharpened
+from solvers.piecewise._accurate import EPSILON, combine, lowest_in_box, sharpened, term_sizes
 from solvers.piecewise._forms import Forms
 from solvers.piecewise.problem import NEGLIGIBLE, resolution_of
 
@@ -27,7 +27,7 @@ class Record:
         self.x, self.objective = self.origin, math.inf
         self.rows, self.weights, self.bound = np.zeros(0, np.int64), np.zeros(0), -math.inf
         self._is_fit = isinstance(forms.problem, FitProblem)
-        self._is_wide = not self._is_fit and (forms.upper - forms.lower).max() > WIDE
+        self._far = np.maximum(-forms.lower, forms.upper)  # The largest |x| in the box.
         self._noise = 0.0
         self._traced_gap = math.inf
 
@@ -79,26 +79,20 @@ class Record:
         """With `sharpen`, weights that leave a gap get a second, dearer chance."""
         positive = weights > 0
         rows, weights = rows[positive], weights[positive]
-        total = weights.sum()
+        forms = self.forms
+        slope, level, total = combine(forms.a, forms.b, rows, weights)
         if not 0 < total < math.inf:
             return
-        forms = self.forms
-        slope, level = combine(forms.a, forms.b, rows, weights)
-        terms = np.maximum(slope * forms.lower, slope * forms.upper)
-        rounding = (terms.size + 8) * EPSILON * (abs(level) + np.abs(terms).sum())
-        if self._is_wide:  # Even twice the precision leaves an error in the slope that counts.
-            reach = np.maximum(np.abs(forms.lower), np.abs(forms.upper))
-            rounding += ((rows.size + 4) * EPSILON) ** 2 * (weights @ np.abs(forms.a[rows]) @ reach)
-        bound = float((level - terms.sum() - rounding) / total)
+        # In a wide box, even twice the precision leaves an error in the slope that counts.
+        reach = term_sizes(forms.a, forms.b, rows, weights, self._far)[1]
+        rounding = ((rows.size + 4) * EPSILON) ** 2 * reach
+        bound = (lowest_in_box(slope, level, forms.lower, forms.upper) - rounding) / total
         if bound > self.bound:
             self.rows, self.weights, self.bound = rows, weights, bound
-            sizes = np.abs(forms.b[rows])
-            if self.origin.any():
-                sizes += np.abs(forms.a[rows]) @ np.abs(self.origin)
-            self._noise = NEGLIGIBLE * float(weights @ sizes / total)
-            if not (
-                self._noise or forms.problem.resolution or self._is_fit
-            ):  # An oracle's first forms were 0.
+            levels, products, _ = term_sizes(forms.a, forms.b, rows, weights, self.origin)
+            self._noise = NEGLIGIBLE * (levels + products) / total
+            # An oracle's first forms may have been 0.
+            if not (self._noise or forms.problem.resolution or self._is_fit):
                 self._noise = resolution_of(forms.a, forms.b, forms.lower, forms.upper)
             self._trace()
         if sharpen and not self.closed:
@@ -113,9 +107,10 @@ class Record:
         floor = max(self.abs_tolerance, self._negligible())
         gap = answer.objective - answer.bound
         proved = gap <= max(self.tolerance * abs(answer.objective), floor)
-        if reason in ("", STALLED):
+        if not proved and reason in ("", STALLED):
             reason = self._dependence() if self._is_fit and self.closed else STALLED
-            reason += " (a narrower box would help)" * bool(self._is_wide)
+            if not self._is_fit and (self.forms.upper - self.forms.lower).max() > WIDE:
+                reason += " (a narrower box would help)"
         bound = min(answer.bound, answer.objective)
         self.budget.record(objective=answer.objective, bound=bound)
         return Result(

@@ -6,8 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import kernel, now
+from solvers._kernels import entry, inner
+from solvers.piecewise._rows import LANES, row_dot
 from solvers.piecewise._scan import highest_of
-from solvers.piecewise._tableau import NOISE, Working, locate, pivot_to_feasibility, refresh_inverse
+from solvers.piecewise._start import find_units, first_basis, fit_box
+from solvers.piecewise._tableau import (
+    NOISE,
+    Working,
+    build_table,
+    find_weights_miss,
+    locate,
+    pivot_to_feasibility,
+    refresh_inverse,
+)
 
 # In multiples of n + 1: the forms that a round adds, the idle ones that it keeps, and the most it may keep.
 BATCH, KEPT, MOST_KEPT = 2, 1, 6
@@ -26,61 +37,76 @@ class Pool(NamedTuple):
 class Simplex:
     """A dual feasible basis that outlives changes of the pool and of the box."""
 
-    def __init__(self, a: np.ndarray, b: float, number: int, unit: np.ndarray) -> None:
-        """Start from one form, at the corner of the box where it is lowest. x / unit is well scaled."""
-        d = a.size + 1
-        columns = d * (2 + BATCH + MOST_KEPT)
-        self.unit, self.width, self.pivots, self.rounds = unit, d + 1, 0, 0
-        self.work = work = Working(
-            normals=np.eye(columns, d),
-            low=np.full(columns, -math.inf),
-            high=np.full(columns, math.inf),
-            forms=np.empty(columns, np.int64),
+    def __init__(self, few: Pool, origin: np.ndarray) -> None:
+        """A few forms give the variables' scale, the first basis, and `height`, a typical size of f."""
+        d = origin.size + 1
+        columns = (d * (2 + BATCH + MOST_KEPT) + LANES - 1) & -LANES
+        self.origin, self.width, self.pivots, self.rounds = origin, d + 1, 0, 0
+        self.work = Working(
+            normals=np.zeros((columns, d)),
+            low=np.zeros(columns),
+            high=np.zeros(columns),
+            forms=np.zeros(columns, np.int64),
             values=np.zeros(columns),
-            room=np.empty(columns),
-            basis=np.arange(d),
-            sides=np.ones(d),
+            room=np.zeros(columns),
+            basis=np.zeros(d, np.int64),
+            sides=np.zeros(d),
             edges=np.zeros((d, d)),
+            unit=np.zeros(d - 1),
+            scratch=np.zeros((3, columns)),
         )
-        work.normals[d, :-1], work.normals[d, -1], work.low[d], work.forms[d] = a * unit, 1.0, b, number
-        work.basis[-1] = d
-        work.sides[:-1][a > 0] = -1.0
+        find_units(few.a, few.rows, self.work.unit)
+        self.height = first_basis(self.work, *few, origin, np.zeros(few.rows.size))
 
     @staticmethod
     def nbytes(n: int) -> int:
         return 16 * (3 + BATCH + MOST_KEPT) * (n + 1) ** 2
 
-    def set_box(self, lower: np.ndarray, upper: np.ndarray) -> None:
-        self.work.low[: lower.size], self.work.high[: lower.size] = lower / self.unit, upper / self.unit
+    def set_box(self, lower: np.ndarray, upper: np.ndarray, reach: float) -> bool:
+        """Keep within `reach` units of the origin, if the box is much wider. Returns whether it is."""
+        return fit_box(self.work, lower, upper, self.origin, reach)
+
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        unit = self.work.unit
+        return self.work.low[: unit.size] * unit, self.work.high[: unit.size] * unit
 
     def solve(self, pool: Pool, tolerance: float, floor: float, deadline: float) -> bool:
         """Minimise over the working forms and the pool. False if rounding or the deadline prevented it."""
         solved, self.width, rounds, pivots = _converge(
-            self.work, self.width, pool, self.unit, float(tolerance), float(floor), float(deadline)
+            self.work, self.width, pool, float(tolerance), float(floor), float(deadline)
         )
         self.rounds, self.pivots = self.rounds + rounds, self.pivots + pivots
         return solved
 
     def vertex(self) -> tuple[np.ndarray, float]:
-        n = self.unit.size
-        return self.work.values[:n] * self.unit, float(self.work.values[n])
+        n = self.origin.size
+        return self.work.values[:n] * self.work.unit, float(self.work.values[n])
 
     def weights(self) -> tuple[np.ndarray, np.ndarray]:
         """The basic forms and their dual weights, after a step of iterative refinement."""
-        work = self.work
-        weights = work.edges[:, -1]
-        miss = (weights * work.sides) @ work.normals[work.basis]
-        miss[-1] -= 1
-        is_form = work.basis >= work.basis.size
-        return work.forms[work.basis[is_form]], (weights - work.edges @ miss)[is_form]
+        forms, weights = np.zeros(self.origin.size + 1, np.int64), np.zeros(self.origin.size + 1)
+        count = _basic_weights(self.work, forms, weights)
+        return forms[:count], weights[:count]
 
     def working_forms(self) -> np.ndarray:
-        return self.work.forms[self.unit.size + 1 : self.width]
+        return self.work.forms[self.origin.size + 1 : self.width]
+
+
+@entry
+def _basic_weights(work: Working, forms: np.ndarray, weights: np.ndarray) -> int:
+    d, miss, count = work.basis.size, work.scratch[0], 0
+    find_weights_miss(work, miss)
+    for k in range(d):
+        if work.basis[k] >= d:
+            forms[count] = work.forms[work.basis[k]]
+            weights[count] = work.edges[k, d - 1] - row_dot(work.edges, k, miss)
+            count += 1
+    return count
 
 
 @kernel
 def _converge(
-    work: Working, width: int, pool: Pool, unit: np.ndarray, tolerance: float, floor: float, deadline: float
+    work: Working, width: int, pool: Pool, tolerance: float, floor: float, deadline: float
 ) -> tuple[bool, int, int, int]:
     """Rounds until no form is violated. Returns whether so, the new width, the rounds and the pivots."""
     d = work.basis.size
@@ -94,24 +120,24 @@ def _converge(
         best = max(best, z)
         # Dropping forms while the bound stands still could cycle.
         kept = _drop_slackest(work, width, d * (MOST_KEPT if idle else KEPT))
-        width = _add_highest(work, kept, pool, unit, slack)
+        width = _add_highest(work, kept, pool, slack)
         if width == kept and not violated:
             return True, width, rounds, pivots
         regular = refresh_inverse(work)
         if regular:
             locate(work, width, slack)
-            done = pivot_to_feasibility(work, width, 3 * d + 20, deadline)
+            done = pivot_to_feasibility(work, build_table(work, width), width, 3 * d + 20, deadline)
             if not done:
                 return now() < deadline, width, rounds, pivots
             rounds, pivots = rounds + 1, pivots + done
     return False, width, rounds, pivots
 
 
-@kernel
+@inner
 def _drop_slackest(work: Working, width: int, keep: int) -> int:
     """Keep the basic forms and about `keep` others, and return the new width."""
     d = work.basis.size
-    slacks, places = np.empty(width), np.empty(width, np.int64)
+    slacks, places = work.scratch[0, :width], work.scratch[1]
     for column in range(width):
         slacks[column], places[column] = work.values[column] - work.low[column], -1
     for k in range(d):
@@ -119,11 +145,11 @@ def _drop_slackest(work: Working, width: int, keep: int) -> int:
     kept, others = d, 0
     for column in range(d, width):
         if places[column] >= 0:
-            work.basis[places[column]] = kept
+            work.basis[int(places[column])] = kept
         else:
-            tighter = 0
-            for slack in slacks[d:]:
-                tighter += slack < slacks[column]
+            tighter, rivals = 0, slacks[d:]
+            for k in range(rivals.size):
+                tighter += rivals[k] < slacks[column]
             if tighter >= keep + d or others >= keep + d:
                 continue
             others += 1
@@ -134,20 +160,20 @@ def _drop_slackest(work: Working, width: int, keep: int) -> int:
     return kept
 
 
-@kernel
-def _add_highest(work: Working, width: int, pool: Pool, unit: np.ndarray, slack: float) -> int:
+@inner
+def _add_highest(work: Working, width: int, pool: Pool, slack: float) -> int:
     """Add the most violated form of each block of the pool, and return the new width.
 
     The most violated of the whole pool are often near copies of each other, as in a fit on a fine grid.
     """
-    n = unit.size
+    unit, n = work.unit, work.unit.size
     z, blocks = work.values[n], min(BATCH * (n + 1), work.low.size - width)
-    x, rows = np.empty(n), pool.rows
+    x, rows = work.scratch[0], pool.rows
     for j in range(n):
         x[j] = work.values[j] * unit[j]
     for block in range(blocks):
         part = rows[block * rows.size // blocks : (block + 1) * rows.size // blocks]
-        top, highest = highest_of(pool.a, pool.b, x, part)
+        top, highest = highest_of(pool.a, pool.b, x, part, None)
         if not highest - z > slack:
             continue
         size = abs(z)

@@ -1,64 +1,152 @@
-"""Passes over many forms. They only steer the search, so their sums may be reordered to vectorise."""
+"""Passes over many forms, and the pools that are drawn from them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers._jit import kernel
+from solvers._kernels import inner
+from solvers.piecewise._accurate import EPSILON
+from solvers.piecewise._rows import four_dots, four_from, row_square
 
-REORDER = {"reassoc", "contract"}
-
-
-@kernel(fastmath=REORDER)
-def highest_of(a: np.ndarray, b: np.ndarray, x: np.ndarray, rows: np.ndarray) -> tuple[int, float]:
-    """The highest of some forms at x, and its value. Four at a time share the loads of x."""
-    top, highest, last = -1, -math.inf, rows.size - 1
-    for k in range(0, rows.size, 4):
-        i0, i1, i2, i3 = rows[k], rows[min(k + 1, last)], rows[min(k + 2, last)], rows[min(k + 3, last)]
-        row0, row1, row2, row3 = a[i0], a[i1], a[i2], a[i3]
-        sum0 = sum1 = sum2 = sum3 = 0.0
-        for j in range(x.size):
-            sum0 += row0[j] * x[j]
-            sum1 += row1[j] * x[j]
-            sum2 += row2[j] * x[j]
-            sum3 += row3[j] * x[j]
-        for i, total in ((i0, sum0), (i1, sum1), (i2, sum2), (i3, sum3)):
-            if b[i] - total > highest:
-                top, highest = i, b[i] - total
-    return top, highest
+GOLDEN = (math.sqrt(5) - 1) / 2
+BLOCK = 512  # Forms that stay in the nearest caches between two loops.
 
 
-@kernel(fastmath=REORDER)
-def value_all(a: np.ndarray, b: np.ndarray, x: np.ndarray, unit: np.ndarray, values: np.ndarray) -> float:
-    """values = b - a @ x. The same pass finds the length of the longest row of a * unit, and returns it."""
-    longest = 0.0
-    for i in range(b.size):
-        total, square = 0.0, 0.0
-        for j in range(x.size):
-            scaled = a[i, j] * unit[j]
-            total += a[i, j] * x[j]
-            square += scaled * scaled
-        values[i], longest = b[i] - total, max(longest, square)
-    return math.sqrt(longest)
+class Screen(NamedTuple):
+    a: np.ndarray
+    b: np.ndarray
+    unit: np.ndarray
+    values: np.ndarray  # Every form's value at `at`, or an upper bound on it.
+    at: np.ndarray
 
 
-@kernel(fastmath=REORDER)
-def revalue(
-    a: np.ndarray, b: np.ndarray, x: np.ndarray, rise: float, level: float, values: np.ndarray
-) -> None:
-    """Update `values` after a move that raised no form by more than `rise`.
+@inner
+def highest_of(
+    a: np.ndarray, b: np.ndarray, x: np.ndarray, rows: np.ndarray, values: np.ndarray | None
+) -> tuple[int, float]:
+    """The highest of some forms at x, and its value. `values`, if given, gets them all, each in its row."""
+    top, highest = -1, -math.inf
+    for first in range(0, rows.size, 4):
+        k0, k1, k2, k3 = four_from(first, rows.size)
+        # Without a sign, an index needs no test for whether it counts from the end.
+        i0, i1, i2, i3 = np.uint64(rows[k0]), np.uint64(rows[k1]), np.uint64(rows[k2]), np.uint64(rows[k3])
+        dot0, dot1, dot2, dot3 = four_dots(a, (rows[k0], rows[k1], rows[k2], rows[k3]), x)
+        value0, value1, value2, value3 = b[i0] - dot0, b[i1] - dot1, b[i2] - dot2, b[i3] - dot3
+        if values is not None:
+            values[i0], values[i1], values[i2], values[i3] = value0, value1, value2, value3
+        most = max(value0, value1, value2, value3)
+        if most > highest:
+            top = k0 if most == value0 else k1 if most == value1 else k2 if most == value2 else k3
+            highest = most
+    return rows[top] if top >= 0 else -1, highest
 
-    Only the rows that might now reach `level` are read. For the others `values` holds an upper bound.
+
+@kernel
+def bring_to(
+    screen: Screen, x: np.ndarray, z: float, longest: float, pool: np.ndarray
+) -> tuple[int, float, bool, float]:
+    """Move the screen to x, with the exact value of every form that comes near z.
+
+    `longest` is the length of the longest row of a * unit, or infinity before the first pass. Returns the
+    highest form, its value, whether the pool holds it, and `longest`.
     """
-    doubtful = np.empty(1024, np.int64)
-    for start in range(0, b.size, doubtful.size):
-        count, part = 0, values[start : start + doubtful.size]
-        for k in range(part.size):  # Without a branch, which could not be predicted.
-            part[k] += rise
-            doubtful[count] = start + k
-            count += not part[k] < level
-        for i in doubtful[:count]:
-            row, total = a[i], 0.0
-            for j in range(x.size):
-                total += row[j] * x[j]
-            values[i] = b[i] - total
+    level, is_first = z - 1e-6 * abs(z), longest == math.inf
+    rise = math.inf if is_first else longest * _distance(x, screen.at, screen.unit)  # Cauchy and Schwarz.
+    doubtful = np.empty(BLOCK, np.int64)
+    while True:
+        top, value, square = _revalue(screen, x, rise, level, doubtful)
+        if value >= level or rise == math.inf:
+            break
+        rise = math.inf  # The highest form may be among those that were not read.
+    is_pooled = False
+    for k in range(pool.size):
+        is_pooled |= pool[k] == top
+    for j in range(x.size):
+        screen.at[j] = x[j]
+    return top, value, is_pooled, math.sqrt(square) if is_first else longest
+
+
+@inner
+def _distance(x: np.ndarray, old: np.ndarray, unit: np.ndarray) -> float:
+    """At least the length of (x - old) / unit, with the rounding that values taken at `old` carry."""
+    moved = size = 0.0
+    for j in range(x.size):
+        moved, size = math.hypot(moved, (x[j] - old[j]) / unit[j]), math.hypot(size, old[j] / unit[j])
+    return (1 + 1e-6) * moved + x.size * EPSILON * size
+
+
+@inner
+def _revalue(
+    screen: Screen, x: np.ndarray, rise: float, level: float, doubtful: np.ndarray
+) -> tuple[int, float, float]:
+    """After a move that raised no form by more than `rise`, read those that might now reach `level`.
+
+    Returns the highest of them, its value and, if `rise` is infinite, the largest squared length of a row.
+    """
+    top, highest, square = 0, -math.inf, 0.0
+    for start in range(0, screen.b.size, BLOCK):
+        count, part = 0, screen.values[start : start + BLOCK]
+        if rise == math.inf:
+            for k in range(part.size):
+                doubtful[k], square = start + k, max(square, row_square(screen.a, start + k, screen.unit))
+            count = part.size
+        else:
+            for k in range(part.size):  # Without a branch, which could not be predicted.
+                part[k] += rise
+                doubtful[count] = start + k
+                count += not part[k] < level
+        row, value = highest_of(screen.a, screen.b, x, doubtful[:count], screen.values)
+        if value > highest:
+            top, highest = row, value
+    return top, highest, square
+
+
+@kernel
+def near_top(values: np.ndarray, sample: np.ndarray, size: int, top: int) -> np.ndarray:
+    """About `size` of the highest forms, in their order, and then `top`."""
+    sampled = np.empty(sample.size)
+    for k in range(sample.size):
+        sampled[k] = values[sample[k]]
+    level = ranked(sampled, max(0, sample.size - 1 - size * sample.size // values.size))
+    count = 0
+    for i in range(values.size):
+        count += values[i] >= level
+    rows, found = np.empty(count + 1, np.int64), 0
+    for i in range(values.size):
+        rows[found] = i
+        found += values[i] >= level
+    stride = max(1, count // size)
+    for k in range(count // stride):
+        rows[k] = rows[k * stride]
+    rows[count // stride] = top
+    return rows[: count // stride + 1]
+
+
+@inner
+def ranked(values: np.ndarray, rank: int) -> float:
+    """The value that would have this place if they were sorted. Hoare's selection, which reorders them."""
+    low, high = 0, values.size - 1
+    while low < high:
+        pivot, left, right = values[rank], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while pivot < values[right]:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        low, high = left if right < rank else low, right if rank < left else high
+    return values[rank]
+
+
+@kernel
+def spread_sample(m: int, size: int) -> np.ndarray:
+    """One row from each of `size` equal stretches, at varying places: a fixed stride may match a pattern."""
+    rows = np.empty(m if 2 * size >= m else size, np.int64)
+    for k in range(rows.size):
+        place = k * GOLDEN - math.floor(k * GOLDEN)
+        rows[k] = k if rows.size == m else min(int((k + place) * (m / size)), m - 1)
+    return rows

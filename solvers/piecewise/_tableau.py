@@ -12,16 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._jit import kernel, now
+from solvers._kernels import inlined, inner, reordered
+from solvers._lanes import load, multiply_add, spread, store
+from solvers.piecewise._rows import LANES, ROWS_AT_ONCE, row_dot
 
 NOISE = 8 * 2.0**-52  # Of a sum, relative to its terms.
 SMALLEST_PIVOT = 1e-11  # Relative to its column.
 DRIFT = 1e-14  # Of the inverse, for each of its rows.
-LANES = 8  # The tableau is padded with idle columns to whole vector registers.
 WEIGHT_ROOM = 1e-14  # How far Harris's ratio test lets a weight go below 0.
 
 
 class Working(NamedTuple):
-    """Arrays with an entry for each column: d coordinates, then room for forms. x is scaled by 1 / unit."""
+    """Arrays with an entry for each column: d coordinates, then room for forms, to whole `LANES`."""
 
     normals: np.ndarray  # A unit vector, or (a * unit, 1).
     low: np.ndarray  # The limits of normal . y: the box, or b and infinity.
@@ -32,33 +34,41 @@ class Working(NamedTuple):
     basis: np.ndarray  # d columns,
     sides: np.ndarray  # each at its low (+1) or its high (-1) limit.
     edges: np.ndarray  # d x d: the first columns of the tableau.
+    unit: np.ndarray  # y = (x / unit, z)
+    scratch: np.ndarray  # Three rows.
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@inner
 def refresh_inverse(work: Working) -> bool:
     """Invert the basis anew if the updates have let `edges` drift. False if it is singular."""
+    miss, drift = work.scratch[0], 0.0
+    find_weights_miss(work, miss)
+    for j in range(work.basis.size):
+        drift += abs(miss[j])
+    return drift < DRIFT * work.basis.size or _invert_basis(work)
+
+
+@inner
+def find_weights_miss(work: Working, miss: np.ndarray) -> None:
+    """The dual weights must combine the basic normals into the objective. This is by how much they fail."""
     d = work.basis.size
-    # One vector shows the drift: the dual weights must combine the basic normals into the objective.
-    combined = np.zeros(d)
+    for j in range(d):
+        miss[j] = 0.0
     for k in range(d):
         weight, normal = work.edges[k, d - 1] * work.sides[k], work.normals[work.basis[k]]
         for j in range(d):
-            combined[j] += weight * normal[j]
-    combined[d - 1] -= 1.0
-    drift = 0.0
-    for miss in combined:
-        drift += abs(miss)
-    return drift < DRIFT * d or _invert_basis(work)
+            miss[j] += weight * normal[j]
+    miss[d - 1] -= 1.0
 
 
-@kernel
+@inner
 def _invert_basis(work: Working) -> bool:
     """Fill `edges` by Gauss-Jordan elimination in place. False if the basis is singular."""
     edges, d = work.edges, work.basis.size
     for k in range(d):
         for j in range(d):
             edges[j, k] = work.sides[k] * work.normals[work.basis[k], j]
-    swaps, pivot_row = np.empty(d, np.int64), np.empty(d)
+    swaps, pivot_row = work.scratch[0], work.scratch[1]
     for k in range(d):
         best = k
         for i in range(k + 1, d):
@@ -79,12 +89,13 @@ def _invert_basis(work: Working) -> bool:
         for j in range(d):
             edges[k, j] = pivot_row[j]
     for k in range(d - 1, -1, -1):
+        other = int(swaps[k])
         for i in range(d):
-            edges[i, k], edges[i, swaps[k]] = edges[i, swaps[k]], edges[i, k]
+            edges[i, k], edges[i, other] = edges[i, other], edges[i, k]
     return True
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@reordered
 def locate(work: Working, width: int, slack: float) -> int:
     """Recompute the vertex and the columns' values, and count the violated ones.
 
@@ -94,11 +105,10 @@ def locate(work: Working, width: int, slack: float) -> int:
     for _ in range(2):  # Iterative refinement: each sweep makes the basic constraints tighter.
         for k in range(d):
             column = work.basis[k]
-            miss = work.low[column] if work.sides[k] > 0 else work.high[column]
+            limit = work.low[column] if work.sides[k] > 0 else work.high[column]
+            step = (limit - row_dot(work.normals, column, y)) * work.sides[k]
             for j in range(d):
-                miss -= work.normals[column, j] * y[j]
-            for j in range(d):
-                y[j] += miss * work.sides[k] * work.edges[k, j]
+                y[j] += step * work.edges[k, j]
     for column in range(d):
         work.room[column] = slack / d + NOISE * abs(y[column])
     for column in range(d, width):
@@ -113,21 +123,28 @@ def locate(work: Working, width: int, slack: float) -> int:
     return violated
 
 
-@kernel(inline="always")
+@inlined
 def _excess(work: Working, column: int) -> float:
     return max(work.low[column] - work.values[column], work.values[column] - work.high[column])
 
 
-@kernel
-def pivot_to_feasibility(work: Working, width: int, most: int, deadline: float) -> int:
+@kernel(no_cpython_wrapper=True, cache=False)
+def build_table(work: Working, width: int) -> np.ndarray:
+    """The tableau, padded with idle columns to whole `LANES`."""
+    return np.dot(work.edges, work.normals[: (width + LANES - 1) & -LANES].T)
+
+
+@inner
+def pivot_to_feasibility(work: Working, table: np.ndarray, width: int, most: int, deadline: float) -> int:
     """Pivot until no working constraint is violated, `most` times at most, and return the count."""
-    d = work.basis.size
-    padded = min(-(-width // LANES) * LANES, work.low.size)
-    table = np.dot(work.edges, work.normals[:padded].T)
-    lengths, scores, rates = np.zeros(padded), np.empty(padded), np.empty(d)
-    for k in range(d):
-        for column in range(padded):
-            lengths[column] += table[k, column] ** 2
+    d, padded = table.shape
+    lengths, scores, rates = work.scratch[0, :padded], work.scratch[1], work.scratch[2, :d]
+    for column in range(0, padded, LANES):
+        squares = spread(0.0, table)
+        for k in range(d):
+            part = load(table, k * padded + column)
+            squares = multiply_add(part, part, squares)
+        store(lengths, column, squares)
     pivots = 0
     while pivots < most and now() < deadline:
         entering = _steepest(work, lengths[:width], scores)
@@ -153,7 +170,7 @@ def pivot_to_feasibility(work: Working, width: int, most: int, deadline: float) 
     return pivots
 
 
-@kernel
+@inner
 def _steepest(work: Working, lengths: np.ndarray, scores: np.ndarray) -> int:
     """The column with the largest violation for its length, or -1."""
     low, high, values, room = work.low, work.high, work.values, work.room
@@ -172,7 +189,7 @@ def _steepest(work: Working, lengths: np.ndarray, scores: np.ndarray) -> int:
     return -1
 
 
-@kernel
+@inner
 def _ratio_test(table: np.ndarray, rates: np.ndarray) -> int:
     """Harris's rule: among the weights that reach 0 about first, take the one with the largest pivot."""
     z, largest = rates.size - 1, 0.0
@@ -190,32 +207,26 @@ def _ratio_test(table: np.ndarray, rates: np.ndarray) -> int:
     return best
 
 
-@kernel(fastmath={"contract"})
+@inner
 def _eliminate(
     table: np.ndarray, rates: np.ndarray, leaving: int, lengths: np.ndarray, edge: np.ndarray
 ) -> None:
     """The rank-one update, and the new lengths in the same sweep. `edge` is scratch."""
-    scale = 1 / rates[leaving]
-    for column in range(lengths.size):
-        edge[column] = table[leaving, column] * scale
-        table[leaving, column] = edge[column]
-        lengths[column] = 0.0
+    d, padded = table.shape
+    scale = spread(1 / rates[leaving], table)
+    for column in range(0, padded, LANES):
+        part = load(table, leaving * padded + column) * scale
+        store(edge, column, part)
+        store(table, leaving * padded + column, part)
+        store(lengths, column, spread(0.0, table))
     rates[leaving] = 0.0
-    # Four rows share each load of `edge` and each store of `lengths`. They come from separate quarters:
-    # LLVM tests for overlap once, over the whole outer loop, and would take the scalar path for neighbours.
-    quarter = rates.size // 4
-    for k in range(quarter):
-        k1, k2, k3 = k + quarter, k + 2 * quarter, k + 3 * quarter
-        rate0, rate1, rate2, rate3 = rates[k], rates[k1], rates[k2], rates[k3]
-        row0, row1, row2, row3 = table[k], table[k1], table[k2], table[k3]
-        for column in range(lengths.size):
-            step = edge[column]
-            new0, new1 = row0[column] - rate0 * step, row1[column] - rate1 * step
-            new2, new3 = row2[column] - rate2 * step, row3[column] - rate3 * step
-            row0[column], row1[column], row2[column], row3[column] = new0, new1, new2, new3
-            lengths[column] += (new0 * new0 + new1 * new1) + (new2 * new2 + new3 * new3)
-    for k in range(4 * quarter, rates.size):
-        row, rate = table[k], rates[k]
-        for column in range(lengths.size):
-            row[column] -= rate * edge[column]
-            lengths[column] += row[column] * row[column]
+    for first in range(0, d, ROWS_AT_ONCE):  # These share each load of `edge` and each store of `lengths`.
+        block = rates[first : first + ROWS_AT_ONCE]
+        for column in range(0, padded, LANES):
+            part, squares = load(edge, column), load(lengths, column)
+            for k in range(block.size):
+                at = (first + k) * padded + column
+                new = multiply_add(spread(-block[k], table), part, load(table, at))
+                store(table, at, new)
+                squares = multiply_add(new, new, squares)
+            store(lengths, column, squares)

@@ -19,8 +19,9 @@ from solvers._highs import Model
 from solvers._memory import MB
 from solvers._options import Count, NonNegative, Positive, checked
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._forms import Deviations, forms_of, probes, typical, units
+from solvers.piecewise._forms import Deviations, forms_of, probes
 from solvers.piecewise._record import Record
+from solvers.piecewise._start import find_units
 
 # Presolve and scaling find nothing in a dense matrix that is already scaled, and cost time.
 OPTIONS = {
@@ -89,8 +90,10 @@ def _views(record: Record) -> Iterator[_View]:
     if not forms.complete:
         record.visit((forms.lower + forms.upper) / 2)
     step, widths = 1 + forms.b.size // 256, forms.upper - forms.lower
-    unit = units(forms.a[::step])
-    scale = (typical(forms.b[::step] - forms.a[::step] @ record.origin) or typical(widths / unit) or 1.0) / 16
+    unit = np.empty(widths.size)
+    find_units(forms.a, np.arange(0, forms.b.size, step), unit)
+    heights = forms.b[::step] - forms.a[::step] @ record.origin
+    scale = (_typical(heights) or _typical(widths / unit) or 1.0) / 16
     view = _View(record.origin, 0.0, scale, np.diag(unit))
     for _ in range(ATTEMPTS):
         if record.limit():
@@ -106,6 +109,12 @@ def _views(record: Record) -> Iterator[_View]:
         reach = np.clip(widths / scale, 1e-6 * unit, 1e13 * unit)
         factor = np.linalg.qr(np.vstack([sample, np.diag(1 / reach)]), mode="r")
         view = _View(record.x, record.objective, scale, np.linalg.inv(factor))
+
+
+def _typical(values: np.ndarray) -> float:
+    """The median size of the values that are not 0, or 0."""
+    sizes = np.sort(np.abs(values[values != 0]))
+    return float(sizes[(sizes.size - 1) // 2]) if sizes.size else 0.0
 
 
 class _Programme:
@@ -187,7 +196,7 @@ def _solve_deviations(
 ) -> str:
     """An l1 fit's own dual: maximise e . u subject to W'u = 0 and -1 <= u <= 1."""
     residuals = forms.residuals - forms.basis @ origin
-    scale = max(typical(residuals), 1e-12 * np.abs(residuals).max()) or 1.0
+    scale = max(_typical(residuals), 1e-12 * np.abs(residuals).max()) or 1.0
     options = DUAL_SIMPLEX if algorithm == "simplex" else INTERIOR_POINT
     model = _empty_model(np.zeros(origin.size), record.budget, options)
     _add_dense_columns(model, -residuals / scale, -1.0, 1.0, forms.basis)

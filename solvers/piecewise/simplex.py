@@ -42,9 +42,10 @@ def solve(
     if Simplex.nbytes(forms.lower.size) > record.budget.memory_mb * MB:
         return record.result(0, metrics, "stopped at the memory limit")
     if isinstance(forms, Deviations):
-        z, multipliers, pivots, rounds = descend(forms.basis, forms.residuals, record.budget)
-        working = np.array([record.visit(z)[0], forms.add(multipliers)])
-        record.offer_weights(working[1:], np.ones(1))
+        z, multipliers, pivots, rounds = descend(forms.problem._frame, record.budget)
+        z, working = record.nearest(z), np.array([forms.add(multipliers)])
+        record.offer_point(z, forms.value(z))
+        record.offer_weights(working, np.ones(1))
         metrics.update(rounds=rounds, passes=rounds + 1)
     else:
         search = Search(record)
@@ -60,7 +61,8 @@ def _fall_back(record: Record, working: np.ndarray) -> int:
     """Close what gap is left by the projective method, and return its iterations."""
     if record.closed or record.limit():
         return 0
-    rows = np.union1d(working, record.visit((record.forms.lower + record.forms.upper) / 2)[0])
+    centre = (record.forms.lower + record.forms.upper) / 2
+    rows = np.union1d(working, [record.visit(x)[0] for x in (record.x, centre)])
     return minimise(record, rows, FALLBACK)[0].iterations
 
 
@@ -69,4 +71,5 @@ def warm_up() -> None:
     problem = PiecewiseProblem(-2 * t[:, None], -t * t, np.full(1, 0.1), np.ones(1))
     solve(problem)
     solve(FitProblem(t[:3, None], t[:3] ** 2))
+    solve(FitProblem(t[:, None], np.exp(t), "l1"))
     _fall_back(Record(forms_of(problem), Budget(), 0.1, 0.0), np.arange(2))

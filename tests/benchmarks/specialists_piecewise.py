@@ -26,7 +26,7 @@ ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 SHAPES = ((10**5, 10), (10**5, 50), (10**6, 10))
 PLAIN = ("normal", "student", "cauchy")
 R_LIMIT_S = 60
-# Its arguments are a file of columns, the response first, and their length. It prints seconds and the objective.
+# Given a file of columns, the response first, and their length, it prints seconds and the objective.
 QUANTREG = r"""
 suppressMessages(library(quantreg))
 fit <- function(x, y) suppressWarnings(rq.fit(x, y, tau = 0.5, method = "pfn"))$coefficients
@@ -92,17 +92,12 @@ def race_fits(shape, kinds, seeds, with_peer):
 
 
 def print_fit(shape, name, figures):
-    times, ratios = (
-        (f"{1e3 * value:10.0f}" for value in figures[:4]),
-        (f"{value:10.1f}" for value in figures[4:]),
-    )
-    print(f"{shape[0]:>8} x {shape[1]:<3}{name:15}", *times, *ratios, sep="", flush=True)
+    cells = [f"{value:.1f}" for value in np.multiply(figures, [1e3, 1e3, 1e3, 1e3, 1, 1])]
+    print_line(f"{shape[0]:>8} x {shape[1]:<3}{name}", cells)
 
 
 def race_forms(seeds):
-    print(
-        f"\n20,000 x 20{'ours ms':>15}{'whole ms':>10}{'batched ms':>12}{'whole':>8}{'worst':>8}{'batched':>9}"
-    )
+    print_line("\n20,000 x 20".ljust(30), ("ours ms", "whole ms", "batch ms", "whole", "worst", "batched"))
     every = []
     for kind in ("uniform", "normal", "polynomial"):
         times = []
@@ -124,9 +119,13 @@ def race_forms(seeds):
 def print_forms(name, times):
     ours, batched, whole = (1e3 * geometric_mean(column) for column in zip(*times, strict=True))
     worst = min(row[2] / row[0] for row in times)
-    print(
-        f"{name:16}{ours:10.2f}{whole:10.0f}{batched:12.1f}{whole / ours:8.0f}{worst:8.0f}{batched / ours:9.1f}"
+    print_line(
+        name, [f"{value:.2f}" for value in (ours, whole, batched, whole / ours, worst, batched / ours)]
     )
+
+
+def print_line(name, cells):
+    print(f"{name:29}", *(f"{cell:>10}" for cell in cells), sep="", flush=True)
 
 
 def main():
@@ -142,7 +141,7 @@ def main():
         if not (with_peer := has_quantreg()):
             print("\nR's quantreg is not installed, so the fits have no peer.")
         names = ("build ms", "solve ms", "check ms", "pfn ms", "solve", "+ build")
-        print(f"\n{'Least absolute deviations':29}", *(f"{name:>10}" for name in names), sep="")
+        print_line("\nLeast absolute deviations".ljust(30), names)
         seeds = range(1 if arguments.quick else 3)
         for shape in SHAPES:
             race_fits(shape, PLAIN, seeds, with_peer)

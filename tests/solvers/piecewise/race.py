@@ -1,6 +1,7 @@
 """Race every solver on small seeded instances: python -m tests.solvers.piecewise.race 20000
 
 The reference is brute force: every vertex of an instance with small whole numbers, before it is scaled.
+Tall fits, for which the simplex sees only a part of the rows at a time, are held against HiGHS.
 """
 
 import itertools
@@ -12,6 +13,7 @@ import numpy as np
 from solvers import Status, check
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, highs, projective, simplex
 from tests.solvers import awkward
+from tests.solvers.piecewise.tall import KINDS, observations
 
 SCALES = (1.0, 1.0, 1e-9, 1e9)
 
@@ -172,8 +174,37 @@ def race_awkward(seeds):
     return proved
 
 
+def tall_fit(seed, most_rows):
+    """Every kind in turn, a third of them with awkward units, offsets or outliers as well."""
+    rng = np.random.default_rng(seed)
+    n = rng.choice([1, 2, 3, 7, 8, 9, 16])
+    data, response = observations(KINDS[seed % len(KINDS)], rng.integers(most_rows // 2, most_rows), n, seed)
+    match rng.integers(12):
+        case 0:
+            data, response = data * 2.0 ** rng.integers(-30, 31, n), response * rng.choice(SCALES)
+        case 1:
+            data, response = data + 2024, response + 1e6
+        case 2:
+            response[rng.integers(response.size, size=5)] = 1e9
+        case 3:
+            data = np.column_stack([data, data[:, 0] / -4])
+    return FitProblem(data, response, "linf" if seed % 5 == 4 else "l1")
+
+
+def race_tall(seeds, most_rows=4000):
+    for seed in seeds:
+        problem = tall_fit(seed, most_rows)
+        ours, peer = (check(problem, result) for result in (simplex.solve(problem), highs.solve(problem)))
+        label = f"seed {seed}: {ours} against {peer}"
+        assert ours.status is Status.OPTIMAL and ours.bound_verified and peer.verified, label
+        assert ours.certified_bound <= peer.objective * (1 + 1e-12), label
+        assert ours.objective <= peer.objective * (1 + 1e-9) + problem.resolution, label
+
+
 if __name__ == "__main__":
     count = int(sys.argv[1])
     race(range(count))
     print(f"{count} instances agree with brute force")
     print(f"and {count} awkward ones, with {race_awkward(range(count))} of {3 * count} answers proved")
+    race_tall(range(count // 20))
+    print(f"{count // 20} tall fits agree with HiGHS")

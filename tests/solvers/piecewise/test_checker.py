@@ -145,6 +145,13 @@ def test_the_bound_is_never_above_the_exact_one_and_hardly_below():
         assert 0 <= truth - Fraction(bound) < 1e-13
 
 
+def test_a_long_certificate_survives_cancellation_between_its_blocks():
+    slopes = np.random.default_rng(0).normal(size=(40_000, 1)) * 1e6
+    problem = PiecewiseProblem(np.vstack([slopes, [[0.125]], -slopes[::-1]]), np.zeros(80_001), -1, 1)
+    bound = problem.certify({"rows": range(problem.m), "weights": np.ones(problem.m)})
+    assert 1 <= bound / (-0.125 / problem.m) < 1 + 1e-9
+
+
 def test_the_objective_survives_cancellation():
     assert PiecewiseProblem([[1, 1, -1]], [0], -1e17, 1e17).evaluate({"x": [1e17, 1, 1e17]}) == -1
 

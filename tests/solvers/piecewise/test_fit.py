@@ -4,6 +4,8 @@ from scipy.optimize import linprog
 
 from solvers import Budget, Status, check
 from solvers.piecewise import FitProblem, highs, simplex
+from tests.solvers.piecewise.race import race_tall
+from tests.solvers.piecewise.tall import KINDS, observations
 from tests.solvers.piecewise.test_solvers import every_solver, proved
 
 both_norms = pytest.mark.parametrize("norm", ["linf", "l1"])
@@ -107,3 +109,23 @@ def test_many_ties(norm):
     problem = FitProblem(rng.integers(0, 2, (2000, 12)), rng.integers(0, 3, 2000), norm)
     expected = proved(problem, highs.solve(problem))
     assert proved(problem, simplex.solve(problem, fallback=False)) == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_slice_of_the_tall_race():
+    race_tall(range(2 * len(KINDS)), most_rows=2500)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_narrow_band_proves_a_tall_fit_and_always_the_same_way(kind):
+    problem = FitProblem(*observations(kind, 30_000, 6, seed=1), "l1")
+    result, again = (simplex.solve(problem, fallback=False) for _ in range(2))
+    proved(problem, result)
+    assert result.metrics["rounds"] <= 14  # Some rounds later the band would hold every observation.
+    assert np.array_equal(result.solution["x"], again.solution["x"])
+
+
+def test_outliers_do_not_blur_the_coefficients_of_a_tall_fit():
+    data = np.random.default_rng(0).normal(size=(20_000, 3))
+    response = 5 + data @ [1, -2, 3]
+    response[::50] = 1e13
+    assert simplex.solve(FitProblem(data, response, "l1")).solution["x"] == pytest.approx([5, 1, -2, 3])

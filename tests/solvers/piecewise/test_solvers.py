@@ -99,6 +99,12 @@ def test_tall_problems_match_linprog(kind, radius):
         assert proved(problem, highs.solve(problem, **options)) == expected
 
 
+@pytest.mark.parametrize("n", [1, 7, 8, 9, 16, 17])
+def test_rows_that_fill_vector_registers_exactly_or_nearly(n):
+    problem = generate(seed=n, m=1001 + n, n=n)
+    assert proved(problem, simplex.solve(problem, fallback=False)) == pytest.approx(by_linprog(problem))
+
+
 def test_screening_misses_no_form_that_the_sample_missed():
     for seed in range(40):
         rng = np.random.default_rng(seed)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 BYTES = 64
@@ -87,6 +88,24 @@ def _load(typing_context: Any, array: Any, offset: Any) -> Any:
     return Lanes(array.dtype)(array, types.intp), generate
 
 
+def _load_first(typing_context: Any, array: Any, offset: Any, count: Any) -> Any:
+    """`count` elements and then zeros. Nothing is read past them, so this serves rows without padding."""
+    lanes = Lanes(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, vector = ir.IntType(32), context.get_value_type(lanes)
+        places = ir.VectorType(values[2].type, lanes.count)
+        first = builder.insert_element(places(None), values[2], word(0))
+        counts = _shuffle(builder, first, [0] * lanes.count)
+        mask = builder.icmp_signed("<", places(list(range(lanes.count))), counts)
+        arguments = _address(context, builder, array, *values[:2]), word(4), mask, vector(None)
+        prototype = ir.FunctionType(vector, [argument.type for argument in arguments])
+        name = f"llvm.masked.load.v{lanes.count}f{array.dtype.bitwidth}.p0"
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), arguments)
+
+    return lanes(array, types.intp, types.intp), generate
+
+
 def _store(typing_context: Any, array: Any, offset: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
@@ -104,6 +123,17 @@ def _spread(typing_context: Any, value: Any, array: Any) -> Any:
         return _shuffle(builder, first, [0] * lanes.count)
 
     return lanes(array.dtype, array), generate
+
+
+def _multiply_add(typing_context: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left * right + addend. Unlike the rest it depends on the processor, which may round only once."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        prototype = ir.FunctionType(values[0].type, [values[0].type] * 3)
+        name = f"llvm.fmuladd.v{left.count}f{left.dtype.bitwidth}"
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), values)
+
+    return left(left, left, left), generate
 
 
 def _if_less(typing_context: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
@@ -158,8 +188,10 @@ def _lowest_bit(typing_context: Any, bits: Any) -> Any:
 width: Any = intrinsic(_width)
 epsilon: Any = intrinsic(_epsilon)
 load: Any = intrinsic(_load)
+load_first: Any = intrinsic(_load_first)
 store: Any = intrinsic(_store)
 spread: Any = intrinsic(_spread)
+multiply_add: Any = intrinsic(_multiply_add)
 if_less: Any = intrinsic(_if_less)
 smaller: Any = intrinsic(_chooser("<"))
 larger: Any = intrinsic(_chooser(">"))
