@@ -122,3 +122,35 @@ def test_external_solver_sees_forbidden_links(tmp_path):
     settings = ["generator=location_file", "generator.path=sites.csv", "solver=nearest", "cluster=inline"]
     _, rows = run(folder, "--config-dir", ".", *settings)
     assert objectives(rows, "nearest").tolist() == [1 + 50 + 1 + 2]
+
+
+def test_a_plain_function_of_five_lines_in_one_command(tmp_path):
+    folder = copy("plain_function", tmp_path)
+    assert len((folder / "rosen.py").read_text().replace("\n\n\n", "\n").splitlines()) == 5
+    done, rows = run(folder, "solver=rosen.run", "solver.n=2,10", "solver.method=BFGS,CG", "repeat=5")
+    assert [row["status"] for row in rows] == ["unchecked"] * 20
+    assert len({row["solver_seed"] for row in rows}) == 5 and len({row["objective"] for row in rows}) > 10
+    heading = done.stdout.splitlines()[0]
+    assert "objective" in heading and "calls" in heading and "solved" not in heading
+
+
+def test_annealing_goes_from_one_command_to_a_ranking_and_a_report(tmp_path):
+    folder = copy("annealing", tmp_path)
+    files = ("generator=plans_tsp_file", "generator.path=tours/*.tsp")
+    tuning = ("samples=8", "solver.t0=tag(log,interval(0.01,1000))", "solver.steps=1500", "race=error%")
+    done, rows = run(folder, *files, "solver=anneal.solve", *tuning, "repeat=2")
+    assert all(row["verified"] for row in rows) and 80 <= len(rows) < 8 * 12 * 2
+    winner = re.search(r"^  solver=anneal.solve solver.t0=(\S+)$", done.stdout, re.MULTILINE)[1]
+    assert float(winner) < 10 and "dropped" in done.stdout and "a process of its own" not in done.stderr
+    assert winner in (folder / "study" / "report.html").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("minisat"), reason="the example runs Debian's minisat")
+def test_an_existing_program_needs_no_wrapper(tmp_path):
+    command = 'solver.command=[minisat,"-rnd-seed={seed}",-rnd-init,"{file}"]'
+    parse = r'+solver.parse={iterations:"conflicts +: (\d+)",answer:"\w*SATISFIABLE"}'
+    files = ("generator=files", "generator.path=formulas/*.cnf")
+    _, rows = run(copy("existing_program", tmp_path), *files, "solver=external", command, parse, "repeat=3")
+    answers = {(row["instance"], row["metrics.answer"]) for row in rows}
+    assert len(rows) == 9 and len(answers) == 3 and ("random50.cnf", "UNSATISFIABLE") in answers
+    assert len({row["iterations"] for row in rows}) > 3

@@ -14,6 +14,7 @@ from pipeline.analysis.outcomes import status_text
 from pipeline.analysis.provenance import REPETITIONS, Provenance
 from pipeline.messages import counted
 from pipeline.tasks import LOADED
+from solvers.hosting import is_self_contained
 
 MAX_NAMED = 4
 # How the checker's messages begin when it takes `optimal` for no more than `feasible`.
@@ -34,6 +35,7 @@ def caveats(tasks: pl.DataFrame, provenance: Provenance, *, has_times: bool = Tr
         yield f"{counted(count, 'row')} reused: proved under a lower limit, and not run again under this one."
     if has_times and "run_id" in tasks.columns and "host" in tasks.columns:
         yield from _processors(tasks, provenance)
+        yield from _releases(tasks, provenance)
 
 
 def by_status(tasks: pl.DataFrame, chosen: pl.Expr) -> str:
@@ -107,6 +109,17 @@ def _processors(tasks: pl.DataFrame, provenance: Provenance) -> Iterator[str]:
             counts[cpu] += len(rows)
     if len(counts) > 1:
         yield f"Note: the times are from unlike CPUs, and may not compare: {_listed(counts)}."
+
+
+def _releases(tasks: pl.DataFrame, provenance: Provenance) -> Iterator[str]:
+    """An upgrade keeps the rows of our solvers, also of one that it has made faster."""
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for (solver, code, run), rows in groups(tasks, ["solver", "solver_code", "run_id"]):
+        if is_self_contained(str(code)) and (release := provenance.releases.get(run)):
+            counts[solver][release] += len(rows)
+    for solver, releases in sorted(counts.items()):
+        if len(releases) > 1:
+            yield f"Note: the times and iterations of {solver} are from optsweep {_listed(releases)}."
 
 
 def _listed(counts: Counter[str]) -> str:

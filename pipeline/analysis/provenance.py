@@ -39,6 +39,14 @@ class Provenance:
         }
 
     @cached_property
+    def releases(self) -> dict[str, str]:
+        """The version of optsweep, by run."""
+        found = ((run["run_id"], run.get("versions")) for run in self.runs)
+        return {
+            run: str(each["optsweep"]) for run, each in found if isinstance(each, dict) and "optsweep" in each
+        }
+
+    @cached_property
     def seed_settings(self) -> set[str]:
         """The solvers' settings that may be `${seed}`: they are not swept, and start out as the seed."""
         return {
@@ -55,7 +63,7 @@ class Provenance:
         return [
             *["seed"] * bool(self.seed_settings),
             *REPETITIONS * any(run.get("repeats") for run in self.runs),
-            *["run_id", "host"] * (len(set(self.cpus.values())) > 1),
+            *["run_id", "host"] * any(len(set(each.values())) > 1 for each in (self.cpus, self.releases)),
             *["reused_from"] * any(run.get("reused") for run in self.runs),
             *["instance_id", by] * bool(self.race),
         ]

@@ -19,9 +19,8 @@ KEY_COLUMNS = ("instance_id", "solver", "solver_params", "limits", "repetition")
 
 
 class Round(NamedTuple):
-    """One instance or, where there is only one, a repetition."""
+    """One instance or, where there is only one, a repetition. A file is one instance under all its seeds."""
 
-    instance_id: str
     tasks: list[dict[Key, Task]]  # For each setting.
 
 
@@ -88,7 +87,7 @@ class Heat:
     def record(self) -> dict[str, Any]:
         return {
             "unit": self.unit,
-            "order": [each.instance_id for each in self.rounds],
+            "order": list(dict.fromkeys(key[0] for each in self.rounds for key in each.tasks[0])),
             "decided": self.decided,
             "settings": [
                 {
@@ -126,12 +125,12 @@ def settings_of(method: Method) -> dict[str, Any]:
 
 def make_heats(cells: Iterable[Cell]) -> list[Heat]:
     """A heat for each set of settings that some instances have, in an order that follows from those alone."""
-    entries: dict[tuple[str, str], dict[str, dict[Key, Task]]] = defaultdict(lambda: defaultdict(dict))
+    entries: dict[str, dict[str, dict[Key, Task]]] = defaultdict(lambda: defaultdict(dict))
     for cell in cells:
         for seed in cell.seeds:
             source = cell.source_of(seed)
             instance = source.instance_id(seed)
-            place = content_hash(f"{source.key}|{source.file and source.file.sha256}|{seed}"), instance
+            place = content_hash(f"{source.key}|{source.file.sha256 if source.file else seed}")
             for method in cell.methods:
                 known = (instance, method.call.name, method.call.params_json, method.limits_json)
                 entries[place][method.pooled_key or method.key] |= {
@@ -139,18 +138,16 @@ def make_heats(cells: Iterable[Cell]) -> list[Heat]:
                     for repetition in cell.repetitions
                 }
     fields: dict[tuple[str, ...], list[Round]] = defaultdict(list)
-    for (_, instance), settings in sorted(entries.items()):
+    for _, settings in sorted(entries.items()):
         names = tuple(sorted(settings))
-        fields[names].append(Round(instance, [settings[name] for name in names]))
+        fields[names].append(Round([settings[name] for name in names]))
     return [_heat(rounds) for rounds in fields.values()]
 
 
 def _heat(rounds: list[Round]) -> Heat:
     methods = [next(iter(tasks.values()))[1] for tasks in rounds[0].tasks]
-    instance, settings = rounds[0]
+    settings = rounds[0].tasks
     if len(rounds) > 1 or len(set(map(len, settings))) > 1:
         return Heat(methods, rounds)
     repetitions = zip(*(tasks.items() for tasks in settings), strict=True)
-    return Heat(
-        methods, [Round(instance, [dict([task]) for task in each]) for each in repetitions], "repetition"
-    )
+    return Heat(methods, [Round([dict([task]) for task in each]) for each in repetitions], "repetition")

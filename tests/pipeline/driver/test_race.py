@@ -139,6 +139,15 @@ def test_metrics_repetitions_and_seeds(lab, overrides):
     assert winners(done) == ["solver=noisy.cost solver.x=2.0"] and counts[9] == counts[2] / 4
 
 
+def test_the_seeds_of_a_file_are_no_further_instances(lab):
+    lab.write("sized.py", "def cost(path, x=0):\n    return x\n")
+    for name in "abc":
+        lab.write(f"{name}.txt", name)
+    files = ("generator=files", "generator.path=?.txt", "seed=range(0,4)")
+    done = lab.run(*files, "solver=sized.cost", "solver.x=0,1,2", "race=objective", "cluster=inline")
+    assert len(lab.rows()) == 36 and "have only 3" in done.stderr
+
+
 def test_bad_input(lab):
     assert "unknown figure objectiv; did you mean objective?" in lab.refused(*RACE, "race=objectiv")
     assert "shard" in lab.refused(*RACE, "shard=0/2")
