@@ -30,10 +30,11 @@ HELP = """\
 usage: optsweep [OVERRIDE ...] [--config-dir DIR] [--dry-run] [--cfg job]
        optsweep COMMAND ...
 
-Run a grid of generators, solvers and seeds on Dask, check every answer, store the
-rows in Parquet and print a table. The same command again resumes the study.
+Run a grid of solvers, settings, instances and seeds on Dask, check the answers, store
+the rows in Parquet and print a table. The same command again resumes the study.
 
 examples:
+  optsweep solver=my_module.my_function solver.x=1,2 repeat=5
   optsweep experiment=papers
   optsweep generator=location_uniform generator.m=20,40 generator.n=20,40 \\
            'zip=[generator.m,generator.n]' solver=location_simplex,location_branch \\
@@ -60,6 +61,7 @@ commands (each has --help):
 overrides (Hydra's grammar; a comma list, range() or glob() sweeps):
   generator=NAME solver=NAME experiment=NAME seed=N zip=[KEY,KEY] out=FOLDER
   limits.time_s=S limits.memory_mb=MB limits.threads=N optima=CSV retry=failed
+  repeat=N samples=N race=NAME sense=max shard=K/N
   cluster=local|inline|remote|slurm|pbs cluster.workers=N
 
 options:

@@ -1,10 +1,11 @@
 """The pipeline's own cost, against plain Dask and Hydra's multirun, on two workers.
 
-    python -m tests.benchmarks.scale [rate] [million] [busy] [feed]
+    python -m tests.benchmarks.scale [rate] [empty] [million] [busy] [feed]
 
 Every contender generates, solves and checks the same 5 x 5 plant location instances.
 """
 
+import contextlib
 import json
 import logging
 import os
@@ -69,9 +70,9 @@ def one_task(seed):
     return check(problem, solve(problem)).objective
 
 
-def optsweep_run(study, count):
+def optsweep_run(study, count, task=TINY):
     """Seconds for the whole command, seconds until rows are stored, and the driver's peak megabytes."""
-    command = [COMMAND, *TINY, f"seed=range(0,{count})", f"cluster.workers={WORKERS}", f"out={study}"]
+    command = [COMMAND, *task, f"seed=range(0,{count})", f"cluster.workers={WORKERS}", f"out={study}"]
     started, first_rows = time.perf_counter(), None
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while first_rows is None and psutil.Process(process.pid).status() != psutil.STATUS_ZOMBIE:
@@ -84,24 +85,25 @@ def optsweep_run(study, count):
     return seconds, first_rows, usage.ru_maxrss / 1024
 
 
-def plain_dask_rate():
+def plain_dask_rate(task=None):
     """One future a task, at its best: the fastest wave on warm workers, with nothing stored."""
     import dask
     from distributed import Client, LocalCluster
 
     from tests.benchmarks import scale
 
+    task = task or scale.one_task
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     with (
         dask.config.set({"distributed.worker.profile.enabled": False}),
         LocalCluster(n_workers=WORKERS, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
-        client.run(scale.one_task, 0)
+        client.run(task, 0)
         rates = []
         for first in range(0, DASK_WAVES * DASK_WAVE, DASK_WAVE):
             started = time.perf_counter()
-            client.gather(client.map(scale.one_task, range(first, first + DASK_WAVE)))
+            client.gather(client.map(task, range(first, first + DASK_WAVE)))
             rates.append(DASK_WAVE / (time.perf_counter() - started))
         return max(rates)
 
@@ -127,6 +129,22 @@ def rate(folder):
         ("Hydra's multirun, 200 tasks", multirun_rate(folder, 200)),
     ]:
         print(f"{name}: {theirs:,.0f} a second; optsweep is {ours / theirs:,.1f} times as fast")
+
+
+def nothing(seed):
+    return 0
+
+
+def empty(folder):
+    """A function that does nothing, with logs on."""
+    from tests.benchmarks import scale
+
+    (folder / "idle.py").write_text("def nothing(seed):\n    return 0\n")
+    with contextlib.chdir(folder):
+        ours = 300_000 / optsweep_run(folder / "empty", 300_000, ["solver=idle.nothing"])[0]
+    theirs = plain_dask_rate(scale.nothing)
+    print(f"optsweep, 300,000 empty calls, whole command: {ours:,.0f} a second")
+    print(f"one Dask future a call: {theirs:,.0f} a second; optsweep is {ours / theirs:,.1f} times as fast")
 
 
 def million(folder):
@@ -213,8 +231,10 @@ def watch(lab, name, slots, processes):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["rate", "million", "busy", "feed"]:
+    for part in sys.argv[1:] or ["rate", "empty", "million", "busy", "feed"]:
         if part in ("rate", "million"):
             one_task(0)  # Fills the kernel cache.
         with tempfile.TemporaryDirectory() as scratch:
-            {"rate": rate, "million": million, "busy": busy, "feed": feed}[part](Path(scratch))
+            {"rate": rate, "empty": empty, "million": million, "busy": busy, "feed": feed}[part](
+                Path(scratch)
+            )

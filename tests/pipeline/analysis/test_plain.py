@@ -172,3 +172,11 @@ def test_one_command_tunes_a_function(tmp_path):
     assert len(xs) == 4 and xs[0] == min(xs, key=lambda x: abs(x - 0.3))
     assert values(found, "dropped after")[-1] and "solver.luck" not in found.rows[0]
     assert len(table(tmp_path / "s", "--rows", "solver.luck", "--filter", f"solver.x={xs[0]}").rows) == 8
+
+
+def test_our_solvers_times_from_two_releases_are_mentioned(tmp_path):
+    code = {"solver_code": "solvers.location.branch.solve@1"}
+    study = write_study(tmp_path, [row(run_id="old", **code), row(seed=1, run_id="new", **code)])
+    write_record(study, "old", versions={"optsweep": "0.1.0"})
+    write_record(study, "new", versions={"optsweep": "0.2.0"})
+    assert "from optsweep 0.1.0 (1 task), 0.2.0 (1 task)" in notes(study)
