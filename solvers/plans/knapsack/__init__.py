@@ -1,1 +1,1 @@
-"""Knapsacks: a separable sum under rows, so the pruned search is that of `method.rounds`."""
+"""Knapsacks: a separable sum under rows, which `method.rounds` searches. One row has its own `search`."""

@@ -1,12 +1,19 @@
 """A knapsack as problem A: a variable an item, which costs minus its profit."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from solvers._contract import Arrays
 from solvers._grain import grain
 from solvers.plans.knapsack.problem import KnapsackProblem
 from solvers.plans.method.encoding import Encoding
-from solvers.plans.method.separable import binary, working_rows
+from solvers.plans.method.separable import binary, working_row, working_rows
+from solvers.plans.problem import ROW_ROOM
+
+# Where profits share a unit, the last one counts for as long as a bound can tell it.
+UNIT_ROUNDING = 1e-13
 
 
 class KnapsackEncoding(Encoding):
@@ -17,7 +24,7 @@ class KnapsackEncoding(Encoding):
         self.floor = -float(problem.profit.sum())
         self.step = grain(problem.profit)
         if self.step:
-            self.rounding = 1e-13  # The last unit of a profit counts for as long as a bound can tell it.
+            self.rounding = UNIT_ROUNDING
 
     def solution(self, plan: np.ndarray) -> Arrays:
         return {"items": np.flatnonzero(plan % 2)}
@@ -34,3 +41,45 @@ class KnapsackEncoding(Encoding):
         plan = self.form.start[:-1].copy()
         plan[order[(weight[:, order].cumsum(axis=1) <= limit[:, None]).all(axis=0)]] += 1
         return plan
+
+
+class OneRowEncoding(Encoding):
+    """Only the `items` that fit and have a profit. A plan is a mask over them, and needs no `form`.
+
+    `profit` is in grains if floats can add those exactly, so that a unit does not change the search.
+    """
+
+    def __init__(self, problem: KnapsackProblem) -> None:
+        self.problem, profit, weight = problem, problem.profit, problem.weight[0]
+        capacity = float(problem.capacity[0])
+        self.items = ((weight <= capacity * (1 + 2 * ROW_ROOM)) & (profit > 0)).nonzero()[0]
+        if len(self.items) < len(profit):
+            profit, weight = profit.take(self.items), weight.take(self.items)
+        self.weight, self.capacity, _, self.exact_rows = working_row(weight, capacity)
+        total, self.step = float(profit.sum()), grain(profit)
+        if self.step:
+            self.rounding = UNIT_ROUNDING
+        self.is_whole = total < 2**52 * self.step
+        if self.is_whole:
+            self.unit, self.step = self.step, 1.0
+        self.profit = np.rint(profit / self.unit) if self.is_whole else profit.copy()
+        self.floor = -total / self.unit
+
+    def solution(self, plan: np.ndarray) -> Arrays:
+        return {"items": self.items.compress(plan)}
+
+    def objective(self, value: float) -> float:
+        return 0.0 - self.unit * value
+
+    def value(self, plan: np.ndarray) -> float | None:
+        if (self.weight * plan).sum() > self.capacity or not self.meets_rows(plan):
+            return None
+        return -float((self.profit * plan).sum() if self.is_whole else math.fsum(self.profit[plan].tolist()))
+
+    def answer(self, plan: np.ndarray, value: float, bound: float) -> dict[str, Any]:
+        return super().answer(plan, value, bound) | {"objective": self.true_objective(plan, value)}
+
+    def true_objective(self, plan: np.ndarray, value: float) -> float:
+        if self.unit == 1:
+            return self.objective(value)
+        return math.fsum(self.problem.profit.take(self.items.compress(plan)).tolist())

@@ -49,17 +49,25 @@ class Progress:
         if plan is not None and value is not None and value < self.value:
             self.plan, self.value = plan.copy(), value
             if self.has_answer:
-                noise = self._noise(value)
-                self.cutoff = value - max(noise, self.encoding.step - noise, self._allowed_gap())
+                self.cutoff = value - self.margin(value)
                 self._record()
         return value is not None
 
-    def raise_bound(self, bound: float) -> None:
-        """No plan below the cutoff is better than `bound`."""
+    def margin(self, value: float) -> float:
+        """By how much a plan must beat one of this value to be of interest."""
+        noise = self._noise(value)
+        return max(noise, self.encoding.step - noise, self.encoding.allowed_gap(value, self.tolerance))
+
+    def rounded(self, bound: float) -> float:
+        """Up to the next value that a plan can have."""
         step = self.encoding.step
         if step and math.isfinite(bound):
             bound = max(bound, step * math.ceil((bound - self._noise(bound)) / step))
-        if bound > self.bound:
+        return bound
+
+    def raise_bound(self, bound: float) -> None:
+        """No plan below the cutoff is better than `bound`."""
+        if (bound := self.rounded(bound)) > self.bound:
             self.bound = bound
             self._record()
 
@@ -82,14 +90,11 @@ class Progress:
     def _noise(self, value: float) -> float:
         return max(self.encoding.rounding * abs(value), OFF_STEP * self.encoding.step)
 
-    def _allowed_gap(self) -> float:
-        return self.encoding.allowed_gap(self.value, self.tolerance)
-
     def _proved(self) -> float:
         if not self.has_answer:
             return self.bound
         # What lay between the cutoff and the best plan was never searched.
-        gap = self._allowed_gap()
+        gap = self.encoding.allowed_gap(self.value, self.tolerance)
         unsearched = self.value - (gap if gap > self.encoding.step - self._noise(self.value) else 0.0)
         return unsearched if self.closed else min(self.bound, unsearched)
 

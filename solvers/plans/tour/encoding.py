@@ -40,6 +40,10 @@ class TourEncoding(Encoding):
             self.floor = math.inf if problem.falls_apart() else self.floor
 
     @cached_property
+    def symmetric(self) -> bool:
+        return self.m > 2 and np.array_equal(self.distance, self.distance.T)
+
+    @cached_property
     def form(self) -> Separable:  # type: ignore[override]
         cost = np.where(self.distance < self.ceiling, self.distance, math.inf).ravel()
         if self.m > 1:
@@ -64,12 +68,15 @@ class TourEncoding(Encoding):
         return {"tour": self.tour(plan)}
 
     def first_plan(self) -> np.ndarray:
-        """Always on to the nearest city not yet seen."""
-        tour, seen = np.zeros(self.m, np.int64), np.zeros(self.m)
+        return self.plan(self.nearest_first(self.distance, 0))
+
+    def nearest_first(self, lengths: np.ndarray, start: int) -> np.ndarray:
+        """The tour that always goes on to the nearest city not yet seen."""
+        tour, seen = np.full(self.m, start), np.zeros(self.m)
         for place in range(1, self.m):
             seen[tour[place - 1]] = math.inf
-            tour[place] = (self.distance[tour[place - 1]] + seen).argmin()
-        return self.plan(tour)
+            tour[place] = (lengths[tour[place - 1]] + seen).argmin()
+        return tour
 
     def resource(self) -> Resource:
         total = self.m * (self.m - 1) / 2

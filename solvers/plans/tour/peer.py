@@ -14,6 +14,7 @@ from solvers._budget import Budget
 from solvers._highs import Model
 from solvers._memory import require_memory
 from solvers.plans._peer import Programme
+from solvers.plans.tour.cycles import cycles_of, patched
 from solvers.plans.tour.encoding import TourEncoding
 from solvers.plans.tour.problem import TourProblem
 
@@ -26,8 +27,7 @@ class TourProgramme(Programme):
     def __init__(self, problem: TourProblem, budget: Budget, tolerance: float) -> None:
         require_memory(200.0 * problem.distance.size, "the programme for HiGHS")
         self.encoding, self.m = TourEncoding(problem), problem.m
-        m, distance = self.m, self.encoding.distance
-        symmetric = m > 2 and np.array_equal(distance, distance.T)
+        m, distance, symmetric = self.m, self.encoding.distance, self.encoding.symmetric
         allowed = (distance < self.encoding.ceiling) & ~np.eye(m, dtype=bool)
         self.tail, self.head = np.nonzero(np.triu(allowed) if symmetric else allowed)
         self.choices, self.degree = len(self.tail), 2.0 if symmetric else 1.0
@@ -40,7 +40,8 @@ class TourProgramme(Programme):
         self.model = self._model(budget, tolerance, integer=True)
 
     def plan(self, chosen: np.ndarray) -> np.ndarray:
-        return self.encoding.plan(np.array(_patched(self._cycles(chosen), self.encoding.distance)))
+        cycles = cycles_of(self.tail[chosen], self.head[chosen], self.encoding.symmetric)
+        return self.encoding.plan(patched(cycles, self.encoding.distance))
 
     def add_broken_rows(self, chosen: np.ndarray, is_feasible: bool) -> bool:
         return self._cut_off(self.model, chosen * 1.0)
@@ -82,33 +83,7 @@ class TourProgramme(Programme):
         self._add(model, found)
         return bool(found)
 
-    def _cycles(self, chosen: np.ndarray) -> list[list[int]]:
-        onward: dict[int, list[int]] = {city: [] for city in range(self.m)}
-        for tail, head in zip(self.tail[chosen].tolist(), self.head[chosen].tolist(), strict=True):
-            onward[tail].append(head)
-            if self.degree == 2:
-                onward[head].append(tail)
-        cycles = []
-        while onward:
-            cycle = [next(iter(onward))]
-            while ahead := [city for city in onward.pop(cycle[-1]) if city in onward]:
-                cycle.append(ahead[0])
-            cycles.append(cycle)
-        return cycles
-
     def _add(self, model: Model, sets: list[np.ndarray]) -> None:
         if sets:
             rows = [sparse.csr_array((inside[self.tail] & inside[self.head])[None]) for inside in sets]
             model.add_rows(sparse.vstack(rows), upper=[inside.sum() - 1 for inside in sets])
-
-
-def _patched(cycles: list[list[int]], distance: np.ndarray) -> list[int]:
-    """Splice each cycle into the tour where that adds least."""
-    tour, *others = sorted(cycles, key=len, reverse=True)
-    for cycle in others:
-        before, last = np.roll(tour, 1), np.roll(cycle, 1)
-        added = distance[before[:, None], cycle] + distance[last[:, None], tour].T
-        change = added - distance[before, tour][:, None] - distance[last, cycle]
-        at, entry = divmod(int(change.argmin()), len(cycle))
-        tour = tour[:at] + cycle[entry:] + cycle[:entry] + tour[at:]
-    return tour

@@ -1,37 +1,27 @@
-"""The pruned search for tours: a class forces and forbids edges, and its relaxed plan is a 1-tree.
+"""The pruned search for tours. A cheap bound and a good tour come first, and often meet.
 
-An asymmetric problem becomes a symmetric one with an entrance and an exit for each city, joined by a forced
-edge (Jonker and Volgenant, "Transforming asymmetric into symmetric traveling salesman problems").
+- Asymmetric distances: the `assignment` bound, and its cycles patched into a tour.
+- Symmetric distances, for which that bound is weak: `one_tree`s with prices on the cities.
+
+Both rule out the links that would pass the best tour, which `moves` improves. `branching` searches the rest.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from solvers.plans.method.classes import best_first
 from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.tour.assignment import assign
+from solvers.plans.tour.branching import branch
+from solvers.plans.tour.cycles import cycles_of, patched
 from solvers.plans.tour.encoding import TourEncoding
 from solvers.plans.tour.moves import TourImprover
-from solvers.plans.tour.one_tree import FORBIDDEN, FORCED, FREE, Graph, ascend, eliminate, propagate
+from solvers.plans.tour.one_tree import FORBIDDEN, FREE, Graph, ascend, eliminate, propagate
 
-# The first step factor, the failures after which it halves, and the most steps.
-CLASS_STEPS = (0.5, 5, 40)
 KICKS_A_CITY, MOST_KICKS = 5, 100_000
-# The graph's matrices and the local search's, for each pair of nodes.
+# The bound's matrices and the local search's, for each pair of cities.
 PAIR_BYTES = 40
-# Prices this many times the best tour date from one with a huge link, and would drown the lengths.
-STALE = 1e3
-
-
-class _Class(NamedTuple):
-    """`codes` are the states of the edges that the root left. It splits on `node`'s edges to `ends`."""
-
-    codes: np.ndarray
-    prices: np.ndarray
-    node: int
-    ends: list[int]
 
 
 def search(progress: Progress, encoding: TourEncoding) -> str:
@@ -42,123 +32,73 @@ def search(progress: Progress, encoding: TourEncoding) -> str:
         progress.raise_bound(math.inf)
     if progress.closed or progress.budget.expired():
         return TIME
-    symmetric = np.array_equal(encoding.distance, encoding.distance.T)
-    if PAIR_BYTES * (encoding.m * (2 - symmetric)) ** 2 > memory_allowance(progress.budget):
+    if PAIR_BYTES * encoding.m**2 > memory_allowance(progress.budget):
         return MEMORY
-    return _Searcher(progress, encoding, symmetric).run()
+    start = _Start(progress, encoding)
+    promise = start.by_trees() if encoding.symmetric else start.by_assignment()
+    if promise is None or progress.closed or progress.budget.expired():
+        return TIME
+    return branch(progress, encoding, promise, partial(start.improve, encoding.m))
 
 
-class _Searcher:
-    def __init__(self, progress: Progress, encoding: TourEncoding, symmetric: bool) -> None:
-        self.progress, self.encoding, self.symmetric = progress, encoding, symmetric
-        self.improver = TourImprover(encoding.distance, symmetric)
-        distance, state, self.prices = (_symmetric if symmetric else _doubled)(encoding.distance)
-        state[distance >= encoding.ceiling] = FORBIDDEN
-        size = len(distance)
-        order, parent, degree = (np.zeros(size, np.int64) for _ in range(3))
-        mates, reals = np.empty((size, 2), np.int64), np.empty((3, size))
-        adjacent, self.longest = np.empty((size, size), np.uint32), np.empty((size, size))
-        self.graph = Graph(distance, state, adjacent, mates, order, parent, degree, reals)
-        self.edges = np.empty(0, np.int64)
-        self.next_local_search = 16
+class _Start:
+    """Each way returns how unlikely each link is, with inf for those ruled out, or None if all is over."""
 
-    def run(self) -> str:
-        progress, size = self.progress, len(self.prices)
-        # A first bound comes before the local search, which on a large problem may use up the time.
-        self._improve(1)
-        progress.raise_bound(self._tighten(self.prices, (0.5, 5, 30)))
-        if not progress.closed:
-            self._improve(KICKS_A_CITY * self.encoding.m)
-        bound = self._tighten(self.prices, (0.5, 10 + size // 8, 20 * size))
-        progress.raise_bound(bound)
-        if progress.closed or progress.budget.expired():
-            return TIME
-        self.edges = np.flatnonzero(self.graph.state)
-        return best_first(
-            progress, [(bound, self._class(self.prices))], self._split, self.edges.size + 8 * size
-        )
+    improver: TourImprover
 
-    def _improve(self, kicks: int) -> None:
+    def __init__(self, progress: Progress, encoding: TourEncoding) -> None:
+        self.progress, self.encoding = progress, encoding
+
+    def improve(self, kicks: int, tour: np.ndarray | None = None) -> None:
+        """Search on from `tour`, by default the best one, for at most half of the time that is left."""
         progress, encoding = self.progress, self.encoding
         assert progress.plan is not None
+        tour = encoding.tour(progress.plan) if tour is None else tour
         deadline = progress.budget.deadline - min(progress.budget.remaining() / 2, 1e9)
-        tour = self.improver.improve(encoding.tour(progress.plan), min(kicks, MOST_KICKS), deadline)
-        progress.try_plan(encoding.plan(tour))
+        progress.try_plan(encoding.plan(self.improver.improve(tour, min(kicks, MOST_KICKS), deadline)))
 
-    def _split(self, parent: _Class) -> Iterator[tuple[float, _Class]]:
-        """The first edge out; or it in and the second out; or both in."""
-        if self.progress.examined >= self.next_local_search:
-            self._improve(4 * self.next_local_search)
-            self.next_local_search *= 2
-        state, node = self.graph.state, parent.node
-        for forced in range(len(parent.ends) + 1):
-            state.fill(FORBIDDEN)
-            state.put(self.edges, parent.codes)
-            for at, end in enumerate(parent.ends[: forced + 1]):
-                state[node, end] = state[end, node] = FORCED if at < forced else FORBIDDEN
-            prices = parent.prices.copy()
-            if (bound := self._tighten(prices, CLASS_STEPS)) < self.progress.cutoff:
-                yield bound, self._class(prices)
+    def by_assignment(self) -> np.ndarray | None:
+        progress, encoding = self.progress, self.encoding
+        bound, reduced, cycles = assign(encoding.distance, progress.budget.deadline)
+        progress.examined += 1
+        progress.raise_bound(bound)
+        if cycles:
+            progress.try_plan(encoding.plan(patched(cycles, encoding.distance)))
+        if progress.closed or not cycles:
+            return None
+        # Reduced lengths rank tours alike, and tell better which cities are near.
+        self.improver = TourImprover(reduced, symmetric=False)
+        self.improve(KICKS_A_CITY * encoding.m)
+        reduced[(reduced >= progress.cutoff - bound) | (encoding.distance >= progress.cutoff)] = math.inf
+        return reduced
 
-    def _tighten(self, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
-        """Bound the class in `graph`, improving `prices` and forbidding edges. Infinite if it is settled."""
-        progress, graph = self.progress, self.graph
+    def by_trees(self) -> np.ndarray | None:
+        progress, distance, m = self.progress, self.encoding.distance, self.encoding.m
+        self.improver = TourImprover(distance, symmetric=True)
+        state = np.where(distance < self.encoding.ceiling, np.int8(FREE), np.int8(FORBIDDEN))
+        np.fill_diagonal(state, FORBIDDEN)
+        edges = np.empty((m, m), np.uint32), np.empty((m, 2), np.int64)
+        graph = Graph(distance, state, *edges, *np.zeros((3, m), np.int64), np.empty((3, m)))
+        prices = np.zeros(m)
+        # A first bound comes before the long local search, which on a large problem may use up the time.
+        for kicks, schedule in (1, (0.5, 5, 30)), (KICKS_A_CITY * m, (0.5, 10 + m // 8, 5 * m)):
+            self.improve(kicks)
+            progress.raise_bound(self._tighten(graph, prices, schedule))
+            if progress.closed:
+                return None
+        return np.where(state == FORBIDDEN, math.inf, distance + prices + prices[:, None])
+
+    def _tighten(self, graph: Graph, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
+        """Improve `prices` and forbid edges. Returns the bound."""
+        progress, m = self.progress, self.encoding.m
         progress.examined += 1
         if not propagate(graph):
             return math.inf
-        if self._are_stale(prices):
-            prices.fill(0.0)
         target = min(progress.value, self.encoding.ceiling) * 1.001
         bound = ascend(graph, prices, schedule, target, progress.cutoff, progress.budget.deadline)
-        if bound >= progress.cutoff:
-            return math.inf
-        if graph.degree.max() == 2:
-            progress.try_plan(self.encoding.plan(self._tour()))
-            return self._tighten(prices, schedule) if self._are_stale(prices) else math.inf
-        if not progress.budget.expired():
-            eliminate(graph, prices, progress.cutoff - bound, self.longest)
+        if bound < progress.cutoff and graph.degree.max() == 2:
+            ends = np.append([0, 0], np.arange(2, m))
+            progress.try_plan(self.encoding.plan(np.array(cycles_of(ends, graph.parent, True)[0])))
+        if bound < progress.cutoff and not progress.budget.expired():
+            eliminate(graph, prices, progress.cutoff - bound, np.empty((m, m)))
         return bound
-
-    def _are_stale(self, prices: np.ndarray) -> bool:
-        return bool(np.abs(prices).max() > STALE * self.progress.value)
-
-    def _class(self, prices: np.ndarray) -> _Class:
-        """Split at a node of degree above 2, on its longest free edges in the tree."""
-        graph = self.graph
-        crowded = np.flatnonzero(graph.degree > 2)
-        free = np.count_nonzero(graph.state[crowded] == FREE, axis=1)
-        node = int(crowded[free.argmin()])
-        ends = [int(end) for end in self._neighbours(node) if graph.state[node, end] == FREE]
-        ends.sort(key=lambda end: -graph.distance[node, end] - prices[end])
-        return _Class(graph.state.take(self.edges), prices, node, ends[: 2 - (graph.mates[node, 0] >= 0)])
-
-    def _neighbours(self, node: int) -> list[int]:
-        """In the tree, of a node other than 0."""
-        parent = self.graph.parent
-        below = [0 if v < 2 else v for v in np.flatnonzero(parent == node).tolist()]
-        return below if node == 1 else [*below, int(parent[node])]
-
-    def _tour(self) -> np.ndarray:
-        # A doubled tour runs from each entrance to its exit.
-        nodes = [0, int(self.graph.parent[0]) if self.symmetric else self.encoding.m]
-        while len(nodes) < len(self.prices):
-            nodes.append(sum(self._neighbours(nodes[-1])) - nodes[-2])
-        return np.array(nodes if self.symmetric else nodes[::2])
-
-
-def _symmetric(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The lengths, the edges' states and the first prices."""
-    state = np.full(distance.shape, FREE, np.int8)
-    np.fill_diagonal(state, FORBIDDEN)
-    return distance.copy(), state, np.zeros(len(distance))
-
-
-def _doubled(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Node i is city i's entrance and node m + i its exit. The prices take out each node's shortest edge."""
-    m = len(distance)
-    doubled, state = np.zeros((2 * m, 2 * m)), np.full((2 * m, 2 * m), FORBIDDEN, np.int8)
-    doubled[m:, :m], doubled[:m, m:] = distance, distance.T
-    state[m:, :m] = state[:m, m:] = np.where(np.eye(m, dtype=bool), FORCED, FREE)
-    away = distance + np.diag(np.full(m, math.inf))
-    leaving = away.min(axis=1)
-    return doubled, state, -np.concatenate(((away - leaving[:, None]).min(axis=0), leaving))
