@@ -79,7 +79,8 @@ def _draw(rows: list[tuple[str, int, Spread]], unit: str, exact: str, figure: Fi
             counts += f"\n{spread.unmeasured:,} unmeasured"
         drawing.beside_row(axes, place, counts)
         if not len(spread.errors):
-            axes.text(0.5, place, "no errors", transform=axes.get_yaxis_transform(), **_REMARK)
+            remark = "no errors" if spread.exact else "nothing measured"
+            axes.text(0.5, place, remark, transform=axes.get_yaxis_transform(), **_REMARK)
             continue
         if len(spread.errors) < LEAST_FOR_BOX:  # Each gets a line from the axis, or they would be lost.
             heights = place + 2 * half * ((np.arange(len(spread.errors)) + 0.5) / len(spread.errors) - 0.5)

@@ -100,6 +100,8 @@ def write_report(
     found, script = found[:MAX_FAMILIES], Path(__file__).with_name("page.js").read_text("utf-8")
     doubts, quiet = list(caveats(tasks, study.provenance)), replace(study, notes=[])
     ranked = [(family, own) for family in found if (own := answers(family))]
+    if ranked and raced_by:  # A race's default table is its ranking, which the page opens with.
+        layouts = [layout for layout in layouts if "ranking" not in layout.open_to]
     html = _template().render(
         script=Markup(script),
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),

@@ -109,7 +109,7 @@ def test_unchecked_answers_are_never_called_checked(tmp_path):
 )
 def test_a_race_says_when_each_was_dropped_and_gives_those_no_mean(tmp_path, rounds, sentence):
     html = report(write_race(tmp_path, rounds))
-    assert sentence in html.words
+    assert sentence in html.words and len(html.tables) == 1
     assert [(line["dropped after"], line["error%"]) for line in html.tables[0][2:]] == [("8", ""), ("5", "")]
 
 
