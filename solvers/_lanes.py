@@ -1,4 +1,4 @@
-"""Explicit SIMD for kernels: a `Lanes` value is 64 bytes of floats, with +, - and *.
+"""Explicit SIMD for kernels: a `Lanes` value is 64 bytes of floats, with +, -, * and /.
 
 Numba vectorises a sum only with fastmath, and its loops fall back to scalars on rows of a hundred
 entries. These operations are exact IEEE arithmetic in a fixed order; LLVM splits them into whatever
@@ -56,6 +56,7 @@ def _define_operator(function: Any, instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:

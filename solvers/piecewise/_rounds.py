@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import kernel, now
+from solvers._jit import now
 from solvers._kernels import entry, inner
-from solvers.piecewise._rows import LANES, row_dot
+from solvers._lanes import padded
+from solvers.piecewise._rows import row_dot
 from solvers.piecewise._scan import highest_of
 from solvers.piecewise._start import find_units, first_basis, fit_box
 from solvers.piecewise._tableau import (
     NOISE,
     Working,
-    build_table,
     find_weights_miss,
     locate,
     pivot_to_feasibility,
@@ -40,7 +40,8 @@ class Simplex:
     def __init__(self, few: Pool, origin: np.ndarray) -> None:
         """A few forms give the variables' scale, the first basis, and `height`, a typical size of f."""
         d = origin.size + 1
-        columns = (d * (2 + BATCH + MOST_KEPT) + LANES - 1) & -LANES
+        table = padded(d + 3, d * (2 + BATCH + MOST_KEPT), np.float64)
+        columns = table.shape[1]
         self.origin, self.width, self.pivots, self.rounds = origin, d + 1, 0, 0
         self.work = Working(
             normals=np.zeros((columns, d)),
@@ -53,7 +54,8 @@ class Simplex:
             sides=np.zeros(d),
             edges=np.zeros((d, d)),
             unit=np.zeros(d - 1),
-            scratch=np.zeros((3, columns)),
+            table=table[:d],
+            scratch=table[d:],
         )
         find_units(few.a, few.rows, self.work.unit)
         self.height = first_basis(self.work, *few, origin, np.zeros(few.rows.size))
@@ -70,10 +72,13 @@ class Simplex:
         unit = self.work.unit
         return self.work.low[: unit.size] * unit, self.work.high[: unit.size] * unit
 
-    def solve(self, pool: Pool, tolerance: float, floor: float, deadline: float) -> bool:
-        """Minimise over the working forms and the pool. False if rounding or the deadline prevented it."""
+    def solve(self, pool: Pool, tolerance: float, floor: float, deadline: float, left: int = 0) -> bool:
+        """Minimise over the working forms and the pool. False if rounding or the deadline prevented it.
+
+        It is enough if no more than `left` blocks of the pool hold a violated form.
+        """
         solved, self.width, rounds, pivots = _converge(
-            self.work, self.width, pool, float(tolerance), float(floor), float(deadline)
+            self.work, self.width, pool, left, float(tolerance), float(floor), float(deadline)
         )
         self.rounds, self.pivots = self.rounds + rounds, self.pivots + pivots
         return solved
@@ -104,9 +109,9 @@ def _basic_weights(work: Working, forms: np.ndarray, weights: np.ndarray) -> int
     return count
 
 
-@kernel
+@entry
 def _converge(
-    work: Working, width: int, pool: Pool, tolerance: float, floor: float, deadline: float
+    work: Working, width: int, pool: Pool, left: int, tolerance: float, floor: float, deadline: float
 ) -> tuple[bool, int, int, int]:
     """Rounds until no form is violated. Returns whether so, the new width, the rounds and the pivots."""
     d = work.basis.size
@@ -121,12 +126,12 @@ def _converge(
         # Dropping forms while the bound stands still could cycle.
         kept = _drop_slackest(work, width, d * (MOST_KEPT if idle else KEPT))
         width = _add_highest(work, kept, pool, slack)
-        if width == kept and not violated:
-            return True, width, rounds, pivots
+        if width - kept <= left and not violated:
+            return True, kept, rounds, pivots
         regular = refresh_inverse(work)
         if regular:
             locate(work, width, slack)
-            done = pivot_to_feasibility(work, build_table(work, width), width, 3 * d + 20, deadline)
+            done = pivot_to_feasibility(work, width, 3 * d + 20, deadline)
             if not done:
                 return now() < deadline, width, rounds, pivots
             rounds, pivots = rounds + 1, pivots + done

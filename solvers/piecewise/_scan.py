@@ -10,6 +10,7 @@ from solvers._kernels import inner
 from solvers.piecewise._accurate import EPSILON
 from solvers.piecewise._rows import four_dots, four_from, row_square
 
+UNKNOWN = -1.0
 GOLDEN = (math.sqrt(5) - 1) / 2
 BLOCK = 512  # Forms that stay in the nearest caches between two loops.
 
@@ -49,14 +50,15 @@ def bring_to(
 ) -> tuple[int, float, bool, float]:
     """Move the screen to x, with the exact value of every form that comes near z.
 
-    `longest` is the length of the longest row of a * unit, or infinity before the first pass. Returns the
+    No row of a * unit is longer than `longest`; a first pass finds that out if it is `UNKNOWN`. Returns the
     highest form, its value, whether the pool holds it, and `longest`.
     """
-    level, is_first = z - 1e-6 * abs(z), longest == math.inf
-    rise = math.inf if is_first else longest * _distance(x, screen.at, screen.unit)  # Cauchy and Schwarz.
+    level, measure, rise = z - 1e-6 * abs(z), longest == UNKNOWN, math.inf
+    if 0 <= longest < math.inf:
+        rise = longest * _distance(x, screen.at, screen.unit)  # Cauchy and Schwarz.
     doubtful = np.empty(BLOCK, np.int64)
     while True:
-        top, value, square = _revalue(screen, x, rise, level, doubtful)
+        top, value, square = _revalue(screen, x, rise, level, measure, doubtful)
         if value >= level or rise == math.inf:
             break
         rise = math.inf  # The highest form may be among those that were not read.
@@ -65,7 +67,7 @@ def bring_to(
         is_pooled |= pool[k] == top
     for j in range(x.size):
         screen.at[j] = x[j]
-    return top, value, is_pooled, math.sqrt(square) if is_first else longest
+    return top, value, is_pooled, math.sqrt(square) if measure else longest
 
 
 @inner
@@ -79,18 +81,18 @@ def _distance(x: np.ndarray, old: np.ndarray, unit: np.ndarray) -> float:
 
 @inner
 def _revalue(
-    screen: Screen, x: np.ndarray, rise: float, level: float, doubtful: np.ndarray
+    screen: Screen, x: np.ndarray, rise: float, level: float, measure: bool, doubtful: np.ndarray
 ) -> tuple[int, float, float]:
     """After a move that raised no form by more than `rise`, read those that might now reach `level`.
 
-    Returns the highest of them, its value and, if `rise` is infinite, the largest squared length of a row.
+    Returns the highest of them, its value and, with `measure`, the largest squared length of a row.
     """
     top, highest, square = 0, -math.inf, 0.0
     for start in range(0, screen.b.size, BLOCK):
         count, part = 0, screen.values[start : start + BLOCK]
         if rise == math.inf:
             for k in range(part.size):
-                doubtful[k], square = start + k, max(square, row_square(screen.a, start + k, screen.unit))
+                doubtful[k] = start + k
             count = part.size
         else:
             for k in range(part.size):  # Without a branch, which could not be predicted.
@@ -100,6 +102,8 @@ def _revalue(
         row, value = highest_of(screen.a, screen.b, x, doubtful[:count], screen.values)
         if value > highest:
             top, highest = row, value
+        for i in range(start, start + part.size if measure else 0):
+            square = max(square, row_square(screen.a, i, screen.unit))
     return top, highest, square
 
 

@@ -7,12 +7,15 @@ import numpy as np
 from solvers.piecewise._forms import probes
 from solvers.piecewise._record import Record
 from solvers.piecewise._rounds import Pool, Simplex
-from solvers.piecewise._scan import Screen, bring_to, near_top, spread_sample
+from solvers.piecewise._scan import UNKNOWN, Screen, bring_to, near_top, spread_sample
 
 # The first pool has SAMPLE sqrt(m n) forms. Its optimum violates about m n / size others (Clarkson),
 # so this balances the first pool against the second.
 SAMPLE = 2.0
+# That optimum is only a guess, so it may violate this many times n forms of the first pool.
+ROUGH = 0.5
 MOST_PASSES = 50
+CACHED = 2**22  # Bytes of a matrix that is read again faster than it is screened.
 WIDENING = 1024.0
 
 
@@ -28,7 +31,7 @@ class Search:
         few = self.sample[:: 1 + self.sample.size // 128].copy()
         self.simplex = Simplex(Pool(forms.a, forms.b, few), record.origin)
         self.screen = Screen(forms.a, forms.b, self.simplex.work.unit, np.empty(m), np.empty(n))
-        self.longest = math.inf
+        self.longest = UNKNOWN if forms.a.nbytes > CACHED else math.inf
 
     def run(self) -> None:
         """Stop when the gap is closed, at a limit, or when rounding stops the simplex.
@@ -46,14 +49,15 @@ class Search:
             if record.closed or not (solved and is_part):
                 return
 
-    def _solve_pool(self) -> bool:
+    def _solve_pool(self, left: int = 0) -> bool:
         record, pool = self.record, Pool(self.forms.a, self.forms.b, self.pool)
-        return self.simplex.solve(pool, record.tolerance / 8, record.floor / 8, record.budget.deadline)
+        return self.simplex.solve(pool, record.tolerance / 8, record.floor / 8, record.budget.deadline, left)
 
     def _solve_matrix(self) -> bool:
         record, screen, size = self.record, self.screen, self.sample.size
         for _ in range(MOST_PASSES):
-            solved = self._solve_pool()
+            is_guess = not self.passes and size < screen.b.size
+            solved = self._solve_pool(int(ROUGH * screen.at.size) if is_guess else 0)
             x, z = self.simplex.vertex()
             if not math.isfinite(z + sum(x.tolist())):
                 return False
@@ -61,7 +65,7 @@ class Search:
             top, value, is_pooled, self.longest = bring_to(screen, x, z, self.longest, self.pool)
             self.passes += 1
             record.offer_point(x, value)
-            if record.objective - z <= record.allowed / 2 or is_pooled or not solved:
+            if record.objective - z <= record.allowed / 2 or (is_pooled and not is_guess) or not solved:
                 return solved
             self.pool = near_top(screen.values, self.sample, size, top)
             size = min(2 * size, max(size, screen.values.size // 8))

@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import kernel, now
+from solvers._jit import now
 from solvers._kernels import inlined, inner, reordered
-from solvers._lanes import load, multiply_add, spread, store
-from solvers.piecewise._rows import LANES, ROWS_AT_ONCE, row_dot
+from solvers._lanes import if_less, larger, less_bits, load, lowest_bit, multiply_add, peak, spread, store
+from solvers.piecewise._rows import LANES, ROWS_AT_ONCE, four_dots, row_dot
 
 NOISE = 8 * 2.0**-52  # Of a sum, relative to its terms.
 SMALLEST_PIVOT = 1e-11  # Relative to its column.
 DRIFT = 1e-14  # Of the inverse, for each of its rows.
+CLOCK_EVERY = 8  # Pivots.
+LARGEST = 1e300
 WEIGHT_ROOM = 1e-14  # How far Harris's ratio test lets a weight go below 0.
 
 
@@ -35,6 +37,7 @@ class Working(NamedTuple):
     sides: np.ndarray  # each at its low (+1) or its high (-1) limit.
     edges: np.ndarray  # d x d: the first columns of the tableau.
     unit: np.ndarray  # y = (x / unit, z)
+    table: np.ndarray  # d rows: the tableau, while the pivots run.
     scratch: np.ndarray  # Three rows.
 
 
@@ -128,26 +131,18 @@ def _excess(work: Working, column: int) -> float:
     return max(work.low[column] - work.values[column], work.values[column] - work.high[column])
 
 
-@kernel(no_cpython_wrapper=True, cache=False)
-def build_table(work: Working, width: int) -> np.ndarray:
-    """The tableau, padded with idle columns to whole `LANES`."""
-    return np.dot(work.edges, work.normals[: (width + LANES - 1) & -LANES].T)
-
-
 @inner
-def pivot_to_feasibility(work: Working, table: np.ndarray, width: int, most: int, deadline: float) -> int:
+def pivot_to_feasibility(work: Working, width: int, most: int, deadline: float) -> int:
     """Pivot until no working constraint is violated, `most` times at most, and return the count."""
-    d, padded = table.shape
+    d, table = work.basis.size, work.table
+    padded = (width + LANES - 1) & -LANES
     lengths, scores, rates = work.scratch[0, :padded], work.scratch[1], work.scratch[2, :d]
-    for column in range(0, padded, LANES):
-        squares = spread(0.0, table)
-        for k in range(d):
-            part = load(table, k * padded + column)
-            squares = multiply_add(part, part, squares)
-        store(lengths, column, squares)
+    for column in range(width, padded):
+        work.room[column] = math.inf
+    _fill_table(work, lengths)
     pivots = 0
-    while pivots < most and now() < deadline:
-        entering = _steepest(work, lengths[:width], scores)
+    while pivots < most and (pivots % CLOCK_EVERY or now() < deadline):
+        entering = _steepest(work, lengths, scores)
         if entering < 0:
             break
         side = 1.0 if work.values[entering] < work.low[entering] else -1.0
@@ -157,9 +152,9 @@ def pivot_to_feasibility(work: Working, table: np.ndarray, width: int, most: int
         if leaving < 0:
             work.room[entering] = math.inf  # Only rounding can make the box look infeasible.
             continue
-        step = _excess(work, entering) / rates[leaving]
-        for column in range(width):
-            work.values[column] += step * table[leaving, column]
+        step, edge = spread(_excess(work, entering) / rates[leaving], table), table[leaving]
+        for column in range(0, padded, LANES):
+            store(work.values, column, multiply_add(step, load(edge, column), load(work.values, column)))
         work.values[entering] = work.low[entering] if side > 0 else work.high[entering]
         _eliminate(table, rates, leaving, lengths, scores)
         work.basis[leaving], work.sides[leaving] = entering, side
@@ -171,21 +166,43 @@ def pivot_to_feasibility(work: Working, table: np.ndarray, width: int, most: int
 
 
 @inner
+def _fill_table(work: Working, lengths: np.ndarray) -> None:
+    """As many columns of edges @ normals.T as there are `lengths`, which get their squared lengths."""
+    d, table = work.basis.size, work.table
+    for k in range(d):
+        for j in range(d):
+            table[k, j] = work.edges[k, j]
+    for first in range(d & -4, lengths.size, 4):
+        columns = first, first + 1, first + 2, first + 3
+        for k in range(d):
+            row = table[k, first:]
+            row[0], row[1], row[2], row[3] = four_dots(work.normals, columns, work.edges[k])
+    for column in range(0, lengths.size, LANES):
+        squares = spread(0.0, table)
+        for k in range(d):
+            part = load(table[k], column)
+            squares = multiply_add(part, part, squares)
+        store(lengths, column, squares)
+
+
+@inner
 def _steepest(work: Working, lengths: np.ndarray, scores: np.ndarray) -> int:
     """The column with the largest violation for its length, or -1."""
-    low, high, values, room = work.low, work.high, work.values, work.room
-    for column in range(lengths.size):
-        excess = max(low[column] - values[column], values[column] - high[column])
-        scores[column] = (excess > room[column]) * excess * excess / lengths[column]
+    highest = zero = spread(0.0, scores)
+    for column in range(0, lengths.size, LANES):
+        values = load(work.values, column)
+        excess = larger(load(work.low, column) - values, values - load(work.high, column))
+        score = excess * excess / load(lengths, column)
+        store(scores, column, if_less(load(work.room, column), excess, score, zero))
     for column in work.basis:
         scores[column] = 0.0
-    # Scores are not negative, so their bits order as integers do, and an integer maximum vectorises.
-    bits, highest = scores.view(np.int64), 0
-    for column in range(lengths.size):
-        highest = max(highest, bits[column])
-    for column in range(lengths.size if highest else 0):
-        if bits[column] == highest:
-            return column if scores[column] > 0 else -1
+    for column in range(0, lengths.size, LANES):
+        highest = larger(load(scores, column), highest)
+    nearly = spread(min(peak(highest), LARGEST) * (1 - NOISE), scores)
+    for column in range(0, lengths.size, LANES):
+        above = less_bits(nearly, load(scores, column))
+        if above:
+            return column + lowest_bit(above)
     return -1
 
 
@@ -196,13 +213,12 @@ def _ratio_test(table: np.ndarray, rates: np.ndarray) -> int:
     for rate in rates:
         largest = max(largest, abs(rate))
     limit, pivot = math.inf, SMALLEST_PIVOT * largest
-    for k in range(rates.size):
+    for k in range(rates.size):  # Without branches, which could not be predicted.
         table[k, z] = max(table[k, z], 0.0)
-        if rates[k] > pivot:
-            limit = min(limit, (table[k, z] + WEIGHT_ROOM) / rates[k])
+        limit = min(limit, (table[k, z] + WEIGHT_ROOM) / abs(rates[k] * (rates[k] > pivot)))
     best = -1
     for k in range(rates.size):
-        if rates[k] > pivot and table[k, z] / rates[k] <= limit:
+        if (rates[k] > pivot) & (table[k, z] / rates[k] <= limit):
             best, pivot = k, rates[k]
     return best
 
@@ -212,12 +228,12 @@ def _eliminate(
     table: np.ndarray, rates: np.ndarray, leaving: int, lengths: np.ndarray, edge: np.ndarray
 ) -> None:
     """The rank-one update, and the new lengths in the same sweep. `edge` is scratch."""
-    d, padded = table.shape
+    (d, stride), padded = table.shape, lengths.size
     scale = spread(1 / rates[leaving], table)
     for column in range(0, padded, LANES):
-        part = load(table, leaving * padded + column) * scale
+        part = load(table, leaving * stride + column) * scale
         store(edge, column, part)
-        store(table, leaving * padded + column, part)
+        store(table, leaving * stride + column, part)
         store(lengths, column, spread(0.0, table))
     rates[leaving] = 0.0
     for first in range(0, d, ROWS_AT_ONCE):  # These share each load of `edge` and each store of `lengths`.
@@ -225,7 +241,7 @@ def _eliminate(
         for column in range(0, padded, LANES):
             part, squares = load(edge, column), load(lengths, column)
             for k in range(block.size):
-                at = (first + k) * padded + column
+                at = (first + k) * stride + column
                 new = multiply_add(spread(-block[k], table), part, load(table, at))
                 store(table, at, new)
                 squares = multiply_add(new, new, squares)

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 from generators.piecewise import altman, nonsmooth
 from generators.piecewise.random import generate
 from solvers import Budget, InputError, Status, check
-from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, highs, projective, simplex
+from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, _search, highs, projective, simplex
 from tests.solvers.piecewise.race import race, race_awkward
 
 every_solver = pytest.mark.parametrize("solver", [simplex, projective, highs], ids=lambda m: m.__name__[18:])
@@ -105,7 +105,9 @@ def test_rows_that_fill_vector_registers_exactly_or_nearly(n):
     assert proved(problem, simplex.solve(problem, fallback=False)) == pytest.approx(by_linprog(problem))
 
 
-def test_screening_misses_no_form_that_the_sample_missed():
+@pytest.mark.parametrize("cached", [0, _search.CACHED], ids=["screened", "read whole"])
+def test_screening_misses_no_form_that_the_sample_missed(cached, monkeypatch):
+    monkeypatch.setattr(_search, "CACHED", cached)
     for seed in range(40):
         rng = np.random.default_rng(seed)
         a = rng.standard_cauchy((5000, 4)) * (rng.random((5000, 4)) < [1, 1, 0.1, 0.001])
