@@ -41,7 +41,7 @@ import os, time
 
 def nap(log, seed):
     began = time.time()
-    time.sleep(1 + seed % 11 / 5)
+    time.sleep(4 + seed % 11 * 0.4)
     with open(log, "a") as file:
         file.write(f"nap {os.getpid()} {began} {time.time()}\\n")
     return 0
@@ -221,13 +221,13 @@ def watch(lab, name, slots, processes):
     start, before = time.time(), cpu_seconds()
     time.sleep(WINDOW_S)
     end, after = time.time(), cpu_seconds()
-    time.sleep(4)  # For the tasks that the window cuts.
+    time.sleep(9)  # For the tasks that the window cuts.
     spans = [(float(began), float(ended)) for _, began, ended in lab.logged("nap")]
     busy = sum(max(min(ended, end) - max(began, start), 0) for began, ended in spans)
+    ended = sum(start < ended <= end for _, ended in spans)
     costs = (f"{role} {b - a:.1f} s" for role, a, b in zip(processes, before, after, strict=True))
-    print(
-        f"{name}: {busy / (slots * (end - start)):.1%} busy; CPU in {end - start:.0f} s: {', '.join(costs)}"
-    )
+    print(f"{name}: {busy / (slots * (end - start)):.1%} busy")
+    print(f"  CPU for {ended} tasks in {end - start:.0f} s: {', '.join(costs)}")
 
 
 if __name__ == "__main__":
