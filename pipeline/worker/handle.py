@@ -24,7 +24,7 @@ THREAD_VARIABLES = (
 )  # fmt: skip
 # The same order of sets in every process, and no output lost in the buffer of a child that is killed.
 DEFAULT_VARIABLES = {"PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
-TICK_S = 0.1
+TICK_S = 0.25  # One process may follow hundreds of sandboxes.
 # A process that has grown this much since its first request is replaced, so that leaks do not add up.
 MOST_GROWTH_BYTES = 1024 * MB
 
