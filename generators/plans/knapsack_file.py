@@ -44,7 +44,7 @@ def _from_table(table: Table, ignore: Names, keep: Names) -> KnapsackProblem:
     table.require(~is_item | (profit >= 0), "profit", "must be a number of at least 0")
     table.require(is_item | np.isnan(profit), "profit", "must be empty in the row named capacity")
     table.require(weight >= 0, resources, "must not be negative")
-    table.require_exact(np.column_stack([profit, weight]), ["profit", *resources])
+    weight = table.unrounded(weight, resources)
     items = [name for name, wanted in zip(names, is_item, strict=True) if wanted]
     note_read_as(f"{len(items):,} items and {described(table, resources, 'resource')}")
     with naming(table.path):

@@ -191,8 +191,7 @@ def _amounts(tokens: Tokens, count: int, what: str) -> np.ndarray:
     first = tokens.position
     values = tokens.numbers(count, what)
     tokens.require_amounts(values, first, what)
-    tokens.require_exact(values, first)
-    return values
+    return tokens.unrounded(values, first)
 
 
 def _problem(

@@ -1,8 +1,11 @@
 """Numbers as people write them: decimal points or commas, grouped digits, currency signs, per cent."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 # Starts a cell that a workbook stores as a number, and so in Python's spelling whatever the locale.
 NATIVE = "\x02"
@@ -28,7 +31,6 @@ _TO_PYTHON = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",",
 _LONGEST = 400
 # From here on, not every whole number is a double.
 EXACT_BELOW = 2.0**53
-ROUNDED = "has more digits than double precision holds; divide the numbers by a common factor"
 
 
 class Readings(NamedTuple):
@@ -70,10 +72,15 @@ def is_number(cell: str) -> bool:
     return readings(cell) != (None, None)
 
 
-def is_rounded(text: str, value: float) -> bool:
-    """Whether `text` is a whole number that `value`, its nearest double, misses."""
-    digits = re.sub(rf"[{NATIVE},' ]|\.0*$", "", text.strip())
-    return digits.isdecimal() and int(digits) != value
+def unrounded(values: NDArray[np.float64], text_at: Callable[[int], str]) -> NDArray[Any]:
+    """The values, with Python's integers for whole numbers that a double may miss. Places count flat."""
+    large = np.flatnonzero(values >= EXACT_BELOW).tolist()
+    exact = values.astype(object) if large else values
+    for at in large:
+        if (digits := re.sub(rf"[{NATIVE},' ]|\.0*$", "", text_at(at).strip())).isdecimal():
+            # Digits that are not this value had a decimal comma among them.
+            exact.flat[at] = int(digits) if float(digits) == values.flat[at] else values.flat[at]
+    return exact
 
 
 def listed(names: Sequence[str]) -> str:

@@ -10,7 +10,8 @@ the file, the line and the column. `is_table` tells a table from another format.
 
 import logging
 from collections.abc import Sequence
-from typing import Literal
+from functools import cache
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +20,7 @@ from generators.readers.cells import CellReader
 from generators.readers.encoding import decode
 from generators.readers.files import is_workbook, read_bytes
 from generators.readers.header import is_table, split_text
-from generators.readers.numbers import EXACT_BELOW, NATIVE, ROUNDED, is_rounded, shown
+from generators.readers.numbers import NATIVE, shown, unrounded
 from generators.readers.records import DELIMITERS, JOINT, Record, even_rows, key, without_margin
 from solvers import InputError
 from solvers.hosting import note_left_out, note_read_as, require_memory
@@ -218,11 +219,10 @@ class Table:
             cell = self.texts(listed[at])[row]
             raise self.error(f"{shown(cell) if cell else 'the empty cell'} {rule}", row, listed[at])
 
-    def require_exact(self, values: NDArray[np.float64], columns: Sequence[Column]) -> None:
-        """Refuse a whole number that was rounded when `numbers` gave these values."""
-        for at in np.flatnonzero((values >= EXACT_BELOW).any(axis=0)).tolist():
-            rounded = map(is_rounded, self.texts(columns[at]), values[:, at].tolist())
-            self.require(~(np.fromiter(rounded, bool) & (values[:, at] >= EXACT_BELOW)), columns[at], ROUNDED)
+    def unrounded(self, values: NDArray[np.float64], columns: Sequence[Column]) -> NDArray[Any]:
+        """The values that `numbers` gave, with the whole ones exact at any size."""
+        texts, width = cache(self.texts), len(columns)
+        return unrounded(values, lambda at: texts(columns[at % width])[at // width])
 
     def error(self, message: str, row: int | None = None, column: Column | None = None) -> InputError:
         """An error to raise, placed at a row (default: the header) and, if given, a column."""

@@ -14,12 +14,13 @@ A # starts a comment.
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from generators.readers.comments import without_comments
-from generators.readers.numbers import EXACT_BELOW, ROUNDED, is_rounded, shown
+from generators.readers.numbers import shown, unrounded
 from solvers import InputError
 from solvers.hosting import require_memory
 
@@ -124,11 +125,9 @@ class Tokens:
         for at in np.flatnonzero(values < 0)[:1].tolist():
             raise self.error(f"{values[at]:g} is negative (reading {what})", first + at)
 
-    def require_exact(self, values: NDArray[np.float64], first: int) -> None:
-        """Likewise refuse a whole number that was rounded."""
-        for at in np.flatnonzero(values >= EXACT_BELOW).tolist():
-            if is_rounded(token := self._slice(first + at, 1).decode(), float(values[at])):
-                raise self.error(f"{shown(token)} {ROUNDED}", first + at)
+    def unrounded(self, values: NDArray[np.float64], first: int) -> NDArray[Any]:
+        """Those numbers, with the whole ones exact at any size."""
+        return unrounded(values, lambda at: self._slice(first + at, 1).decode())
 
     def end(self) -> None:
         """Refuse a file that has tokens left."""

@@ -119,8 +119,6 @@ def system(**settings):
         (knapsack_file.read, "3\n0 5 3\n1 4 2\n5 3 2\n5\n", "line 4: the id 2 should follow"),
         (knapsack_file.read, "3\n5\n5 3\n4 2\n", "needed for 3 items, but"),
         (knapsack_file.read, "2\n5 3\n4 2\n5\n", "lines have 1, 2, 2 entries, which fits none"),
-        (knapsack_file.read, f"1 {2**53}\n1 {2**53 + 1}\n", "line 2: .* more digits than double"),
-        (knapsack_file.read, f"item,profit,kg\na,1,{2**53 + 1}\ncapacity,,1\n", "line 2.* more digits"),
         (knapsack_file.read, "some prose\n", "not a knapsack file"),
         (tsp_file.read, tsplib("EUC_2D", "1 0 0", 10**9), "cut short"),
         (tsp_file.read, tsplib("EXPLICIT", "1", 10**9, "EDGE_WEIGHT_FORMAT: UPPER_ROW\n"), "cut short"),
@@ -219,3 +217,12 @@ def test_the_solve_command_needs_and_takes_budgets():
 def test_a_subsystem_spelled_in_two_ways_is_not_taken_for_two(saved):
     with pytest.raises(InputError, match=r"line 3.*spell them alike"):
         redundancy_file.read(path=saved(SYSTEM + "Pump,a,0.9,1,1\npump,b,0.8,1,1\n"), budgets=BUDGETS)
+
+
+@pytest.mark.parametrize(
+    "text", ["2 {c}\n1 {w}\n1 3\n", "item,profit,kg\na,1,{w}\nb,1,3\ncapacity,,{c}\n"], ids=["pairs", "table"]
+)
+def test_whole_weights_are_read_exactly_at_any_size(tmp_path, text):
+    (path := tmp_path / "large.txt").write_text(text.format(w=10**20 + 1, c=10**20 + 3))
+    weight, capacity = knapsack_file.read(path=str(path)).exact_rows()
+    assert (weight.tolist(), capacity.tolist()) == ([[10**20 + 1, 3]], [10**20 + 3])
