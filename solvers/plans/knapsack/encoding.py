@@ -53,8 +53,7 @@ class OneRowEncoding(Encoding):
         self.problem, profit, weight = problem, problem.profit, problem.weight[0]
         capacity = float(problem.capacity[0])
         self.items = ((weight <= capacity * (1 + 2 * ROW_ROOM)) & (profit > 0)).nonzero()[0]
-        if len(self.items) < len(profit):
-            profit, weight = profit.take(self.items), weight.take(self.items)
+        profit, weight = profit.take(self.items), weight.take(self.items)
         self.weight, self.capacity, _, self.exact_rows = working_row(weight, capacity)
         total, self.step = float(profit.sum()), grain(profit)
         if self.step:
@@ -62,7 +61,7 @@ class OneRowEncoding(Encoding):
         self.is_whole = total < 2**52 * self.step
         if self.is_whole:
             self.unit, self.step = self.step, 1.0
-        self.profit = np.rint(profit / self.unit) if self.is_whole else profit.copy()
+        self.profit = np.rint(profit / self.unit) if self.is_whole else profit
         self.floor = -total / self.unit
 
     def solution(self, plan: np.ndarray) -> Arrays:

@@ -10,126 +10,74 @@ and strong bounds for the 0-1 knapsack problem".
 
 import math
 
-import numpy as np
-
-from solvers.plans.knapsack.core import SPAN, TALLY, Front, Items, arrange, expand, write_best
+from solvers.plans.knapsack.core import Core
 from solvers.plans.knapsack.counting import open_sides, surrogate_row
 from solvers.plans.knapsack.encoding import OneRowEncoding
-from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, Progress
 
 # The states that a core handles in a turn. The clock is read between turns.
 FIRST_TURN, LONGEST_TURN = 3000, 2**20
 # The turns from which two open sides, and the heaviest items first, are worth cores.
 BOTH_SIDES_FROM, HEAVIEST_FROM = 2**14, 2**17
-# The core with the fewest states is the likeliest to end, so its turn is this many times the others'.
+# By then the sides must have cut the first core's gap to this share, or they end.
+MOST_GAP_LEFT = 0.7
+# The core that grows most slowly is the likeliest to end, so its turn is this many times the others'.
 FAVOUR = 4
-# A stage cannot be interrupted, which limits the front.
-FIRST_STATES, MOST_STATES = 2**11, 2**26
-STATE_BYTES = 48
 
 
 def search(progress: Progress, encoding: OneRowEncoding) -> str | None:
     """Run to the end or to a limit, which is returned. None if rounding let in a plan that does not fit."""
-    profit, weight, capacity = encoding.profit, encoding.weight, encoding.capacity
-    first, turn = _Core(profit, weight, capacity), FIRST_TURN
-    # The break plan or the break item alone has half of the first bound.
-    fitting, least_optimum = int(first.tally["split"]), first.bound / 2
-    running, sides, has_heaviest = [first], list[_Core](), False
-    while running:
-        favourite = min(running, key=lambda core: core.tally["states"])
-        for core in running.copy():
-            margin = progress.margin(min(progress.value, -least_optimum))
-            if not core.take_turn(progress, turn if core is favourite else turn / FAVOUR, margin, running):
-                running.remove(core)
-            if core.is_misled and core not in sides:
+    race = _Race(progress, encoding)
+    while race.running:
+        favourite = min(race.running, key=lambda core: core.growth)
+        for core in race.running.copy():
+            race.give_turn(core, core is favourite)
+            if core.is_misled and core not in race.sides:
                 return None
-            progress.raise_bound(-max(side.bound for side in sides) if core in sides else -core.bound)
             if progress.closed or progress.budget.expired():
                 return TIME
-        if not sides:
-            signs = open_sides(profit, weight, capacity, fitting, -progress.cutoff)
-            if not signs:
-                progress.raise_bound(math.inf)
-                break
-            if len(signs) == 1 or turn >= BOTH_SIDES_FROM:
-                sides = [_Core(profit, *surrogate_row(profit, weight, capacity, fitting, s)) for s in signs]
-                running = sides + running
-        if not has_heaviest and turn >= HEAVIEST_FROM:
-            running.insert(0, _Core(profit, weight, capacity, heaviest_first=True))
-            has_heaviest = True
-        turn = min(2 * turn, LONGEST_TURN)
+        race.renew()
     return MEMORY
 
 
-class _Core:
-    """One dynamic programme. It `is_misled` while its best plan is none of the problem's.
+class _Race:
+    def __init__(self, progress: Progress, encoding: OneRowEncoding) -> None:
+        self.progress, self.data = progress, (encoding.profit, encoding.weight, encoding.capacity)
+        self.first, self.turn, self.has_heaviest = Core(*self.data), FIRST_TURN, False
+        self.running, self.sides = [self.first], list[Core]()
+        # The break plan or the break item alone has half of the first bound.
+        self.least_optimum = self.first.bound / 2
 
-    No plan that keeps its row and is still of interest has a profit above `bound`.
-    """
+    def give_turn(self, core: Core, is_favourite: bool) -> None:
+        progress, turn = self.progress, self.turn if is_favourite else self.turn / FAVOUR
+        margin = progress.margin(min(progress.value, -self.least_optimum))
+        if not core.take_turn(progress, turn, margin, self.running):
+            self._end(core)
+        progress.raise_bound(-max(side.bound for side in self.sides) if core in self.sides else -core.bound)
 
-    def __init__(
-        self, profit: np.ndarray, weight: np.ndarray, capacity: float, *, heaviest_first: bool = False
-    ) -> None:
-        with np.errstate(over="ignore"):
-            self.order = (weight / profit).argsort()
-        reals, links = np.empty((2, len(profit) + 1)), np.empty((4, len(profit) + 1), np.int64)
-        self.items = Items(reals[0], reals[1], links[0], links[1], links[2], links[3])
-        self.tally = tally = np.zeros(1, TALLY)[0]
-        arrange(self.items, tally, profit, weight, self.order, capacity)
-        if heaviest_first:
-            sequence = self.items.sequence[: tally["length"]]
-            sequence[:] = sequence[np.argsort(-self.items.weight[sequence], kind="stable")]
-        self.front = _new_front(FIRST_STATES, np.empty(FIRST_STATES, np.int64))
-        self.front.excess[0, 0], self.front.profit[0, 0], self.front.trail[0, 0] = -tally["room"], 0.0, 0
-        self.base, self.is_misled, self.work, self.granted = float(tally["base"]), False, 0, 0.0
-        self.best, self.bound = -math.inf if tally["states"] else 0.0, self.base + float(tally["bound"])
+    def renew(self) -> None:
+        """Start and end cores as the turns grow longer."""
+        if not self.sides:
+            self._split()
+        if not self.has_heaviest and self.turn >= HEAVIEST_FROM:
+            self.running.insert(0, Core(*self.data, heaviest_first=True))
+            self.has_heaviest = True
+        if self.sides and self.has_heaviest:
+            best = -self.progress.value
+            if max(side.bound for side in self.sides) - best > MOST_GAP_LEFT * (self.first.bound - best):
+                for side in set(self.sides) & set(self.running):
+                    self._end(side)
+        self.turn = min(2 * self.turn, LONGEST_TURN)
 
-    def take_turn(self, progress: Progress, turn: float, margin: float, running: list["_Core"]) -> bool:
-        """Pass the plans that it finds on to `progress`. False once it has ended or run out of memory."""
-        tally, has_room = self.tally, True
-        if (shared := -progress.value - self.base) >= self.best:
-            self.best, self.is_misled = shared, False
-        tally["best"], tally["margin"] = max(self.best, 0.0), margin
-        self.granted += turn
-        while has_room and not expand(self.items, self.front, tally, int(self.granted)):
-            has_room = self._grow(memory_allowance(progress.budget) - sum(core.bytes for core in running))
-        progress.examined -= self.work
-        self.work = int(tally["work"])
-        progress.examined += self.work
-        if tally["best"] > self.best:
-            self.best, taken = float(tally["best"]), np.zeros(len(self.order), np.bool_)
-            write_best(self.items, self.front.log, tally, self.order, taken)
-            self.is_misled = not progress.try_plan(taken)
-        self.bound = self.base + float(tally["bound"]) if tally["states"] else -math.inf
-        if self.is_misled:  # Plans within the margin of its best were passed over, but none is within a step.
-            passed_over = margin if margin >= progress.encoding.step else 0.0
-            self.bound = max(self.bound, self.base + self.best + passed_over)
-        if has_room and tally["states"]:
-            return True
-        del self.front
-        return False
+    def _split(self) -> None:
+        fitting = int(self.first.tally["split"])
+        signs = open_sides(*self.data, fitting, -self.progress.cutoff)
+        if not signs:
+            self.progress.raise_bound(math.inf)
+        elif len(signs) == 1 or self.turn >= BOTH_SIDES_FROM:
+            self.sides = [Core(self.data[0], *surrogate_row(*self.data, fitting, sign)) for sign in signs]
+            self.running[:0] = self.sides
 
-    @property
-    def bytes(self) -> int:
-        return sum(array.nbytes for array in self.front)
-
-    def _grow(self, spare_bytes: float) -> bool:
-        old, states, logged = self.front, int(self.tally["states"]), int(self.tally["logged"])
-        if logged + states > len(old.log):
-            size = 2 * (logged + states)
-            if 8 * size > spare_bytes or size >> (63 - SPAN):
-                return False
-            self.front = old._replace(log=np.empty(size, np.int64))
-            self.front.log[:logged] = old.log[:logged]
-            return True
-        size = min(6 * states, MOST_STATES, int(spare_bytes / STATE_BYTES) + old.excess.shape[1])
-        if size <= 2 * states:
-            return False
-        self.front, row = _new_front(size, old.log), self.tally["stages"] % 2
-        for new, kept in zip(self.front[:3], old[:3], strict=True):
-            new[row, :states] = kept[row, :states]
-        return True
-
-
-def _new_front(size: int, log: np.ndarray) -> Front:
-    return Front(np.empty((2, size)), np.empty((2, size)), np.empty((2, size), np.int64), log)
+    def _end(self, core: Core) -> None:
+        self.running.remove(core)
+        del core.front

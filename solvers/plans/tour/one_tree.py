@@ -15,7 +15,7 @@ FORBIDDEN, FREE, FORCED = 0, 1, 2
 
 
 class Graph(NamedTuple):
-    """A class of tours and its last 1-tree.
+    """The edges that a better tour may or must use, and the last 1-tree.
 
     `adjacent[v]` holds the number of v's free edges and then their ends, `mates[v]` its forced ones' or -1.
     The tree joins `order[k]`, for k >= 2, to its `parent`, and node 0 to `parent[0]` and `parent[1]`.

@@ -38,7 +38,7 @@ def search(progress: Progress, encoding: TourEncoding) -> str:
     promise = start.by_trees() if encoding.symmetric else start.by_assignment()
     if promise is None or progress.closed or progress.budget.expired():
         return TIME
-    return branch(progress, encoding, promise, partial(start.improve, encoding.m))
+    return branch(progress, encoding, promise, partial(start.improve, KICKS_A_CITY * encoding.m))
 
 
 class _Start:

@@ -9,6 +9,7 @@ import numpy as np
 from solvers import Status, check
 from solvers.plans import CapacitatedProblem, GeneralProblem, TourProblem, highs, pruned, sequence
 from solvers.plans.capacitated import search as site_search
+from solvers.plans.knapsack import core
 from solvers.plans.knapsack import search as item_search
 from solvers.plans.method import rounds
 from solvers.plans.tour import branching, one_tree
@@ -22,7 +23,8 @@ def pruned_without_head_start(problem):
     with (
         patch.multiple(rounds, FIRST_OPTIONS=1, FIRST_WIDTH=1),
         patch.multiple(site_search, ROOT_STEPS=(0.5, 1, 2), CLASS_STEPS=(0.5, 1, 2), COVER_CELLS=3),
-        patch.multiple(item_search, FIRST_TURN=1, BOTH_SIDES_FROM=1, HEAVIEST_FROM=4, FIRST_STATES=2),
+        patch.multiple(item_search, FIRST_TURN=1, BOTH_SIDES_FROM=1, HEAVIEST_FROM=4),
+        patch.object(core, "FIRST_STATES", 2),
         patch.object(tour_search._Start, "improve"),
         patch.object(branching, "FIRST_LINKS_A_CITY", 1),
         patch.object(TourProblem, "falls_apart", return_value=False),
