@@ -79,7 +79,7 @@ def asymmetric(random, kind, m):
 
 def core_share():
     wall, cpu = time.perf_counter(), time.process_time()
-    while time.process_time() < cpu + 0.05:
+    while time.process_time() < cpu + 0.1:
         pass
     return (time.process_time() - cpu) / (time.perf_counter() - wall)
 
@@ -144,7 +144,7 @@ def jooken(options):
             seconds, proved, objective, gap = timed(pruned, problem, 5, core_share())
             assert not proved or objective == optima.get(name, objective), name
             rows.append((seconds, proved))
-            if seconds > 0.5:
+            if seconds > 0.5 or not proved:
                 print(f"  {name}: {seconds:.1f} s, gap {gap:.1g}")
         print(f"Jooken, {title}: {sum(row[1] for row in rows)} of {len(rows)}, longest {max(rows)[0]:.2f} s")
 

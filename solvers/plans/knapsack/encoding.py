@@ -49,6 +49,8 @@ class OneRowEncoding(Encoding):
     `profit` is in grains if floats can add those exactly, so that a unit does not change the search.
     """
 
+    problem: KnapsackProblem
+
     def __init__(self, problem: KnapsackProblem) -> None:
         self.problem, profit, weight = problem, problem.profit, problem.weight[0]
         capacity = float(problem.capacity[0])
