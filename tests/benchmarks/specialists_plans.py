@@ -94,7 +94,7 @@ def timed(method, problem, limit, share):
     verdict = check(problem, result)
     assert verdict.status in (Status.OPTIMAL, Status.FEASIBLE, Status.TIMEOUT), verdict
     proved = verdict.status is Status.OPTIMAL and min(times) <= limit
-    gap = abs(verdict.bound / verdict.objective - 1) if verdict.objective and verdict.bound else 0.0
+    gap = np.inf if verdict.gap_pct is None else verdict.gap_pct / 100
     return min(*times, limit), proved, verdict.objective, gap
 
 

@@ -40,8 +40,8 @@ def _augment(
     """
     successor, owner, via, waiting, m = cities[0], cities[1], cities[2], cities[3], len(price)
     for start in range(m):
-        for city in range(m):
-            way[city], waiting[city] = np.inf, city
+        for at in range(m):
+            way[at], waiting[at] = np.inf, at
         row, offset, left, least, end = to_int(start), 0.0, m, 0.0, to_int(0)
         while row >= 0:
             least, nearest = np.inf, 0

@@ -53,7 +53,8 @@ class _Brancher:
         self.progress, self.encoding, self.improve = progress, encoding, improve
         self.allowed = np.triu(promise < math.inf) if encoding.symmetric else promise < math.inf
         likely = _least_in_rows(promise) | _least_in_rows(promise.T).T
-        likely.put(progress.plan, True)  # type: ignore[arg-type]
+        assert progress.plan is not None
+        likely.put(progress.plan, True)
         links = np.flatnonzero((likely | likely.T if encoding.symmetric else likely) & self.allowed)
         self.lp = Relaxation(progress, encoding.distance, encoding.symmetric, links)
 
@@ -135,7 +136,7 @@ class _Brancher:
         progress, x = self.progress, self.lp.x
         links = np.flatnonzero(free & (x > WHOLE) & (x < 1 - WHOLE))
         if not len(links):  # Rounding has kept the bound from meeting a tour.
-            links = np.where(free, x, -math.inf).argmax(keepdims=True)
+            links = np.array([np.where(free, x, -math.inf).argmax()])
         least, best, most = 1e-3 * (progress.cutoff - bound), [], -1.0
         hope = (self.gain[:, links] + least).prod(axis=0) * x[links] * (1 - x[links])
         for link in links[np.argsort(-hope)[:TRIALS]].tolist():

@@ -19,6 +19,10 @@ class Relaxation:
     Each of `sets` has a row that allows fewer links among its cities than it has cities.
     """
 
+    _lp: Tableau
+    _inside: np.ndarray
+    _cutoff: float
+
     def __init__(self, progress: Progress, distance: np.ndarray, symmetric: bool, links: np.ndarray) -> None:
         self.progress, self.distance, self.m = progress, distance, len(distance)
         self.degrees = np.full(self.m, 2.0) if symmetric else np.ones(2 * self.m)

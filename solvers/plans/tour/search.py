@@ -77,8 +77,9 @@ class _Start:
         self.improver = TourImprover(distance, symmetric=True)
         state = np.where(distance < self.encoding.ceiling, np.int8(FREE), np.int8(FORBIDDEN))
         np.fill_diagonal(state, FORBIDDEN)
-        edges = np.empty((m, m), np.uint32), np.empty((m, 2), np.int64)
-        graph = Graph(distance, state, *edges, *np.zeros((3, m), np.int64), np.empty((3, m)))
+        adjacent, mates = np.empty((m, m), np.uint32), np.empty((m, 2), np.int64)
+        order, parent, degree = np.zeros((3, m), np.int64)
+        graph = Graph(distance, state, adjacent, mates, order, parent, degree, np.empty((3, m)))
         prices = np.zeros(m)
         # A first bound comes before the long local search, which on a large problem may use up the time.
         for kicks, schedule in (1, (0.5, 5, 30)), (KICKS_A_CITY * m, (0.5, 10 + m // 8, 5 * m)):
