@@ -13,7 +13,7 @@ from solvers.piecewise._scan import UNKNOWN, Screen, bring_to, near_top, spread_
 # so this balances the first pool against the second.
 SAMPLE = 2.0
 # That optimum is only a guess, so it may violate this many times n forms of the first pool.
-ROUGH = 0.5
+ROUGH = 0.25
 MOST_PASSES = 50
 CACHED = 2**22  # Bytes of a matrix that is read again faster than it is screened.
 WIDENING = 1024.0

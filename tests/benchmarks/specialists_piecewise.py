@@ -25,8 +25,8 @@ from tests.solvers.piecewise.tall import KINDS, observations
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 SHAPES = ((10**5, 10), (10**5, 50), (10**6, 10))
 PLAIN = ("normal", "student", "cauchy")
-R_LIMIT_S = 60
-# Given a file of columns, the response first, and their length, it prints seconds and the objective.
+R_LIMIT_S = 15  # CPU seconds.
+# Given a file of columns, the response first, their length and a time limit, it prints seconds and objective.
 QUANTREG = r"""
 suppressMessages(library(quantreg))
 fit <- function(x, y) suppressWarnings(rq.fit(x, y, tau = 0.5, method = "pfn"))$coefficients
@@ -36,6 +36,7 @@ x <- matrix(readBin(task[1], "double", file.size(task[1]) / 8), as.integer(task[
 y <- x[, 1]
 x[, 1] <- 1
 set.seed(1)
+setTimeLimit(cpu = as.numeric(task[3]))
 spent <- system.time(coefficients <- fit(x, y))
 cat(sprintf("%.17g", c(spent[[1]] + spent[[2]], sum(abs(y - x %*% coefficients)))))
 """
@@ -58,16 +59,16 @@ def has_quantreg():
 
 
 def by_quantreg(data, response):
-    """R's seconds and objective, or NaN where it fails."""
+    """R's seconds and objective, or NaN where it fails. Such an instance counts in no ratio."""
     with tempfile.TemporaryDirectory() as folder:
         script, table = Path(folder, "fit.R"), Path(folder, "table")
         script.write_text(QUANTREG)
         np.vstack([response, data.T]).tofile(table)
-        command = ["Rscript", str(script), str(table), str(response.size)]
-        try:
-            run = subprocess.run(command, capture_output=True, text=True, timeout=R_LIMIT_S, check=True)
-        except subprocess.SubprocessError:
-            return np.nan, np.nan
+        command = ["Rscript", str(script), str(table), str(response.size), str(R_LIMIT_S)]
+        run = subprocess.run(command, capture_output=True, text=True)
+    if run.returncode:
+        print("quantreg fails on the next:", " ".join(run.stderr.split())[:160])
+        return np.nan, np.nan
     return tuple(map(float, run.stdout.split()[-2:]))
 
 
