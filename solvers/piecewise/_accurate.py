@@ -20,17 +20,19 @@ def frozen(array: np.ndarray) -> np.ndarray:
     return view
 
 
-@intrinsic
-def _fused(typing_context: Any, p: Any, q: Any, r: Any) -> Any:
+def _multiply_add(typing_context: Any, p: Any, q: Any, r: Any) -> Any:
     """p q + r, rounded once."""
     return float64(float64, float64, float64), lambda _, builder, __, values: builder.fma(*values)
+
+
+_fused: Any = intrinsic(_multiply_add)
 
 
 @inlined
 def _add_product(high: float, low: float, p: float, q: float) -> tuple[float, float]:
     """(high + low) + p q, again as a leading part and a remainder."""
     product = p * q
-    lost = _fused(p, q, -product)  # type: ignore[call-arg]
+    lost = _fused(p, q, -product)
     total = high + product
     part = total - high
     return total, low + (((high - (total - part)) + (product - part)) + lost)

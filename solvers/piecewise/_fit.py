@@ -118,12 +118,11 @@ class FitProblem:
     def _require_representable(self) -> None:
         """A coefficient is about the response over its column, and may grow 1e16-fold by cancellation."""
         least = max(1e-30 * np.abs(self.response).max(), 1 / _validate.LARGEST)
-        for j in np.flatnonzero((np.abs(self.data[:: 1 + len(self.data) // 64]) < least).all(axis=0)):
+        few = self.data[:: 1 + len(self.data) // 64]  # They clear nearly every column.
+        for j in np.flatnonzero((np.abs(few) < least).all(axis=0)).tolist():
             if 0 < np.abs(self.data[:, j]).max() < least:
-                name = (self.names or ())[j]
-                raise InputError(
-                    f"column {name!r} is below {least:.0e} throughout; give it in larger numbers"
-                )
+                fault = f"column {(self.names or ())[j]!r} is below {least:.0e} throughout"
+                raise InputError(f"{fault}; give it in larger numbers")
 
     def _rounding_noise(self) -> float:
         """How far the objective moves when the coefficients are rounded to double precision."""

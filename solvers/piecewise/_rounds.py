@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers._jit import now
 from solvers._kernels import entry, inner
-from solvers._lanes import padded
+from solvers._lanes import PADDING, padded
 from solvers.piecewise._rows import row_dot
 from solvers.piecewise._scan import highest_of
 from solvers.piecewise._start import find_units, first_basis, fit_box
@@ -40,8 +40,9 @@ class Simplex:
     def __init__(self, few: Pool, origin: np.ndarray) -> None:
         """A few forms give the variables' scale, the first basis, and `height`, a typical size of f."""
         d = origin.size + 1
-        table = padded(d + 3, d * (2 + BATCH + MOST_KEPT), np.float64)
-        columns = table.shape[1]
+        # An odd multiple, or the rows of the table might all compete for one place in the cache.
+        columns = PADDING * (math.ceil(d * (2 + BATCH + MOST_KEPT) / PADDING) | 1)
+        table = padded(d + 3, columns, np.float64)
         self.origin, self.width, self.pivots, self.rounds = origin, d + 1, 0, 0
         self.work = Working(
             normals=np.zeros((columns, d)),

@@ -8,11 +8,11 @@ import numpy as np
 from solvers._jit import kernel
 from solvers._kernels import inner
 from solvers.piecewise._accurate import EPSILON
-from solvers.piecewise._rows import four_dots, four_from, row_square
+from solvers.piecewise._rows import four_dots, four_from, row_dot, row_square
 
 UNKNOWN = -1.0
 GOLDEN = (math.sqrt(5) - 1) / 2
-BLOCK = 512  # Forms that stay in the nearest caches between two loops.
+BLOCK = 1024  # Forms that are screened at a time.
 
 
 class Screen(NamedTuple):
@@ -53,21 +53,33 @@ def bring_to(
     No row of a * unit is longer than `longest`; a first pass finds that out if it is `UNKNOWN`. Returns the
     highest form, its value, whether the pool holds it, and `longest`.
     """
-    level, measure, rise = z - 1e-6 * abs(z), longest == UNKNOWN, math.inf
-    if 0 <= longest < math.inf:
-        rise = longest * _distance(x, screen.at, screen.unit)  # Cauchy and Schwarz.
-    doubtful = np.empty(BLOCK, np.int64)
-    while True:
-        top, value, square = _revalue(screen, x, rise, level, measure, doubtful)
-        if value >= level or rise == math.inf:
-            break
-        rise = math.inf  # The highest form may be among those that were not read.
+    if longest == UNKNOWN:
+        top, value, longest = _measure(screen, x)
+    else:
+        level, doubtful = z - 1e-6 * abs(z), np.empty(BLOCK, np.int64)
+        most = longest * _distance(x, screen.at, screen.unit) if longest < math.inf else longest
+        for rise in (most, math.inf):  # By Cauchy and Schwarz, no form rose by more.
+            top, value = _revalue(screen, x, rise, level, doubtful)
+            if value >= level or rise == math.inf:  # Or else the highest may be one that was not read.
+                break
     is_pooled = False
     for k in range(pool.size):
         is_pooled |= pool[k] == top
     for j in range(x.size):
         screen.at[j] = x[j]
-    return top, value, is_pooled, math.sqrt(square) if measure else longest
+    return top, value, is_pooled, longest
+
+
+@inner
+def _measure(screen: Screen, x: np.ndarray) -> tuple[int, float, float]:
+    """Read all forms, for the highest, its value, and the length of the longest row of a * unit."""
+    top, highest, square = 0, -math.inf, 0.0
+    for i in range(screen.b.size):
+        square = max(square, row_square(screen.a, i, screen.unit))
+        screen.values[i] = value = screen.b[i] - row_dot(screen.a, i, x)
+        if value > highest:
+            top, highest = i, value
+    return top, highest, math.sqrt(square)
 
 
 @inner
@@ -81,13 +93,13 @@ def _distance(x: np.ndarray, old: np.ndarray, unit: np.ndarray) -> float:
 
 @inner
 def _revalue(
-    screen: Screen, x: np.ndarray, rise: float, level: float, measure: bool, doubtful: np.ndarray
-) -> tuple[int, float, float]:
+    screen: Screen, x: np.ndarray, rise: float, level: float, doubtful: np.ndarray
+) -> tuple[int, float]:
     """After a move that raised no form by more than `rise`, read those that might now reach `level`.
 
-    Returns the highest of them, its value and, with `measure`, the largest squared length of a row.
+    Returns the highest of them, and its value.
     """
-    top, highest, square = 0, -math.inf, 0.0
+    top, highest = 0, -math.inf
     for start in range(0, screen.b.size, BLOCK):
         count, part = 0, screen.values[start : start + BLOCK]
         if rise == math.inf:
@@ -102,9 +114,7 @@ def _revalue(
         row, value = highest_of(screen.a, screen.b, x, doubtful[:count], screen.values)
         if value > highest:
             top, highest = row, value
-        for i in range(start, start + part.size if measure else 0):
-            square = max(square, row_square(screen.a, i, screen.unit))
-    return top, highest, square
+    return top, highest
 
 
 @kernel
