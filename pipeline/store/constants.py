@@ -18,8 +18,8 @@ def constant_columns(
     found = {}
     for name in columns if count else ():
         place = schema.get_field_index(name)
-        summaries = [group.column(place).statistics for group in groups] if place >= 0 else [None]
-        if not all(summary is not None and summary.has_null_count for summary in summaries):
+        summaries = [group.column(place).statistics for group in groups if place >= 0]
+        if not summaries or not all(summary is not None and summary.has_null_count for summary in summaries):
             continue
         nulls = sum(summary.null_count for summary in summaries)
         if nulls == count and name not in dictionary:
