@@ -17,6 +17,8 @@ from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
 MODULE_SUFFIXES = (*importlib.machinery.EXTENSION_SUFFIXES, ".py")
 # Of files that a program loads by their paths.
 CODE_ENDINGS = (".py", ".so", ".dylib")
+# Spack, EasyBuild and Nix keep each package in such a folder of its own, and list them in PYTHONPATH.
+_PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 # Fields of the syntax tree that tell how something was written, or that follow from the rest.
 _SPELLING = {"kind", "type_comment", "type_ignores", "ctx"}
 
@@ -57,7 +59,9 @@ def locate(module: str, roots: Iterable[Path]) -> Path | None:
 def is_installed(path: Path) -> bool:
     """Whether a file belongs to Python or to an installed package other than this one."""
     is_ours = any(path.is_relative_to(INSTALL_ROOT / package) for package in OWN_PACKAGES)
-    return not is_ours and any(map(path.is_relative_to, _libraries()))
+    return not is_ours and (
+        not _PACKAGE_FOLDERS.isdisjoint(path.parts) or any(map(path.is_relative_to, _libraries()))
+    )
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,7 +1,11 @@
+import os
 import signal
 
 # A shell starts a background job with SIGINT ignored, which the commands that tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Tables fold to this width. Importing readline, as pytest does, sets it behind the back of `os.environ`.
+os.environ.pop("COLUMNS", None)
+os.unsetenv("COLUMNS")
 
 
 def pytest_make_parametrize_id(val, argname):

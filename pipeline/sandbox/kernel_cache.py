@@ -42,7 +42,7 @@ class KernelCache:
         """Call before a module of the user's runs: a kernel takes its folder when it is defined."""
         if self._before is None and b"numba" not in source:
             return
-        with suppress(ImportError):
+        with suppress(ImportError, AttributeError):  # Numba may be absent, or be the very module that loads.
             import numba
 
             config: Any = numba.config

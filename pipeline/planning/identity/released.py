@@ -7,11 +7,15 @@ from typing import Any
 
 from pipeline.fingerprints import short_hash
 from pipeline.planning.identity.needs import input_files
+from pipeline.planning.identity.roots import added_to_path
 from solvers.hosting import source_closure
 
 
 def released_sources(module: str, home: tuple[Path, ...], user_roots: tuple[Path, ...]) -> dict[str, bytes]:
-    packages = None if home == user_roots else (module.partition(".")[0],)
+    packages: tuple[str] | None = (module.partition(".")[0],)
+    added = added_to_path()  # That version took all of these for the user's, also folders of packages.
+    if home == user_roots or (home and home[0] in added):
+        home, packages = (*user_roots, *added), None
     return {name: path.read_bytes() for name, path in source_closure(module, home, packages).items()}
 
 

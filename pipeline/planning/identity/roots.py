@@ -16,11 +16,17 @@ from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
 
 
 def user_roots(config_dirs: Sequence[Path]) -> tuple[Path, ...]:
-    """The working directory, the config folders, and what a script or PYTHONPATH put on the path."""
-    installed = [sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix, site.getusersitepackages()]
+    """The working directory, the config folders, and the user's other folders on the path."""
+    extra = (path for path in added_to_path() if not is_installed(path))
+    return tuple(dict.fromkeys([Path.cwd(), *config_dirs, *extra]))
+
+
+def added_to_path() -> list[Path]:
+    """By a script, PYTHONPATH or a .pth file."""
+    own = [sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix, site.getusersitepackages()]
     extra = [Path(entry).resolve() for entry in sys.path if os.path.isdir(entry)]
-    extra = [path for path in extra if not any(path.is_relative_to(Path(top).resolve()) for top in installed)]
-    return tuple(dict.fromkeys([Path.cwd(), *config_dirs, *(path for path in extra if path != INSTALL_ROOT)]))
+    extra = [path for path in extra if not any(path.is_relative_to(Path(top).resolve()) for top in own)]
+    return [path for path in extra if path != INSTALL_ROOT]
 
 
 class Roots:

@@ -32,7 +32,7 @@ def retire(study):
     ledger.commit()
 
 def write(study):
-    table = read_results(study).table.slice(0, 1)
+    table = read_results(study).table.slice(0, 1).set_column(0, "task_id", [["another"]])
     files.add_file(study, study / "results", table.set_column(6, "seed", [[9]]))
 
 source, action, exchange = Path(sys.argv[1]), sys.argv[2], sys.argv[3]

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.fingerprints import stamp
-from pipeline.planning.code import CodeFinder
+from pipeline.planning.code import CodeFinder, user_roots
 from solvers import InputError
 
 needs_gcc = pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
@@ -168,6 +168,23 @@ def test_a_cached_kernel_is_compiled_again_when_its_helper_changes(desk):
         desk.write("inner.py", f"from numba import njit\n@njit(cache=True)\ndef value(): return {value}\n")
         desk.go("solver=a")
         assert desk.column("objective") == [value]
+
+
+@pytest.mark.parametrize(
+    ("folder", "is_code"), [("site-packages", False), ("dist-packages", False), ("src", True)]
+)
+def test_a_package_that_a_clusters_modules_put_on_the_path_is_no_code_of_the_users(
+    desk, monkeypatch, tmp_path_factory, folder, is_code
+):
+    library = tmp_path_factory.mktemp("spack") / folder
+    library.mkdir()
+    monkeypatch.syspath_prepend(library)
+    desk.solver("a", top="import borrowed")
+    codes = set()
+    for value in (1, 2):
+        (library / "borrowed.py").write_text(f"VALUE = {value}")
+        codes.add(CodeFinder(user_roots([])).fingerprint("a.solve"))
+    assert len(codes) == 1 + is_code
 
 
 def test_rows_name_the_versions_of_packages_and_a_run_tells_of_an_upgrade(desk, monkeypatch):

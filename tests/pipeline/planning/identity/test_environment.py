@@ -5,8 +5,6 @@ import json
 import pyarrow.parquet as pq
 import pytest
 
-from pipeline import cli
-
 TELL = "print(k['given']); assert k['given'] == os.environ[k['name']]"
 CLAIMS = "message=repr(k), metrics={'given': k['given']}"
 
@@ -66,9 +64,9 @@ def test_a_short_secret_leaves_equal_settings_alone(desk, monkeypatch):
 @pytest.mark.parametrize(
     "flags", [["--dry-run"], ["--cfg", "job", "--resolve"], ["solver.n=${solver.given}"]]
 )
-def test_the_command_prints_no_secret(desk, monkeypatch, capfd, flags):
+def test_the_command_prints_no_secret(desk, monkeypatch, flags):
     monkeypatch.setenv("API_KEY", "made-up-hush")
     desk.solver("a", takes="n: int | None, ", settings="n: null\ngiven: ${oc.env:API_KEY}")
-    cli.main(["--config-dir", "conf", "generator=one", "solver=a", "cluster=inline", *flags])
-    printed = "".join(capfd.readouterr())
+    done = desk.run("generator=one", "solver=a", "cluster=inline", *flags, code=2 * ("=" in flags[0]))
+    printed = done.stdout + done.stderr
     assert "${oc.env:API_KEY}" in printed and "hush" not in printed

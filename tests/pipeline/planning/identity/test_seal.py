@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from scipy import sparse
 
 from pipeline.planning.code import CodeFinder
 from pipeline.planning.identity.released import released_hash
@@ -38,7 +39,9 @@ def test_the_first_sources_are_those_of_the_first_identity(target):
 
 
 def leaves(value):
-    if isinstance(value, np.ndarray | np.generic):
+    if sparse.issparse(value):
+        yield from leaves(value.toarray())
+    elif isinstance(value, np.ndarray | np.generic):
         yield from leaves(value.tolist())
     elif isinstance(value, list | tuple):
         for item in value:
