@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pipeline.driver.batching import Batcher
-from pipeline.driver.doubts import Doubts, Symptom
+from pipeline.driver.doubts import Doubts, Opinion, Symptom
 from pipeline.driver.roster import Member
 from pipeline.tasks import Task
 
@@ -25,8 +25,7 @@ class Parcel:
 
     tasks: list[Task]
     losses: int = 0
-    symptom: Symptom | None = None  # They await a second opinion on this,
-    failed_on: tuple[Member, ...] = ()  # which they have shown on these workers.
+    opinions: tuple[Opinion, ...] = ()  # Failures that are in doubt, so the tasks await another worker's.
 
     @property
     def goes_alone(self) -> bool:
@@ -37,8 +36,8 @@ class Backlog:
     def __init__(self, batcher: Batcher, doubts: Doubts) -> None:
         self.given_up: list[Task] = []
         self._batcher, self._doubts = batcher, doubts
-        # By what decides who may take them: their symptom, and whether they go alone.
-        self._again: dict[tuple[Symptom | None, bool], deque[Parcel]] = {}
+        # By what decides who may take them: their symptoms, and whether they go alone.
+        self._again: dict[tuple[frozenset[Symptom], bool], deque[Parcel]] = {}
 
     @property
     def is_empty(self) -> bool:
@@ -47,21 +46,22 @@ class Backlog:
     @property
     def symptom(self) -> Symptom | None:
         """Of some tasks that await a second opinion."""
-        return next((symptom for symptom, _ in self._again if symptom), None)
+        return next((parcels[0].opinions[-1][1] for (met, _), parcels in self._again.items() if met), None)
 
     def take(self, worker: Member, slots: int) -> Parcel | None:
-        for (symptom, alone), parcels in sorted(self._again.items(), key=lambda item: not item[0][1]):
-            if not (alone and worker.running) and (not symptom or self._doubts.may_try(worker, symptom)):
+        for (symptoms, alone), parcels in sorted(self._again.items(), key=lambda item: not item[0][1]):
+            if not (alone and worker.running) and (not symptoms or self._doubts.may_try(worker, symptoms)):
                 if len(parcels) == 1:
-                    del self._again[symptom, alone]
+                    del self._again[symptoms, alone]
                 return parcels.popleft()
         tasks = self._batcher.take(slots)
         return Parcel(tasks) if tasks else None
 
     def give_back(self, parcel: Parcel, tasks: Sequence[Task]) -> None:
-        if tasks and (parcel.losses or parcel.symptom):
+        if tasks and (parcel.losses or parcel.opinions):
             parcel = replace(parcel, tasks=list(tasks))
-            self._again.setdefault((parcel.symptom, parcel.goes_alone), deque()).append(parcel)
+            symptoms = frozenset(symptom for _, symptom in parcel.opinions)
+            self._again.setdefault((symptoms, parcel.goes_alone), deque()).append(parcel)
         else:
             self._batcher.give_back(tasks)
 
@@ -82,5 +82,5 @@ class Backlog:
         if seconds is None:
             seconds = waiting * longest_s if longest_s > SECONDS_A_SLOT else SECONDS_A_SLOT
         return min(waiting, math.ceil(seconds / SECONDS_A_SLOT)) + sum(
-            min(len(parcels), 1 if symptom else PARTS) for (symptom, _), parcels in self._again.items()
+            min(len(parcels), 1 if symptoms else PARTS) for (symptoms, _), parcels in self._again.items()
         )

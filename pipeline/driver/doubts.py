@@ -1,15 +1,16 @@
 """Tell a task's failure from its machine's, by a second opinion.
 
 A failure is in doubt if it looks like a machine's, or if its worker has never run that solver to an end.
-Its row is then dropped, and its task goes to a worker that has not failed so. If the task ends well there,
-the first worker is sick. If no worker does better, it is the task's own failure and gets its row after all,
-unless the disk is at fault, or something is missing and the solver has not worked anywhere.
+Its row is then dropped, and its task goes to a worker that has failed in none of the ways that the task has
+met, on another machine if there is one. If the task ends well there, the earlier workers are sick. If no
+worker does better, it is the task's own failure and gets its row after all, unless the disk is at fault, or
+something is missing and the solver has not worked anywhere.
 """
 
 import enum
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -51,6 +52,9 @@ class Symptom:
     is_genuine: bool = False
 
 
+Opinion = tuple[Member, Symptom]  # How a task failed on a worker.
+
+
 class Doubts:
     def __init__(self, roster: Roster, is_remote: bool) -> None:
         self._roster, self._is_remote = roster, is_remote
@@ -59,9 +63,9 @@ class Doubts:
         self._streaks: Counter[tuple[Member, Pairing]] = Counter()  # Doubts since its last good row.
 
     def sift(
-        self, worker: Member, tasks: Sequence[Task], rows: pa.RecordBatch, earlier: int
+        self, worker: Member, tasks: Sequence[Task], rows: pa.RecordBatch, earlier: Sequence[Opinion]
     ) -> dict[int, Symptom]:
-        """The rows that are in doubt, by position. `earlier` workers have failed these tasks before."""
+        """The rows that are in doubt, by position. These tasks have had the `earlier` opinions."""
         pairings = [(task[0].call.code, task[1].call.code) for task in tasks]
         failures = _failures(rows)
         good = {pairing for at, pairing in enumerate(pairings) if at not in failures}
@@ -71,12 +75,17 @@ class Doubts:
         doubts = {}
         for at, message in failures.items():
             symptom = self._symptom(pairings[at], tasks[at][1].call.name, message)
-            if symptom and self._is_doubtful(symptom, worker, earlier + 1):
+            if symptom and self._is_doubtful(symptom, worker, [met for _, met in earlier]):
                 doubts[at] = symptom
         return doubts
 
-    def may_try(self, worker: Member, symptom: Symptom) -> bool:
-        return worker not in symptom.seen_on or self._is_settled(symptom)
+    def may_try(self, worker: Member, symptoms: Collection[Symptom]) -> bool:
+        """Whether a task that has met these symptoms can get a new opinion from a worker, or its row."""
+        suspects = self._suspects(symptoms)
+        if worker in suspects:
+            return any(worker in each.seen_on and self._is_settled(each, suspects) for each in symptoms)
+        hosts = _hosts(suspects)
+        return not _hosts([worker]) <= hosts or _hosts(self._roster.prompt) <= hosts
 
     def judge(self, first: Member, symptom: Symptom, rows: pa.RecordBatch) -> None:
         """These rows are a second opinion on tasks that `first` failed."""
@@ -97,26 +106,44 @@ class Doubts:
         gist = looks.name + re.sub(r"\S*[/\d]\S*", "", line)[:100]  # Without numbers and paths.
         return self._symptoms.setdefault((pairing, gist), Symptom(pairing, f"{solver} fails: {line}", looks))
 
-    def _is_doubtful(self, symptom: Symptom, worker: Member, opinions: int) -> bool:
+    def _is_doubtful(self, symptom: Symptom, worker: Member, earlier: list[Symptom]) -> bool:
         symptom.seen_on.add(worker)
         is_proven = symptom.looks is Looks.ANY and worker in self._works_on.get(symptom.pairing, ())
-        symptom.is_genuine |= is_proven or opinions >= ENOUGH_OPINIONS
-        if self._is_settled(symptom):
+        symptom.is_genuine |= is_proven or earlier.count(symptom) + 1 >= ENOUGH_OPINIONS
+        alike = sum(each.looks is symptom.looks for each in earlier) + 1
+        if self._is_settled(symptom, self._suspects({symptom, *earlier}), alike):
             return False
         self._streaks[worker, symptom.pairing] += 1
         if symptom.looks is not Looks.ANY and self._streaks[worker, symptom.pairing] >= MANY:
             self._roster.set_aside(worker, symptom.text)
         return True
 
-    def _is_settled(self, symptom: Symptom) -> bool:
-        """Whether it gets rows. A worker that joins may put it in doubt again."""
+    def _suspects(self, symptoms: Iterable[Symptom]) -> set[Member]:
+        """The workers that have shown these. Where a failure looks like any other, a good row clears one."""
+        return {
+            worker
+            for each in symptoms
+            for worker in each.seen_on
+            if each.looks is not Looks.ANY or worker not in self._works_on.get(each.pairing, ())
+        }
+
+    def _is_settled(self, symptom: Symptom, suspects: set[Member], opinions: int = 0) -> bool:
+        """Whether it gives a task its row. A worker that joins may put it in doubt again."""
         if symptom.looks is Looks.DISK:
             return False
         if symptom.looks is Looks.SET_UP and not symptom.seen_on & self._works_on.get(symptom.pairing, set()):
             return False
-        if symptom.is_genuine or len({w.machine["host"] for w in symptom.seen_on}) >= ENOUGH_MACHINES:
+        if (
+            symptom.is_genuine
+            or opinions >= ENOUGH_OPINIONS
+            or len(_hosts(symptom.seen_on)) >= ENOUGH_MACHINES
+        ):
             return True
-        return bool(prompt := self._roster.prompt) and symptom.seen_on.issuperset(prompt)
+        return bool(prompt := self._roster.prompt) and suspects.issuperset(prompt)
+
+
+def _hosts(workers: Iterable[Member]) -> set[str]:
+    return {worker.machine["host"] for worker in workers if worker.machine}
 
 
 def _failures(rows: pa.RecordBatch) -> dict[int, str]:

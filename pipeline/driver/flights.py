@@ -84,17 +84,16 @@ class Flights:
         self, flight: Flight, tasks: list[Task], rows: pa.RecordBatch
     ) -> tuple[list[Task], pa.RecordBatch]:
         parcel = flight.parcel
-        doubted = self._doubts.sift(flight.worker, tasks, rows, len(parcel.failed_on))
-        if parcel.symptom:
-            for earlier in parcel.failed_on:
-                self._doubts.judge(earlier, parcel.symptom, rows)
+        doubted = self._doubts.sift(flight.worker, tasks, rows, parcel.opinions)
+        for earlier, symptom in parcel.opinions:
+            self._doubts.judge(earlier, symptom, rows)
         if not doubted:
             return tasks, rows
         by_symptom: dict[Symptom, list[Task]] = {}
         for at, symptom in doubted.items():
             by_symptom.setdefault(symptom, []).append(tasks[at])
-        failed_on = (*parcel.failed_on, flight.worker)
         for symptom, failed in by_symptom.items():
-            self._backlog.give_back(Parcel(failed, parcel.losses, symptom, failed_on), failed)
+            opinions = (*parcel.opinions, (flight.worker, symptom))
+            self._backlog.give_back(Parcel(failed, parcel.losses, opinions), failed)
         is_sound = [at not in doubted for at in range(len(tasks))]
         return list(itertools.compress(tasks, is_sound)), rows.filter(is_sound)

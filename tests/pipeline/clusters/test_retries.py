@@ -1,5 +1,6 @@
 """Who is blamed for a failure or a lost worker, and how often a task is tried."""
 
+import random
 from types import SimpleNamespace
 
 import pyarrow as pa
@@ -8,11 +9,13 @@ import pytest
 from pipeline.driver.backlog import Backlog, Parcel
 from pipeline.driver.batching import Batcher
 from pipeline.driver.doubts import MANY, Doubts
+from pipeline.driver.flights import Flights
 from pipeline.driver.roster import Member, Roster
 
 CODE = SimpleNamespace(call=SimpleNamespace(code="code", name="toy"))
 TASK = (CODE, CODE, 0, 0)
 BUG, PACKAGE = "ValueError: 3 is odd", "ModuleNotFoundError: No module named 'x'"
+LICENCE = "RuntimeError: no licence"
 DISK = "OSError: [Errno 28] No space left on device: '/tmp/a1'"
 
 
@@ -27,16 +30,16 @@ def row(message=""):
     return pa.record_batch({"status": ["error" if message else "feasible"], "message": [message]})
 
 
-def doubt(doubts, worker, message="", earlier=0):
+def doubt(doubts, worker, message="", earlier=()):
     return doubts.sift(worker, [TASK], row(message), earlier).get(0)
 
 
 def test_a_bug_gets_its_row_from_a_worker_that_has_run_the_solver_or_from_the_last_to_try():
     doubts, first, second, third = workers(3)
     symptom = doubt(doubts, first, BUG)
-    assert not doubts.may_try(first, symptom) and doubts.may_try(second, symptom)
+    assert not doubts.may_try(first, [symptom]) and doubts.may_try(second, [symptom])
     assert doubt(doubts, second, "ValueError: 5 is odd") is symptom
-    assert doubt(doubts, third, BUG) is None and doubts.may_try(first, symptom)
+    assert doubt(doubts, third, BUG) is None and doubts.may_try(first, [symptom])
 
     doubts, first, second = workers(2)
     doubt(doubts, first)
@@ -45,7 +48,54 @@ def test_a_bug_gets_its_row_from_a_worker_that_has_run_the_solver_or_from_the_la
 
 def test_a_bug_is_not_tried_on_every_worker_of_a_large_machine():
     doubts, *many = workers(100)
-    assert [bool(doubt(doubts, many[n], BUG, n)) for n in range(5)] == [True] * 4 + [False]
+    opinions = []
+    for worker in many[:5]:
+        opinions.append((worker, doubt(doubts, worker, BUG, opinions)))
+    assert [bool(symptom) for _, symptom in opinions] == [True] * 4 + [False]
+
+
+def play(failures, hosts, seed, count=12):
+    """The messages of the rows, if each worker fails all tasks in its way and they ask in a random order."""
+    chance, (doubts, *members) = random.Random(seed), workers(len(failures))
+    for member, host in zip(members, hosts, strict=True):
+        member.machine = {"host": host}
+    messages, waiting = [], [TASK] * count
+    batcher = SimpleNamespace(
+        take=lambda _: [waiting.pop()] if waiting else [], give_back=waiting.extend, observe=lambda *_: None
+    )
+    sink = SimpleNamespace(accept=lambda rows, *_: messages.extend(rows["message"].to_pylist()))
+    backlog = Backlog(batcher, doubts)
+    flights = Flights("run", batcher, backlog, doubts, sink)
+    for _ in range(100 * count * len(members)):
+        # The last worker is slow, so the others have every chance to agree among themselves.
+        (at,) = chance.choices(range(len(members)), [10] * (len(members) - 1) + [1])
+        if members[at].is_usable and (parcel := backlog.take(members[at], 1)):
+            reply = SimpleNamespace(rows=row(failures[at]).append_column("spent_s", [[0.0]]), notices=())
+            flights.land(flights.open(members[at], parcel, 0), reply, keep=0)
+        if len(messages) == count:
+            break
+    assert all(failures[at] in each.ailment for at, each in enumerate(members) if each.ailment)
+    return messages
+
+
+@pytest.mark.parametrize(
+    ("failures", "hosts"),
+    [
+        ([PACKAGE, DISK, LICENCE, ""], "aaaa"),
+        ([LICENCE, BUG, ""], "aaa"),
+        ([LICENCE] * 16 + [""], "a" * 16 + "b"),
+    ],
+)
+def test_sick_workers_cannot_outvote_a_sound_one(failures, hosts):
+    for seed in range(10):
+        assert play(failures, hosts, seed) == [""] * 12
+
+
+@pytest.mark.parametrize("hosts", ["aa", "ab", "aaaabbbb"])
+def test_a_task_that_fails_in_another_way_on_each_worker_gets_its_row(hosts):
+    failures = [f"KeyError: {letter}" for letter in "stuvwxyz"[: len(hosts)]]
+    messages = play(failures, hosts, seed=0)
+    assert len(messages) == 12 and set(messages) <= set(failures)
 
 
 @pytest.mark.parametrize(("message", "failures"), [(PACKAGE, 1), (DISK, 1), (BUG, 3)])
