@@ -19,6 +19,12 @@ MODULE_SUFFIXES = (*importlib.machinery.EXTENSION_SUFFIXES, ".py")
 CODE_ENDINGS = (".py", ".so", ".dylib")
 # Spack, EasyBuild and Nix keep each package in such a folder of its own, and list them in PYTHONPATH.
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
+# Not left for the first use, which is within an import hook: sysconfig imports a module as it starts.
+_LIBRARIES = {
+    form
+    for folder in (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+    for form in (Path(folder), Path(folder).resolve())
+}
 # Fields of the syntax tree that tell how something was written, or that follow from the rest.
 _SPELLING = {"kind", "type_comment", "type_ignores", "ctx"}
 
@@ -60,7 +66,7 @@ def is_installed(path: Path) -> bool:
     """Whether a file belongs to Python or to an installed package other than this one."""
     is_ours = any(path.is_relative_to(INSTALL_ROOT / package) for package in OWN_PACKAGES)
     return not is_ours and (
-        not _PACKAGE_FOLDERS.isdisjoint(path.parts) or any(map(path.is_relative_to, _libraries()))
+        not _PACKAGE_FOLDERS.isdisjoint(path.parts) or any(map(path.is_relative_to, _LIBRARIES))
     )
 
 
@@ -71,12 +77,6 @@ def parse(source: bytes) -> ast.Module | None:
             return ast.parse(source)
     except (SyntaxError, ValueError, RecursionError):
         return None
-
-
-@functools.cache
-def _libraries() -> tuple[Path, ...]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return tuple({form for folder in map(Path, folders) for form in (folder, folder.resolve())})
 
 
 @functools.lru_cache(maxsize=1024)
