@@ -4,6 +4,7 @@ import ast
 import functools
 import hashlib
 import importlib.machinery
+import re
 import site
 import sysconfig
 import warnings
@@ -17,6 +18,7 @@ from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
 MODULE_SUFFIXES = (*importlib.machinery.EXTENSION_SUFFIXES, ".py")
 # Of files that a program loads by their paths.
 CODE_ENDINGS = (".py", ".so", ".dylib")
+COMPILED = re.compile(r"\.(so(\.\d+)*|dylib)$")
 # Spack, EasyBuild and Nix keep each package in such a folder of its own, and list them in PYTHONPATH.
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
 # Not left for the first use, which is within an import hook: sysconfig imports a module as it starts.

@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,7 +27,11 @@ class Build:
 
     modules: Mapping[str, Stamp] = field(default_factory=dict)
     files: Mapping[str, Stamp] = field(default_factory=dict)  # By absolute path.
-    imports: tuple[str, ...] = ()  # Top-level names.
+    imports: tuple[str, ...] = ()  # With their parents, and without ours.
+
+    @property
+    def packages(self) -> set[str]:
+        return {name for name in self.imports if "." not in name} - sys.stdlib_module_names
 
 
 @dataclass(frozen=True, eq=False)

@@ -153,5 +153,5 @@ def _build(closures: Sequence[Closure], used: Sequence[Build]) -> Build:
     for closure in closures:
         modules |= {name: stamp(path, closure.contents[path]) for name, path in closure.modules.items()}
         files |= {str(path): stamp(path, closure.contents[path]) for path in closure.files}
-        imports |= {name.partition(".")[0] for name in (*closure.foreign, *closure.modules)}
-    return Build(modules, files, tuple(sorted(imports - set(OWN_PACKAGES))))
+        imports |= {*closure.foreign, *closure.modules}
+    return Build(modules, files, tuple(sorted(n for n in imports if n.partition(".")[0] not in OWN_PACKAGES)))

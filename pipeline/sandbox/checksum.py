@@ -1,11 +1,12 @@
 """A checksum of all that an object holds, to see whether it has changed within this process.
 
-Pickle does the walking, at C's speed. It looks into containers, arrays, random generators and whatever the
-user's own modules define, closures and class attributes included. Any other object counts by its identity.
+Pickle does the walking, at C's speed. It looks into every object that tells its state, and into the functions
+and classes of the user's own modules, closures included. Other functions and classes count by their identity.
 """
 
 import functools
 import pickle
+import random
 import sys
 import types
 import zlib
@@ -17,17 +18,13 @@ from typing import Any
 from pipeline.fingerprints import is_installed
 from solvers.hosting import OWN_PACKAGES
 
-_TRANSPARENT = frozenset(
-    {"builtins", "collections", "functools", "itertools", "types", "array", "argparse", "random", "numpy"}
-)
-
 
 def checksum(value: Any, also_theirs: Container[str] = (), with_classes: bool = True) -> object:
     """`also_theirs` names installed modules that count as the user's."""
     total = _Total()
     try:
         _Walker(total, also_theirs, with_classes).dump(value)
-    except Exception:  # It is too deep, say. What cannot be compared counts as changed.
+    except Exception:  # It is too deep, or hides its state. What cannot be compared counts as changed.
         return object()
     return total.value
 
@@ -55,8 +52,13 @@ class _Stand:
 
 class _Walker(pickle.Pickler):
     def __init__(self, total: _Total, also_theirs: Container[str], with_classes: bool) -> None:
+        import numpy as np
+
         super().__init__(total, pickle.HIGHEST_PROTOCOL)
         self._also_theirs, self._with_classes = also_theirs, with_classes
+        self._closed = (type, types.FunctionType, types.ModuleType, np.memmap)
+        # The global generators, which each task finds seeded anew.
+        self._seeded = [id(getattr(module.shuffle, "__self__", None)) for module in (random, np.random)]
 
     def reducer_override(self, thing: Any) -> Any:
         # Pickle notes an object before it writes its state, so cycles end.
@@ -76,20 +78,24 @@ class _Walker(pickle.Pickler):
             return thing.gi_frame and (thing.gi_frame.f_lasti, dict(thing.gi_frame.f_locals))
         if hasattr(kind, "cache_info"):
             return thing.cache_info().currsize if self._is_theirs(thing) else id(thing)
-        is_data = (
-            not issubclass(kind, type | types.FunctionType | types.ModuleType) and kind.__name__ != "memmap"
-        )
-        if is_data and (str(kind.__module__).partition(".")[0] in _TRANSPARENT or self._is_theirs(kind)):
-            with suppress(Exception):
-                reduced = thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
-                # The fourth and fifth parts are iterators over a container's items.
-                return (
-                    reduced
-                    if isinstance(reduced, str)
-                    else [*reduced[1:3], *(list(p or ()) for p in reduced[3:5])]
-                )
-        return id(thing)
+        if issubclass(kind, self._closed) or id(thing) in self._seeded:
+            return id(thing)
+        return _state(thing)
 
     def _is_theirs(self, thing: Any) -> bool:
         module = getattr(thing, "__module__", None)
         return isinstance(module, str) and (module in self._also_theirs or is_users(module))
+
+
+def _state(thing: Any) -> Any:
+    try:
+        reduced = thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+    except Exception:
+        # Python's locks, files and patterns hold nothing that a solver learns, but a compiled solver may.
+        if not callable(thing) and type(thing).__module__.partition(".")[0] not in sys.stdlib_module_names:
+            raise
+        return id(thing), getattr(thing, "__dict__", None)
+    if isinstance(reduced, str):
+        return reduced
+    # The fourth and fifth parts are iterators over a container's items.
+    return [*reduced[1:3], *(list(part or ()) for part in reduced[3:5])]

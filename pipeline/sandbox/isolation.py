@@ -18,7 +18,7 @@ from pipeline.sandbox import forks, lessons
 from pipeline.sandbox.probe import probe
 from pipeline.sandbox.seeds import seed_globals
 from pipeline.sandbox.task import Sandbox, run_task
-from pipeline.tasks import Call, Task
+from pipeline.tasks import Build, Call, Task
 from solvers.hosting import clock
 
 if TYPE_CHECKING:
@@ -80,6 +80,7 @@ class Watched(Together):
         super().__init__(sandbox, emit)
         self._learnt = learnt
         self._state: State | None = None
+        self._builds: dict[str, Build] = {}
         self._done = self._sound = 0
         self._born, self._checking_s, self._threads = clock(), 0.0, 0
 
@@ -111,7 +112,11 @@ class Watched(Together):
             lessons.apply(self._learnt)
             seed_globals(0)  # Its first call imports and compiles.
         self._sandbox.take_log()
-        self._state, self._threads = State(self._their_modules()), threading.active_count()
+        self._builds |= {call.code: call.build for call in (generator, *solvers) if call.is_foreign}
+        self._state, self._threads = (
+            State(self._their_modules(), self._builds.values()),
+            threading.active_count(),
+        )
 
     def _their_modules(self) -> set[str]:
         targets = self._sandbox.loader.targets.values()

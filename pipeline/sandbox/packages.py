@@ -41,10 +41,10 @@ class Packages:
 
     def _find(self, *calls: Call) -> dict[str, str]:
         # Our own solvers share a process, and what it has imported says nothing about one of them.
-        names = {name for call in calls for name in call.build.imports if not call.is_foreign}
+        names = {name for call in calls for name in call.build.packages if not call.is_foreign}
         found = {}
         if any(call.is_foreign for call in calls):
-            theirs = {name for call in calls for name in call.build.imports} | (imports.installed - _OURS)
+            theirs = {name for call in calls for name in call.build.packages} | (imports.installed - _OURS)
             names |= {name for name in theirs - imports.loaded.keys() if _has_file(name)}
             for path, stamp in map(imports.loaded.__getitem__, imports.unforeseen):
                 root = next((root for root in self._roots if path.is_relative_to(root)), self._roots[0])

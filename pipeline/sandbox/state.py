@@ -1,7 +1,10 @@
 """What a task could leave behind in its process for the next to feel."""
 
+import contextvars
+import ctypes
 import decimal
 import gc
+import itertools
 import locale
 import logging
 import os
@@ -11,16 +14,19 @@ import socket
 import sys
 import threading
 import time
+import types
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pipeline.fingerprints import COMPILED
 from pipeline.sandbox import processes
 from pipeline.sandbox.checksum import checksum, is_users
+from pipeline.tasks import Build
 
 # A library's pool of threads spins for a moment before it sleeps.
 SPIN_S = 0.5
@@ -33,6 +39,12 @@ def _umask() -> int:
     mask = os.umask(0o077)
     os.umask(mask)
     return mask
+
+
+def _environment() -> list[bytes]:
+    """As C has it, where `os.putenv` and compiled code leave changes that `os.environ` lacks."""
+    entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.pythonapi, "environ")
+    return sorted(itertools.takewhile(bool, map(entries.__getitem__, itertools.count())))
 
 
 def _decimal_context() -> tuple[Any, ...]:
@@ -49,10 +61,15 @@ def _rounding() -> list[str]:
 _SETTINGS: dict[str, Callable[[], Any]] = {
     "the running threads": lambda: {thread.ident for thread in threading.enumerate()},
     "the running processes": lambda: processes.has_children() and set(processes.descendants(os.getpid())),
-    "the environment": lambda: dict(os.environb),
+    "the environment": _environment,
     "numpy's settings": lambda: (np.geterr(), np.geterrcall(), np.get_printoptions()),
     "the warning filters": lambda: list(warnings.filters),
     "the decimal context": _decimal_context,
+    "a context variable": lambda: {
+        variable: checksum(value)
+        for variable, value in contextvars.copy_context().items()
+        if not isinstance(value, decimal.Context)  # Any calculation may set its flags.
+    },
     "the floating-point mode": _rounding,
     "the settings of logging": lambda: (logging.root.level, logging.root.manager.disable),
     "the locale": lambda: locale.setlocale(locale.LC_ALL),
@@ -80,13 +97,21 @@ _SETTINGS: dict[str, Callable[[], Any]] = {
 
 
 class State:
-    """The process's settings, all that the user's modules hold, and the public names of all other modules."""
+    """The process's settings, all that the user's modules hold, and the public names of all other modules.
 
-    def __init__(self, theirs: Collection[str]) -> None:
+    Of the libraries that the user's code imports itself, the public objects and classes count too.
+    """
+
+    def __init__(self, theirs: Collection[str], builds: Collection[Build] = ()) -> None:
         """`theirs` are modules that count as the user's even if they are installed."""
         self._theirs = theirs
+        self._libraries = {name for build in builds for name in build.imports} - {"sys"}
+        files = [file for build in builds for file in build.files]
+        files += [sys.modules[module].__file__ or "" for module in list(sys.modules) if is_users(module)]
+        self._compiled = next((Path(file).name for file in files if COMPILED.search(file)), None)
         self._settings = {name: read() for name, read in _SETTINGS.items()}
-        self._names: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {}
+        self._names: dict[str, tuple[Mapping[str, Any], dict[str, Any]]] = {}
+        self._objects: dict[str, tuple[Any, object]] = {}
         self._contents: dict[str, dict[str, object]] = {}
         for module in list(sys.modules):
             self._note(module)
@@ -97,20 +122,33 @@ class State:
         return [module for module in list(sys.modules) if module not in self._loaded]
 
     def change(self) -> str | None:
-        """The first thing that is not as it was."""
+        """The first thing that is not as it was, or that cannot be looked into."""
+        if self._compiled:
+            return self._compiled
         for name, read in _SETTINGS.items():
             try:
                 if read() != self._settings[name]:
                     return name
             except Exception:  # Such as a stream that was closed.
                 return name
-        return self._changed_variable() or self._rebound_name() or self._busy_thread()
+        return (
+            self._changed_variable() or self._changed_object() or self._rebound_name() or self._busy_thread()
+        )
 
     def _note(self, module: str) -> None:
         if module in self._theirs or is_users(module):
             self._contents[module] = self._checksums(module)
         elif type(names := _names(module)) is dict:
             self._names[module] = names, dict(names)
+            if module in self._libraries:
+                self._note_library(module, names)
+
+    def _note_library(self, module: str, names: dict[str, Any]) -> None:
+        for name, value in [item for item in names.items() if item[0][:1] != "_"]:
+            if issubclass(type(value), type):
+                self._names[f"{module}.{name}"] = vars(value), dict(vars(value))
+            elif not _is_code(value) and (total := checksum(value)) == checksum(value):
+                self._objects[f"{module}.{name}"] = value, total
 
     def _checksums(self, module: str) -> dict[str, object]:
         names = _names(module) or {}
@@ -118,7 +156,9 @@ class State:
 
     def _changed_variable(self) -> str | None:
         for module in self.new_modules():
-            if is_users(module):  # What it held when it was imported is not known.
+            if (
+                is_users(module) or module in self._libraries
+            ):  # What it held when it was imported is not known.
                 return f"the module {module}"
             if module not in self._names:
                 self._note(module)
@@ -129,6 +169,9 @@ class State:
                     return f"{module}.{name}"
         return None
 
+    def _changed_object(self) -> str | None:
+        return next((name for name, (value, then) in self._objects.items() if checksum(value) != then), None)
+
     def _rebound_name(self) -> str | None:
         for module, (names, before) in self._names.items():
             with suppress(Exception):  # Comparing a name's old and new array raises.
@@ -137,6 +180,9 @@ class State:
             for name, value in before.items():
                 # Libraries keep their caches under private names, and fill in what is None on first use.
                 if name[:1] != "_" and value is not None and names.get(name) is not value:
+                    return f"{module}.{name}"
+            for name in names.keys() - before.keys():  # Some load their functions on first use too.
+                if name[:1] != "_" and not (type(names) is dict and _is_code(names[name])):
                     return f"{module}.{name}"
             before.update(names)
         return None
@@ -166,6 +212,10 @@ def _is_running(thread: str) -> bool:
         return Path(f"/proc/self/task/{thread}/stat").read_bytes().rpartition(b") ")[2].startswith(b"R")
     except OSError:
         return False
+
+
+def _is_code(value: Any) -> bool:
+    return callable(value) or issubclass(type(value), types.ModuleType)
 
 
 def _names(module: str) -> Any:

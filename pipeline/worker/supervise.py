@@ -70,7 +70,8 @@ class Supervisor:
                 source, method, *_ = batch.tasks[0]
                 name = " or ".join(f"{c.role} {c.name}" for c in (method.call, source.call) if c.is_foreign)
                 self.notices.append(
-                    f"{name} leaves a change in {sandbox.lessons.change}; each task gets a process of its own"
+                    f"{name} may leave a change in {sandbox.lessons.change};"
+                    " each task gets a process of its own"
                 )
             if UNFIT in report.replies and not report.rows:
                 raise Unfit(report.replies[UNFIT])

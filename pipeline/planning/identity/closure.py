@@ -12,11 +12,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.fingerprints import locate, parse
+from pipeline.fingerprints import COMPILED, locate, parse
 from solvers import InputError
 
 _IMPORTERS = ("import_module", "__import__", "run_module", "resolve_name")
-_LIBRARY = re.compile(r"\.(so(\.\d+)*|dylib)$")
 _LINKED = re.compile(rb"(?<=\0)lib[\w.+-]+\.so[.\d]*(?=\0)")
 _FILE_NAME = re.compile(r"[\w./+-]{1,200}")
 _PROGRAM_STARTS = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe", b"#!")
@@ -43,11 +42,11 @@ class Closure:
         while waiting:
             name = waiting.pop()
             top = name.partition(".")[0]
-            if not top or name in seen or top in sys.stdlib_module_names:
+            if not top or name in seen:
                 continue
             seen.add(name)
             waiting.append(name.rpartition(".")[0])
-            if path := locate(name, self.roots_of(top)):
+            if top not in sys.stdlib_module_names and (path := locate(name, self.roots_of(top))):
                 self.modules[name] = path
                 is_package = path.name.startswith("__init__.")
                 waiting += self._read(path, name if is_package else name.rpartition(".")[0])
@@ -73,7 +72,7 @@ class Closure:
         data = self.contents[path] = read(path)
         if path.suffix == ".py":
             found = references(data, package, self.with_files)
-        elif _LIBRARY.search(path.name):
+        elif COMPILED.search(path.name):
             found = References((), tuple(name.decode() for name in _LINKED.findall(data)))
         else:
             return ()
@@ -153,5 +152,5 @@ def _named_code(texts: Sequence[str], home: Path) -> Iterator[Path]:
             for name in (text, f"{text}.so", f"{text}.dylib"):
                 if os.path.isfile(path := os.path.join(folder, name)):
                     found = Path(os.path.normpath(path))
-                    if name.endswith(".py") or _LIBRARY.search(name) or is_program(found):
+                    if name.endswith(".py") or COMPILED.search(name) or is_program(found):
                         yield found

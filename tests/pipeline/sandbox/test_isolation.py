@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
@@ -37,6 +38,15 @@ def test_a_solver_feels_neither_another_nor_its_own_earlier_calls(lab):
     done = lab.run("generator=toy", "solver=counts,patches,reads", "seed=range(0,4)", ONE_WORKER)
     assert seen(lab, "x") == [1, None, 1] * 4
     assert done.stderr.count("a process of its own") == 1 and "a change in counts.calls" in done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+def test_a_solver_does_not_feel_what_its_compiled_code_keeps(lab):
+    lab.write("count.c", "int count(void) { static int calls; return ++calls; }")
+    subprocess.run(["gcc", "-shared", "-fPIC", "count.c", "-o", "count.so"], cwd=lab.folder, check=True)
+    solver(lab, "compiled", "seen['x'] = ctypes.CDLL('./count.so').count()", "import ctypes")
+    done = lab.run("generator=toy", "solver=compiled", "seed=range(0,4)", ONE_WORKER)
+    assert seen(lab, "x") == [1] * 4 and "a change in count.so" in done.stderr
 
 
 def test_rows_that_may_have_felt_a_late_change_are_done_again(lab):

@@ -3,19 +3,27 @@
 import subprocess
 import sys
 
+import highspy
 import pytest
 
+from pipeline.sandbox.checksum import checksum
 from tests.support import ROOT
 
 MODULE = """
 import collections, dataclasses, decimal, enum, functools, gc, itertools, logging, math, os, random, re
 import resource, signal, subprocess, sys, tempfile, threading, time, warnings
+import contextvars, fractions, io, mimetypes, queue
 import numpy as np
+from numpy.random import rand
+from random import shuffle
+from scipy import sparse
 
 count, table, nested, array = 0, {}, {"a": [collections.deque()]}, np.zeros((300, 300))[::2]
 rng, old_rng = np.random.default_rng(), random.Random()
 ticket, lazy = itertools.count(), (x for x in range(9))
 log, pattern, lock = logging.getLogger("x"), re.compile("a"), threading.Lock()
+local, context, waiting = threading.local(), contextvars.ContextVar("x"), queue.Queue()
+matrix, text = sparse.csr_array(np.eye(2)), io.StringIO()
 Colour = enum.Enum("Colour", "red")
 
 @dataclasses.dataclass
@@ -56,7 +64,17 @@ CHANGES = {
     "sticky()": "mine.sticky",
     "sticky.best = 1": "mine.sticky",
     "call()": "mine.call",
+    "local.best = 1": "mine.local",
+    "waiting.put(1)": "mine.waiting",
+    "matrix[0, 0] = 5": "mine.matrix",
+    "text.write('a')": "mine.text",
+    "context.set(1)": "a context variable",
     "math.sqrt = abs": "math.sqrt",
+    "math.best = 1": "math.best",
+    "fractions.Fraction.limit_denominator = None": "fractions.Fraction.limit_denominator",
+    "fractions.Fraction.twice = abs": "fractions.Fraction.twice",
+    "mimetypes.encodings_map['a'] = 'b'": "mimetypes.encodings_map",
+    "os.putenv('X', 'y')": "the environment",
     "np.linalg.solve = None": "numpy.linalg.solve",
     "np.seterr(all='raise')": "numpy's settings",
     "os.environ['X'] = 'y'": "the environment",
@@ -71,10 +89,12 @@ CHANGES = {
     "os.close(2)": "the standard streams",
     "threading.Timer(99, int).start()": "the running threads",
     "subprocess.Popen(['true'])": "the running processes",
+    "import graphlib": "the module graphlib",
     "import other": "the module other",
 }
 HARMLESS = [
     "np.random.rand(); random.random(); np.linalg.solve(np.eye(3), np.ones(3)); array.sum()",
+    "rand(); shuffle([1, 2]); matrix @ np.ones(2); fractions.Fraction(1, 3) + 1; text.getvalue()",
     "Box(1); Colour(1); decimal.Decimal(1) / 3",
     "log.info('x'); pattern.match('a'); re.match('b+', 'b'); lock.acquire(); lock.release()",
     "subprocess.run(['true']); tempfile.TemporaryFile().close(); t = threading.Thread(); t.start(); t.join()",
@@ -83,12 +103,16 @@ HARMLESS = [
 SCRIPT = """
 import os, sys, mine
 from pipeline.sandbox.state import State
+from pipeline.tasks import Build
+
+def try_out(line):
+    state = State((), [Build(imports=("fractions", "graphlib", "mimetypes", "numpy", "os", "scipy.sparse"))])
+    exec(line, vars(mine), {})
+    os.write(1, f"{state.change()}\\n".encode())
+    os._exit(0)
+
 for line in sys.argv[1:]:
-    if not os.fork():
-        state = State(())
-        exec(line, vars(mine), {})
-        os.write(1, f"{state.change()}\\n".encode())
-        os._exit(0)
+    os.fork() or try_out(line)
     os.wait()
 """
 
@@ -106,3 +130,8 @@ def test_changes(tmp_path, lines, found):
     assert dict(zip(lines, done.stdout.splitlines(), strict=False)) == dict(zip(lines, found, strict=True)), (
         done.stderr
     )
+
+
+def test_a_compiled_object_that_hides_its_state_counts_as_changed():
+    kept = {"solver": highspy.Highs()}
+    assert checksum(kept) != checksum(kept)
