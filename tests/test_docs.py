@@ -26,6 +26,7 @@ def anchors(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_commands_run(page, tmp_path):
     for program in PROGRAMS:
         if f"[{program}," in page.read_text() and not shutil.which(program):

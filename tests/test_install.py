@@ -36,6 +36,7 @@ def test_the_wheel_holds_every_file_of_the_packages(wheel):
     assert {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name} == expected
 
 
+@pytest.mark.slow
 def test_all_five_papers_run_from_the_wheel(wheel, tmp_path):
     environment = tmp_path / "environment"
     venv.create(environment, symlinks=True)

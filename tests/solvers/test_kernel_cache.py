@@ -5,10 +5,13 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 import pipeline
 from tests.support import ROOT, optsweep
 
 
+@pytest.mark.slow
 def test_several_workers_start_on_a_cold_cache(tmp_path):
     done = optsweep(
         "generator=modular_uniform", "generator.m=4", "generator.n=4", "solver=modular_forest",

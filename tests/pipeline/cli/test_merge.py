@@ -51,6 +51,7 @@ def test_shards_merge_into_a_study_that_resumes_as_one_run(lab):
     assert "6 stored, 0 to run" in lab.run(*PLAN, "cluster=inline").stderr
 
 
+@pytest.mark.slow
 def test_a_merge_that_is_cut_off_at_any_write_can_be_repeated(lab, monkeypatch):
     monkeypatch.chdir(lab.folder)
     sync, left = files._sync, [0]

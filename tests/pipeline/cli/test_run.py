@@ -77,6 +77,7 @@ def test_bad_input_gets_one_line_and_leaves_the_study_alone(lab):
         ("mine.solve", "def solve(problem, *, budget, steps): ...", "needs solver.steps"),
     ],
 )
+@pytest.mark.slow
 def test_a_target_that_cannot_be_used(lab, target, source, message):
     lab.write("mine.py", source)
     lab.write("conf/solver/mine.yaml", f"_target_: {target}\n")

@@ -48,6 +48,7 @@ def test_an_honest_study_is_confirmed(lab):
         ("solutions", "certificate", lambda _: f'{{"prices": {[0] * 20}}}', "but the certificate gives 0"),
     ],
 )
+@pytest.mark.slow
 def test_tampering_is_caught(lab, dataset, column, change, message):
     tamper(lab.study / dataset, column, change)
     shown = lab.command("verify", "study", code=1).stdout
@@ -69,6 +70,7 @@ def edit_records(study, change):
 
 
 @pytest.mark.parametrize("forgery", ["another user", "edited", "unsigned"])
+@pytest.mark.slow
 def test_the_code_of_someone_elses_study_runs_only_on_request(lab, forgery):
     with open(lab.folder / "toy.py", "a") as file:
         file.write(f"open({str(lab.folder / 'imported')!r}, 'w').close()\n")

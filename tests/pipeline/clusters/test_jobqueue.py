@@ -8,6 +8,8 @@ import pytest
 from pipeline.clusters.jobs.request import lifetime, wall_seconds
 from tests.pipeline.lab import TOY, is_gone, wait_for
 
+pytestmark = pytest.mark.slow
+
 SUBMIT = """#!/bin/bash
 cp "$1" "$1.$$"; cd /
 setsid bash "$1.$$" >>{log}.jobs 2>&1 </dev/null &

@@ -77,6 +77,7 @@ def test_a_failure_ranks_last_and_ties_drop_nothing(settings):
     assert rule.survivors(failures, values).tolist() == [False, *[True] * (settings - 1)]
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_and_a_kill_give_the_same_study(lab):
     inline = lab.run(*RACE, "cluster=inline", "out=inline")
     counts = Counter(x for _, x in tasks(lab, "inline"))
@@ -100,6 +101,7 @@ def test_any_number_of_workers_and_a_kill_give_the_same_study(lab):
     assert "1 stored" in lab.run(*shlex.split(winners(inline)[0]), "out=inline", "--dry-run").stdout
 
 
+@pytest.mark.slow
 def test_workers_run_ahead_of_a_slow_task(lab):
     source = """
 import os, time, toy

@@ -2,7 +2,11 @@
 
 import json
 
+import pytest
+
 from tests.pipeline.lab import TOY, is_gone, wait_for
+
+pytestmark = pytest.mark.slow
 
 FAULTS = {
     "raise": ("error", "ZeroDivisionError: on purpose"),

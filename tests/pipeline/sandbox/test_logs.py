@@ -32,6 +32,7 @@ def test_each_task_has_its_own_log_and_standard_error_has_them_all(lab, cluster)
     assert done.stderr.count("child") == 30 and "child" not in done.stdout
 
 
+@pytest.mark.slow
 def test_a_task_that_crashes_or_is_killed_keeps_its_head_and_its_tail(lab):
     body = (
         "print('first', *range(100_000))\nctypes.CDLL(None).printf(b'last')\n"

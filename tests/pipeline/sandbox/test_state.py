@@ -88,7 +88,7 @@ CHANGES = {
     "resource.setrlimit(resource.RLIMIT_CPU, (99, 99))": "the limits of the process",
     "os.close(2)": "the standard streams",
     "threading.Timer(99, int).start()": "the running threads",
-    "subprocess.Popen(['true'])": "the running processes",
+    "subprocess.Popen(['sleep', '1'])": "the running processes",
     "import graphlib": "the module graphlib",
     "import other": "the module other",
 }

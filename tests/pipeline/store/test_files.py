@@ -75,6 +75,7 @@ def study(lab):
         ("retire", True, [0, 2, 3]),
     ],
 )
+@pytest.mark.slow
 def test_sigkill_at_every_step(lab, study, action, exchange, after):
     shutil.rmtree(study / "runs")  # These steps keep no record, so rows that leave would count as missing.
     subprocess.run([sys.executable, "-c", VICTIM, study, action, str(exchange)], check=True, cwd=ROOT)

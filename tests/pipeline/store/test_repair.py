@@ -94,6 +94,7 @@ def test_a_folder_that_is_shared_with_the_user_stays_where_it_is(tmp_path):
     assert [pq.read_metadata(path).num_rows for path in logs.glob("part-*")] == [2]
 
 
+@pytest.mark.slow
 def test_missing_rows_are_noticed_until_they_are_made_again(lab):
     lab.run(*INLINE, "seed=0,1")
     lost = max((lab.study / "results").iterdir())
@@ -107,6 +108,7 @@ def test_missing_rows_are_noticed_until_they_are_made_again(lab):
     assert read_results(lab.study).notes == []
 
 
+@pytest.mark.slow
 def test_lost_solutions_are_made_again_on_request(lab):
     lab.run(*INLINE, "seed=0,1")
     (path,) = (lab.study / "solutions").iterdir()
