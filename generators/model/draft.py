@@ -1,6 +1,7 @@
 """A model as a reader collects it, and the faults of its text."""
 
 import math
+from array import array
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ class Draft:
         self.row_lower: list[float] = []
         self.row_upper: list[float] = []
         # The matrix in compressed form: where each column (or row) starts, then its entries.
-        self.starts, self.places, self.values = list[int](), list[int](), list[float]()
+        self.starts, self.places, self.values = list[int](), array("q"), array("d")
         self.by_columns = True
         self.conventions: list[str] = []  # Those that were applied, and on which readers differ.
         self.left_out: list[str] = []

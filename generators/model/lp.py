@@ -16,6 +16,8 @@ opens a section only at the start of a line, and a column may bear its name.
 
 import math
 import re
+from array import array
+from functools import lru_cache
 
 from generators.model import lp_phrases as phrases
 from generators.model.draft import Draft, Fault, coefficient, unsupported
@@ -54,7 +56,8 @@ class _Reader:
             raise self._expected("+, - or Subject To")
         while section != "end":
             self._statement(section)
-            section = self._section() or section
+            if phrases.KEYWORD.match(self._text, self._at):
+                section = self._section() or section
         if self.place() < len(self._text):
             raise Fault("there is text after End; a file holds one model")
         self._finish()
@@ -106,15 +109,15 @@ class _Reader:
         else:
             raise self._expected("a column")
 
-    def _terms(self, places: list[int], values: list[float]) -> float:
+    def _terms(self, places: "array[int]", values: "array[float]") -> float:
         """Append the terms of a sum, and return its constant."""
         text, columns, constant, pattern = self._text, self.draft.columns, 0.0, phrases.FIRST_TERM
         while True:
             if run := phrases.PLAIN_TERMS.match(text, self._at):
                 self._at = run.end()
                 numbers, names = phrases.plain_terms(run[0])
-                places.extend(map(columns.__getitem__, names))
-                values.extend(map(float, numbers))
+                places.fromlist([columns[name] for name in names])
+                values.fromlist(list(map(float, numbers)))
             elif (term := pattern.match(text, self._at)) and (term[2] or term[3]):
                 value = (coefficient(term[2]) if term[2] else 1.0) * (-1 if term[1] == "-" else 1)
                 self._at = term.end()
@@ -135,7 +138,7 @@ class _Reader:
         if self._text[self._at : self._at + 40].lstrip().lower().startswith("multi-objectives"):
             raise unsupported("several objectives")
         self._take(phrases.LABEL)
-        places, values, draft = list[int](), list[float](), self.draft
+        places, values, draft = array("q"), array("d"), self.draft
         if not self._keyword():
             draft.offset += self._terms(places, values)
         while opening := self._take(phrases.OPENING):
@@ -190,15 +193,14 @@ class _Reader:
 
     def _bound(self) -> None:
         found = phrases.BOUND.match(self._text, self._at)
-        if not found or not (found[1] or found[4] or found[6]):
+        if not found or not (sides := _bound_sides(*found.group(1, 2, 4, 5, 6))):
             raise self._expected("a column that is compared with a number, or free")
-        number, relation, name, *right, free = found.groups()
-        sides = phrases.comparison(relation, number, turned=True) if number else {}
-        if right[0] or free:
-            sides = _together(sides, _FREE if free else phrases.comparison(*right))
-        column = self.draft.columns[name]
-        for direction, value in sides.items():
-            (self.draft.lower if direction == ">" else self.draft.upper)[column] = value
+        draft = self.draft
+        column = draft.columns[found[3]]
+        if ">" in sides:
+            draft.lower[column] = sides[">"]
+        if "<" in sides:
+            draft.upper[column] = sides["<"]
         self._at = found.end()
 
     def _finish(self) -> None:
@@ -213,7 +215,15 @@ class _Reader:
             draft.row_names.append(name if self._labels.get(name, row) == row else f"{name} (unnamed)")
 
 
+@lru_cache(256)
+def _bound_sides(left: str, left_relation: str, relation: str, right: str, free: str) -> dict[str, float]:
+    sides = phrases.comparison(left_relation, left, turned=True) if left else {}
+    return _together(sides, _FREE if free else phrases.comparison(relation, right) if relation else {})
+
+
 def _together(left: dict[str, float], right: dict[str, float]) -> dict[str, float]:
+    if not left:
+        return right
     if not left.keys().isdisjoint(right):
         raise Fault("the two comparisons must point the same way")
     return left | right
