@@ -6,11 +6,10 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.columns import is_text, numbers
-from pipeline.analysis.names import TARGETS, TO_PROOF, check_name, is_about_instance, is_about_method
+from pipeline.analysis.names import HIGHER, TARGETS, TO_PROOF, check_name, is_about_instance, is_about_method
 from pipeline.analysis.reference import excess, sense
 from solvers import InputError
 
-HIGHER = "max:"
 _BY_SENSE = ("objective", "error%")
 
 

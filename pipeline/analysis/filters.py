@@ -6,12 +6,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from functools import reduce
 from typing import Any
 
-import polars as pl
-
-from pipeline.analysis.columns import numbers, passes
 from pipeline.analysis.names import check_name
 from pipeline.analysis.values import as_number, as_text, tagged
 from solvers import InputError
@@ -32,7 +28,7 @@ class Condition:
     @property
     def compares(self) -> bool:
         """It asks only how large a number is."""
-        return not self.literal and all(map(_comparison, self.alternatives))
+        return not self.literal and all(map(comparison, self.alternatives))
 
     def holds(self, value: Any) -> bool:
         test = is_same if self.literal else meets
@@ -40,18 +36,6 @@ class Condition:
 
 
 Filter = tuple[Condition, ...]
-
-
-def select(tasks: pl.DataFrame, conditions: Filter) -> pl.DataFrame:
-    masks = [passing(tasks, condition) for condition in conditions]
-    return tasks if all(mask.all() for mask in masks) else tasks.filter(*masks)
-
-
-def passing(tasks: pl.DataFrame, condition: Condition) -> pl.Series:
-    if not condition.compares:
-        return passes(tasks[condition.name], condition.holds)
-    values = numbers(tasks[condition.name])
-    return pl.Series(reduce(operator.or_, (_comparison(wanted)(values) for wanted in condition.alternatives)))
 
 
 def read_filter(node: Any, where: str) -> Filter:
@@ -75,7 +59,7 @@ def parse_filter(options: Iterable[str], flag: str = "--filter") -> Filter:
         if not (parts := _OPTION.fullmatch(option)):
             raise InputError(f"{flag} {option}: expected NAME=VALUE, NAME!=VALUE or a comparison like m>=100")
         name, sign, text = check_name(parts[1].strip(), flag), parts[2], parts[3].strip()
-        if sign in _ORDER and not _comparison(sign + text):
+        if sign in _ORDER and not comparison(sign + text):
             raise InputError(f"{flag} {option}: {sign} needs a number")
         values = list(dict.fromkeys([text, *(item.strip() for item in text.split(","))]))
         if sign == "!=":
@@ -102,7 +86,7 @@ def meets(value: Any, wanted: Any) -> bool:
         return isinstance(value, str) and value == as_text(wanted)
     if wanted.startswith("!="):
         return not meets(value, wanted[2:].strip())
-    if test := _comparison(wanted):
+    if test := comparison(wanted):
         return bool(test(as_number(value)))
     if value is None or isinstance(value, bool):
         return wanted.lower() == (as_text(value) or "null")
@@ -113,7 +97,7 @@ def is_same(value: Any, wanted: Any) -> bool:
     return tagged(value) == tagged(wanted)
 
 
-def _comparison(wanted: Any) -> Any:
+def comparison(wanted: Any) -> Any:
     """The test of a number or an array that text such as ">=100" stands for, else None."""
     parts = _COMPARISON.fullmatch(wanted) if isinstance(wanted, str) else None
     if not parts or math.isnan(threshold := _number(parts[2])):

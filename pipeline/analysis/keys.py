@@ -1,33 +1,13 @@
 """What tells tasks apart, so that unlike ones are never averaged."""
 
-from collections.abc import Callable, Iterable, Sequence
-from fnmatch import fnmatchcase
+from collections.abc import Sequence
 from itertools import chain
 
 import polars as pl
 
 from pipeline.analysis.columns import count_groups, varying
-from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.names import INSTANCE, Pooled, pooling
 from pipeline.analysis.settings import setting_names
-
-Pooled = Callable[[str], bool]
-
-_POOLED_WITH = {
-    "instance": ("source", "file", "file_sha256"),
-    "source": ("file", "file_sha256"),
-    "file": ("source", "file_sha256"),
-    "generator": ("generator.*", "generator_code"),
-    "generator_params": ("generator.*",),
-    "solver": ("solver.*", "solver_code"),
-    "solver_params": ("solver.*",),
-    "limits": ("limits.*",),
-}
-
-
-def pooling(patterns: Iterable[str]) -> Pooled:
-    """The test of whether a name may differ within a line."""
-    patterns = [item for name in patterns for item in (name, *_POOLED_WITH.get(name, ()))]
-    return lambda name: any(fnmatchcase(name, pattern) for pattern in patterns)
 
 
 def instance_keys(tasks: pl.DataFrame, keys: Sequence[str], pooled: Pooled = lambda name: False) -> list[str]:

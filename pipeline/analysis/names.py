@@ -1,5 +1,8 @@
 """The names that layouts and options may use, and what each one is about."""
 
+from collections.abc import Callable, Iterable
+from fnmatch import fnmatchcase
+
 from pipeline.messages import suggestion
 from pipeline.store.schema import JSON_COLUMNS, RESULTS
 from solvers import InputError
@@ -8,6 +11,7 @@ COLUMN_OF_PREFIX = {prefix: column for column, prefix in JSON_COLUMNS.items()}
 DERIVED = ("source", "folder", "error%", "reference", "best_known", "matrix_mb")
 COUNTS = ("solved", "proved", "unchecked", "hits")
 SPEEDUP = "speedup"
+HIGHER = "max:"
 PEER_SOLVER = "peer solver"  # A key of lines that also have our own solver as one.
 INSTANCE = "instance number"  # A column of the frame: its instances, counted from 0.
 DRAW = "draw number"  # Likewise, for the tasks that surely solved the very same problem.
@@ -22,6 +26,19 @@ OF_THE_INSTANCE = frozenset(
     {"problem", "generator", "instance", "source", "folder", "file", "seed", "sense", "m", "n", "matrix_mb"}
     | {"reference", "best_known", "known_optimum", "resolution"}
 )
+
+Pooled = Callable[[str], bool]
+
+_POOLED_WITH = {
+    "instance": ("source", "file", "file_sha256"),
+    "source": ("file", "file_sha256"),
+    "file": ("source", "file_sha256"),
+    "generator": ("generator.*", "generator_code"),
+    "generator_params": ("generator.*",),
+    "solver": ("solver.*", "solver_code"),
+    "solver_params": ("solver.*",),
+    "limits": ("limits.*",),
+}
 
 
 def check_name(name: str, where: str, also: tuple[str, ...] = ()) -> str:
@@ -57,3 +74,9 @@ def is_about_method(name: str) -> bool:
         PEER_SOLVER,
         DROPPED,
     )
+
+
+def pooling(patterns: Iterable[str]) -> Pooled:
+    """The test of whether a name may differ within a line."""
+    patterns = [item for name in patterns for item in (name, *_POOLED_WITH.get(name, ()))]
+    return lambda name: any(fnmatchcase(name, pattern) for pattern in patterns)

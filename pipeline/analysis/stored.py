@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.reading import Stored
 
-Stored = dict[str, pa.ChunkedArray]
 # Past this, freed memory goes back to the system. Below it, taking it anew costs more than it saves.
 LARGE_ROWS = 2_000_000
 
@@ -60,10 +59,6 @@ def _numbered(hashes: pl.Series) -> pl.Series:
     Of a million instances, two share a hash of 64 bits once in 37 million studies.
     """
     starts = hashes.ne_missing(hashes.shift())  # An instance's tasks tend to be stored together.
-    distinct, places = np.unique(hashes.filter(starts).to_numpy(), return_inverse=True)
-    firsts = np.full(len(distinct), len(places))
-    np.minimum.at(firsts, places, np.arange(len(places)))
-    is_first = np.zeros(len(places), bool)
-    is_first[firsts] = True
-    numbers = (np.cumsum(is_first, dtype=np.uint32) - 1)[firsts][places]
-    return pl.Series(numbers).gather(starts.cum_sum() - 1)
+    runs = hashes.filter(starts).to_frame("hash").with_row_index()
+    firsts = runs.select(pl.col("index").first().over("hash")).to_series()
+    return ((firsts == runs["index"]).cum_sum() - 1).gather(firsts).gather(starts.cum_sum() - 1)

@@ -8,7 +8,6 @@ import os
 import posixpath
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -16,32 +15,19 @@ import polars as pl
 from pipeline.analysis import optima as known
 from pipeline.analysis.columns import distinct, mapped, numbers
 from pipeline.analysis.instances import with_files_as_instances, with_seeds_pooled
-from pipeline.analysis.names import INSTANCE, TARGETS, stored_column
+from pipeline.analysis.names import INSTANCE, TARGETS
 from pipeline.analysis.outcomes import with_outcomes
 from pipeline.analysis.provenance import REPETITIONS, Provenance
 from pipeline.analysis.races import with_race
+from pipeline.analysis.reading import ALWAYS, Reading, Stored, needs_traces, read_studies
 from pipeline.analysis.reference import contradictions, with_errors
 from pipeline.analysis.settings import with_settings
-from pipeline.analysis.stored import Stored, to_frame
+from pipeline.analysis.stored import to_frame
 from pipeline.analysis.targets import with_targets, with_traces
-from pipeline.store.read import open_study, read_results
-from pipeline.store.schema import ATTEMPT_KEY
+from pipeline.store.read import open_study
 from solvers import InputError
 
-# Columns with few distinct values, which Parquet hands over already encoded.
-_REPEATING = (
-    *("problem", "generator", "generator_params", "generator_code", "file", "file_sha256", "sense"),
-    *("solver", "solver_params", "solver_code", "limits", "status"),
-)
-_FOR_NOTES = ("message", "packages")  # Likewise, unless they are asked for.
-_OF_FILES = ("instance", *REPETITIONS)
 _OF_PLAIN_STUDIES = ("metrics", *REPETITIONS)
-_ALWAYS = (
-    *_REPEATING,
-    *_FOR_NOTES,
-    *("instance_id", "m", "n", "objective", "bound", "verified", "known_optimum", "resolution", "time_s"),
-    *("generator.m", "generator.n", "limits.time_s"),
-)
 
 
 @dataclass(frozen=True)
@@ -86,25 +72,33 @@ def load_studies(
     target: float = 0.0,
 ) -> Study:
     """Likewise, with the tasks of each study in turn."""
-    provenance, has_targets = Provenance.read(*paths), not set(TARGETS).isdisjoint(names)
-    has_traces = has_targets or "trace" in names
-    wanted = [*names, *provenance.columns(), *ATTEMPT_KEY * has_traces]
-    stored, saved, told = zip(*(_read_tasks(path, wanted) for path in paths), strict=True)
-    sizes = tuple(len(columns["status"]) for columns in stored)
-    notes = [
-        f"{path}: " * (len(paths) > 1) + note for path, own in zip(paths, told, strict=True) for note in own
-    ]
-    tasks, ambiguous = _analyse(stored, wanted, chain(*saved, optima), figures)
+    return analysed(read_studies(paths, names), optima, figures, target)
+
+
+def analysed(
+    reading: Reading, optima: Sequence[known.Optimum], figures: Collection[str], target: float
+) -> Study:
+    """The second step of `load_studies`. It empties the reading, so that no column is held twice."""
+    paths, names, provenance = reading.paths, reading.names, reading.provenance
+    sizes = tuple(len(columns["status"]) for columns in reading.columns)
+    saved, notes = list[known.Optimum](), list[str]()
+    for path, told in zip(paths, reading.notes, strict=True):
+        try:
+            saved += known.saved_optima(path)
+        except InputError as fault:
+            told = [*told, str(fault)]
+        notes += [f"{path}: " * (len(paths) > 1) + note for note in told]
+    tasks, ambiguous = _frame(reading.columns, reading.wanted, [*saved, *optima], figures)
     needed = [*["instance"] * tasks["contradicted"].any(), *_OF_PLAIN_STUDIES * is_plain(tasks)]
     if lacking := [name for name in needed if name not in tasks.columns]:
         del tasks
         return load_studies(paths, [*names, *lacking], optima, figures, target)
     # A setting that is asked for by name keeps its values.
     tasks = with_race(with_seeds_pooled(tasks, provenance.seed_settings - set(names)), provenance)
-    if has_traces:
+    if needs_traces(names):
         tasks, damage = with_traces(tasks, *paths)
         notes += damage
-    tasks = with_targets(tasks, target) if has_targets else tasks
+    tasks = with_targets(tasks, target) if set(TARGETS) & set(names) else tasks
     return Study(paths[0], tasks, notes + ambiguous, provenance, sizes)
 
 
@@ -113,32 +107,15 @@ def is_plain(tasks: pl.DataFrame) -> bool:
     return tasks["unchecked"].any() or any("." in str(name) for name in distinct(tasks["solver"]))
 
 
-def _read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[known.Optimum], list[str]]:
-    """A study's stored columns, its known optima, and notes on what could not be read.
-
-    Labels are the dearest column, so they are read only if they are asked for or are those of files.
-    """
-    columns = dict.fromkeys(filter(None, map(stored_column, [*_ALWAYS, *names])))
-    rows = read_results(study, list(columns), dictionary=[*_REPEATING, *set(_FOR_NOTES) - set(names)])
-    if not columns.keys() >= set(_OF_FILES) and rows.table["file_sha256"].null_count < rows.table.num_rows:
-        del rows
-        return _read_tasks(study, [*names, *_OF_FILES])
-    stored = dict(zip(rows.table.column_names, rows.table.columns, strict=True))
-    try:
-        return stored, known.saved_optima(study), rows.notes
-    except InputError as fault:
-        return stored, [], [*rows.notes, str(fault)]
-
-
-def _analyse(
+def _frame(
     studies: Sequence[Stored],
     names: Collection[str],
     optima: Iterable[known.Optimum],
     figures: Collection[str] = (),
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The frame of the studies' tasks, with notes. It empties `studies`, so that no column is held twice."""
+    """The frame of the studies' tasks, with notes."""
     tasks = to_frame(studies, keep_ids="instance_id" in names)
-    tasks = with_outcomes(with_settings(tasks, [*_ALWAYS, *names], figures))
+    tasks = with_outcomes(with_settings(tasks, [*ALWAYS, *names], figures))
     tasks = _with_early_failures_placed(with_files_as_instances(_with_sources(tasks)))
     if "matrix_mb" in names:
         tasks = tasks.with_columns(matrix_mb=pl.col("m").cast(pl.Float64) * pl.col("n") * (8 / 2**20))

@@ -15,9 +15,10 @@ def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
 
     from pipeline.analysis.figures import read_figure
-    from pipeline.analysis.filters import parse_filter, select
+    from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.optima import read_optima
     from pipeline.analysis.samples import NAMES
+    from pipeline.analysis.selection import select
     from pipeline.analysis.settings import check_settings
     from pipeline.analysis.study import load_study
     from pipeline.analysis.tables.ranked import ranked_table

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import math
+import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -30,23 +33,32 @@ exit codes: 0; 1 if claims about an instance contradict each other; 2 for bad in
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
 
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads spin at first, and have nothing to do.
+
     import pyarrow
 
     # Arrow's own allocator would keep the reader's scratch memory from numpy, a third of the peak.
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
 
-    from pipeline.analysis.optima import read_optima
-    from pipeline.analysis.settings import check_settings
-    from pipeline.analysis.study import load_study
-    from pipeline.analysis.tables.build import build_table
+    from pipeline.analysis.reading import read_studies
     from pipeline.analysis.tables.layout import find_layout
     from pipeline.store.read import open_study
 
     path = open_study(arguments.study)
     original = find_layout(arguments.layout, arguments.config_dir, path)
     layout = _adjusted(original, arguments)
+    with ThreadPoolExecutor(1) as importing:  # It takes as long as reading a million rows.
+        sys.setswitchinterval(0.0002)  # Or the readers would wait 5 ms for each of their turns.
+        importing.submit(importlib.import_module, "pipeline.analysis.tables.publishing")
+        reading = read_studies([path], [*layout.names(), *layout.pool])
+
+    from pipeline.analysis.optima import read_optima
+    from pipeline.analysis.settings import check_settings
+    from pipeline.analysis.study import analysed
+    from pipeline.analysis.tables.build import build_table
+
     optima = read_optima(arguments.optima) if arguments.optima else []
-    study = load_study(path, [*layout.names(), *layout.pool], optima, layout.figures(), layout.target)
+    study = analysed(reading, optima, layout.figures(), layout.target)
     study.refuse_if_empty()
     check_settings(study.tasks, {*layout.names(), *layout.pool} - {*original.names(), *original.pool})
     table = build_table(study, layout, bold=arguments.format in ("md", "latex"))
@@ -111,8 +123,7 @@ def _parser() -> Parser:
 def _adjusted(layout: Layout, arguments: argparse.Namespace) -> Layout:
     """The layout with the options applied."""
     from pipeline.analysis.filters import parse_filter
-    from pipeline.analysis.keys import pooling
-    from pipeline.analysis.names import check_name
+    from pipeline.analysis.names import check_name, pooling
     from pipeline.analysis.tables.layout import read_key, read_pooled
 
     columns = _columns(layout, arguments)
@@ -137,8 +148,7 @@ def _adjusted(layout: Layout, arguments: argparse.Namespace) -> Layout:
 
 
 def _columns(layout: Layout, arguments: argparse.Namespace) -> list[Column]:
-    from pipeline.analysis.figures import HIGHER
-    from pipeline.analysis.names import is_about_instance, is_about_method
+    from pipeline.analysis.names import HIGHER, is_about_instance, is_about_method
     from pipeline.analysis.tables.layout import positive, read_column
 
     stat = read_column({"value": "time_s", "stat": arguments.stat}, "--stat").stat

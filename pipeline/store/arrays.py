@@ -25,6 +25,11 @@ def to_array(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
     return pa.Array.from_buffers(kind, len(values), [validity, data])
 
 
+def null_dictionary(count: int) -> pa.Array:
+    """Text that is all null, dictionary-encoded."""
+    return pa.DictionaryArray.from_arrays(pa.nulls(count, pa.int32()), pa.nulls(0, pa.string()))
+
+
 def _texts(values: Sequence[str], validity: pa.Buffer | None) -> pa.Array:
     joined = "".join(values)
     sizes = map(len, values if joined.isascii() else map(str.encode, values))

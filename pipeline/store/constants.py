@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.store.arrays import to_array
+from pipeline.store.arrays import null_dictionary, to_array
 
 
 def constant_columns(
@@ -25,9 +25,7 @@ def constant_columns(
         if nulls == count and name not in dictionary:
             found[name] = pa.nulls(count, schema.field(place).type)
         elif nulls == count:
-            found[name] = pa.DictionaryArray.from_arrays(
-                pa.nulls(count, pa.int32()), pa.nulls(0, pa.string())
-            )
+            found[name] = null_dictionary(count)
         elif not nulls and name in dictionary and all(summary.has_min_max for summary in summaries):
             values = list({value for summary in summaries for value in (summary.min, summary.max)})
             if len(values) == 1 and isinstance(values[0], str):

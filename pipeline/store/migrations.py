@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from pipeline.store.arrays import null_dictionary
 from pipeline.store.schema import RESULTS
 
 # The format that brought each column.
@@ -20,8 +21,8 @@ def upgraded(table: pa.Table, columns: Sequence[str], dictionary: Sequence[str])
     """The table with all the columns. An earlier row is repetition 0, and says nothing of the rest."""
     for name in columns:
         if name not in table.column_names:
-            values = _filler(name, table.num_rows)
-            table = table.append_column(name, values.dictionary_encode() if name in dictionary else values)
+            values = null_dictionary(table.num_rows) if name in dictionary else _filler(name, table.num_rows)
+            table = table.append_column(name, values)
     return table.select(list(columns))
 
 

@@ -16,8 +16,8 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from pipeline.analysis.columns import count_groups, distinct, groups, numbers, varying
-from pipeline.analysis.keys import instance_keys, method_keys, pooling
-from pipeline.analysis.names import INSTANCE, is_about_method
+from pipeline.analysis.keys import instance_keys, method_keys
+from pipeline.analysis.names import INSTANCE, is_about_method, pooling
 from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import ALWAYS_DRAWN, METHOD, Family, reference_note, value_text

@@ -15,7 +15,7 @@ from markupsafe import Markup
 from pipeline.analysis import samples
 from pipeline.analysis.caveats import caveats
 from pipeline.analysis.figures import Figure, read_figure
-from pipeline.analysis.filters import Filter, describe, select
+from pipeline.analysis.filters import Filter, describe
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.output import refuse_study_files, save
 from pipeline.analysis.provenance import Provenance
@@ -38,6 +38,7 @@ from pipeline.analysis.report.answers import answers, grounds
 from pipeline.analysis.report.failures import failures
 from pipeline.analysis.report.family import MAX_FAMILIES, Family, families, with_best_found
 from pipeline.analysis.report.gallery import Gallery, arranged
+from pipeline.analysis.selection import select
 from pipeline.analysis.settings import check_settings
 from pipeline.analysis.study import load_study
 from pipeline.messages import counted, printable

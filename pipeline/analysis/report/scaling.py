@@ -10,7 +10,8 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from pipeline.analysis.columns import count_groups, numbers
-from pipeline.analysis.keys import instance_keys, pooling
+from pipeline.analysis.keys import instance_keys
+from pipeline.analysis.names import pooling
 from pipeline.analysis.outcomes import charged
 from pipeline.analysis.report import drawing
 from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, Family

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from pipeline.analysis.columns import distinct
-from pipeline.analysis.filters import Condition, describe, meets, select
+from pipeline.analysis.filters import Condition, describe, meets
 from pipeline.analysis.names import DROPPED, SPEEDUP, is_about_instance, is_about_method
+from pipeline.analysis.selection import select
 from pipeline.analysis.study import Study, is_plain
 from pipeline.analysis.tables.best import Judge
 from pipeline.analysis.tables.cells import column_cells

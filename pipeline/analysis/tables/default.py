@@ -5,7 +5,8 @@ from dataclasses import replace
 import polars as pl
 
 from pipeline.analysis.columns import count_groups, distinct, is_text
-from pipeline.analysis.keys import pooling, setting_keys
+from pipeline.analysis.keys import setting_keys
+from pipeline.analysis.names import pooling
 from pipeline.analysis.settings import stored_names, with_metrics
 from pipeline.analysis.study import is_plain
 from pipeline.analysis.tables.cells import MAX_TEXTS

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
-from pipeline.analysis.filters import describe, passing, select
+from pipeline.analysis.filters import describe
 from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TARGETS, TO_PROOF
+from pipeline.analysis.selection import passing, select
 from pipeline.analysis.statistics import SCALED
 from pipeline.analysis.study import Study
 from pipeline.analysis.tables.spec import Layout

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from pipeline.analysis.figures import HIGHER
-from pipeline.analysis.names import DROPPED
+from pipeline.analysis.names import DROPPED, HIGHER
 from pipeline.analysis.tables.model import Cell, Table
 from pipeline.analysis.values import sort_key
 from pipeline.messages import suggestion

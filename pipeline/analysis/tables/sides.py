@@ -3,9 +3,17 @@
 import polars as pl
 
 from pipeline.analysis.columns import distinct
-from pipeline.analysis.filters import Filter, select
-from pipeline.analysis.keys import instance_keys, method_keys, pooling
-from pipeline.analysis.names import DROPPED, INSTANCE, PEER_SOLVER, is_about_instance, is_about_method
+from pipeline.analysis.filters import Filter
+from pipeline.analysis.keys import instance_keys, method_keys
+from pipeline.analysis.names import (
+    DROPPED,
+    INSTANCE,
+    PEER_SOLVER,
+    is_about_instance,
+    is_about_method,
+    pooling,
+)
+from pipeline.analysis.selection import select
 from pipeline.analysis.tables.lines import Line, Side, join
 from pipeline.analysis.tables.spec import Column, Layout
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
-from pipeline.analysis.figures import HIGHER
 from pipeline.analysis.filters import Filter
-from pipeline.analysis.names import COUNTS, SPEEDUP, is_about_instance
+from pipeline.analysis.names import COUNTS, HIGHER, SPEEDUP, is_about_instance
 
 
 @dataclass(frozen=True)

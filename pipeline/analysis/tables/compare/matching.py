@@ -10,10 +10,11 @@ import polars as pl
 
 from pipeline.analysis.caveats import caveats
 from pipeline.analysis.columns import distinct, mapped, varying
-from pipeline.analysis.filters import Filter, describe, select
+from pipeline.analysis.filters import Filter, describe
 from pipeline.analysis.keys import method_keys
 from pipeline.analysis.names import DRAW
 from pipeline.analysis.samples import NAMES
+from pipeline.analysis.selection import select
 from pipeline.analysis.settings import setting_names
 from pipeline.analysis.study import Study, is_plain, load_studies
 from pipeline.analysis.tables.keycells import abridge, key_cell, sort_lines
