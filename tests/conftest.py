@@ -6,6 +6,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # Tables fold to this width. Importing readline, as pytest does, sets it behind the back of `os.environ`.
 os.environ.pop("COLUMNS", None)
 os.unsetenv("COLUMNS")
+# Commands buffer their output as they do for users.
+os.environ.pop("PYTHONUNBUFFERED", None)
 
 
 def pytest_make_parametrize_id(val, argname):

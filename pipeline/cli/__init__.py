@@ -80,6 +80,7 @@ def main(argv: list[str] | None = None) -> int:
         # Imports make a million objects and no garbage; collecting among them, and again at exit, is slow.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        _guard_streams()
     arguments = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may have letters that the terminal lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -93,8 +94,7 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("optsweep: interrupted")
         return 130
-    except BrokenPipeError:  # As under `| head`; Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # As under `| head`.
         return 141
     except OSError as error:
         if error.errno is None:
@@ -105,6 +105,26 @@ def main(argv: list[str] | None = None) -> int:
             else f"optsweep: {error.strerror}"
         )
         return 2
+
+
+def _guard_streams() -> None:
+    """A stream that is closed or full must change neither a row nor the exit code."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:  # Its number would go to the next file that is opened.
+            os.set_inheritable(number := os.open(os.devnull, os.O_RDWR), True)
+            setattr(sys, name, os.fdopen(number, "r" if name == "stdin" else "w"))
+    atexit.register(_drop_unwritten)
+
+
+def _drop_unwritten() -> None:
+    """Or Python would fail on it as it exits, with the code 120."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        except ValueError:  # A solver has closed it, under `cluster=inline`.
+            continue
 
 
 def _dispatch(arguments: list[str]) -> int:

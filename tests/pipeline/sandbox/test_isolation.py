@@ -185,7 +185,7 @@ def test_a_suspended_machine_costs_a_solver_none_of_its_time(lab):
 
 
 @pytest.mark.parametrize("cluster", [ONE_WORKER, "cluster=inline"])
-@pytest.mark.parametrize("stream", ["closed", "full"])
+@pytest.mark.parametrize("stream", ["closed", "full", "absent"])
 @pytest.mark.slow
 def test_a_closed_or_full_standard_error_is_no_row(lab, cluster, stream):
     solver(lab, "chatty", "print('x' * 100_000, flush=True)\nos.write(2, b'y')")
@@ -195,6 +195,9 @@ def test_a_closed_or_full_standard_error_is_no_row(lab, cluster, stream):
     else:
         writing = os.open("/dev/full", os.O_WRONLY)
     command = [COMMAND, "-cd", "conf", "generator=toy", "solver=chatty", "seed=0,1,2", "out=study", cluster]
-    subprocess.run(command, cwd=lab.folder, stdout=subprocess.DEVNULL, stderr=writing, timeout=120)
+    if stream == "absent":
+        command = ["sh", "-c", 'exec "$@" <&- >&- 2>&-', "-", *command]
+    done = subprocess.run(command, cwd=lab.folder, stdout=subprocess.DEVNULL, stderr=writing, timeout=120)
     os.close(writing)
+    assert done.returncode == 0
     assert [row["status"] for row in lab.rows()] == ["feasible"] * 3
