@@ -3,8 +3,9 @@
 import importlib
 import importlib.util
 import os
+import runpy
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -35,8 +36,12 @@ class Guard:
         if any(_is_stale(name, roots) for name in loaded):
             _forget(list(loaded))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)  # type: ignore[arg-type]
+        # These load a file by its path, so no finder hears of it.
+        self._by_path = spec_of, run = importlib.util.spec_from_file_location, runpy.run_path
+        importlib.util.spec_from_file_location, runpy.run_path = _watching(spec_of), _noting(run)
 
     def close(self) -> None:
+        importlib.util.spec_from_file_location, runpy.run_path = self._by_path
         sys.meta_path.remove(self)  # type: ignore[arg-type]
         self._kernels.close()
 
@@ -115,10 +120,12 @@ class Guard:
 
 
 class _Source(SourceFileLoader):
+    label = ""  # For a file that is loaded by its path: several such may bear one name.
+
     def get_code(self, fullname: str) -> CodeType:
         """Never from `__pycache__`, which misses an edit that keeps a file's size and its second."""
         data = self.get_data(self.path)
-        _note(fullname, self.path, data)
+        _note(self.label or fullname, self.path, data)
         return self.source_to_code(data, self.path)
 
 
@@ -129,6 +136,28 @@ class _Compiled(ExtensionFileLoader):
 
 
 _WATCHED: dict[type, Any] = {SourceFileLoader: _Source, ExtensionFileLoader: _Compiled}
+
+
+def _watching(spec_of: Callable[..., ModuleSpec | None]) -> Callable[..., ModuleSpec | None]:
+    def watched(*arguments: Any, **options: Any) -> ModuleSpec | None:
+        spec = spec_of(*arguments, **options)
+        if not spec or type(spec.loader) is not SourceFileLoader:
+            return spec
+        if not _is_not_users(spec.name, path := Path(os.path.abspath(str(spec.origin)))):
+            spec.loader = loader = _Source(spec.name, str(path))
+            loader.label = str(path)
+        return spec
+
+    return watched
+
+
+def _noting(run: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
+    def noted(path_name: Any, *arguments: Any, **options: Any) -> dict[str, Any]:
+        if (path := Path(os.path.abspath(path_name))).is_file() and not is_installed(path):
+            _note(str(path), str(path), path.read_bytes())
+        return run(path_name, *arguments, **options)
+
+    return noted
 
 
 def _note(name: str, path: str, data: bytes) -> None:

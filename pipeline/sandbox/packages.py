@@ -34,9 +34,9 @@ class Packages:
     def of(self, generator: Call, solver: Call) -> str:
         """JSON: versions by distribution, and hashes by file for the user's unforeseen modules."""
         count, text = self._texts.get((generator.code, solver.code), (0, ""))
-        if count != len(sys.modules):
+        if count != (now := len(sys.modules) + len(imports.loaded)):
             text = json.dumps(self._find(generator, solver), sort_keys=True)
-            self._texts[generator.code, solver.code] = len(sys.modules), text
+            self._texts[generator.code, solver.code] = now, text
         return text
 
     def _find(self, *calls: Call) -> dict[str, str]:

@@ -138,8 +138,24 @@ def test_a_rebuilt_extension_runs_again(desk):
         assert desk.column("objective") == [value]
 
 
-def test_a_module_that_is_imported_by_a_computed_name_counts_for_its_rows(desk):
-    desk.solver("a", "__import__('plug' + k['which']).X", settings="which: in\n")
+LOADING = """
+import runpy
+from importlib.util import module_from_spec, spec_from_file_location
+
+def load(path):
+    spec = spec_from_file_location("any", path)
+    spec.loader.exec_module(module := module_from_spec(spec))
+    return module
+"""
+
+
+@pytest.mark.parametrize(
+    "way",
+    ["__import__({}).X", "load({} + '.py').X", "runpy.run_path({} + '.py')['X']"],
+    ids=lambda way: way[:4],
+)
+def test_a_module_that_is_imported_by_a_computed_name_counts_for_its_rows(desk, way):
+    desk.solver("a", way.format("'plug' + k['which']"), top=LOADING, settings="which: in\n")
     for value, said in ((1, "1 to run"), (2, "plugin.py has changed: 1 row"), (1, "1 row restored")):
         desk.write("plugin.py", f"X = {value}")
         assert said in desk.go("solver=a")
