@@ -81,16 +81,15 @@ def lowest_in_box(slope: np.ndarray, level: float, lower: np.ndarray, upper: np.
 @entry
 def term_sizes(
     a: np.ndarray, b: np.ndarray, rows: np.ndarray, weights: np.ndarray, x: np.ndarray
-) -> tuple[float, float, float]:
-    """Over some forms: the weighted sums of |b| and of |a| @ |x|, and the largest of the latter."""
-    levels = products = largest = 0.0
+) -> tuple[float, float]:
+    """Over some forms: the weighted sums of |b| and of |a| @ |x|."""
+    levels = products = 0.0
     for k in range(rows.size):
         size = 0.0
         for j in range(x.size):
             size += abs(a[rows[k], j] * x[j])
         levels, products = levels + weights[k] * abs(b[rows[k]]), products + weights[k] * size
-        largest = max(largest, size)
-    return levels, products, largest
+    return levels, products
 
 
 def sharpened(

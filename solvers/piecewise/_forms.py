@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers._contract import Arrays, InputError
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._accurate import EPSILON, accurate_values, combine, frozen, term_sizes
+from solvers.piecewise._accurate import EPSILON, accurate_values, combine, frozen
 from solvers.piecewise._frame import moved
 
 AnyProblem = PiecewiseProblem | OracleProblem | FitProblem
@@ -76,7 +76,8 @@ class Matrix(Forms):
     def answer(
         self, x: np.ndarray, value: float, rows: np.ndarray, weights: np.ndarray, bound: float
     ) -> Answer:
-        if EPSILON * term_sizes(self.a, self.b, rows, weights, x)[2] > 1e-12 * abs(value):  # Much cancels.
+        # Much may cancel, also in a form that only seemed to lie below the highest.
+        if EPSILON * self.problem._steepest * sum(map(abs, x.tolist())) > 1e-12 * abs(value):
             value = float(accurate_values(self.a, self.b, x, 0.0).max())
         return Answer({"x": x}, value, {"rows": rows, "weights": weights}, bound)
 

@@ -89,7 +89,7 @@ class Record:
         bound = (lowest_in_box(slope, level, forms.lower, forms.upper) - rounding) / total
         if bound > self.bound:
             self.rows, self.weights, self.bound = rows, weights, bound
-            levels, products, _ = term_sizes(forms.a, forms.b, rows, weights, self.origin)
+            levels, products = term_sizes(forms.a, forms.b, rows, weights, self.origin)
             self._noise = NEGLIGIBLE * (levels + products) / total
             # An oracle's first forms may have been 0.
             if not (self._noise or forms.problem.resolution or self._is_fit):

@@ -33,6 +33,7 @@ class PiecewiseProblem:
     names: Sequence[str] | None = None
     known_optimum: float | None = None
     resolution: float = field(init=False)
+    _steepest: float = field(init=False, repr=False)  # The largest size of an entry of `a`.
 
     family: ClassVar[str] = "piecewise"
     sense: ClassVar[Sense] = Sense.MIN
@@ -46,7 +47,9 @@ class PiecewiseProblem:
             raise InputError(f"b has {b.size} entries, but a has {len(a)} rows")
         lower, upper = _validate.box(self.lower, self.upper, a.shape[1])
         vars(self).update(a=a, b=b, lower=lower, upper=upper, names=_validate.labels(self.names, lower.size))
-        vars(self).update(resolution=resolution_of(a, b, lower, upper))
+        vars(self).update(
+            resolution=resolution_of(a, b, lower, upper), _steepest=float(max(a.max(), -a.min()))
+        )
 
     @property
     def m(self) -> int:

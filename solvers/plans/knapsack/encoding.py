@@ -16,10 +16,24 @@ from solvers.plans.problem import ROW_ROOM
 UNIT_ROUNDING = 1e-13
 
 
+def _float_rows(problem: KnapsackProblem) -> tuple[np.ndarray, np.ndarray]:
+    """A whole row that is too large for floats is divided by its common factor before they round it."""
+    weight, capacity = problem.weight, problem.capacity
+    if weight.sum() < 2**53:
+        return weight, capacity
+    weight, capacity = weight.copy(), capacity.copy()
+    for at, (row, most) in enumerate(zip(*problem.exact_rows(), strict=True)):
+        if not (most % 1 or (row % 1).any()):
+            whole = list(map(int, row.tolist()))
+            step = math.gcd(*whole) or 1
+            weight[at], capacity[at] = [each // step for each in whole], int(most) // step
+    return weight, capacity
+
+
 class KnapsackEncoding(Encoding):
     def __init__(self, problem: KnapsackProblem) -> None:
         self.problem = problem
-        weight, limit, self.exact_rows = working_rows(problem.weight, problem.capacity)
+        weight, limit, self.exact_rows = working_rows(*_float_rows(problem))
         self.form = binary(-problem.profit, weight, limit)
         self.floor = -float(problem.profit.sum())
         self.step = grain(problem.profit)
@@ -52,8 +66,8 @@ class OneRowEncoding(Encoding):
     problem: KnapsackProblem
 
     def __init__(self, problem: KnapsackProblem) -> None:
-        self.problem, profit, weight = problem, problem.profit, problem.weight[0]
-        capacity = float(problem.capacity[0])
+        weights, capacities = _float_rows(problem)
+        self.problem, profit, weight, capacity = problem, problem.profit, weights[0], float(capacities[0])
         self.items = ((weight <= capacity * (1 + 2 * ROW_ROOM)) & (profit > 0)).nonzero()[0]
         profit, weight = profit.take(self.items), weight.take(self.items)
         self.weight, self.capacity, _, self.exact_rows = working_row(weight, capacity)

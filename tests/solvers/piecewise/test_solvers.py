@@ -156,5 +156,12 @@ def test_an_oracle_that_does_not_give_the_highest_form_is_caught():
         simplex.solve(problem)
 
 
+@every_solver
+def test_a_steep_form_that_rounding_hides_counts_in_the_objective(solver):
+    problem = PiecewiseProblem(np.array([[3.0], [-1e20]]), np.array([1.0, 1e12]), -5, 5)
+    result = solver.solve(problem, **{"batched": True} if solver is highs else {})
+    assert check(problem, result).objective == pytest.approx(result.objective, rel=1e-12)
+
+
 def test_a_slice_of_the_awkward_race():
     assert race_awkward(range(63)) >= 2 * 63

@@ -36,6 +36,14 @@ def test_classical_knapsacks_take_few_states_with_any_unit_or_constant(kind, uni
         )
 
 
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_common_factor_past_what_floats_hold_adds_no_work(rows):
+    weight, factor = np.random.default_rng(0).integers(1, 20, 60).tolist(), 10**17 + 1
+    plain = KnapsackProblem(weight, [weight] * rows, [300] * rows)
+    scaled = KnapsackProblem(weight, [[each * factor for each in weight]] * rows, [301 * factor - 1] * rows)
+    assert work_of_proof(scaled) == work_of_proof(plain)
+
+
 def test_a_hard_knapsack_keeps_a_valid_bound_at_the_memory_limit():
     problem = grouped(np.random.default_rng(0), 200, 10**10, 8, 0.2, 0.01, 100)
     verdict = check(problem, pruned.solve(problem, budget=Budget(memory_mb=8)))
