@@ -78,7 +78,7 @@ class OneRowEncoding(Encoding):
         if self.is_whole:
             self.unit, self.step = self.step, 1.0
         self.profit = np.rint(profit / self.unit) if self.is_whole else profit
-        self.floor = -total / self.unit
+        self.floor, self._is_as_given = -total / self.unit, bool((self.profit == profit).all())
 
     def solution(self, plan: np.ndarray) -> Arrays:
         return {"items": self.items.compress(plan)}
@@ -95,6 +95,6 @@ class OneRowEncoding(Encoding):
         return super().answer(plan, value, bound) | {"objective": self.true_objective(plan, value)}
 
     def true_objective(self, plan: np.ndarray, value: float) -> float:
-        if self.unit == 1:
+        if self._is_as_given:
             return self.objective(value)
         return math.fsum(self.problem.profit.take(self.items.compress(plan)).tolist())

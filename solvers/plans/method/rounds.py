@@ -9,6 +9,7 @@
 
 Rows that floats cannot add exactly admit a few plans too many. Should the checker turn the best one away,
 equal room no longer means equal weight: partial plans stop merging, and the complete ones are tried in turn.
+The same holds where the reduced costs are so rounded that they could put a better plan behind a worse.
 """
 
 import math
@@ -158,7 +159,8 @@ class _Rounds:
         for complete in ranked(core, front, count, gap - spent):
             trace_back(core, front, complete, taken)
             plan[variables] = options[taken]
-            if progress.try_plan(self.kept[plan]):
+            is_plan = progress.try_plan(self.kept[plan])
+            if progress.closed or (is_plan and 2 * self.noise <= progress.margin(progress.value)):
                 break
             if self.merge:
                 self.merge = False

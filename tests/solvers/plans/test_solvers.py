@@ -55,6 +55,13 @@ def test_a_slice_of_the_awkward_race():
     assert race_awkward(range(250)) <= 2
 
 
+@pytest.mark.parametrize(
+    "seed", [pytest.param(2804, id="rounded reduced costs"), pytest.param(102460, id="nearly whole profits")]
+)
+def test_rare_awkward_instances(seed):
+    assert race_awkward([seed]) == 0
+
+
 def on_a_grid(unit, constant):
     points = np.random.default_rng(0).integers(0, 6, (30, 2))
     return TourProblem(np.abs(points[:, None] - points).sum(axis=2) * unit + constant)
