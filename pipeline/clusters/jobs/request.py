@@ -2,6 +2,7 @@
 
 import math
 import re
+import signal
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -170,10 +171,13 @@ def _megabytes(memory: Any) -> float:
 
 
 def _dask_jobqueue(kind: str) -> Any:
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
     except ImportError as error:
         raise InputError(
             f"cluster={kind} needs dask-jobqueue: install optsweep's extra [jobqueue]"
         ) from error
+    if signal.getsignal(signal.SIGINT) != on_interrupt:  # Its import makes Ctrl-C exit at once, with code 0.
+        signal.signal(signal.SIGINT, on_interrupt)
     return dask_jobqueue

@@ -48,6 +48,7 @@ def test_a_task_is_shown_with_its_message_and_log_and_no_power_over_the_terminal
 @pytest.mark.parametrize(
     "text", ["'null'", "'a, \\'b\\' $HOME \\${x} é\\\\'", "'\x1b\t1'", "[1.0,'2',{k:[true]}]"]
 )
+@pytest.mark.slow
 def test_the_command_runs_a_functions_task_again(lab, text):
     lab.write("mine.py", FUNCTION)
     settings = ("solver.x=0,1", f"solver.text={text}", "~solver.options.b", "repeat=3", "sense=max")

@@ -138,6 +138,7 @@ def solve(problem, say):
 """
 
 
+@pytest.mark.slow
 def test_plain_functions_certificates_and_answers_with_no_checker(tmp_path):
     lab = Lab(tmp_path)
     lab.write("plain.py", PLAIN)

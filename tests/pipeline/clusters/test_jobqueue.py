@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 
 import pytest
 
@@ -68,6 +69,15 @@ def test_jobs_are_asked_for_as_the_work_needs_and_cancelled_at_the_end(lab, kind
     assert driver.wait(120) == 0, driver.output.read_text()
     assert [row["status"] for row in lab.rows()] == ["optimal"] * 2
     assert len(lab.logged("job")) == 2
+    wait_for(lambda: all(is_gone(pid) for (pid,) in lab.logged("job")))
+
+
+def test_an_interrupt_cancels_the_jobs_and_has_its_exit_code(lab):
+    overrides = (*TOY, "solver.act=wait", f"solver.log={lab.log}", "cluster=slurm")
+    driver = lab.start(*overrides, env=stand_in(lab, "sbatch", "scancel", '"Submitted batch job $!"'))
+    wait_for(lambda: lab.logged("solve") or driver.poll() is not None)
+    driver.send_signal(signal.SIGINT)
+    assert driver.wait(120) == 130, driver.output.read_text()
     wait_for(lambda: all(is_gone(pid) for (pid,) in lab.logged("job")))
 
 

@@ -135,6 +135,7 @@ def cost(x=0, seed=0):
         ("repeat=20", "race=objective"),
     ],
 )
+@pytest.mark.slow
 def test_metrics_repetitions_and_seeds(lab, overrides):
     done = lab.run("solver=noisy.cost", "solver.x=2,5,7,9", *overrides, "cluster=inline", code=1)
     counts = Counter(x for _, x in tasks(lab))

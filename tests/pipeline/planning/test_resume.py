@@ -97,6 +97,7 @@ def test_failures_stay_until_they_are_retried(lab):
     assert sorted(row["attempt"] for row in lab.rows("history")) == [1, 2]
 
 
+@pytest.mark.slow
 def test_a_grid_too_large_to_survey_resumes_too(lab):
     overrides = (*TOY, INLINE, "+unused=range(0,150)")
     lab.run(*overrides, "generator.m=range(1,141)")

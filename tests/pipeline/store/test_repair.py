@@ -120,6 +120,7 @@ def test_lost_solutions_are_made_again_on_request(lab):
     assert "3 answers confirmed" in lab.command("verify", "study", code=2).stdout
 
 
+@pytest.mark.slow
 def test_readers_write_nothing_and_a_repair_migrates(lab):
     shutil.copytree(Path(__file__).with_name("format1"), lab.folder, dirs_exist_ok=True)
     before, rows = sorted(lab.study.rglob("*")), read_results(lab.study).table
