@@ -7,6 +7,8 @@ import pytest
 
 from tests.pipeline.lab import TOY, Lab
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def solved(tmp_path_factory):
@@ -48,7 +50,6 @@ def test_an_honest_study_is_confirmed(lab):
         ("solutions", "certificate", lambda _: f'{{"prices": {[0] * 20}}}', "but the certificate gives 0"),
     ],
 )
-@pytest.mark.slow
 def test_tampering_is_caught(lab, dataset, column, change, message):
     tamper(lab.study / dataset, column, change)
     shown = lab.command("verify", "study", code=1).stdout
@@ -70,7 +71,6 @@ def edit_records(study, change):
 
 
 @pytest.mark.parametrize("forgery", ["another user", "edited", "unsigned"])
-@pytest.mark.slow
 def test_the_code_of_someone_elses_study_runs_only_on_request(lab, forgery):
     with open(lab.folder / "toy.py", "a") as file:
         file.write(f"open({str(lab.folder / 'imported')!r}, 'w').close()\n")
@@ -138,7 +138,6 @@ def solve(problem, say):
 """
 
 
-@pytest.mark.slow
 def test_plain_functions_certificates_and_answers_with_no_checker(tmp_path):
     lab = Lab(tmp_path)
     lab.write("plain.py", PLAIN)

@@ -12,6 +12,8 @@ from solvers import InputError
 from tests.pipeline.clusters.rig import Cluster, SlowLink
 from tests.pipeline.lab import TOY, wait_for
 
+pytestmark = pytest.mark.slow
+
 # It fails as the variable SICK says, and notes who tried what.
 PICKY = """
 import errno, os, time, toy
@@ -81,7 +83,6 @@ def test_rows_arrive_over_a_slow_link_that_also_breaks(lab, run, capfd):
     assert "the connection to the scheduler broke" in capfd.readouterr().err
 
 
-@pytest.mark.slow
 def test_sick_workers_are_set_aside_and_a_bug_still_gets_its_row(lab, run, capfd):
     cluster = Cluster(lab)
     lab.write("picky.py", PICKY)
@@ -111,7 +112,6 @@ def test_a_full_scratch_disk_on_this_machine_is_a_message_and_no_row(lab, run, m
     assert [(row["seed"], row["status"]) for row in lab.rows()] == [(0, "feasible")]
 
 
-@pytest.mark.slow
 def test_a_task_that_kills_its_workers_is_given_up_and_the_others_are_not(lab, run):
     cluster, workers, ended = Cluster(lab), [], threading.Event()
     lab.write("killer.py", KILLER)
@@ -131,7 +131,6 @@ def test_a_task_that_kills_its_workers_is_given_up_and_the_others_are_not(lab, r
     assert [row["seed"] for row in lab.rows()] == [0, 1, 3, 4, 5, 6, 7]
 
 
-@pytest.mark.slow
 def test_a_frozen_worker_loses_its_task_and_a_frozen_scheduler_ends_the_run(lab, run, monkeypatch, capfd):
     cluster = Cluster(lab)
     (first,) = start_workers(cluster, {})

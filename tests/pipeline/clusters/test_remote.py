@@ -10,6 +10,8 @@ from tests.pipeline.clusters.rig import Cluster
 from tests.pipeline.lab import TOY, descendants, is_gone, wait_for
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def test_modules_and_files_travel_to_workers_that_join_late(lab):
     cluster = Cluster(lab)
@@ -35,7 +37,6 @@ def test_modules_and_files_travel_to_workers_that_join_late(lab):
     wait_for(lambda: all(map(is_gone, descendants(worker))))
 
 
-@pytest.mark.slow
 def test_every_worker_is_replaced_five_times(lab):
     cluster = Cluster(lab)
     driver = lab.start(
@@ -62,7 +63,6 @@ def test_every_worker_is_replaced_five_times(lab):
     ]
 
 
-@pytest.mark.slow
 def test_a_dead_driver_frees_the_workers_and_a_dead_scheduler_ends_the_run(lab):
     cluster = Cluster(lab)
     cluster.worker()
@@ -89,7 +89,6 @@ def test_an_unreachable_scheduler(lab):
     assert f"cannot reach a Dask scheduler at {address}" in done.stderr and "Traceback" not in done.stderr
 
 
-@pytest.mark.slow
 def test_a_worker_with_another_version(lab):
     other = lab.folder / "other"
     for package in ("pipeline", "solvers", "generators"):

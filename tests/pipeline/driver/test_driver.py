@@ -14,6 +14,8 @@ import pytest
 from tests.pipeline.lab import TOY, descendants, is_gone, wait_for
 from tests.support import COMMAND
 
+pytestmark = pytest.mark.slow
+
 VOLATILE = ("time_s", "cpu_s", "peak_mb", "run_id", "host", "finished_at")
 
 
@@ -47,7 +49,6 @@ def test_solvers_share_the_generation_of_an_instance(lab):
     assert len(lab.rows()) == 80 and len(lab.logged("generate")) < 30
 
 
-@pytest.mark.slow
 def test_a_killed_driver_loses_little_doubles_nothing_and_leaves_no_process(lab):
     overrides = (
         *TOY,
@@ -89,7 +90,6 @@ def test_a_killed_driver_takes_a_stuck_solver_with_it(lab):
         (signal.SIGINT, "cluster=inline", "slow"),
     ],
 )
-@pytest.mark.slow
 def test_an_interrupt_saves_all_that_is_finished(lab, number, cluster, act):
     driver = lab.start(
         *TOY, "seed=range(0,60)", f"solver.act={act}", "solver.on=[30]", cluster, f"solver.log={lab.log}"
@@ -146,7 +146,6 @@ def test_an_edit_during_a_run_stops_it_rather_than_mislabel_rows(lab):
     assert len(lab.rows()) == 1
 
 
-@pytest.mark.slow
 def test_a_full_disk_stops_the_run_and_it_resumes(lab):
     overrides = ["--config-dir", "conf", "out=study", *TOY, "solver.act=bulky", "cluster=inline"]
     lab.command(*overrides, "seed=0")
@@ -169,7 +168,6 @@ def test_an_interrupt_that_a_solver_disguises_is_no_error_row(lab):
     assert driver.wait(60) == 130 and lab.rows() == []
 
 
-@pytest.mark.slow
 def test_a_suspended_driver_keeps_its_workers(lab):
     env = {"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "1s"}
     driver = lab.start(*TOY, "seed=range(0,8)", "solver.sleep=0.6", f"solver.log={lab.log}", env=env)

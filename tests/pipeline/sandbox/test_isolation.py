@@ -13,6 +13,8 @@ import pytest
 from tests.pipeline.lab import TOY, descendants, is_gone, wait_for
 from tests.support import COMMAND
 
+pytestmark = pytest.mark.slow
+
 ONE_WORKER = "cluster.workers=1"
 
 
@@ -56,7 +58,6 @@ def test_rows_that_may_have_felt_a_late_change_are_done_again(lab):
     assert seen(lab, "x") == [False] * 3000
 
 
-@pytest.mark.slow
 def test_forks_keep_imports_kernels_instances_faults_and_logs(lab):
     head = (
         "import numba, numpy as np\ncalls = []\n@numba.njit\ndef draw():\n    return np.random.randint(10**9)"
@@ -167,7 +168,6 @@ def test_limits_hold_while_the_driver_is_stopped(lab):
     assert driver.wait(120) == 0 and lab.rows()[0]["status"] == "timeout"
 
 
-@pytest.mark.slow
 def test_a_suspended_machine_costs_a_solver_none_of_its_time(lab):
     body = "toy.note('log', 'solve')\n"
     body += "seen['x'] = sum(not (time.sleep(0.05) or k['budget'].expired()) for _ in range(20))"
@@ -186,7 +186,6 @@ def test_a_suspended_machine_costs_a_solver_none_of_its_time(lab):
 
 @pytest.mark.parametrize("cluster", [ONE_WORKER, "cluster=inline"])
 @pytest.mark.parametrize("stream", ["closed", "full", "absent"])
-@pytest.mark.slow
 def test_a_closed_or_full_standard_error_is_no_row(lab, cluster, stream):
     solver(lab, "chatty", "print('x' * 100_000, flush=True)\nos.write(2, b'y')")
     if stream == "closed":

@@ -22,6 +22,8 @@ from solvers import InputError
 from tests.pipeline.analysis.studies import row, write_study
 from tests.pipeline.lab import TOY
 
+pytestmark = pytest.mark.slow
+
 INLINE = (*TOY, "cluster=inline")
 
 
@@ -94,7 +96,6 @@ def test_a_folder_that_is_shared_with_the_user_stays_where_it_is(tmp_path):
     assert [pq.read_metadata(path).num_rows for path in logs.glob("part-*")] == [2]
 
 
-@pytest.mark.slow
 def test_missing_rows_are_noticed_until_they_are_made_again(lab):
     lab.run(*INLINE, "seed=0,1")
     lost = max((lab.study / "results").iterdir())
@@ -108,7 +109,6 @@ def test_missing_rows_are_noticed_until_they_are_made_again(lab):
     assert read_results(lab.study).notes == []
 
 
-@pytest.mark.slow
 def test_lost_solutions_are_made_again_on_request(lab):
     lab.run(*INLINE, "seed=0,1")
     (path,) = (lab.study / "solutions").iterdir()
@@ -120,7 +120,6 @@ def test_lost_solutions_are_made_again_on_request(lab):
     assert "3 answers confirmed" in lab.command("verify", "study", code=2).stdout
 
 
-@pytest.mark.slow
 def test_readers_write_nothing_and_a_repair_migrates(lab):
     shutil.copytree(Path(__file__).with_name("format1"), lab.folder, dirs_exist_ok=True)
     before, rows = sorted(lab.study.rglob("*")), read_results(lab.study).table
