@@ -33,8 +33,7 @@ def from_values(values: Iterable[Any], places: pl.Series | np.ndarray) -> pl.Ser
         first[key] if key in first else first.setdefault(key, json.dumps(key[1]))
         for key in map(tagged, values)
     ]
-    column = pl.Series(texts, dtype=pl.Enum(filter(None, first.values())))
-    return column.new_from_index(0, len(places)) if len(column) == 1 else column.gather(places)
+    return pl.Series(texts, dtype=pl.Enum(filter(None, first.values()))).gather(places)
 
 
 def distinct(column: pl.Series) -> list[Any]:
@@ -112,7 +111,7 @@ def _varies(column: pl.Series) -> bool:
 
 
 def _unique(column: pl.Series) -> pl.Series:
-    return _without_nan(column if _varies(column) else column.head(1)).unique(maintain_order=True)
+    return _without_nan(column).unique(maintain_order=True)
 
 
 def _without_nan(column: pl.Series) -> pl.Series:

@@ -83,7 +83,7 @@ class Doubts:
         """Whether a task that has met these symptoms can get a new opinion from a worker, or its row."""
         suspects = self._suspects(symptoms)
         if worker in suspects:
-            return any(worker in each.seen_on and self._is_settled(each, suspects) for each in symptoms)
+            return any(worker in each.seen_on and self._is_settled(each, symptoms) for each in symptoms)
         hosts = _hosts(suspects)
         return not _hosts([worker]) <= hosts or _hosts(self._roster.prompt) <= hosts
 
@@ -108,27 +108,26 @@ class Doubts:
 
     def _is_doubtful(self, symptom: Symptom, worker: Member, earlier: list[Symptom]) -> bool:
         symptom.seen_on.add(worker)
-        is_proven = symptom.looks is Looks.ANY and worker in self._works_on.get(symptom.pairing, ())
-        symptom.is_genuine |= is_proven or earlier.count(symptom) + 1 >= ENOUGH_OPINIONS
+        symptom.is_genuine |= (
+            self._is_cleared(worker, symptom) or earlier.count(symptom) + 1 >= ENOUGH_OPINIONS
+        )
         alike = sum(each.looks is symptom.looks for each in earlier) + 1
-        if self._is_settled(symptom, self._suspects({symptom, *earlier}), alike):
+        if self._is_settled(symptom, {symptom, *earlier}, alike):
             return False
         self._streaks[worker, symptom.pairing] += 1
         if symptom.looks is not Looks.ANY and self._streaks[worker, symptom.pairing] >= MANY:
             self._roster.set_aside(worker, symptom.text)
         return True
 
-    def _suspects(self, symptoms: Iterable[Symptom]) -> set[Member]:
-        """The workers that have shown these. Where a failure looks like any other, a good row clears one."""
-        return {
-            worker
-            for each in symptoms
-            for worker in each.seen_on
-            if each.looks is not Looks.ANY or worker not in self._works_on.get(each.pairing, ())
-        }
+    def _is_cleared(self, worker: Member, symptom: Symptom) -> bool:
+        """Where a failure looks like any other, a good row shows that its worker is not the cause."""
+        return symptom.looks is Looks.ANY and worker in self._works_on.get(symptom.pairing, ())
 
-    def _is_settled(self, symptom: Symptom, suspects: set[Member], opinions: int = 0) -> bool:
-        """Whether it gives a task its row. A worker that joins may put it in doubt again."""
+    def _suspects(self, symptoms: Iterable[Symptom]) -> set[Member]:
+        return {worker for each in symptoms for worker in each.seen_on if not self._is_cleared(worker, each)}
+
+    def _is_settled(self, symptom: Symptom, met: Iterable[Symptom], opinions: int = 0) -> bool:
+        """Whether a task that has `met` these gets its row. A worker that joins may raise doubt again."""
         if symptom.looks is Looks.DISK:
             return False
         if symptom.looks is Looks.SET_UP and not symptom.seen_on & self._works_on.get(symptom.pairing, set()):
@@ -139,7 +138,7 @@ class Doubts:
             or len(_hosts(symptom.seen_on)) >= ENOUGH_MACHINES
         ):
             return True
-        return bool(prompt := self._roster.prompt) and suspects.issuperset(prompt)
+        return bool(prompt := self._roster.prompt) and self._suspects(met).issuperset(prompt)
 
 
 def _hosts(workers: Iterable[Member]) -> set[str]:

@@ -113,10 +113,8 @@ class Watched(Together):
             seed_globals(0)  # Its first call imports and compiles.
         self._sandbox.take_log()
         self._builds |= {call.code: call.build for call in (generator, *solvers) if call.is_foreign}
-        self._state, self._threads = (
-            State(self._their_modules(), self._builds.values()),
-            threading.active_count(),
-        )
+        self._state = State(self._their_modules(), self._builds.values())
+        self._threads = threading.active_count()
 
     def _their_modules(self) -> set[str]:
         targets = self._sandbox.loader.targets.values()

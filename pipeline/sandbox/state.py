@@ -156,9 +156,8 @@ class State:
 
     def _changed_variable(self) -> str | None:
         for module in self.new_modules():
-            if (
-                is_users(module) or module in self._libraries
-            ):  # What it held when it was imported is not known.
+            # What it held when it was imported is not known.
+            if is_users(module) or module in self._libraries:
                 return f"the module {module}"
             if module not in self._names:
                 self._note(module)
