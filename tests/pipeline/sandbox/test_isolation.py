@@ -58,7 +58,7 @@ def test_rows_that_may_have_felt_a_late_change_are_done_again(lab):
     assert seen(lab, "x") == [False] * 3000
 
 
-def test_forks_keep_imports_kernels_instances_faults_and_logs(lab):
+def test_forks_keep_imports_kernels_faults_and_logs(lab):
     head = (
         "import numba, numpy as np\ncalls = []\n@numba.njit\ndef draw():\n    return np.random.randint(10**9)"
     )
@@ -67,15 +67,22 @@ def test_forks_keep_imports_kernels_instances_faults_and_logs(lab):
         "import wave\ncalls.append(1)\nprint('in', problem.seed)\nif problem.seed == 3:\n    os._exit(5)"
     )
     solver(lab, "dirty", body, head, "x: 0\n")
-    overrides = ("solver=dirty", "solver.x=0,1", "seed=range(0,4)", f"generator.log={lab.log}", ONE_WORKER)
-    lab.run("generator=toy", *overrides, code=1)
+    lab.run("generator=toy", "solver=dirty", "solver.x=0,1", "seed=range(0,4)", ONE_WORKER, code=1)
     assert [row["status"] for row in lab.rows()] == ["feasible"] * 6 + ["crashed"] * 2
     assert "exited with code 5" in lab.rows()[-1]["message"] and lab.rows()[-1]["m"] == 5
     assert seen(lab, "ready")[2:6] == seen(lab, "imported")[2:6] == [True] * 4
     drawn = seen(lab, "drawn")[:6]
     assert drawn[::2] == drawn[1::2] and len(set(drawn)) == 3
     assert sorted(row["log"] for row in lab.rows("logs")) == [f"in {seed // 2}\n" for seed in range(8)]
-    assert lab.logged("generate").count(["5", "2"]) == 1
+
+
+def test_forks_share_an_instance(lab):
+    """Not every one: where a batch ends between two tasks of an instance, each makes it."""
+    solver(lab, "dirty", "calls.append(1)", "calls = []", "x: 0\n")
+    overrides = ("solver=dirty", "solver.x=0,1", "seed=range(0,30)", f"generator.log={lab.log}", ONE_WORKER)
+    assert "a process of its own" in lab.run("generator=toy", *overrides).stderr
+    made = [seed for _, seed in lab.logged("generate")]
+    assert sum(made.count(str(seed)) == 1 for seed in range(30)) > 10
 
 
 def test_a_solver_whose_module_runs_a_thread_gets_new_processes_instead_of_forks(lab):
