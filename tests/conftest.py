@@ -8,6 +8,8 @@ os.environ.pop("COLUMNS", None)
 os.unsetenv("COLUMNS")
 # Commands buffer their output as they do for users.
 os.environ.pop("PYTHONUNBUFFERED", None)
+# Idle threads of OpenBLAS spin in each of the hundreds of processes that tests start.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -2,9 +2,8 @@
 
     python tests/benchmarks/model_reading.py [NON_ZEROS ...]
 
-Each random MIP is written as free MPS, and by HiGHS as fixed MPS and as LP.
-Each reading runs in a new process, and the best CPU time of
-three counts. The target is at most 3 times HiGHS at a million non-zeros.
+Each random MIP is written as free MPS, and by HiGHS as fixed MPS and as LP. Each reading runs in a new
+process, and the median CPU time of five counts. The target is at most 3 times HiGHS at a million non-zeros.
 """
 
 import json
@@ -21,7 +20,7 @@ from generators.model.file import read
 from generators.model.random import packing
 from solvers.model import ModelProblem, write_mps
 
-TARGET, RUNS, PER_COLUMN = 3.0, 3, 10
+TARGET, RUNS, PER_COLUMN = 3.0, 5, 10
 
 
 def read_with_highs(path):
@@ -42,9 +41,10 @@ def measure(reader, path):
     print(json.dumps([time.process_time() - started, peak_mb() - before, count]))
 
 
-def best(reader, path):
-    command = [sys.executable, __file__, reader, str(path)]
-    return min(json.loads(subprocess.check_output(command)) for _ in range(RUNS))
+def race(path):
+    """The median figures of ours and of HiGHS. They take turns, so that a busy moment falls on both alike."""
+    commands = [[sys.executable, __file__, reader, str(path)] for reader in ("ours", "highs")]
+    return np.median([[json.loads(subprocess.check_output(c)) for c in commands] for _ in range(RUNS)], 0)
 
 
 def write_files(folder, count):
@@ -66,7 +66,7 @@ def main(counts):
     for count in counts:
         with tempfile.TemporaryDirectory() as folder:
             for path in write_files(Path(folder), count):
-                (ours, ours_mb, found), (peer, peer_mb, expected) = best("ours", path), best("highs", path)
+                (ours, ours_mb, found), (peer, peer_mb, expected) = race(path)
                 assert found == expected == count
                 missed |= count >= 10**6 and ours > TARGET * peer
                 print(
