@@ -208,16 +208,17 @@ def naps(lab):
 
 
 def watch(lab, name, slots, processes):
-    """Once no more sandboxes start, take the share of a window that slots spend in tasks, and its cost."""
+    """Once each slot has run a task, take the share of a window that slots spend in tasks, and its cost."""
 
     def cpu_seconds():
         return [sum(psutil.Process(process.pid).cpu_times()[:2]) for process in processes.values()]
 
-    sandboxes, earlier = 0, 0
-    while not sandboxes or sandboxes > earlier:
+    def all_have_started():
         assert processes["driver"].poll() is None, processes["driver"].output.read_text()
-        time.sleep(10)
-        sandboxes, earlier = len({pid for pid, *_ in lab.logged("nap")}), sandboxes
+        time.sleep(2)
+        return len({pid for pid, *_ in lab.logged("nap")}) >= slots
+
+    wait_for(all_have_started, 600)
     start, before = time.time(), cpu_seconds()
     time.sleep(WINDOW_S)
     end, after = time.time(), cpu_seconds()
@@ -226,7 +227,7 @@ def watch(lab, name, slots, processes):
     busy = sum(max(min(ended, end) - max(began, start), 0) for began, ended in spans)
     ended = sum(start < ended <= end for _, ended in spans)
     costs = (f"{role} {b - a:.1f} s" for role, a, b in zip(processes, before, after, strict=True))
-    print(f"{name}: {busy / (slots * (end - start)):.1%} busy, with {sandboxes} sandboxes")
+    print(f"{name}: {busy / (slots * (end - start)):.1%} busy")
     print(f"  CPU for {ended} tasks in {end - start:.0f} s: {', '.join(costs)}")
 
 
