@@ -130,7 +130,9 @@ ACTS = {
     "disguise": disguise_an_interrupt,
     "pool": use_a_pool,
     "slow": lambda *_: time.sleep(600),
-    "threads": lambda *_: {"metrics": {k: os.environ[k] for k in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")}},
+    "threads": lambda *_: {
+        "metrics": {name: os.environ[f"{name}_NUM_THREADS"] for name in ("OMP", "OPENBLAS", "NUMBA")}
+    },
     "hold_100_mb": lambda *_: {"metrics": {"size": len(b"x" * 100 * 2**20)}},
     "bulky": lambda *_: {"metrics": {"noise": os.urandom(20_000).hex()}},
 }
