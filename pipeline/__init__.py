@@ -27,7 +27,7 @@ def load(study: str | os.PathLike[str], *, errors: bool = False) -> pyarrow.Tabl
 
     `errors` adds the columns `reference` and `error%`, as tables use them.
     """
-    from pipeline.store.widen import load_wide
+    from pipeline.store.typed_columns import load_wide
 
     if not errors:
         return load_wide(study)

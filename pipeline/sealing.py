@@ -11,11 +11,11 @@ from dataclasses import asdict, replace
 
 import yaml
 
+from pipeline.identity.code import CodeFinder
+from pipeline.identity.seal import SEAL_FILE, Correction, Seal, seals
 from pipeline.messages import suggestion
-from pipeline.planning.code import CodeFinder
-from pipeline.planning.identity.seal import SEAL_FILE, Correction, Seal, seals
-from pipeline.sandbox.signatures import signature
-from pipeline.sandbox.targets import load_target
+from pipeline.sandbox.loading.signatures import signature
+from pipeline.sandbox.loading.targets import load_target
 from pipeline.tasks import Call, Signature, content_hash
 from solvers.hosting import INSTALL_ROOT
 

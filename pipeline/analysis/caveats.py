@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from pipeline.analysis.columns import distinct, groups
+from pipeline.analysis.frame.columns import distinct, groups
+from pipeline.analysis.frame.outcomes import status_text
 from pipeline.analysis.keys import setting_keys
 from pipeline.analysis.names import INSTANCE
-from pipeline.analysis.outcomes import status_text
 from pipeline.analysis.provenance import REPETITIONS, Provenance
 from pipeline.messages import counted
 from pipeline.tasks import LOADED

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from pipeline.analysis.output import refuse_study_files, save
 from pipeline.store.read import Rows, open_study, read_results
-from pipeline.store.widen import widen
+from pipeline.store.typed_columns import widen
 from solvers import InputError
 
 CSV_BATCH_ROWS = 16_384
@@ -36,8 +36,8 @@ def export(study: str | os.PathLike[str], target: Path) -> Rows:
 
 def with_errors(table: pa.Table, study: str | os.PathLike[str]) -> pa.Table:
     """Add `reference` and `error%` to rows of the study; null where a table has none."""
-    from pipeline.analysis.columns import numbers
-    from pipeline.analysis.study import load_study
+    from pipeline.analysis.frame.columns import numbers
+    from pipeline.analysis.frame.study import load_study
 
     tasks = load_study(study, ["task_id"]).tasks
     places = pc.index_in(table["task_id"], pa.array(tasks["task_id"].to_list(), pa.string()))

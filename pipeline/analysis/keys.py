@@ -5,9 +5,9 @@ from itertools import chain
 
 import polars as pl
 
-from pipeline.analysis.columns import count_groups, varying
+from pipeline.analysis.frame.columns import count_groups, varying
+from pipeline.analysis.frame.setting_columns import setting_names
 from pipeline.analysis.names import INSTANCE, Pooled, pooling
-from pipeline.analysis.settings import setting_names
 
 
 def instance_keys(tasks: pl.DataFrame, keys: Sequence[str], pooled: Pooled = lambda name: False) -> list[str]:

@@ -5,8 +5,8 @@ from functools import reduce
 
 import polars as pl
 
-from pipeline.analysis.columns import numbers, passes
 from pipeline.analysis.filters import Condition, Filter, comparison
+from pipeline.analysis.frame.columns import numbers, passes
 
 
 def select(tasks: pl.DataFrame, conditions: Filter) -> pl.DataFrame:

@@ -23,7 +23,7 @@ def main(argv: list[str]) -> int:
     if not 1 <= arguments.threshold <= math.inf:
         parser.error("--threshold is a ratio of times, so at least 1; 1.1 allows 10%")
 
-    from pipeline.analysis.figures import read_figure
+    from pipeline.analysis.comparison.metrics import read_figure
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.tables.compare.matching import Selection
     from pipeline.analysis.tables.compare.quality import compare_by

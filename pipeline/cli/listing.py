@@ -13,7 +13,7 @@ from pipeline.messages import printable, suggestion
 from solvers import InputError
 
 if TYPE_CHECKING:
-    from pipeline.planning.catalog import Catalog
+    from pipeline.config.catalog import Catalog
 
 HEADINGS = {
     "generator": "generator=NAME, or module.function",
@@ -35,7 +35,7 @@ def main(argv: list[str]) -> int:
     parser.add_config_dir()
     options = parser.parse_args(argv)
 
-    from pipeline.planning.catalog import Catalog
+    from pipeline.config.catalog import Catalog
 
     catalog = Catalog(options.config_dir)
     lines = _details(catalog, options.word) if options.word else _overview(catalog)
@@ -78,8 +78,8 @@ def _run_settings(catalog: "Catalog") -> list[str]:
 
 
 def _function(catalog: "Catalog", target: str) -> list[str]:
-    from pipeline.driver.signatures import describer
-    from pipeline.planning.functions import SUPPLIED
+    from pipeline.config.functions import SUPPLIED
+    from pipeline.driver.preflight.signatures import describer
 
     signature, lines = describer(catalog)(target, "function"), [target]
     for name in signature.names:
@@ -110,9 +110,9 @@ def _entry(catalog: "Catalog", group: str, name: str) -> list[str]:
 
 
 def _experiment(catalog: "Catalog", name: str) -> list[str]:
-    from pipeline.planning.base import compose_unswept
-    from pipeline.planning.experiment import hydra_style, read_experiment
-    from pipeline.planning.resolver import Resolver
+    from pipeline.config.base_config import compose_unswept
+    from pipeline.config.experiment import hydra_style, read_experiment
+    from pipeline.config.interpolation import Resolver
 
     if included := catalog.read("experiment", name).get("include"):
         return [f"includes: {', '.join(included) if isinstance(included, list) else included}"]

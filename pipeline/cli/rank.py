@@ -14,13 +14,13 @@ exit codes: 0; 1 if claims about an instance contradict each other; 2 for bad in
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
 
-    from pipeline.analysis.figures import read_figure
+    from pipeline.analysis.comparison.metrics import read_figure
+    from pipeline.analysis.comparison.samples import NAMES
     from pipeline.analysis.filters import parse_filter
-    from pipeline.analysis.optima import read_optima
-    from pipeline.analysis.samples import NAMES
+    from pipeline.analysis.frame.setting_columns import check_settings
+    from pipeline.analysis.frame.study import load_study
+    from pipeline.analysis.references.optima import read_optima
     from pipeline.analysis.selection import select
-    from pipeline.analysis.settings import check_settings
-    from pipeline.analysis.study import load_study
     from pipeline.analysis.tables.ranked import ranked_table
 
     figure = None if arguments.by is None else read_figure(arguments.by, "--by")

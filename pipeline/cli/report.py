@@ -27,7 +27,7 @@ def main(argv: list[str]) -> int:
     add_target(parser, "the time-to-target figure", "one that half of the best setting's answers reach")
     options = parser.parse_args(argv)
 
-    from pipeline.analysis.figures import read_figure
+    from pipeline.analysis.comparison.metrics import read_figure
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.report.page import write_report
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TextIO
 from pipeline.cli.arguments import Parser
 from pipeline.driver.interrupts import INTERRUPTED, Interrupts
 from pipeline.messages import counted, printable, say
-from pipeline.sandbox.nesting import refuse_nested_run
+from pipeline.sandbox.loading.recursion_guard import refuse_nested_run
 from solvers import InputError, Status
 
 if TYPE_CHECKING:
@@ -66,8 +66,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
 
 def plan_of(options: argparse.Namespace, interactive: Path | None = None) -> "Plan":
-    from pipeline.driver.signatures import describer, loader
-    from pipeline.planning.catalog import Catalog
+    from pipeline.config.catalog import Catalog
+    from pipeline.driver.preflight.signatures import describer, loader
     from pipeline.planning.plan import make_plan
 
     catalog = Catalog(options.config_dir, interactive)
@@ -77,7 +77,7 @@ def plan_of(options: argparse.Namespace, interactive: Path | None = None) -> "Pl
 
 
 def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextIO | None) -> int:
-    from pipeline.analysis.optima import read_optima, save_optima
+    from pipeline.analysis.references.optima import read_optima, save_optima
     from pipeline.analysis.tables.publishing import check_layouts, publish
     from pipeline.driver.run import Driver
     from pipeline.store.files import explained
@@ -111,9 +111,9 @@ def _report(study: Path) -> None:
 
 
 def _dry_run(plan: "Plan") -> int:
-    from pipeline.analysis.optima import read_optima
+    from pipeline.analysis.references.optima import read_optima
     from pipeline.analysis.tables.publishing import check_layouts
-    from pipeline.driver.readings import each_file
+    from pipeline.driver.preflight.file_readings import each_file
     from pipeline.driver.run import JOB_QUEUES, Driver
 
     check_layouts(plan.tables, plan.catalog.user_folders)

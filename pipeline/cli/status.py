@@ -20,7 +20,7 @@ def main(argv: list[str]) -> int:
 
     import pyarrow.compute as pc
 
-    from pipeline.store.accounts import last_run, tasks_left
+    from pipeline.store.expected_rows import last_run, tasks_left
     from pipeline.store.read import open_study, read_results, read_runs
     from pipeline.store.schema import ANSWERS
 

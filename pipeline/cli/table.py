@@ -17,8 +17,8 @@ from pipeline.messages import say
 from solvers import InputError
 
 if TYPE_CHECKING:
+    from pipeline.analysis.tables.layouts.spec import Column, Layout
     from pipeline.analysis.tables.model import Table
-    from pipeline.analysis.tables.spec import Column, Layout
 
 FORMATS = ("text", "md", "csv", "json", "latex")
 EXAMPLES = """examples:
@@ -40,8 +40,8 @@ def main(argv: list[str]) -> int:
     # Arrow's own allocator would keep the reader's scratch memory from numpy, a third of the peak.
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
 
-    from pipeline.analysis.reading import read_studies
-    from pipeline.analysis.tables.layout import find_layout
+    from pipeline.analysis.frame.stored_columns import read_studies
+    from pipeline.analysis.tables.layouts.loading import find_layout
     from pipeline.store.read import open_study
 
     path = open_study(arguments.study)
@@ -52,9 +52,9 @@ def main(argv: list[str]) -> int:
         importing.submit(importlib.import_module, "pipeline.analysis.tables.publishing")
         reading = read_studies([path], [*layout.names(), *layout.pool])
 
-    from pipeline.analysis.optima import read_optima
-    from pipeline.analysis.settings import check_settings
-    from pipeline.analysis.study import analysed
+    from pipeline.analysis.frame.setting_columns import check_settings
+    from pipeline.analysis.frame.study import analysed
+    from pipeline.analysis.references.optima import read_optima
     from pipeline.analysis.tables.build import build_table
 
     optima = read_optima(arguments.optima) if arguments.optima else []
@@ -70,9 +70,9 @@ def main(argv: list[str]) -> int:
 
 def show(table: Table, format: str) -> None:
     """Print a table. What its format has no place for, or a file would hide, goes to standard error."""
+    from pipeline.analysis.tables.formats.render import render
+    from pipeline.analysis.tables.formats.text import to_text
     from pipeline.analysis.tables.publishing import terminal_width, write
-    from pipeline.analysis.tables.render import render
-    from pipeline.analysis.tables.text import to_text
 
     write(
         to_text(table, terminal_width(sys.stdout)) if format == "text" else render(table, format), sys.stdout
@@ -124,7 +124,7 @@ def _adjusted(layout: Layout, arguments: argparse.Namespace) -> Layout:
     """The layout with the options applied."""
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.names import check_name, pooling
-    from pipeline.analysis.tables.layout import read_key, read_pooled
+    from pipeline.analysis.tables.layouts.loading import read_key, read_pooled
 
     columns = _columns(layout, arguments)
     pool = tuple(read_pooled(name, "--pool") for name in _split(arguments.pool or ""))
@@ -149,7 +149,7 @@ def _adjusted(layout: Layout, arguments: argparse.Namespace) -> Layout:
 
 def _columns(layout: Layout, arguments: argparse.Namespace) -> list[Column]:
     from pipeline.analysis.names import HIGHER, is_about_instance, is_about_method
-    from pipeline.analysis.tables.layout import positive, read_column
+    from pipeline.analysis.tables.layouts.loading import positive, read_column
 
     stat = read_column({"value": "time_s", "stat": arguments.stat}, "--stat").stat
     columns = [column.with_stat(stat) if column.stat == "mean" else column for column in layout.columns]

@@ -9,29 +9,29 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from pipeline.driver.batching import Batcher
+from pipeline.driver.dispatch.batching import Batcher
 from pipeline.driver.interrupts import Interrupts
-from pipeline.driver.preflight import Preflight
+from pipeline.driver.preflight.checks import Preflight
+from pipeline.driver.preflight.file_readings import Reading, in_brief
 from pipeline.driver.progress import Progress, by_status, duration
-from pipeline.driver.race.figure import Figure
-from pipeline.driver.readings import Reading, in_brief
 from pipeline.driver.sink import Sink
+from pipeline.identity.canonical_settings import Speller
+from pipeline.identity.code import CodeFinder, user_roots
 from pipeline.messages import counted, say
-from pipeline.planning.code import CodeFinder, user_roots
 from pipeline.planning.expand import Expander
-from pipeline.planning.identity.spelling import Speller
 from pipeline.planning.plan import Plan
 from pipeline.planning.record import run_record
 from pipeline.planning.survey import make_survey
 from pipeline.planning.work import Work, find_work
 from pipeline.store import files, runs
-from pipeline.store.ledger import Ledger
 from pipeline.store.lock import driver_lock
 from pipeline.store.read import read_runs
 from pipeline.store.repair import repair
+from pipeline.store.row_index import Ledger
 from pipeline.store.sense import apply_sense, stored_sense
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
+from pipeline.tuning.race.metric import Figure
 from pipeline.worker import pool
 from pipeline.worker.rows import FINISHED
 from solvers import InputError
@@ -112,7 +112,7 @@ class Driver:
         with files.explained(self.study):
             reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
         if self._figure:
-            from pipeline.driver.race.start import start_race
+            from pipeline.driver.race import start_race
 
             race, work = start_race(self._figure, work, ledger, reused)
         if work.count:
@@ -143,7 +143,7 @@ class Driver:
             with interrupts.deferred():
                 self._close(sink, record, finished)
         if race:
-            from pipeline.driver.race.outcome import winners
+            from pipeline.tuning.race.summary import winners
 
             self.outcome = list(winners(race.heats, race.figure.name))
         return work.stored + sink.progress.counts
@@ -177,13 +177,13 @@ class Driver:
 
     def _execute(self, batcher: Batcher, sink: Sink, interrupts: Interrupts) -> None:
         if self._cluster["kind"] == "inline":
-            from pipeline.driver.inline import run_inline
+            from pipeline.driver.dispatch.inline import run_inline
 
             run_inline(batcher, self._workspace, sink)
             return
         from pipeline.clusters.connect import opened
         from pipeline.clusters.local import local_slots
-        from pipeline.driver.dispatch import Dispatcher
+        from pipeline.driver.dispatch.dispatcher import Dispatcher
 
         workspace, slots = self._workspace, 0
         if self._cluster["kind"] == "local":

@@ -10,7 +10,7 @@ from pipeline.driver.progress import Progress
 from pipeline.store.writer import Writer
 
 if TYPE_CHECKING:
-    from pipeline.driver.race.schedule import Race
+    from pipeline.tuning.race.schedule import Race
 
 
 class Sink:

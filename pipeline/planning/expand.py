@@ -12,12 +12,12 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from pipeline.planning.code import Code, CodeFinder
+from pipeline.config.dict_overrides import Tree
+from pipeline.config.settings import check_seeds, read_limits
+from pipeline.identity.canonical_settings import Speller
+from pipeline.identity.code import Code, CodeFinder
+from pipeline.identity.dependencies import Needs
 from pipeline.planning.grid import Point, Template
-from pipeline.planning.identity.needs import Needs
-from pipeline.planning.identity.spelling import Speller
-from pipeline.planning.settings import check_seeds, read_limits
-from pipeline.planning.tree import Tree
 from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, file_sha256, method_key, source_key
 from solvers import InputError
 from solvers.hosting import to_json

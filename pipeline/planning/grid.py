@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pipeline.planning.overrides import Axis
-from pipeline.planning.resolver import Resolver
-from pipeline.planning.settings import REPEAT_KEYS, read_repetitions
-from pipeline.planning.tree import Tree, assign
+from pipeline.config.dict_overrides import Tree, assign
+from pipeline.config.interpolation import Resolver
+from pipeline.config.overrides import Axis
+from pipeline.config.settings import REPEAT_KEYS, read_repetitions
 
 TASK_KEYS = ("generator", "solver", "limits", "seed")
 # Values tried at each end of an axis when a grid is too large to check whole before it starts.

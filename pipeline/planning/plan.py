@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pipeline.planning.catalog import Catalog
-from pipeline.planning.experiment import Case, Experiment, read_experiment
-from pipeline.planning.functions import Describe
+from pipeline.config.catalog import Catalog
+from pipeline.config.dict_overrides import Tree
+from pipeline.config.experiment import Case, Experiment, read_experiment
+from pipeline.config.functions import Describe
+from pipeline.config.interpolation import Load, Resolver
+from pipeline.config.overrides import Axis, parse_override
+from pipeline.config.settings import RUN_KEYS, Settings, read_settings
+from pipeline.identity.environment import Environment, read_environment
 from pipeline.planning.grid import Grid, Template
-from pipeline.planning.identity.environment import Environment, read_environment
-from pipeline.planning.overrides import Axis, parse_override
 from pipeline.planning.planner import Planner
-from pipeline.planning.resolver import Load, Resolver
-from pipeline.planning.settings import RUN_KEYS, Settings, read_settings
-from pipeline.planning.tree import Tree
 from pipeline.tasks import Signature
 from solvers import InputError
 

@@ -6,19 +6,19 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from pipeline.config.axes import entries, overlap, paired, settings_of, stack, without_idle_sweeps
+from pipeline.config.base_config import Base, make_base, split_groups
+from pipeline.config.catalog import Catalog
+from pipeline.config.dict_overrides import ABSENT, Tree, assign, leaves, select
+from pipeline.config.experiment import Case, hydra_style
+from pipeline.config.functions import NO_GENERATOR, Describe
+from pipeline.config.interpolation import Resolver
+from pipeline.config.overrides import Axis
+from pipeline.config.settings import REPEAT_KEYS, RUN_KEYS, check_seeds, read_samples
+from pipeline.config.verbatim_names import ROLES
 from pipeline.messages import suggestion
-from pipeline.planning.axes import entries, overlap, paired, settings_of, stack, without_idle_sweeps
-from pipeline.planning.base import Base, make_base, split_groups
-from pipeline.planning.catalog import Catalog
-from pipeline.planning.experiment import Case, hydra_style
-from pipeline.planning.functions import NO_GENERATOR, Describe
 from pipeline.planning.grid import Dimension, Grid, Template
-from pipeline.planning.names import ROLES
-from pipeline.planning.overrides import Axis
-from pipeline.planning.resolver import Resolver
 from pipeline.planning.samples import sample
-from pipeline.planning.settings import REPEAT_KEYS, RUN_KEYS, check_seeds, read_samples
-from pipeline.planning.tree import ABSENT, Tree, assign, leaves, select
 from solvers import InputError
 
 NOT_SWEPT = (*RUN_KEYS, *REPEAT_KEYS, "zip", "optima", "samples")

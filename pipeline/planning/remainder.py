@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from pipeline.identity.row_validity import CallKey, SourceKey, Standings, solver_key
 from pipeline.planning.expand import Cell
-from pipeline.planning.identity.standing import CallKey, SourceKey, Standings, solver_key
 from pipeline.planning.reuse import Reuse
-from pipeline.store.ledger import STATUSES, Ledger
+from pipeline.store.row_index import STATUSES, Ledger
 from pipeline.tasks import Method, Source, content_hash
 from solvers import Status
 

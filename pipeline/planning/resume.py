@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from pipeline.identity.row_validity import Standing
 from pipeline.messages import counted
-from pipeline.planning.identity.standing import Standing
-from pipeline.store.ledger import Ledger
+from pipeline.store.row_index import Ledger
 
 
 def reconcile(ledger: Ledger, standings: Sequence[Standing], keep: bool) -> list[str]:

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from pipeline.planning.expand import Cell
 from pipeline.store.arrays import to_array
-from pipeline.store.ledger import STATUSES, Ledger
 from pipeline.store.parts import dataset_files, read_file
+from pipeline.store.row_index import STATUSES, Ledger
 from pipeline.store.schema import LOGS, SOLUTIONS
 from pipeline.tasks import Limits, setting_id, task_id
 from solvers import Status

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.identity.package_versions import upgrade_notices
+from pipeline.identity.row_validity import Standings
 from pipeline.messages import counted
 from pipeline.planning.expand import Cell
-from pipeline.planning.identity.standing import Standings
-from pipeline.planning.identity.upgrades import upgrade_notices
 from pipeline.planning.remainder import FAILED, Remainder
 from pipeline.planning.resume import reconcile
 from pipeline.planning.reuse import Reuse
 from pipeline.planning.shards import Shard
 from pipeline.planning.survey import Survey
-from pipeline.store.accounts import next_number
-from pipeline.store.ledger import Ledger
+from pipeline.store.expected_rows import next_number
 from pipeline.store.read import read_runs
+from pipeline.store.row_index import Ledger
 
 
 @dataclass(frozen=True)

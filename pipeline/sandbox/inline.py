@@ -7,11 +7,11 @@ from pathlib import Path
 
 from pipeline.protocol import Probe, Unfit
 from pipeline.protocol.board import Board
-from pipeline.sandbox.imports import Guard
-from pipeline.sandbox.isolation import Emit, Together
+from pipeline.sandbox.isolation.modes import Emit, Together
+from pipeline.sandbox.loading.imports import Guard
+from pipeline.sandbox.loading.targets import add_roots, load_target
 from pipeline.sandbox.output import InlineLog, output_to_stderr
 from pipeline.sandbox.serve import answer
-from pipeline.sandbox.targets import add_roots, load_target
 from pipeline.sandbox.task import Sandbox
 from pipeline.tasks import Batch, Call, Workspace
 from solvers import InputError

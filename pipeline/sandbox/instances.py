@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.protocol import Unfit
+from pipeline.sandbox.loading.targets import Target
 from pipeline.sandbox.seeds import seed_globals
-from pipeline.sandbox.targets import Target
 from pipeline.tasks import InstanceFile, Source
 from solvers import InputError, Sense
 from solvers.hosting import finite, memory_limit

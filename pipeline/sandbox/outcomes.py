@@ -4,7 +4,7 @@ from typing import Any
 
 from pipeline.protocol import Outcome
 from pipeline.protocol.failures import failure, now_us, storable
-from pipeline.sandbox.meter import Measures
+from pipeline.sandbox.measuring.meter import Measures
 from pipeline.sandbox.plain import NO_INSTANCE
 from pipeline.sandbox.returns import as_number, as_result, counters, judge
 from solvers import Budget, Status

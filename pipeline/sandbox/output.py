@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 
-from pipeline.sandbox.keeper import relay
+from pipeline.sandbox.monitor import relay
 
 _LIBC = ctypes.CDLL(None)
 _C_UNBUFFERED = 2

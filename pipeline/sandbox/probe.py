@@ -7,9 +7,9 @@ from contextlib import suppress
 from pipeline.protocol import Describe, Facts, Findings, Probe, Unfit
 from pipeline.protocol.failures import last_line
 from pipeline.sandbox import instances, plain
-from pipeline.sandbox.shelf import Instance
-from pipeline.sandbox.signatures import accepts, check_settings, signature
-from pipeline.sandbox.targets import load_target
+from pipeline.sandbox.instance_cache import Instance
+from pipeline.sandbox.loading.signatures import accepts, check_settings, signature
+from pipeline.sandbox.loading.targets import load_target
 from pipeline.sandbox.task import Sandbox
 from pipeline.tasks import Call, Signature, WrongFamily
 from solvers import InputError

@@ -13,10 +13,11 @@ from typing import Any
 from pipeline.protocol import ANSWER, REFUSED, SPOILED, UNFIT, Describe, Probe, Spoiled, Unfit
 from pipeline.protocol.board import Board
 from pipeline.protocol.spool import write_event
-from pipeline.sandbox import forks, processes
 from pipeline.sandbox.instances import attachment_path
-from pipeline.sandbox.isolation import Emit, Together, isolation
-from pipeline.sandbox.kernel_cache import NumbaWatch
+from pipeline.sandbox.isolation import forks
+from pipeline.sandbox.isolation.modes import Emit, Together, isolation
+from pipeline.sandbox.loading.kernel_cache import NumbaWatch
+from pipeline.sandbox.measuring import processes
 from pipeline.sandbox.output import Log, stop_buffering
 from pipeline.sandbox.probe import describe
 from pipeline.sandbox.task import Sandbox

@@ -7,15 +7,15 @@ from typing import Any
 from pipeline.protocol import Outcome, Row, Unfit
 from pipeline.protocol.board import Board
 from pipeline.protocol.failures import outcome_of_exception
-from pipeline.sandbox.loading import Loader
-from pipeline.sandbox.meter import UNMEASURED, Measures, Meter
+from pipeline.sandbox.instance_cache import Instance, Shelf
+from pipeline.sandbox.loading.loader import Loader
+from pipeline.sandbox.loading.targets import Target
+from pipeline.sandbox.measuring.meter import UNMEASURED, Measures, Meter
 from pipeline.sandbox.outcomes import checked_outcome
 from pipeline.sandbox.output import Log
 from pipeline.sandbox.plain import NO_INSTANCE
 from pipeline.sandbox.seeds import seed_globals, solver_seed
-from pipeline.sandbox.shelf import Instance, Shelf
 from pipeline.sandbox.steps import NO_FACTS, Steps
-from pipeline.sandbox.targets import Target
 from pipeline.tasks import Task, Workspace
 from solvers import Budget
 from solvers.hosting import clock, memory_limit, remove_scratch

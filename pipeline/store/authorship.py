@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from pipeline.store.accounts import Record
+from pipeline.store.expected_rows import Record
 
 _SIGNED = ("run_id", "cwd", "config_dirs", "config")
 # How far the time in a record may be from that of its file.

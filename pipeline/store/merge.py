@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.store.accounts import Record
+from pipeline.store.expected_rows import Record
 from pipeline.store.files import add_file
-from pipeline.store.keys import among, file_hashes, key_hashes
+from pipeline.store.key_hashes import among, file_hashes, key_hashes
 from pipeline.store.parts import dataset_files, read_file, sound_files
 from pipeline.store.read import READ_ATTEMPTS, read_runs, vanishing
 from pipeline.store.runs import save_json

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.store.constants import constant_columns
+from pipeline.store.constant_columns import constant_columns
 from pipeline.store.migrations import stored_columns, upgraded
 from pipeline.store.schema import ATTEMPT_KEY, FORMAT_VERSION, VERSION_KEY
 from solvers import InputError

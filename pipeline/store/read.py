@@ -12,8 +12,8 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.messages import counted
-from pipeline.store.accounts import last_run, missing_rows
-from pipeline.store.doubles import Doubles, Superseded
+from pipeline.store.duplicates import Doubles, Superseded
+from pipeline.store.expected_rows import last_run, missing_rows
 from pipeline.store.lock import is_running
 from pipeline.store.parts import (
     Unusable,

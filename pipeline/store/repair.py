@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.messages import counted
-from pipeline.store.accounts import last_run, missing_rows
-from pipeline.store.doubles import Doubles, Superseded
+from pipeline.store.duplicates import Doubles, Superseded
+from pipeline.store.expected_rows import last_run, missing_rows
 from pipeline.store.files import PART_NAME, add_file, remove_unfinished, replace_files, set_aside
-from pipeline.store.keys import among, file_hashes, key_hashes
+from pipeline.store.key_hashes import among, file_hashes, key_hashes
 from pipeline.store.parts import dataset_files, file_version, in_parallel, read_file, read_sound, sound_files
 from pipeline.store.read import read_runs
 from pipeline.store.schema import ATTEMPT_KEY, FORMAT_VERSION, SCHEMAS

@@ -17,7 +17,7 @@ from pipeline.protocol.spool import Spool
 from pipeline.tasks import Workspace
 from solvers.hosting import INSTALL_ROOT, MB
 
-KEEPER = INSTALL_ROOT / "pipeline" / "sandbox" / "keeper" / "__main__.py"
+KEEPER = INSTALL_ROOT / "pipeline" / "sandbox" / "monitor" / "__main__.py"
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",

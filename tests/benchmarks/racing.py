@@ -7,7 +7,7 @@ A result is its setting's quality, drawn from a standard normal distribution, pl
 
 import numpy as np
 
-from pipeline.driver.race import rule
+from pipeline.tuning.race import rule
 
 SETTINGS, INSTANCES, STUDIES = 100, 60, 1000
 

@@ -5,11 +5,11 @@ import os
 import sys
 from contextlib import contextmanager, redirect_stderr
 
+from pipeline.config.catalog import Catalog
 from pipeline.driver.interrupts import Interrupts
 from pipeline.driver.run import Driver
-from pipeline.planning.catalog import Catalog
 from pipeline.planning.plan import make_plan
-from pipeline.sandbox import imports
+from pipeline.sandbox.loading import imports
 from tests.pipeline.lab import Lab
 
 SOLVER = (

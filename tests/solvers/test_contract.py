@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from pipeline.planning.catalog import Catalog
+from pipeline.config.catalog import Catalog
 from solvers import Budget, InputError, Status, check
 from tests.support import ROOT
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.analysis.columns import distinct
-from pipeline.analysis.ranking import Ranking, fewest_units
-from pipeline.analysis.report import drawing
+from pipeline.analysis.comparison.ranking import Ranking, fewest_units
+from pipeline.analysis.frame.columns import distinct
 from pipeline.analysis.report.family import Contest, Family, reference_note
+from pipeline.analysis.report.figures import drawing
 from pipeline.messages import counted
 
 MAX_CONTESTS = 3  # Of a family.

@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from pipeline.analysis.caveats import DEMOTION
-from pipeline.analysis.columns import groups, mapped
-from pipeline.analysis.outcomes import status_text
-from pipeline.analysis.report.drawing import short
+from pipeline.analysis.frame.columns import groups, mapped
+from pipeline.analysis.frame.outcomes import status_text
+from pipeline.analysis.report.figures.drawing import short
 from pipeline.analysis.report.listing import Listing, block
 from pipeline.analysis.values import as_text
 from pipeline.store.read import read_attempts

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.columns import distinct, mapped, numbers, passes, to_values
-from pipeline.analysis.figures import Figure, default_figure
+from pipeline.analysis.comparison.metrics import Figure, default_figure
+from pipeline.analysis.comparison.ranking import Ranking, rank
+from pipeline.analysis.comparison.samples import Samples, sample
+from pipeline.analysis.frame.columns import distinct, mapped, numbers, passes, to_values
 from pipeline.analysis.names import CLOCKED, TO_PROOF
-from pipeline.analysis.ranking import Ranking, rank
-from pipeline.analysis.reference import excess, goals, sense
-from pipeline.analysis.report import drawing
+from pipeline.analysis.references.reference import excess, goals, sense
+from pipeline.analysis.report.figures import drawing
 from pipeline.analysis.report.naming import methods, parts
-from pipeline.analysis.samples import Samples, sample
 from pipeline.messages import counted
 
 METHOD = "method label"  # A column: the solver with the settings that vary.

@@ -12,7 +12,7 @@ from urllib.parse import quote
 from markupsafe import Markup
 
 from pipeline.analysis.output import save
-from pipeline.analysis.report import drawing
+from pipeline.analysis.report.figures import drawing
 
 
 def arranged(plots: Iterable[drawing.Plot]) -> list[drawing.Plot]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.columns import from_values, groups
+from pipeline.analysis.frame.columns import from_values, groups
 from pipeline.analysis.keys import setting_keys
 from pipeline.analysis.tables.keycells import abridged
 from pipeline.analysis.values import as_text, sort_key, tagged

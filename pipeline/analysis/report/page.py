@@ -12,35 +12,34 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from pipeline.analysis import samples
 from pipeline.analysis.caveats import caveats
-from pipeline.analysis.figures import Figure, read_figure
+from pipeline.analysis.comparison import samples
+from pipeline.analysis.comparison.metrics import Figure, read_figure
 from pipeline.analysis.filters import Filter, describe
+from pipeline.analysis.frame.setting_columns import check_settings
+from pipeline.analysis.frame.study import load_study
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.output import refuse_study_files, save
 from pipeline.analysis.provenance import Provenance
-from pipeline.analysis.report import (
-    arrivals,
-    boxes,
-    drawing,
-    duels,
-    errors,
-    grids,
-    heatmaps,
-    landscape,
-    profiles,
-    ranks,
-    scaling,
-    summary,
-    traces,
-)
+from pipeline.analysis.report import page_tables, summary
 from pipeline.analysis.report.answers import answers, grounds
 from pipeline.analysis.report.failures import failures
 from pipeline.analysis.report.family import MAX_FAMILIES, Family, families, with_best_found
+from pipeline.analysis.report.figures import (
+    boxes,
+    critical_difference,
+    drawing,
+    errors,
+    heatmaps,
+    profiles,
+    sampled_settings,
+    scaling,
+    scatter,
+    time_to_target,
+    traces,
+)
 from pipeline.analysis.report.gallery import Gallery, arranged
 from pipeline.analysis.selection import select
-from pipeline.analysis.settings import check_settings
-from pipeline.analysis.study import load_study
 from pipeline.messages import counted, printable
 from pipeline.store.read import open_study
 from solvers import InputError
@@ -82,7 +81,7 @@ def write_report(
     refuse_study_files(path, out)
     refuse_study_files(path, gallery.folder)
 
-    layouts, notes = grids.layouts_of(path, only)
+    layouts, notes = page_tables.layouts_of(path, only)
     raced_by = Provenance.read(path).race.get("by")
     figure = by or (read_figure(raced_by, "race") if raced_by else None)
     names = [*NAMES, *([figure.name] if figure else []), *chain(*(layout.names() for layout in layouts))]
@@ -116,13 +115,13 @@ def write_report(
                 "family": drawing.short(family.name),
                 "answers": own,
                 "grounds": grounds(family),
-                "table": grids.ranking(quiet, family, RANKING_BYTES // len(ranked), doubts),
+                "table": page_tables.ranking(quiet, family, RANKING_BYTES // len(ranked), doubts),
             }
             for family, own in ranked
         ],
         totals=summary.totals(tasks),
         solvers=summary.solvers(tasks),
-        tables=grids.results(quiet, layouts, tasks, TABLE_BYTES, doubts),
+        tables=page_tables.results(quiet, layouts, tasks, TABLE_BYTES, doubts),
         families=[_section(family, gallery, target, len(found) > 1) for family in found],
         failures=failures(tasks, path),
         runs=summary.runs(tasks, study.provenance.runs),
@@ -139,8 +138,11 @@ def _section(
 ) -> dict[str, Any]:
     plots = arranged(
         chain(
-            *(kind.plots(family) for kind in (ranks, landscape, boxes, duels, profiles)),
-            arrivals.plots(family, target),
+            *(
+                kind.plots(family)
+                for kind in (critical_difference, sampled_settings, boxes, scatter, profiles)
+            ),
+            time_to_target.plots(family, target),
             *(kind.plots(family) for kind in (traces, errors, scaling, heatmaps)),
         )
     )

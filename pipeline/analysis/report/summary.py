@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from pipeline.analysis.columns import distinct
+from pipeline.analysis.frame.columns import distinct
 from pipeline.analysis.names import INSTANCE
-from pipeline.analysis.report.drawing import seconds, short
+from pipeline.analysis.report.figures.drawing import seconds, short
 from pipeline.analysis.report.listing import Listing, block
 from pipeline.analysis.values import as_text, sort_key
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.analysis.figures import Figure
+from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.samples import Setting, summarised
 from pipeline.analysis.names import COUNTS, INSTANCE, TARGETS, TIMES, TO_PROOF
-from pipeline.analysis.samples import Setting, summarised
-from pipeline.analysis.significance import LEVEL, holm, wilcoxon
 from pipeline.analysis.tables.cells import task_values
+from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.lines import Side
 from pipeline.analysis.tables.model import Cell, Mark
 from pipeline.analysis.tables.rivals import Rival
-from pipeline.analysis.tables.spec import Column
+from pipeline.statistics.significance import LEVEL, holm, wilcoxon
 
 MAX_WINNERS = 10  # More that tie do not stand out, and each would be tested against all the rest.
 _RANKED = ("solved", "proved", *TIMES, TO_PROOF, *TARGETS, "error%", "gap_pct", "iterations", "peak_mb")

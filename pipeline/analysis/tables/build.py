@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from pipeline.analysis.columns import distinct
 from pipeline.analysis.filters import Condition, describe, meets
+from pipeline.analysis.frame.columns import distinct
+from pipeline.analysis.frame.study import Study, is_plain
 from pipeline.analysis.names import DROPPED, SPEEDUP, is_about_instance, is_about_method
 from pipeline.analysis.selection import select
-from pipeline.analysis.study import Study, is_plain
 from pipeline.analysis.tables.best import Judge
 from pipeline.analysis.tables.cells import column_cells
-from pipeline.analysis.tables.default import fitted
 from pipeline.analysis.tables.headings import ALL, default_label, make_headings
 from pipeline.analysis.tables.keycells import abridge, key_cell, sort_lines, value_cell
+from pipeline.analysis.tables.layouts.default import fitted
+from pipeline.analysis.tables.layouts.spec import Column, Key, Layout
 from pipeline.analysis.tables.lines import Line
 from pipeline.analysis.tables.model import Cell, Table
 from pipeline.analysis.tables.notes import table_notes
@@ -22,7 +23,6 @@ from pipeline.analysis.tables.order import left_out, shortened, sorted_table
 from pipeline.analysis.tables.ranked import ranked_table
 from pipeline.analysis.tables.rivals import find_rivals, scale_to_best
 from pipeline.analysis.tables.sides import Sides
-from pipeline.analysis.tables.spec import Column, Key, Layout
 from pipeline.analysis.tables.speedup import speedup_cells
 from pipeline.analysis.values import sort_key
 

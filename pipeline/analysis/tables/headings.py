@@ -6,8 +6,8 @@ from itertools import chain, count
 
 from pipeline.analysis.filters import describe
 from pipeline.analysis.names import COUNTS, SPEEDUP
+from pipeline.analysis.tables.layouts.spec import Column, Key
 from pipeline.analysis.tables.model import Cell, Heading
-from pipeline.analysis.tables.spec import Column, Key
 
 ALL = "all"  # The key of a line over all instances.
 

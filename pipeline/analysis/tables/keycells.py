@@ -7,9 +7,9 @@ from itertools import takewhile
 from typing import Any
 
 from pipeline.analysis.filters import is_same
+from pipeline.analysis.tables.layouts.spec import Key
 from pipeline.analysis.tables.lines import Line
 from pipeline.analysis.tables.model import Cell, format_number
-from pipeline.analysis.tables.spec import Key
 from pipeline.analysis.values import as_text, sort_key, tagged
 
 

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.columns import groups
+from pipeline.analysis.comparison.samples import runs_of
+from pipeline.analysis.frame.columns import groups
 from pipeline.analysis.names import PEER_SOLVER
-from pipeline.analysis.samples import runs_of
 from pipeline.analysis.values import Tagged, tagged
 
 Line = dict[str, Tagged]

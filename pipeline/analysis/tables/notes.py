@@ -6,13 +6,13 @@ import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
 from pipeline.analysis.filters import describe
+from pipeline.analysis.frame.study import Study
 from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TARGETS, TO_PROOF
 from pipeline.analysis.selection import passing, select
-from pipeline.analysis.statistics import SCALED
-from pipeline.analysis.study import Study
-from pipeline.analysis.tables.spec import Layout
+from pipeline.analysis.tables.layouts.spec import Layout
 from pipeline.analysis.tables.speedup import PEER_IS_USABLE
 from pipeline.messages import counted
+from pipeline.statistics.summaries import SCALED
 
 _NEED_AN_INSTANCE = ("problem", "sense", "m", "n", "matrix_mb")
 _MEANINGS = {

@@ -6,15 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+from pipeline.analysis.frame.study import load_study
 from pipeline.analysis.output import save
-from pipeline.analysis.study import load_study
 from pipeline.analysis.tables import ranked
 from pipeline.analysis.tables.build import build_table
-from pipeline.analysis.tables.layout import KEPT, Layout, find_layout
+from pipeline.analysis.tables.formats.render import render
+from pipeline.analysis.tables.formats.text import to_text
+from pipeline.analysis.tables.layouts.loading import KEPT, Layout, find_layout
 from pipeline.analysis.tables.model import Table
 from pipeline.analysis.tables.order import shortened
-from pipeline.analysis.tables.render import render
-from pipeline.analysis.tables.text import to_text
 from pipeline.messages import printable, say
 from solvers import InputError
 

@@ -7,19 +7,19 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
-from pipeline.analysis.columns import numbers
-from pipeline.analysis.figures import Figure, default_figure
+from pipeline.analysis.comparison.metrics import Figure, default_figure
+from pipeline.analysis.comparison.ranking import Ranking, Standing, fewest_units, rank
+from pipeline.analysis.frame.columns import numbers
+from pipeline.analysis.frame.study import Study
 from pipeline.analysis.names import CLOCKED, DROPPED
-from pipeline.analysis.ranking import Ranking, Standing, fewest_units, rank
-from pipeline.analysis.significance import LEVEL
-from pipeline.analysis.statistics import summarise
-from pipeline.analysis.study import Study
 from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.keycells import abridge, value_cell
 from pipeline.analysis.tables.model import Cell, Heading, Mark, Table, number_cell
 from pipeline.analysis.tables.notes import reference_notes
 from pipeline.analysis.values import tagged
 from pipeline.messages import counted
+from pipeline.statistics.significance import LEVEL
+from pipeline.statistics.summaries import summarise
 
 NAME = "rank"
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from pipeline.analysis.columns import distinct
 from pipeline.analysis.filters import Filter
+from pipeline.analysis.frame.columns import distinct
 from pipeline.analysis.keys import instance_keys, method_keys
 from pipeline.analysis.names import (
     DROPPED,
@@ -14,8 +14,8 @@ from pipeline.analysis.names import (
     pooling,
 )
 from pipeline.analysis.selection import select
+from pipeline.analysis.tables.layouts.spec import Column, Layout
 from pipeline.analysis.tables.lines import Line, Side, join
-from pipeline.analysis.tables.spec import Column, Layout
 
 
 class Sides:

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.columns import numbers
+from pipeline.analysis.frame.columns import numbers
+from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S, charged
 from pipeline.analysis.names import INSTANCE
-from pipeline.analysis.outcomes import SHORTEST_TIME_S, charged
+from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
-from pipeline.analysis.tables.spec import Column
 
 # A peer that failed or ran out of memory says nothing about its speed.
 PEER_IS_USABLE = pl.col("answered") | pl.col("timed out")

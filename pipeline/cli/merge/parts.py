@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.messages import counted
-from pipeline.store.accounts import Record, last_run, tasks_left
-from pipeline.store.doubles import VERSION_COLUMNS
+from pipeline.store.duplicates import VERSION_COLUMNS
+from pipeline.store.expected_rows import Record, last_run, tasks_left
 from pipeline.store.read import read_results, read_runs
 
 _COLUMNS = (*VERSION_COLUMNS, "run_id")

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pipeline.analysis.optima import Optimum, save_optima, saved_optima
 from pipeline.analysis.output import refuse_study_files, save
-from pipeline.analysis.tables.layout import KEPT
+from pipeline.analysis.references.optima import Optimum, save_optima, saved_optima
+from pipeline.analysis.tables.layouts.loading import KEPT
 from pipeline.cli.merge.parts import Part, missing_shards, mixed_code, sharded_plans, superseded
 from pipeline.messages import counted
 from pipeline.store import runs
-from pipeline.store.accounts import next_number
 from pipeline.store.compact import compact
+from pipeline.store.expected_rows import next_number
 from pipeline.store.files import ensure_readable, explained
 from pipeline.store.lock import LOCK_FILE, driver_lock
 from pipeline.store.merge import Merger

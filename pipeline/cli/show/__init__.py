@@ -52,8 +52,8 @@ def main(argv: list[str]) -> int:
 def _chosen(study: Path, filters: Sequence[str], most: int | None) -> tuple[list[tuple[Any, ...]], int]:
     """The keys of the first tasks that fit, and how many fit."""
     from pipeline.analysis.filters import parse_filter
+    from pipeline.analysis.frame.study import load_study
     from pipeline.analysis.selection import select
-    from pipeline.analysis.study import load_study
     from pipeline.store.schema import ATTEMPT_KEY
 
     conditions = parse_filter(filters)

@@ -11,13 +11,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pipeline.planning.catalog import Catalog
-from pipeline.planning.functions import NOTHING
-from pipeline.planning.identity.needs import head
-from pipeline.planning.literals import literal
-from pipeline.planning.names import ROLES
-from pipeline.planning.tree import ABSENT, Tree
-from pipeline.store.accounts import Record
+from pipeline.config.catalog import Catalog
+from pipeline.config.dict_overrides import ABSENT, Tree
+from pipeline.config.functions import NOTHING
+from pipeline.config.literals import literal
+from pipeline.config.verbatim_names import ROLES
+from pipeline.identity.dependencies import head
+from pipeline.store.expected_rows import Record
 from solvers import InputError
 from solvers.hosting import OWN_PACKAGES
 

@@ -20,8 +20,8 @@ def main(argv: list[str]) -> int:
     options = parser.parse_intermixed_args(argv)
 
     from pipeline.cli.solve.answers import solve_file
+    from pipeline.config.catalog import Catalog
     from pipeline.driver.interrupts import Interrupts
-    from pipeline.planning.catalog import Catalog
     from solvers.hosting import to_json
 
     with Interrupts(patience_s=0.5).installed(may_exit=True):

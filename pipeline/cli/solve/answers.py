@@ -9,22 +9,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from pipeline.driver.signatures import describer, loader
-from pipeline.planning.catalog import Catalog
-from pipeline.planning.code import CodeFinder, user_roots
-from pipeline.planning.overrides import Axis
+from pipeline.config.catalog import Catalog
+from pipeline.config.overrides import Axis
+from pipeline.config.settings import check_seeds, read_limits
+from pipeline.driver.preflight.signatures import describer, loader
+from pipeline.identity.code import CodeFinder, user_roots
 from pipeline.planning.plan import make_plan
-from pipeline.planning.settings import check_seeds, read_limits
 from pipeline.protocol import Facts
 from pipeline.protocol.board import Board
 from pipeline.sandbox import instances
-from pipeline.sandbox.meter import Meter
+from pipeline.sandbox.loading.signatures import accepts, check_settings
+from pipeline.sandbox.loading.targets import Target, add_roots, load_target
+from pipeline.sandbox.measuring.meter import Meter
 from pipeline.sandbox.output import output_to_stderr
 from pipeline.sandbox.returns import as_result, judge
 from pipeline.sandbox.seeds import seed_globals, solver_seed
-from pipeline.sandbox.signatures import accepts, check_settings
 from pipeline.sandbox.steps import Steps
-from pipeline.sandbox.targets import Target, add_roots, load_target
 from pipeline.tasks import Call, InstanceFile, Limits, Source
 from solvers import InputError, Problem
 from solvers.hosting import collect_notes, memory_limit, to_json

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 
-from pipeline.store.accounts import Record
+from pipeline.store.expected_rows import Record
 from pipeline.tasks import file_sha256
 from solvers import InputError
 

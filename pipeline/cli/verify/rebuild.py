@@ -10,11 +10,11 @@ from typing import Any
 
 from pipeline.cli.verify.locate import Locator
 from pipeline.cli.verify.trust import Trust
+from pipeline.identity.code import CodeFinder
+from pipeline.identity.dependencies import STAND_IN, head, input_files
 from pipeline.messages import first_line
-from pipeline.planning.code import CodeFinder
-from pipeline.planning.identity.needs import STAND_IN, head, input_files
 from pipeline.sandbox import instances
-from pipeline.sandbox.targets import Target, add_roots, load_target
+from pipeline.sandbox.loading.targets import Target, add_roots, load_target
 from pipeline.store.read import read_runs
 from pipeline.tasks import Call, InstanceFile, Source, nested_targets
 from solvers import InputError

@@ -5,11 +5,11 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from pipeline.config.catalog import Catalog
 from pipeline.fingerprints import locate
-from pipeline.planning.catalog import Catalog
-from pipeline.planning.code import user_roots
-from pipeline.store.accounts import Record
+from pipeline.identity.code import user_roots
 from pipeline.store.authorship import is_own
+from pipeline.store.expected_rows import Record
 from pipeline.tasks import Call, nested_targets
 from solvers import InputError
 

@@ -9,9 +9,10 @@ from xml.etree import ElementTree
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline.analysis.report import drawing, page
+from pipeline.analysis.frame.study import load_study
+from pipeline.analysis.report import page
 from pipeline.analysis.report.family import families, with_best_found
-from pipeline.analysis.study import load_study
+from pipeline.analysis.report.figures import drawing
 from pipeline.cli import main
 from pipeline.store.schema import SCHEMAS
 from tests.pipeline.analysis.studies import row, write_study

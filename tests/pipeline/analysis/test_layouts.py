@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from pipeline.analysis.tables.layout import BUILT_IN, read_layout
+from pipeline.analysis.tables.layouts.loading import BUILT_IN, read_layout
 from pipeline.analysis.tables.publishing import check_layouts
 from solvers import InputError
 from tests.pipeline.analysis.reading import command, laid_out, values

@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.analysis.optima import read_optima, save_optima
+from pipeline.analysis.references.optima import read_optima, save_optima
 from solvers import InputError
 from tests.pipeline.analysis.reading import table, values
 from tests.pipeline.analysis.studies import row, write_study

@@ -8,10 +8,10 @@ from html.parser import HTMLParser
 import pytest
 from markdown_it import MarkdownIt
 
-from pipeline.analysis.study import load_study
+from pipeline.analysis.frame.study import load_study
 from pipeline.analysis.tables.build import build_table
-from pipeline.analysis.tables.layout import find_layout
-from pipeline.analysis.tables.render import render
+from pipeline.analysis.tables.formats.render import render
+from pipeline.analysis.tables.layouts.loading import find_layout
 from tests.pipeline.analysis.reading import command
 from tests.pipeline.analysis.studies import row, write_study
 

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from pipeline.analysis.report import drawing, page
+from pipeline.analysis.report import page
+from pipeline.analysis.report.figures import drawing
 from pipeline.cli import main
 from pipeline.store.lock import driver_lock
 from pipeline.store.schema import RESULTS, VERSION_KEY

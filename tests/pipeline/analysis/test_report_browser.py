@@ -11,7 +11,7 @@ import subprocess
 
 import pytest
 
-from pipeline.analysis.report import drawing
+from pipeline.analysis.report.figures import drawing
 from tests.pipeline.analysis.reports import blank_pictures, report
 from tests.pipeline.analysis.studies import row, write_study
 

@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from pipeline.analysis.columns import distinct, numbers
+from pipeline.analysis.frame.columns import distinct, numbers
+from pipeline.analysis.frame.outcomes import charged
 from pipeline.analysis.names import INSTANCE
-from pipeline.analysis.outcomes import charged
-from pipeline.analysis.report import drawing, errors, heatmaps, profiles, scaling, traces
 from pipeline.analysis.report.family import METHOD
+from pipeline.analysis.report.figures import drawing, errors, heatmaps, profiles, scaling, traces
 from pipeline.analysis.report.naming import methods
 from tests.pipeline.analysis.reports import family_in, svg, write_traces
 from tests.pipeline.analysis.studies import row, write_study

@@ -5,22 +5,22 @@ import math
 import numpy as np
 import pytest
 
-from pipeline.analysis.columns import distinct
-from pipeline.analysis.figures import Figure
+from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.frame.columns import distinct
 from pipeline.analysis.names import INSTANCE
-from pipeline.analysis.report import (
-    arrivals,
+from pipeline.analysis.report.family import METHOD
+from pipeline.analysis.report.figures import (
     boxes,
-    duels,
+    critical_difference,
     heatmaps,
-    landscape,
     profiles,
-    ranks,
+    sampled_settings,
     scaling,
+    scatter,
+    time_to_target,
     traces,
 )
-from pipeline.analysis.report.drawing import Plot, label
-from pipeline.analysis.report.family import METHOD
+from pipeline.analysis.report.figures.drawing import Plot, label
 from pipeline.analysis.report.gallery import arranged
 from pipeline.analysis.report.naming import brief_texts
 from tests.pipeline.analysis.reports import family_in, run, svg, write_race, write_traces
@@ -44,14 +44,14 @@ def test_figures_that_must_cut_keep_the_best(family_of):
     family = family_of(rows)
     shown, note = family.best(family.tasks, 3)
     assert [name for name, _ in shown] == ["k=19", "k=18", "k=17"] and "3 of 20" in note
-    for kind in (ranks, boxes, profiles):
+    for kind in (critical_difference, boxes, profiles):
         picture = svg(next(kind.plots(family)))
         assert ">k=19" in picture and ">k=8" in picture and ">k=7" not in picture
     (sweep,) = heatmaps.sweeps(family)
     assert sweep.values[0] == [(k,) for k in range(4, 20)]
-    found = landscape.landscape(family.contests[0])
+    found = sampled_settings.landscape(family.contests[0])
     assert (found.axes["solver.k"][0], found.scores[0]) == (19, 1)
-    assert "solver.k" in svg(*landscape.plots(family))
+    assert "solver.k" in svg(*sampled_settings.plots(family))
 
 
 def test_bars_join_what_cannot_be_told_apart(family_of):
@@ -61,7 +61,7 @@ def test_bars_join_what_cannot_be_told_apart(family_of):
     family = family_of(
         [run(objective(k, seed), seed, settings={"k": k}) for k in range(5) for seed in range(12)]
     )
-    assert ranks.cliques(family.contests[0].ranking, 5) == [[0, 1], [2, 3]]
+    assert critical_difference.cliques(family.contests[0].ranking, 5) == [[0, 1], [2, 3]]
 
 
 def test_a_box_holds_the_repetitions_of_one_instance(family_of):
@@ -75,7 +75,7 @@ def test_a_box_holds_the_repetitions_of_one_instance(family_of):
 def test_the_best_meets_the_best_of_another_solver(family_of):
     rows = [run(100.0 + k, seed, settings={"k": k}) for k in range(2) for seed in range(4)]
     rows += [run(value, seed, solver="peer") for seed, value in enumerate([99.0, 105.0, 105.0])]
-    (plot,) = duels.plots(family_of([*rows, run(None, 3, solver="peer", status="timeout")]))
+    (plot,) = scatter.plots(family_of([*rows, run(None, 3, solver="peer", status="timeout")]))
     assert plot.title == "tuned against peer: error%"
     assert "tuned k=0 is better on 3 and peer on 1" in plot.caption and "cross" in plot.caption
     assert "peer" in svg(plot)
@@ -117,9 +117,9 @@ def test_progress_and_arrivals_pool_repetitions(tmp_path, sign):
     found = traces.course(family.tasks)
     assert (list(found.times), list(sign * found.objective)) == ([1, 2, 3, 4], [150, 150, 104, 104])
     np.testing.assert_equal(sign * found.quartiles, [[140, 125, 102, 102], [np.nan, 160, 112, 112]])
-    assert list(arrivals.arrival_times(family.tasks, 5)) == [2, 3, INF]
-    (plot,) = arrivals.plots(family)
-    assert "within 5%" in plot.title and "within 25%" in next(arrivals.plots(family, 25)).title
+    assert list(time_to_target.arrival_times(family.tasks, 5)) == [2, 3, INF]
+    (plot,) = time_to_target.plots(family)
+    assert "within 5%" in plot.title and "within 25%" in next(time_to_target.plots(family, 25)).title
     if sign > 0:
         assert "tuned: 2/3" in svg(plot) and "optimum" in svg(*traces.plots(family))
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.analysis.figures import Figure
-from pipeline.analysis.ranking import fewest_units, rank_samples
-from pipeline.analysis.samples import Setting, summarised
-from pipeline.analysis.significance import LEVEL, friedman, hodges_lehmann, holm, rank_biserial, wilcoxon
-from pipeline.analysis.statistics import summarise
+from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.ranking import fewest_units, rank_samples
+from pipeline.analysis.comparison.samples import Setting, summarised
+from pipeline.statistics.significance import LEVEL, friedman, hodges_lehmann, holm, rank_biserial, wilcoxon
+from pipeline.statistics.summaries import summarise
 
 STUDIES = 1000
 # A true rate of 5% gives more than this in one of 200 simulations.

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from pipeline.analysis.columns import count_groups, from_values, groups
-from pipeline.analysis.significance import bootstrap_interval, wilcoxon
-from pipeline.analysis.statistics import pair, summarise
+from pipeline.analysis.frame.columns import count_groups, from_values, groups
+from pipeline.statistics.significance import bootstrap_interval, wilcoxon
+from pipeline.statistics.summaries import pair, summarise
 
 REFERENCES = {
     "mean": statistics.fmean,

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from pipeline.analysis.tables.layout import kept_layouts
+from pipeline.analysis.tables.layouts.loading import kept_layouts
 from pipeline.analysis.tables.publishing import publish
 from pipeline.store.lock import driver_lock
 from tests.pipeline.analysis.reading import command, table, values

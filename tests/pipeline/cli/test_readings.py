@@ -2,7 +2,7 @@
 
 import json
 
-from pipeline.driver.readings import Reading, each_file, in_brief
+from pipeline.driver.preflight.file_readings import Reading, each_file, in_brief
 from solvers.hosting import Notes, collect_notes, note_left_out
 
 COSTS = "id,site,opening_cost,Ann,Bob\n1,north,4,1,9\n2,south,5,8,2\n"

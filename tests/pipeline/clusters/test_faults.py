@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 import pipeline
-from pipeline.driver import dispatch
+from pipeline.driver.dispatch import dispatcher as dispatch
 from solvers import InputError
 from tests.pipeline.clusters.rig import Cluster, SlowLink
 from tests.pipeline.lab import TOY, wait_for

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import pyarrow as pa
 import pytest
 
-from pipeline.driver.backlog import Backlog, Parcel
-from pipeline.driver.batching import Batcher
-from pipeline.driver.doubts import MANY, Doubts
-from pipeline.driver.flights import Flights
-from pipeline.driver.roster import Member, Roster
+from pipeline.driver.dispatch.backlog import Backlog, Parcel
+from pipeline.driver.dispatch.batching import Batcher
+from pipeline.driver.dispatch.retries import MANY, Doubts
+from pipeline.driver.dispatch.running_batches import Flights
+from pipeline.driver.dispatch.workers import Member, Roster
 
 CODE = SimpleNamespace(call=SimpleNamespace(code="code", name="toy"))
 TASK = (CODE, CODE, 0, 0)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.driver.race import rule
 from pipeline.store.read import read_runs
+from pipeline.tuning.race import rule
 from tests.benchmarks.racing import simulate
 from tests.pipeline.lab import wait_for
 

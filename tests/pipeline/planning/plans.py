@@ -2,8 +2,8 @@
 
 import pytest
 
-from pipeline.driver.signatures import describer
-from pipeline.planning.catalog import Catalog
+from pipeline.config.catalog import Catalog
+from pipeline.driver.preflight.signatures import describer
 from pipeline.planning.plan import make_plan
 from solvers import InputError
 

@@ -18,7 +18,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.planning.catalog import Catalog
+from pipeline.config.catalog import Catalog
 from pipeline.planning.plan import make_plan
 from solvers import InputError
 

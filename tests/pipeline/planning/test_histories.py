@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipeline.cli import compact
-from pipeline.planning.catalog import Catalog
+from pipeline.config.catalog import Catalog
 from pipeline.planning.plan import make_plan
 from pipeline.store import runs, writer
 from tests.pipeline.desk import drive, visiting

@@ -8,8 +8,8 @@ from hydra import compose, initialize_config_dir, version
 from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
-from pipeline.planning.catalog import Catalog
-from pipeline.planning.overrides import parse_override
+from pipeline.config.catalog import Catalog
+from pipeline.config.overrides import parse_override
 from tests.pipeline.lab import TOY
 from tests.pipeline.planning.plans import configs_of, plan_of, planned, refusal
 

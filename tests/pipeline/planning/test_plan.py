@@ -6,7 +6,7 @@ import pytest
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from pipeline.planning.catalog import BUILT_IN, Catalog
+from pipeline.config.catalog import BUILT_IN, Catalog
 from pipeline.planning.grid import TASK_KEYS
 from pipeline.planning.plan import make_plan
 from solvers import InputError

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from pipeline.driver.batching import Batcher
+from pipeline.driver.dispatch.batching import Batcher
 from pipeline.driver.run import Driver
 from solvers import InputError
 

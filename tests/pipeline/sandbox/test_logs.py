@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pytest
 
-from pipeline.sandbox.keeper.relay import HEAD_BYTES, TAIL_BYTES
+from pipeline.sandbox.monitor.relay import HEAD_BYTES, TAIL_BYTES
 from tests.pipeline.sandbox.test_isolation import seen, solver
 from tests.support import COMMAND
 

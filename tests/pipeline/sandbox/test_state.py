@@ -6,7 +6,7 @@ import sys
 import highspy
 import pytest
 
-from pipeline.sandbox.checksum import checksum
+from pipeline.sandbox.isolation.checksum import checksum
 from tests.support import ROOT
 
 MODULE = """
@@ -102,7 +102,7 @@ HARMLESS = [
 ]
 SCRIPT = """
 import os, sys, mine
-from pipeline.sandbox.state import State
+from pipeline.sandbox.isolation.state import State
 from pipeline.tasks import Build
 
 def try_out(line):

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import pipeline
-from pipeline.store.keys import key_hashes
+from pipeline.store.key_hashes import key_hashes
 from pipeline.store.read import read_results, read_solutions
 from pipeline.store.repair import repair
 from tests.pipeline.analysis.studies import row, write_study

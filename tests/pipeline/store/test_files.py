@@ -23,7 +23,7 @@ import os, shutil, signal, sys
 from pathlib import Path
 from pipeline.store import files
 from pipeline.store.compact import compact
-from pipeline.store.ledger import Ledger
+from pipeline.store.row_index import Ledger
 from pipeline.store.read import read_results
 
 def retire(study):

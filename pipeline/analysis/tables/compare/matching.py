@@ -9,18 +9,18 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.caveats import caveats
-from pipeline.analysis.columns import distinct, mapped, varying
+from pipeline.analysis.comparison.samples import NAMES
 from pipeline.analysis.filters import Filter, describe
+from pipeline.analysis.frame.columns import distinct, mapped, varying
+from pipeline.analysis.frame.setting_columns import setting_names
+from pipeline.analysis.frame.study import Study, is_plain, load_studies
 from pipeline.analysis.keys import method_keys
 from pipeline.analysis.names import DRAW
-from pipeline.analysis.samples import NAMES
 from pipeline.analysis.selection import select
-from pipeline.analysis.settings import setting_names
-from pipeline.analysis.study import Study, is_plain, load_studies
 from pipeline.analysis.tables.keycells import abridge, key_cell, sort_lines
+from pipeline.analysis.tables.layouts.spec import Key
 from pipeline.analysis.tables.lines import Side, join
 from pipeline.analysis.tables.model import Cell, Heading, Table
-from pipeline.analysis.tables.spec import Key
 from pipeline.messages import counted
 from pipeline.store.read import open_study
 from solvers import InputError

@@ -3,20 +3,20 @@
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.figures import Figure
+from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.ranking import fewest_units
+from pipeline.analysis.comparison.samples import Samples, Setting, sample
+from pipeline.analysis.frame.setting_columns import check_settings
 from pipeline.analysis.names import CLOCKED, DRAW, TARGETS
-from pipeline.analysis.ranking import fewest_units
-from pipeline.analysis.reference import with_errors
-from pipeline.analysis.samples import Samples, Setting, sample
-from pipeline.analysis.settings import check_settings
-from pipeline.analysis.significance import LEVEL, hodges_lehmann, holm, rank_biserial, wilcoxon
-from pipeline.analysis.statistics import summarise
+from pipeline.analysis.references.reference import with_errors
+from pipeline.analysis.references.targets import with_targets
 from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.compare.matching import UNIT, Comparison, Match, Meeting, Selection
 from pipeline.analysis.tables.keycells import value_cell
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
 from pipeline.analysis.tables.notes import reference_notes
-from pipeline.analysis.targets import with_targets
+from pipeline.statistics.significance import LEVEL, hodges_lehmann, holm, rank_biserial, wilcoxon
+from pipeline.statistics.summaries import summarise
 
 _FIGURES = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
 

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.columns import numbers
-from pipeline.analysis.outcomes import SHORTEST_TIME_S, charged
-from pipeline.analysis.ranking import fewest_units
-from pipeline.analysis.reference import AGREEMENT, answered_objectives, sense
-from pipeline.analysis.significance import LEVEL, bootstrap_interval, wilcoxon
-from pipeline.analysis.statistics import pair
-from pipeline.analysis.study import is_plain
+from pipeline.analysis.comparison.ranking import fewest_units
+from pipeline.analysis.frame.columns import numbers
+from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S, charged
+from pipeline.analysis.frame.study import is_plain
+from pipeline.analysis.references.reference import AGREEMENT, answered_objectives, sense
 from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.compare.matching import (
     PARTNER,
@@ -26,6 +24,8 @@ from pipeline.analysis.tables.compare.matching import (
 )
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
 from pipeline.messages import counted
+from pipeline.statistics.significance import LEVEL, bootstrap_interval, wilcoxon
+from pipeline.statistics.summaries import pair
 
 MAX_LISTED = 10
 _RUN = "run number"  # A column that is equal for the tasks of one instance, seed and repetition.

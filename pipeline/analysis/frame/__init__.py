@@ -1,0 +1,1 @@
+"""A study as one Polars frame with a line for each task."""

@@ -1,0 +1,55 @@
+"""How each task ended, and what it then counts as."""
+
+import numpy as np
+import polars as pl
+
+from pipeline.analysis.frame.columns import numbers
+
+ANSWERS = ("optimal", "feasible", "infeasible", "unbounded")
+NEAR_THE_LIMIT = 0.9  # A solver that watches its budget stops a little before the limit.
+SHORTEST_TIME_S = 1e-9  # Keeps a ratio finite when a clock did not move.
+
+
+def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
+    """Add `time limit`, which is NaN where there is none, and these flags, which are never null:
+
+    solved     the checker confirmed the answer: a solution, or that there is none
+    proved     solved, and more than feasible
+    unchecked  ended well, but there is no checker to confirm it
+    answered   solved or unchecked
+    timed out  stopped at the time limit, with or without an answer
+    limited    timed out, or ran out of memory
+    failed     no answer, and no limit to blame
+    """
+
+    def status(*names: str) -> pl.Expr:
+        return pl.col("status").is_in(names).fill_null(False)
+
+    limit = numbers(tasks["limits.time_s"])
+    late = pl.Series(numbers(tasks["time_s"]) >= NEAR_THE_LIMIT * limit)
+    solved = status(*ANSWERS) & pl.col("verified").fill_null(False)
+    unchecked = status("unchecked")
+    timed_out = status("timeout") | (status("feasible", "unchecked") & late)
+    return tasks.with_columns(
+        pl.Series("time limit", limit),
+        timed_out.alias("timed out"),
+        solved=solved,
+        proved=solved & ~status("feasible"),
+        unchecked=unchecked,
+        answered=solved | unchecked,
+        limited=timed_out | status("out_of_memory"),
+        failed=~solved & ~status("unchecked", "timeout", "out_of_memory"),
+    )
+
+
+def charged(tasks: pl.DataFrame, clock: str = "time_s", goal: str = "answered") -> np.ndarray:
+    """Times as statistics count them: without the flag `goal`, the time limit if there is one."""
+    limit = pl.col("time limit")
+    return numbers(
+        tasks.select(pl.when(~pl.col(goal) & limit.is_finite()).then(limit).otherwise(clock)).to_series()
+    )
+
+
+def status_text(status: str | None) -> str:
+    """The status of a task that is not answered."""
+    return f"unchecked {status}" if status in ANSWERS else str(status)

@@ -1,0 +1,94 @@
+"""Settings and metrics as columns of their own, such as `solver.tolerance` and `metrics.nodes`."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any
+
+import polars as pl
+
+from pipeline.analysis.frame.columns import distinct, factorised, from_values
+from pipeline.analysis.names import COLUMN_OF_PREFIX
+from pipeline.analysis.values import as_text
+from pipeline.messages import suggestion
+from pipeline.store.flatten import flat_objects
+from solvers import InputError
+
+SETTINGS = ("generator", "solver", "limits")
+
+
+def with_settings(tasks: pl.DataFrame, names: Collection[str], figures: Collection[str]) -> pl.DataFrame:
+    """Add every setting and every dotted name; null where a task lacks it.
+
+    A metric among `figures` is wanted only as a number, which is several times faster to read.
+    """
+    columns = [
+        column
+        for prefix in SETTINGS
+        for column in _decoded(tasks[COLUMN_OF_PREFIX[prefix]], prefix, _keys_under(prefix, names))
+    ]
+    if exact := _keys_under("metrics", set(names) - set(figures)):
+        columns += _decoded(tasks["metrics"], "metrics", exact)
+    return with_metrics(tasks.hstack(columns), figures)
+
+
+def with_metrics(tasks: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
+    """Add these metrics to a frame that has the stored ones, as floats where all are numbers."""
+    keys = _keys_under("metrics", (name for name in names if name not in tasks.columns))
+    floats = {key: _floats(tasks["metrics"], key) for key in keys}
+    numeric = [found.alias(f"metrics.{key}") for key, found in floats.items() if found is not None]
+    others = [key for key in keys if floats[key] is None]
+    return tasks.hstack([*numeric, *(_decoded(tasks["metrics"], "metrics", others) if others else ())])
+
+
+def check_settings(tasks: pl.DataFrame, names: Iterable[str]) -> None:
+    """A setting or metric that no task has is a typing mistake."""
+    for name in sorted(names):
+        prefix, dot, _ = name.partition(".")
+        is_blank = dot and "*" not in name and not tasks[name].count()
+        if is_blank and name not in (known := stored_names(tasks, prefix)):
+            hint = suggestion(name, known).replace("; see optsweep list", "")
+            raise InputError(f"no task has {name}{hint}")
+
+
+def setting_names(tasks: pl.DataFrame, *prefixes: str) -> list[str]:
+    """The frame's dotted names under each prefix in turn."""
+    return [f"{prefix}.{key}" for prefix in prefixes for key in _keys_under(prefix, tasks.columns)]
+
+
+def stored_names(tasks: pl.DataFrame, prefix: str) -> list[str]:
+    """The dotted names that at least one of these tasks was stored with."""
+    stored = COLUMN_OF_PREFIX[prefix]
+    keys = {key for mapping in flat_objects(stored, distinct(tasks[stored])) for key in mapping}
+    return [f"{prefix}.{key}" for key in sorted(keys)]
+
+
+def _keys_under(prefix: str, names: Iterable[str]) -> list[str]:
+    return sorted({name.removeprefix(f"{prefix}.") for name in names if name.startswith(f"{prefix}.")})
+
+
+def _decoded(stored: pl.Series, prefix: str, keys: list[str]) -> Iterator[pl.Series]:
+    texts, places = factorised(stored)
+    mappings = flat_objects(stored.name, texts)
+    if prefix in SETTINGS:
+        kept = list(mappings)
+    else:  # Metrics differ from task to task, and a million whole mappings are too many to keep.
+        kept = [{key: mapping.get(key) for key in keys} for mapping in mappings]
+    for key in sorted(set(keys).union(*kept)):
+        yield from_values((_scalar(mapping.get(key)) for mapping in kept), places).alias(f"{prefix}.{key}")
+
+
+def _scalar(value: Any) -> Any:
+    is_text = isinstance(value, list | dict) or (isinstance(value, float) and not math.isfinite(value))
+    return as_text(value) if is_text else value
+
+
+def _floats(stored: pl.Series, key: str) -> pl.Series | None:
+    """The number under a top-level key of each object, or None unless all have a number or nothing."""
+    if "." in key:
+        return None
+    objects = pl.col(stored.name).str.json_decode(pl.Struct({key: pl.Float64}))
+    try:
+        floats = stored.to_frame().lazy().select(objects.struct[0]).collect().to_series()
+    except pl.exceptions.PolarsError:
+        return None
+    return floats if len(floats) == len(stored) else None

@@ -1,0 +1,151 @@
+"""A study as tables, comparisons and reports see it: one Polars frame with a row for each task.
+
+Beside the stored columns that were asked for, the frame has every setting, `names.DERIVED`, `INSTANCE`,
+`DRAW`, the flags of `outcomes` and `reference`, and the columns of `races`. `columns` reads any of them.
+"""
+
+import os
+import posixpath
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from pipeline.analysis.frame.columns import distinct, mapped, numbers
+from pipeline.analysis.frame.instances import with_files_as_instances, with_seeds_pooled
+from pipeline.analysis.frame.outcomes import with_outcomes
+from pipeline.analysis.frame.races import with_race
+from pipeline.analysis.frame.setting_columns import with_settings
+from pipeline.analysis.frame.stored_columns import ALWAYS, Reading, Stored, needs_traces, read_studies
+from pipeline.analysis.frame.to_polars import to_frame
+from pipeline.analysis.names import INSTANCE, TARGETS
+from pipeline.analysis.provenance import REPETITIONS, Provenance
+from pipeline.analysis.references import optima as known
+from pipeline.analysis.references.reference import contradictions, with_errors
+from pipeline.analysis.references.targets import with_targets, with_traces
+from pipeline.store.read import open_study
+from solvers import InputError
+
+_OF_PLAIN_STUDIES = ("metrics", *REPETITIONS)
+
+
+@dataclass(frozen=True)
+class Study:
+    path: Path
+    tasks: pl.DataFrame
+    notes: list[str]  # What a reader must be told: damaged files, a run in progress.
+    provenance: Provenance
+    sizes: tuple[int, ...]  # Of the studies that were read as this one.
+
+    def refuse_if_empty(self) -> None:
+        if not len(self.tasks):
+            raise InputError("; ".join([f"{self.path} is empty: it has no rows", *self.notes]))
+
+    def contradictions(self, part: pl.DataFrame | None = None) -> list[str]:
+        """A sentence on each of the first contradicted instances, of all or of those in `part`."""
+        tasks = self.tasks.filter("contradicted")
+        if part is not None and len(tasks):
+            tasks = tasks.filter(pl.col(INSTANCE).is_in(part[INSTANCE].implode()))
+        return contradictions(tasks)
+
+
+def load_study(
+    study: str | os.PathLike[str],
+    names: Iterable[str] = (),
+    optima: Sequence[known.Optimum] = (),
+    figures: Collection[str] = (),
+    target: float = 0.0,
+) -> Study:
+    """Read what every table needs, and `names`; of these, `figures` are wanted only as numbers.
+
+    `optima` add to the study's own. The name `trace` adds the traces, and `TARGETS` are for `target`.
+    """
+    return load_studies([open_study(study)], list(names), optima, figures, target)
+
+
+def load_studies(
+    paths: Sequence[Path],
+    names: Sequence[str],
+    optima: Sequence[known.Optimum] = (),
+    figures: Collection[str] = (),
+    target: float = 0.0,
+) -> Study:
+    """Likewise, with the tasks of each study in turn."""
+    return analysed(read_studies(paths, names), optima, figures, target)
+
+
+def analysed(
+    reading: Reading, optima: Sequence[known.Optimum], figures: Collection[str], target: float
+) -> Study:
+    """The second step of `load_studies`. It empties the reading, so that no column is held twice."""
+    paths, names, provenance = reading.paths, reading.names, reading.provenance
+    sizes = tuple(len(columns["status"]) for columns in reading.columns)
+    saved, notes = list[known.Optimum](), list[str]()
+    for path, told in zip(paths, reading.notes, strict=True):
+        try:
+            saved += known.saved_optima(path)
+        except InputError as fault:
+            told = [*told, str(fault)]
+        notes += [f"{path}: " * (len(paths) > 1) + note for note in told]
+    tasks, ambiguous = _frame(reading.columns, reading.wanted, [*saved, *optima], figures)
+    needed = [*["instance"] * tasks["contradicted"].any(), *_OF_PLAIN_STUDIES * is_plain(tasks)]
+    if lacking := [name for name in needed if name not in tasks.columns]:
+        del tasks
+        return load_studies(paths, [*names, *lacking], optima, figures, target)
+    # A setting that is asked for by name keeps its values.
+    tasks = with_race(with_seeds_pooled(tasks, provenance.seed_settings - set(names)), provenance)
+    if needs_traces(names):
+        tasks, damage = with_traces(tasks, *paths)
+        notes += damage
+    tasks = with_targets(tasks, target) if set(TARGETS) & set(names) else tasks
+    return Study(paths[0], tasks, notes + ambiguous, provenance, sizes)
+
+
+def is_plain(tasks: pl.DataFrame) -> bool:
+    """Whether some answers are unchecked, or come from a function without a YAML file."""
+    return tasks["unchecked"].any() or any("." in str(name) for name in distinct(tasks["solver"]))
+
+
+def _frame(
+    studies: Sequence[Stored],
+    names: Collection[str],
+    optima: Iterable[known.Optimum],
+    figures: Collection[str] = (),
+) -> tuple[pl.DataFrame, list[str]]:
+    """The frame of the studies' tasks, with notes."""
+    tasks = to_frame(studies, keep_ids="instance_id" in names)
+    tasks = with_outcomes(with_settings(tasks, [*ALWAYS, *names], figures))
+    tasks = _with_early_failures_placed(with_files_as_instances(_with_sources(tasks)))
+    if "matrix_mb" in names:
+        tasks = tasks.with_columns(matrix_mb=pl.col("m").cast(pl.Float64) * pl.col("n") * (8 / 2**20))
+    tasks, notes = known.with_best_known(tasks, known.merged(optima))
+    return with_errors(tasks), notes
+
+
+def _with_sources(tasks: pl.DataFrame) -> pl.DataFrame:
+    """`source` is a file's label, or the generator's name: generated labels differ from seed to seed."""
+    source = pl.col("generator")
+    if tasks["file_sha256"].count():
+        from_file = pl.col("file_sha256").is_not_null()
+        source = pl.when(from_file).then("instance").otherwise(source.cast(pl.String)).cast(pl.Categorical)
+    folder = mapped(tasks["file"], lambda file: file and posixpath.basename(posixpath.dirname(file)))
+    return tasks.with_columns(source=source, folder=folder)
+
+
+def _with_early_failures_placed(tasks: pl.DataFrame) -> pl.DataFrame:
+    """A task that failed before its instance existed takes the problem and size of its siblings, or the
+    size that it asked for, so that it is counted on their line."""
+    siblings = ["generator", "generator_params", "source"]
+    for name, kin in (("problem", ["generator"]), ("problem", ["solver"]), ("m", siblings), ("n", siblings)):
+        if 0 < tasks[name].null_count() < len(tasks):
+            given = pl.col(name).drop_nulls()
+            agreed = pl.when(given.n_unique() == 1).then(given.first()).over(kin)
+            tasks = tasks.with_columns(pl.col(name).fill_null(agreed))
+    for name in ("m", "n"):
+        if tasks[name].has_nulls():
+            asked = numbers(
+                mapped(tasks[f"generator.{name}"], lambda size: size if type(size) is int else None)
+            )
+            tasks = tasks.with_columns(pl.col(name).fill_null(pl.Series(asked).cast(pl.Int64, strict=False)))
+    return tasks

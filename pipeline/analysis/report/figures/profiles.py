@@ -1,0 +1,164 @@
+"""Performance profiles (Dolan and Moré, "Benchmarking optimization software with performance profiles").
+
+A method's ratio on an instance is its figure over the best method's. Its profile is the share of the
+instances on which that ratio is at most x. Errors, and figures that may be 0, go by differences instead.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import PercentFormatter
+
+from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.samples import Samples, Setting, sample
+from pipeline.analysis.frame.columns import distinct, factorised, groups
+from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S
+from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, METHOD, SOLVING_TIMES, Family, value_text
+from pipeline.analysis.report.figures import drawing
+from pipeline.messages import counted
+
+MAX_RACES = 3
+MAX_STEPS = 400  # Of a curve: its height is then right to a quarter of a percent.
+TIME = Figure("time_s")
+
+# A name, a look, the values at which the curve rises and its height from each.
+Curve = tuple[str, int, np.ndarray, np.ndarray]
+
+
+def plots(family: Family) -> Iterator[drawing.Plot]:
+    found = races(family)
+    for field in found:
+        shown, cut = family.best(field, MAX_METHODS)
+        tasks = pl.concat(own for _, own in shown)
+        generators = drawing.short(", ".join(sorted(map(str, distinct(tasks["generator"])))), 100)
+        for subject, figure, reached in _goals(tasks, family.figure):
+            samples = pooled(tasks, figure, reached)
+            is_ratio, behind = distances(samples)
+            if figure != TIME and not (behind[np.isfinite(behind)] > int(is_ratio)).any():
+                continue
+            curves = [
+                (drawing.label(name), family.look(name), *steps(values, int(is_ratio)))
+                for (name, _), values in zip(shown, behind.T, strict=True)
+            ]
+            scope = counted(len(samples.units), samples.unit)
+            near = "factor" if is_ratio else "distance"
+            caption = f"The share of the {scope} on which a setting is within a {near} of the best one drawn."
+            caption += " Higher is better."
+            if np.isinf(behind).any():
+                caption += " A curve that ends below 100% never got there on the rest."
+            if len(tasks) > behind.size:
+                caption += " Repetitions count by their mean, if most of them get there."
+            label = "time" if figure == TIME else figure.name
+            label += " relative to the best" if is_ratio else " behind the best"
+            yield drawing.Plot(
+                "profile",
+                f"Performance profile: {subject}" + f", on {scope} of {generators}" * (len(found) > 1),
+                caption + cut,
+                partial(_draw, curves, f"{samples.unit}s", label, None if is_ratio else value_text(figure)),
+                drawing.height_with_legend([curve[0] for curve in curves]),
+            )
+
+
+def _goals(tasks: pl.DataFrame, figure: Figure) -> Iterator[tuple[str, Figure, pl.Series]]:
+    """What each profile is about, its figure, and the tasks that count as getting there."""
+    if figure.name not in SOLVING_TIMES:
+        yield figure.name, figure, tasks["answered"]
+    lacks_proofs = (tasks["answered"] != tasks["proved"]).any()
+    # Where only one method proves anything, proofs make no race.
+    if tasks[METHOD].filter(tasks["proved"]).n_unique() > lacks_proofs:
+        yield "time to a proof of optimality", TIME, tasks["proved"]
+    if lacks_proofs:
+        answer = "an answer, checked or not" if tasks["solved"].any() else "an unchecked answer"
+        answer = answer if tasks["unchecked"].any() else "a checked answer, however good"
+        yield f"time to {answer}", TIME, tasks["answered"]
+
+
+def races(family: Family) -> list[pl.DataFrame]:
+    """Sets of tasks in which two or more methods each ran on every instance, the largest first.
+
+    Not having been run is no failure, so methods that met different instances get different profiles.
+    """
+    tasks, (_, method) = family.tasks, factorised(family.tasks[METHOD])
+    met = tasks.select(INSTANCE, method=method).group_by(INSTANCE, maintain_order=True)
+    # A field is a set of methods, with the instances that met just those.
+    by_field = met.agg(pl.col("method").unique().sort()).group_by("method", maintain_order=True).agg(INSTANCE)
+    fields, instances = list(map(frozenset, by_field["method"].to_list())), by_field[INSTANCE]
+    sizes = instances.list.len().to_numpy().astype(int)
+
+    chosen: list[tuple[frozenset[int], list[int]]] = []
+    contested = [index for index, field in enumerate(fields) if len(field) > 1]
+    # An interrupted sweep of many methods can leave very many fields.
+    contested = sorted(contested, key=lambda index: -sizes[index] * len(fields[index]))[:100]
+    for index in sorted(contested, key=lambda index: -len(fields[index])):
+        covering = [other for other in contested if fields[index] <= fields[other]]
+        # A part of a wider field is worth a figure only if it was run on many more instances.
+        wider = [sizes[others].sum() for field, others in chosen if fields[index] < field]
+        if sizes[covering].sum() >= 2 * max(wider, default=0):
+            chosen.append((fields[index], covering))
+    chosen.sort(key=lambda race: -sizes[race[1]].sum())
+
+    found = []
+    for field, covering in family.capped(chosen, MAX_RACES, "sets of solvers that share instances"):
+        raced = tasks[INSTANCE].is_in(instances[covering].explode().implode())
+        found.append(tasks.filter(raced & method.is_in(field)))
+    return found
+
+
+def pooled(tasks: pl.DataFrame, figure: Figure, reached: pl.Series) -> Samples:
+    """Each method's figure on each instance, in the order of the methods' first tasks."""
+    settings = [Setting({METHOD: name}, rows) for (name,), rows in groups(tasks, [METHOD])]
+    clock = pl.col("time_s").clip(SHORTEST_TIME_S)
+    return sample(tasks.with_columns(clock, answered=reached), figure, settings)
+
+
+def distances(samples: Samples) -> tuple[bool, np.ndarray]:
+    """Whether they are ratios, and how far each method is from each instance's best.
+
+    That is infinite where half or more of its tasks did not get there.
+    """
+    values = np.where((samples.failed < 0.5) & np.isfinite(samples.values), samples.values, np.nan)
+    best = samples.signs[:, None] * np.fmin.reduce(samples.signs[:, None] * values, axis=1, keepdims=True)
+    is_ratio = samples.figure.name != "error%" and not (values <= 0).any()
+    behind = np.maximum(values / best, best / values) if is_ratio else np.abs(values - best)
+    return is_ratio, np.where(np.isnan(behind), np.inf, np.minimum(behind, 1e100))
+
+
+def steps(values: np.ndarray, start: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """The values at which a curve rises, from `start` on, and its height from each."""
+    finite = np.sort(values[np.isfinite(values)])
+    corners = np.unique(np.append(finite[drawing.spaced(len(finite), MAX_STEPS)], start))
+    return corners, np.searchsorted(finite, corners, side="right") / len(values)
+
+
+def draw_shares(axes: Axes, curves: list[Curve], end: float) -> None:
+    entries = []
+    for place, (name, look, corners, shares) in enumerate(curves):
+        style = {"color": drawing.colour(look), "linestyle": drawing.dashes(place)}
+        style |= {"linewidth": 0.8, "alpha": 0.6} if place >= MAX_CURVES else {}
+        depth = 2 + 1 / (place + 1)  # The best is on top.
+        axes.step(np.append(corners, end), np.append(shares, shares[-1]), where="post", zorder=depth, **style)
+        entries.append((name, style))
+    axes.set_ylim(-0.02, 1.02)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    drawing.legend(axes, entries)
+
+
+def _draw(
+    curves: list[Curve], units: str, label: str, difference: Callable[[float], str] | None, canvas: Canvas
+) -> None:
+    axes = canvas.subplots()
+    last = max(corners[-1] for _, _, corners, _ in curves)
+    end = (1.04 * last or 1.0) if difference else max(1.1, last) ** 1.06
+    draw_shares(axes, curves, end)
+    if difference:
+        drawing.value_axis(axes, "x", np.array([0, end]), difference)
+        axes.set_xlim(0, end)
+    else:
+        axes.set(xscale="log", xlim=(1, end))
+        drawing.log_axis(axes.xaxis, lambda value: f"{drawing.number(value)}×")
+    axes.set(xlabel=label, ylabel=units)

@@ -1,0 +1,157 @@
+"""Time against size on log axes, with the exponent of a power law where instances grow by one rule."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+
+from pipeline.analysis.frame.columns import count_groups, numbers
+from pipeline.analysis.frame.outcomes import charged
+from pipeline.analysis.keys import instance_keys
+from pipeline.analysis.names import pooling
+from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, Family
+from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.naming import labels, parts
+from pipeline.statistics.summaries import summarise
+
+MAX_FIGURES = 4
+MAX_SIZES = 40  # Of a series; more are merged with their neighbours.
+LEAST_SPAN = 1.5  # Largest over smallest size; over less, a slope is noise.
+PROPORTIONAL = 1.1  # Largest over smallest n / m, up to which m alone is the size.
+
+
+@dataclass(frozen=True)
+class Series:
+    """A method's median time and its quartiles at each size."""
+
+    sizes: np.ndarray
+    medians: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    measured: np.ndarray  # False where so many tasks did not finish that the median is only a limit.
+    is_regular: bool  # One generator made the instances. Files may differ in anything.
+
+    def fit(self) -> tuple[float, float] | None:
+        """The k and c of time = c * size^k, by least squares on the logarithms of the measured medians."""
+        sizes, medians = self.sizes[self.measured], self.medians[self.measured]
+        if not self.is_regular or not _spans(sizes):
+            return None
+        exponent, offset = np.polyfit(np.log(sizes), np.log(medians), 1)
+        return float(exponent), float(np.exp(offset))
+
+
+def plots(family: Family) -> Iterator[drawing.Plot]:
+    tasks = family.tasks
+    tasks = tasks.filter(pl.col("m") > 0, pl.col("n") > 0, pl.Series(charged(tasks) > 0))
+    found = sorted(_kinds(tasks), key=lambda kind: -kind[0])
+    for _, name, part in family.capped(found, MAX_FIGURES, "kinds of instance with several sizes"):
+        axis, factors = _size_axis(part)
+        shown, cut = family.best(part, MAX_CURVES if part["file_sha256"].count() else MAX_METHODS)
+        lines = []
+        for method, own in shown:
+            points = series(own, _sizes(own, factors))
+            fit = points.fit()
+            text = drawing.label(method, 56) + (f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else "")
+            lines.append((text, family.look(method), points))
+        if lines[0][2].is_regular:
+            caption = "Medians with their quartiles, and the power law of size that fits them best."
+        else:
+            caption = "Medians with their quartiles. No law is fitted, since files differ in more than size."
+        if any(points.measured.sum() == 2 and points.fit() for _, _, points in lines):
+            caption += " An exponent from only two sizes is a rough guide."
+        if not all(points.measured.all() for _, _, points in lines):
+            caption += (
+                " At a hollow point half or more of the tasks failed or met a limit: they count at their"
+                " time limit, and no fit takes the point in."
+            )
+        height = drawing.height_with_legend([text for text, _, _ in lines])
+        yield drawing.Plot(
+            "scaling", f"Time against size: {name}", caption + cut, partial(_draw, axis, lines), height
+        )
+
+
+def series(tasks: pl.DataFrame, sizes: np.ndarray) -> Series:
+    distinct, bins = np.unique(sizes), sizes
+    if len(distinct) > MAX_SIZES:
+        bins = np.searchsorted(np.geomspace(distinct[0], distinct[-1], MAX_SIZES), sizes)
+    members = [np.flatnonzero(bins == value) for value in np.unique(bins)]
+    times, finished = charged(tasks), (tasks["answered"] & ~tasks["timed out"]).to_numpy()
+    lower, medians, upper = np.array([np.quantile(times[rows], [0.25, 0.5, 0.75]) for rows in members]).T
+    return Series(
+        np.array([summarise(sizes[rows], "median") for rows in members]),
+        medians,
+        lower,
+        upper,
+        np.array([finished[rows].mean() > 0.5 for rows in members]),
+        not tasks["file_sha256"].count(),
+    )
+
+
+def _kinds(tasks: pl.DataFrame) -> Iterator[tuple[int, str, pl.DataFrame]]:
+    """Sets of tasks whose instances differ only in size and seed, or are files of one folder.
+
+    Each comes with its number of sizes and its name. Those of nearly one size are left out.
+    """
+    for _, part in parts(tasks, tasks["generator"]):
+        keys = instance_keys(part, ["folder"], pooling(["instance"]))
+        keys = ["folder", *(key for key in keys if not _sets_size(part, key))]
+        for name, own in parts(part, labels(part, "generator", keys)):
+            if _spans(numbers(own["m"])) or _spans(numbers(own["n"])):
+                yield count_groups(own, ["m", "n"]), name, own
+
+
+def _sets_size(tasks: pl.DataFrame, key: str) -> bool:
+    """Whether a setting changes just when m does, or n, or either."""
+    values = count_groups(tasks, [key])
+    return key in ("generator.m", "generator.n") or any(
+        values == count_groups(tasks, sides) == count_groups(tasks, [key, *sides])
+        for sides in (["m"], ["n"], ["m", "n"])
+    )
+
+
+def _size_axis(tasks: pl.DataFrame) -> tuple[str, list[str]]:
+    """What size means for these tasks: its name, and the columns that it is the product of."""
+    m, n = numbers(tasks["m"]), numbers(tasks["n"])
+    if not np.ptp(n):
+        return f"m, at n = {n[0]:,.0f}", ["m"]
+    if not np.ptp(m):
+        return f"n, at m = {m[0]:,.0f}", ["n"]
+    if (m == n).all():
+        return "m = n", ["m"]
+    if (n / m).max() <= PROPORTIONAL * (n / m).min():
+        return f"m, with n ≈ {drawing.number(float(np.median(n / m)))} m", ["m"]
+    return "m × n", ["m", "n"]
+
+
+def _sizes(tasks: pl.DataFrame, factors: list[str]) -> np.ndarray:
+    return np.prod([numbers(tasks[name]) for name in factors], axis=0)
+
+
+def _spans(sizes: np.ndarray) -> bool:
+    return len(sizes) > 1 and bool(sizes.max() >= LEAST_SPAN * sizes.min())
+
+
+def _draw(size_name: str, lines: list[tuple[str, int, Series]], figure: Figure) -> None:
+    axes = figure.subplots()
+    entries = []
+    for text, look, points in lines:
+        colour = drawing.colour(look)
+        style: dict[str, Any] = {"color": colour, "marker": drawing.marker(look)}
+        axes.vlines(points.sizes, points.lower, points.upper, colour, linewidth=1.4, alpha=0.5)
+        for chosen, face in ((points.measured, colour), (~points.measured, "white")):
+            axes.plot(points.sizes[chosen], points.medians[chosen], ls="", mfc=face, zorder=3, **style)
+        if fit := points.fit():
+            ends = points.sizes[points.measured][[0, -1]]
+            axes.plot(ends, fit[1] * ends ** fit[0], color=colour, linewidth=1.2)
+        entries.append((text, {**style, "linewidth": 1.2 if fit else 0}))
+    axes.set(xscale="log", yscale="log", xlabel=size_name, ylabel="time")
+    drawing.log_axis(axes.xaxis)
+    sizes = np.unique(np.concatenate([points.sizes for _, _, points in lines]))
+    if len(sizes) > 1 and np.diff(np.log(sizes)).min() > np.ptp(np.log(sizes)) / 9:  # Their labels fit.
+        axes.set_xticks(sizes)
+    drawing.log_axis(axes.yaxis, drawing.seconds)
+    drawing.legend(axes, entries)

@@ -1,0 +1,74 @@
+"""Time-to-target plots: the share of the runs that have come near the reference, against time."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+
+from pipeline.analysis.frame.columns import numbers
+from pipeline.analysis.references.targets import with_targets
+from pipeline.analysis.report.family import MAX_CURVES, Family, reference_note
+from pipeline.analysis.report.figures import drawing, profiles, traces
+from pipeline.statistics.summaries import summarise
+
+LEAST_RUNS = 3
+SMALLEST_TARGET = 0.001  # In percent, other than 0.
+
+
+def plots(family: Family, target: float | None = None) -> Iterator[drawing.Plot]:
+    """With no target, only for solvers that record their progress and are ranked by quality."""
+    contest = family.contests[0]
+    shown, cut = family.best(contest.tasks, MAX_CURVES)
+    leader = shown[0][1]
+    if np.isnan(numbers(contest.tasks["error%"])).all() or len(leader) < LEAST_RUNS:
+        return
+    if target is None:
+        is_traced = contest.tasks.select((traces.LENGTH > 1).any()).item()
+        if not is_traced or family.figure.name not in ("error%", "objective"):
+            return
+        target = usual_target(leader)
+    curves = []
+    for name, own in shown:
+        times = arrival_times(own, target)
+        label = f"{drawing.label(name, 56)}: {np.isfinite(times).sum():,}/{len(times):,}"
+        curves.append((label, family.look(name), times))
+    if any(np.isfinite(times).any() for _, _, times in curves):
+        yield drawing.Plot(
+            "target",
+            f"Time to come within {drawing.percent(target)} of the reference"
+            if target
+            else "Time to the reference",
+            f"The share of the runs, over {contest.scope}, that had got there by each time. The legend counts"
+            " those that ever did. --target sets another target." + reference_note(contest.tasks) + cut,
+            partial(_draw, curves),
+            drawing.height_with_legend([label for label, _, _ in curves]),
+        )
+
+
+def usual_target(tasks: pl.DataFrame) -> float:
+    """The least round error that half of these answers reach."""
+    median = summarise(numbers(tasks["error%"]), "median")
+    if not 0 < median < math.inf:
+        return 0.0
+    decade = 10.0 ** math.floor(math.log10(max(median, SMALLEST_TARGET)))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= median)
+
+
+def arrival_times(tasks: pl.DataFrame, target: float) -> np.ndarray:
+    """Infinite for a run that never got there."""
+    timed = with_targets(tasks, target)
+    return np.where(timed["hits"], np.maximum(numbers(timed["time_to_target"]), traces.SHORTEST_S), np.inf)
+
+
+def _draw(curves: list[tuple[str, int, np.ndarray]], figure: Figure) -> None:
+    axes = figure.subplots()
+    finite = np.concatenate([times[np.isfinite(times)] for _, _, times in curves])
+    start, end = finite.min() / 1.2, finite.max() * 1.2
+    profiles.draw_shares(
+        axes, [(name, look, *profiles.steps(times, start)) for name, look, times in curves], end
+    )
+    axes.set(xscale="log", xlim=(start, end), xlabel="time", ylabel="runs")
+    drawing.log_axis(axes.xaxis, drawing.seconds)

@@ -1,0 +1,1 @@
+"""Write a finished table as text, Markdown, CSV, JSON, HTML or LaTeX."""

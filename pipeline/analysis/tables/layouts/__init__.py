@@ -1,0 +1,1 @@
+"""Layouts: what a table is to show."""

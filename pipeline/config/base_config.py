@@ -1,0 +1,82 @@
+"""The config that a template starts from: the chosen files composed, and plain functions' settings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from pipeline.config.axes import settings_of
+from pipeline.config.catalog import Catalog
+from pipeline.config.composition import Choice, Composition
+from pipeline.config.dict_overrides import Tree, assign, select
+from pipeline.config.functions import NO_GENERATOR, NOTHING, Describe, Function
+from pipeline.config.overrides import Axis
+from pipeline.config.verbatim_names import ROLES
+from solvers import InputError
+
+# These groups are in the defaults list already, so Hydra would refuse a habitual "+".
+_LISTED = (*ROLES, "cluster")
+
+
+@dataclass(frozen=True)
+class Base:
+    config: Tree
+    names: Mapping[str, str]  # Of the generator and the solver, as far as they are chosen.
+    functions: Mapping[str, Function]  # By role.
+    left_out: frozenset[str]  # Groups that were named, but that the chosen files do not have.
+
+    def fitted(self, axis: Axis) -> Axis:
+        """A function takes its settings whether or not its config shows them."""
+        role = axis.key.partition(".")[0]
+        if role in self.functions and axis.prefix != "~":
+            names = [key.split(".")[1] for key in settings_of(axis) if "." in key]
+            if names and all(map(self.functions[role].is_open, names)):
+                return replace(axis, prefix="++")
+        return axis
+
+
+def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> Base:
+    """`chosen` has one value for each axis, all of config groups."""
+    composition = catalog.compose(_choices(chosen, catalog))
+    config, names, functions = composition.config, {}, {}
+    for role in ROLES:
+        option, target = composition.options.get(role), select(config, f"{role}._target_")
+        if option is not None or isinstance(target, str):
+            names[role] = str(target if option is None else option).removesuffix(".yaml")
+        if catalog.is_function(role, option):
+            target = catalog.target(names[role])
+            functions[role] = Function(role, target, describe(target, role), "generator" in names)
+            given = (
+                {**config[role], "_target_": target} if config[role]["_target_"] == option else config[role]
+            )
+            config = assign({**config, role: functions[role].node}, role, given, "++")
+    if "solver" in names and "generator" not in names:
+        config = assign(config, "generator._target_", NOTHING, "++")
+        names["generator"] = NO_GENERATOR
+    return Base(config, names, functions, composition.left_out - set(ROLES))
+
+
+def compose_unswept(chosen: Sequence[Axis], catalog: Catalog) -> Composition:
+    """Without the groups that are swept. One that Hydra cannot do without gets its first option."""
+    return catalog.compose(_choices([axis for axis in chosen if not axis.sweeps], catalog), guess=True)
+
+
+def _choices(chosen: Sequence[Axis], catalog: Catalog) -> list[Choice]:
+    choices = []
+    for axis in sorted(chosen, key=lambda axis: axis.key):
+        prefix, option = "" if axis.key in _LISTED and "+" in axis.prefix else axis.prefix[:1], axis.values[0]
+        if axis.key in _LISTED and isinstance(option, list):
+            raise InputError(f"{axis.origin}{axis.key} takes one name; to sweep, drop the brackets")
+        if (axis.key, option) == ("generator", NO_GENERATOR) and option not in catalog.options(axis.key):
+            option = None
+        choices.append((prefix, axis.key, option))
+    return choices
+
+
+def split_groups(axes: Sequence[Axis], catalog: Catalog) -> tuple[list[Axis], list[Axis]]:
+    """The axes that choose config files, the last for each group, and those that set values."""
+    chosen, values = {}, []
+    for axis in axes:
+        if catalog.is_group(axis.key) and not axis.is_mapping:
+            chosen[axis.key, "" if axis.key in _LISTED else axis.prefix] = axis
+        else:
+            values.append(axis)
+    return list(chosen.values()), values

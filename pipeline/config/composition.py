@@ -1,0 +1,117 @@
+"""Hydra's composition of config files. All that leans on Hydra's global state or its wording is here."""
+
+import copy
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import hydra
+import yaml
+from hydra import version
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.utils import JobRuntime
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline.config.dict_overrides import Tree
+from pipeline.config.verbatim_names import names_function, quoted
+from pipeline.messages import first_line
+from solvers import InputError
+
+Choice = tuple[str, str, Any]  # Hydra's prefix, a group and its option.
+
+_NO_SUCH_GROUP = re.compile(r"Could not (?:override|delete) '([^'=]+)")
+_UNCHOSEN = re.compile(r"You must specify '([^']+)'.*\nAvailable options:\n\t(.+)")
+
+
+@dataclass(frozen=True)
+class Composition:
+    config: Tree  # Unresolved and shared: callers must not change it.
+    options: Mapping[str, Any]  # By group, wherever they were chosen.
+    sweep: Mapping[str, Any]  # `hydra.sweeper.params`
+    left_out: frozenset[str]  # Groups that were named, but that these files do not have.
+    guessed: bool
+
+
+def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool = False) -> Composition:
+    """Hydra reports one missing thing at a time, so it is asked again after each that can be made up for.
+
+    With `guess`, a group that must be chosen and is not gets its first option.
+    """
+    kept = list(choices)
+    search_path = f"hydra.searchpath=[{','.join(quoted(f'file://{folder}') for folder in folders[1:])}]"
+    with _own_hydra(folders[0]) as store:
+        while True:
+            try:
+                composed = hydra.compose(
+                    "config", [search_path, *map(_override, kept)], return_hydra_config=True
+                )
+                break
+            except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
+                absent, unchosen = _NO_SUCH_GROUP.match(str(error)), _UNCHOSEN.match(str(error))
+                groups = [group for _, group, _ in kept]
+                if absent and absent[1] in groups:
+                    kept = [choice for choice in kept if choice[1] != absent[1]]
+                elif guess and unchosen and unchosen[1] not in groups:
+                    kept.append(("", unchosen[1], unchosen[2]))
+                elif not _stand_in_for_function(error, store):
+                    raise InputError(_message(error, choices)) from error
+    config: Any = OmegaConf.to_container(composed)
+    own = config.pop("hydra")
+    left_out = frozenset(choice[1] for choice in choices if choice not in kept)
+    guessed = any(choice not in choices for choice in kept)
+    return Composition(
+        config, own["runtime"]["choices"], own["sweeper"].get("params") or {}, left_out, guessed
+    )
+
+
+def _message(error: Exception, choices: Sequence[Choice]) -> str:
+    if isinstance(error, yaml.MarkedYAMLError) and (mark := error.problem_mark):
+        return f"{mark.name}, line {mark.line + 1}: {error.problem}"
+    named = " ".join(f"{prefix}{group}={option}" for prefix, group, option in choices)
+    return f"{named}: {first_line(error if str(error) else error.__cause__ or error)}"
+
+
+def _override(choice: Choice) -> str:
+    prefix, group, option = choice
+    if option is None:
+        return f"~{group}"
+    if isinstance(option, list):
+        return f"{prefix}{group}=[{','.join(quoted(str(name)) for name in option)}]"
+    return f"{prefix}{group}={quoted(str(option))}"
+
+
+def _stand_in_for_function(error: Exception, store: ConfigStore) -> bool:
+    """If the file that Hydra misses is `solver/module.function`, give it one with just that target."""
+    missing = error.missing_cfg_file if isinstance(error, MissingConfigException) else None
+    role, _, name = (missing or "").partition("/")
+    if not names_function(role, name) or f"{name}.yaml" in store.repo.get(role, {}):
+        return False
+    store.store(name, {"_target_": name}, group=role)
+    return True
+
+
+@contextmanager
+def _own_hydra(folder: Path) -> Iterator[ConfigStore]:
+    """Hydra's state is global, and `pipeline.run` may be called from within a Hydra program."""
+    version.base_at_least("1.1")  # Settles the version base, if the program has not.
+    base: Any = version.getbase()
+    theirs, store = GlobalHydra.instance().hydra, ConfigStore.instance()
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_dir(str(folder), JobRuntime().get("name"), version_base=None):
+            version.VersionBase.instance().setbase(base)
+            stored = store.repo
+            # The program's schema for its own config.yaml would be held against ours.
+            store.repo = {name: copy.copy(entry) for name, entry in stored.items() if name != "config.yaml"}
+            try:
+                yield store
+            finally:
+                store.repo = stored
+    finally:
+        GlobalHydra.instance().hydra = theirs

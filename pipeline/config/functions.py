@@ -1,0 +1,49 @@
+"""Plain functions as solvers and generators: a signature stands in for the YAML file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from pipeline.config.dict_overrides import MISSING, Tree
+from pipeline.tasks import Signature
+
+Describe = Callable[[str, str], Signature]  # From a target, and its role for messages.
+
+NO_GENERATOR = "none"
+NOTHING = "pipeline.sandbox.plain.nothing"
+SUPPLIED = ("seed", "budget")  # By the run, unless an override sets them.
+
+
+@dataclass(frozen=True)
+class Function:
+    role: str
+    target: str
+    signature: Signature
+    has_generator: bool
+
+    @property
+    def _first(self) -> str | None:
+        """The parameter that an instance would go to."""
+        return self.signature.names[0] if self.role == "solver" and self.signature.takes_problem else None
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The parameters that are settings."""
+        given = (*SUPPLIED, self._first) if self.has_generator else SUPPLIED
+        return tuple(name for name in self.signature.names if name not in given)
+
+    @cached_property
+    def node(self) -> Tree:
+        """What its YAML file would hold.
+
+        A first parameter that stays unset is left for the sandbox to report, as it may need a generator.
+        """
+        required = [name for name in self.signature.required if name != self._first]
+        settings = {**self.signature.defaults, **dict.fromkeys(required, MISSING)}
+        return {"_target_": self.target, **{name: settings[name] for name in self.names if name in settings}}
+
+    def is_open(self, name: str) -> bool:
+        """Whether a setting takes any value, with or without a "+". A mapping has only its default's keys."""
+        if name in self.names:
+            return not (isinstance(self.node.get(name), dict) and self.node[name])
+        return name in SUPPLIED if name in self.signature.names else self.signature.takes_any

@@ -1,0 +1,102 @@
+"""Interpolations: plain references here, at a hundredth of OmegaConf's cost, and the rest by OmegaConf."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from omegaconf import OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException, UnsupportedInterpolationType
+
+from pipeline.config.dict_overrides import ABSENT, MISSING, Tree, is_interpolation, select
+from pipeline.messages import first_line
+from solvers import InputError
+
+Load = Callable[[str, str], None]  # Imports a target, of a role, into this process.
+
+_REFERENCE = re.compile(r"\$\{([A-Za-z_][\w.]*)\}")
+
+
+class _NeedsOmegaConf(Exception):
+    pass
+
+
+class Resolver:
+    """One for a run, so that `${now:...}` and other cached resolvers give all its tasks one value."""
+
+    def __init__(self, load: Load | None = None) -> None:
+        self._load = load
+        self.targets: dict[str, str] = {}  # To their roles. Their modules may register resolvers.
+        self._cache: dict[str, Any] = {}
+
+    def __call__(self, tree: Tree, keys: Sequence[str]) -> Tree:
+        """The named top-level entries with their interpolations resolved."""
+        try:
+            return {key: _resolve_plain(tree[key], tree) for key in keys if key in tree}
+        except _NeedsOmegaConf:
+            pass
+        try:
+            try:
+                return self._resolve(tree, keys)
+            except UnsupportedInterpolationType:
+                if not self._load:
+                    raise
+                for target, role in self.targets.items():
+                    self._load(target, role)
+                return self._resolve(tree, keys)
+        except MissingMandatoryValue as error:
+            raise InputError(f"{error.full_key} is not set; give {error.full_key}=...") from error
+        except UnsupportedInterpolationType as error:
+            hint = "register it with OmegaConf in the module of the solver or the generator"
+            raise InputError(f"{error.full_key}: {first_line(error)}; {hint}") from error
+        except OmegaConfBaseException as error:
+            raise InputError(f"{error.full_key}: {first_line(error)}") from error
+
+    def _resolve(self, tree: Tree, keys: Sequence[str]) -> Tree:
+        config = OmegaConf.create(_with_cwd(tree))
+        OmegaConf.get_cache(config).update(self._cache)
+        values = {key: _plain(config[key]) for key in keys if key in tree}
+        self._cache.update(OmegaConf.get_cache(config))
+        return values
+
+
+def _plain(value: Any) -> Any:
+    if OmegaConf.is_config(value):
+        return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+    return value
+
+
+def _with_cwd(node: Any) -> Any:
+    """Hydra's own resolver works only under `@hydra.main`, and this is the one use of it that is a habit."""
+    if isinstance(node, dict):
+        return {key: _with_cwd(value) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_with_cwd(value) for value in node]
+    return node.replace("${hydra:runtime.cwd}", os.getcwd()) if isinstance(node, str) else node
+
+
+def _resolve_plain(node: Any, tree: Tree) -> Any:
+    """Resolve what most grids need: references to plain values."""
+    if isinstance(node, dict):
+        return {key: _resolve_plain(value, tree) for key, value in node.items()}
+    if isinstance(node, list):
+        return [_resolve_plain(value, tree) for value in node]
+    if not _is_open(node):
+        return node
+    if match := _REFERENCE.fullmatch(node):
+        return _referent(match[1], tree)
+    text = _REFERENCE.sub(lambda match: str(_referent(match[1], tree)), node)
+    if "\\" in node or _is_open(text):
+        raise _NeedsOmegaConf
+    return text
+
+
+def _referent(key: str, tree: Tree) -> Any:
+    value = select(tree, key)
+    if value is ABSENT or isinstance(value, dict | list) or _is_open(value):
+        raise _NeedsOmegaConf
+    return value
+
+
+def _is_open(value: Any) -> bool:
+    return isinstance(value, str) and (is_interpolation(value) or value == MISSING)

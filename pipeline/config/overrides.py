@@ -1,0 +1,147 @@
+"""Hydra's override grammar, parsed into axes."""
+
+import functools
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import (
+    Glob,
+    IntervalSweep,
+    Override,
+    OverrideType,
+    QuotedString,
+    RangeSweep,
+)
+from hydra.errors import HydraException
+
+from pipeline.config.catalog import Catalog
+from pipeline.config.verbatim_names import PATH_KEYS, quote_names
+from pipeline.messages import first_line
+from pipeline.planning.samples import Span
+from solvers import InputError
+
+MAX_FLOAT_RANGE = 10**7
+_PREFIX = {
+    OverrideType.CHANGE: "",
+    OverrideType.ADD: "+",
+    OverrideType.FORCE_ADD: "++",
+    OverrideType.DEL: "~",
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A key and the values it takes. An override that does not sweep has one."""
+
+    key: str
+    values: Sequence[Any]
+    prefix: str = ""  # Hydra's "+", "++" or "~"
+    origin: str = ""  # The file it comes from, as the start of a message; empty for the command line.
+    span: Span | None = None  # An interval that is yet to be sampled; `values` holds its start.
+    wiped: Sequence[Any] = ()  # The other values of a sweep that is overridden. They are only checked.
+    rank: int = 0  # Where axes of a grid touch the same setting, the higher rank is applied later.
+
+    @property
+    def sweeps(self) -> bool:
+        return len(self.values) > 1 or self.span is not None
+
+    @property
+    def is_mapping(self) -> bool:
+        return isinstance(self.values[0], dict)
+
+    def at(self, index: int) -> "Axis":
+        return replace(self, values=[self.values[index]], span=None)
+
+    def single(self) -> Any:
+        if self.sweeps:
+            example = " (write 'zip=[a,b]')" if self.key == "zip" else ""
+            raise InputError(f"{self.origin}{self.key} holds for the whole run and cannot be swept{example}")
+        return self.values[0]
+
+
+def parse_override(text: str, catalog: Catalog, origin: str = "") -> Axis:
+    left, _, right = text.partition("=")
+    key = left.lstrip("+~")
+    try:
+        if right and (key in PATH_KEYS or catalog.is_group(key)):
+            override = _parse(f"{left}={quote_names(key, right, _read)}")
+        else:
+            override = _parse(text)
+        value = override.value()
+        span = _span(value) if isinstance(value, IntervalSweep) else None
+        values = [span.start] if span else _values(override, catalog)
+    except HydraException as error:
+        hint = "an override is key=value" if "=" not in text else "quote odd text: \"key='value'\""
+        raise InputError(f"{origin}cannot read {text} ({first_line(error)}); {hint}") from error
+    except InputError as error:
+        raise InputError(f"{origin}{text}: {error}") from error
+    if override.is_hydra_override():
+        raise InputError(f"{origin}{key}: Hydra's own settings have no effect here; see out= and cluster=")
+    return Axis(key, values, _PREFIX[override.type], origin, span)
+
+
+@functools.cache
+def _parser() -> OverridesParser:
+    return OverridesParser.create()
+
+
+def _parse(text: str) -> Override:
+    return _parser().parse_override(text)
+
+
+def _read(value: str) -> Any:
+    return _parse(f"key={value}").value()
+
+
+def _values(override: Override, catalog: Catalog) -> Sequence[Any]:
+    value: Any = override.value()
+    if not override.is_sweep_override():
+        return [value]
+    values: Sequence[Any]
+    if isinstance(value, Glob):
+        values = value.filter(catalog.options(override.key_or_group))
+    elif isinstance(value, RangeSweep):
+        unsorted = _read(_without_sort(override.get_value_string()))
+        values = _range(unsorted)[:: 1 if (unsorted.step > 0) == (value.step > 0) else -1]
+    else:
+        values = [_unquoted(choice) for choice in override.sweep_iterator()]
+    if not values:
+        raise InputError("the sweep is empty")
+    return values
+
+
+def _without_sort(text: str) -> str:
+    """Hydra turns a range round by its bounds, which gives other values unless the step divides it.
+
+    `shuffle` takes the same sweeps as `sort`, and leaves the bounds alone.
+    """
+    text = re.sub(r",\s*reverse\s*=[^,)]*|reverse\s*=[^,)]*,", "", text)
+    return re.sub(r"\bsort(?=\s*\()", "shuffle", text)
+
+
+def _range(sweep: Any) -> Sequence[Any]:
+    if sweep.step == 0:
+        raise InputError("the step is 0")
+    whole = all(isinstance(number, int) for number in (sweep.start, sweep.stop, sweep.step))
+    most = sys.maxsize if whole else MAX_FLOAT_RANGE
+    if not (sweep.stop - sweep.start) / sweep.step < most:
+        raise InputError(f"a range can have at most {most:,} values")
+    return sweep.range() if whole else list(sweep.range())
+
+
+def _span(sweep: Any) -> Span:
+    for tag in sorted(sweep.tags - {"log"}):
+        raise InputError(f"unknown tag {tag}; an interval takes only log")
+    return Span(sweep.start, sweep.end, "log" in sweep.tags)
+
+
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _unquoted(item) for key, item in value.items()}
+    return value.text if isinstance(value, QuotedString) else value

@@ -1,0 +1,34 @@
+"""Dispatch under `cluster=inline`: one batch after another, with no Dask."""
+
+from pipeline.clusters import inline
+from pipeline.driver.dispatch.batching import Batcher
+from pipeline.driver.sink import Sink
+from pipeline.protocol import Row
+from pipeline.store.runs import machine
+from pipeline.tasks import Batch, Workspace
+from pipeline.worker.rows import finished_rows
+
+# Rows are handed to the writer at least this often, unless one task takes longer.
+SLICE_S = 0.2
+
+
+def run_inline(batcher: Batcher, workspace: Workspace, sink: Sink) -> None:
+    rows: list[Row] = []
+    here = machine()
+
+    def take(row: Row) -> None:
+        sink.poll()  # First: an interrupt inside compiled code comes back disguised as an error.
+        rows.append(row)
+
+    with inline.runner(workspace, take) as run:
+        while tasks := batcher.take(1):
+            try:
+                run(Batch(tasks, SLICE_S))
+            finally:
+                if rows:
+                    finished = finished_rows(tasks, rows, workspace)
+                    sink.accept(finished, here)
+                    batcher.observe(tasks[: len(rows)], finished["spent_s"].to_pylist())
+            batcher.give_back(tasks[len(rows) :])
+            rows.clear()
+            sink.tick(1)

@@ -1,0 +1,107 @@
+"""Find bad settings and bad files before any work, in a solver process: user code may hang or crash."""
+
+import json
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pipeline.driver.preflight.file_readings import Reading
+from pipeline.driver.preflight.requests import NoAnswer, ask
+from pipeline.planning.expand import Cell
+from pipeline.protocol import GENERATING, Describe, Findings, Probe
+from pipeline.store.runs import save_json
+from pipeline.tasks import Method, Source, Workspace, content_hash
+from pipeline.worker import pool
+from pipeline.worker.handle import Kind, Report
+from solvers import InputError
+from solvers.hosting import Notes, clock
+
+PARTS_FILE = ".parts.json"
+# Random instances are made for this long, since only making one shows all that is wrong with it.
+GENERATING_S = 2.0
+# One instance that takes longer than this is left to its task.
+PATIENCE_S = 10.0
+
+
+class Preflight:
+    def __init__(self, workspace: Workspace, study: Path, inline: bool) -> None:
+        self._workspace, self._study, self._inline = workspace, study, inline
+        self._known: dict[str, dict[str, Any]] = {}
+        self._has_news = False
+        self.warnings: dict[str, None] = {}
+        self.readings: dict[str, Reading] = {}
+        with suppress(OSError, ValueError):  # It only spares a resumed run some reading and importing.
+            self._known = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
+
+    def parts(self, source: Source, method: Method, seed: int) -> list[str | None]:
+        """Read a file, and return the names of its problems."""
+        key = content_hash(f"{source.key}|{source.version}")
+        if not isinstance(self._known.get(key), dict):
+            try:
+                found = self._ask(Probe(source, (), seed, method.limits, generate=True))
+            except NoAnswer as fault:
+                raise InputError(f"{source.label}: the process that read it {fault}") from None
+            self._known[key] = {"parts": found.parts, "notes": found.notes}
+            self._has_news = True
+        if notes := self._known[key]["notes"]:
+            self.readings[key] = Reading(source.label, Notes(*notes))
+        return list(self._known[key]["parts"])
+
+    def floats(self, target: str, role: str, fingerprint: str) -> list[str]:
+        """A function's float parameters. If it cannot be imported, `check` or its tasks will say so."""
+        key = content_hash(f"{target}|{fingerprint}")
+        if key not in self._known:
+            try:
+                kind = Kind(self._workspace.run_id, 1, (target,))
+                self._known[key] = {"floats": ask(self._workspace, kind, Describe(target, role)).floats}
+            except (NoAnswer, InputError):
+                return []
+            finally:
+                pool.release(self._workspace.run_id)
+            self._has_news = True
+        return list(self._known[key]["floats"])
+
+    def check(self, cells: Iterable[Cell]) -> None:
+        """Check all settings, each pairing of a generator and a solver, and some instances."""
+        seen: set[Any] = set()
+        fatal: set[tuple[str, str]] = set()  # Pairings that hang or crash: their tasks will say so.
+        spent = 0.0
+        for cell in cells:
+            source = cell.source
+            for method in cell.methods:
+                pairing = (source.call.code, method.call.code)
+                new_source = not source.file and source.key not in seen
+                if pairing in fatal or (pairing in seen and method.key in seen and not new_source):
+                    continue
+                generate = pairing not in seen or (new_source and spent < GENERATING_S)
+                started = time.monotonic()
+                try:
+                    self._ask(Probe(source, (method,), cell.seeds[0], method.limits, generate))
+                except NoAnswer:
+                    fatal.add(pairing)
+                spent += (time.monotonic() - started) * (pairing in seen)
+                seen |= {source.key, method.key, pairing}
+
+    def save(self) -> None:
+        if self._has_news:
+            save_json(self._study, self._study / PARTS_FILE, self._known)
+
+    def _ask(self, probe: Probe) -> Findings:
+        def go_on(report: Report) -> bool:
+            phase = report.phase
+            slow = phase and phase.doing == GENERATING.encode() and clock() > phase.started + PATIENCE_S
+            return not (slow and probe.methods)
+
+        if self._inline:
+            from pipeline.clusters import inline
+
+            findings = inline.probe(self._workspace, probe)
+        else:
+            calls = [probe.source.call, *(method.call for method in probe.methods)]
+            findings = ask(
+                self._workspace, pool.kind_of(self._workspace, probe.limits.threads, calls), probe, go_on
+            )
+        self.warnings |= dict.fromkeys(findings.warnings)
+        return findings

@@ -1,0 +1,34 @@
+"""Tell when stored rows were made with other versions of packages than new rows would be."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+
+import numpy as np
+
+from pipeline.identity.row_validity import Standing
+from pipeline.messages import counted
+from pipeline.store.row_index import Ledger
+from pipeline.tasks import LOADED
+
+
+def upgrade_notices(ledger: Ledger, standings: Sequence[Standing]) -> list[str]:
+    texts: Counter[str] = Counter()
+    counts = np.bincount(ledger.group[ledger.current]).tolist()
+    for group, standing, count in zip(ledger.groups, standings, counts, strict=False):
+        if standing.slot and group.packages and count:
+            texts[group.packages] += count
+    stored: Counter[tuple[str, str]] = Counter()
+    for text, count in texts.items():
+        stored.update({entry: count for entry in json.loads(text).items() if not entry[1].startswith(LOADED)})
+    notices = []
+    for (package, then), count in stored.items():
+        with suppress(PackageNotFoundError):
+            if (now := version(package)) != then:
+                notices.append(
+                    f"{package} is now version {now}, but was {then} for {counted(count, 'stored row')};"
+                    " they are kept, and another out= would solve them again"
+                )
+    return notices

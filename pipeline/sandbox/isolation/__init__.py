@@ -1,0 +1,1 @@
+"""Keep one task from affecting the next."""

@@ -1,0 +1,64 @@
+"""Do some work in a copy of this process, so that whatever it changes or starts ends with it."""
+
+import os
+import pickle
+import signal
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+
+from pipeline.sandbox.measuring import processes
+from solvers.hosting import clock
+
+_working = os.getpid()
+
+
+def is_stray() -> bool:
+    """Whether this process is a fork that a solver made, and that has come back out of the solver."""
+    return os.getpid() != _working
+
+
+def is_safe() -> bool:
+    """A fork lacks the other threads and the children, and would wait for them for ever."""
+    from pipeline.sandbox.isolation.state import native_threads
+
+    if processes.has_children():
+        return False
+    if len(native_threads()) > 1:
+        run(clock)  # OpenBLAS ends its threads when the process forks.
+    return len(native_threads()) == 1
+
+
+def run(work: Callable[[], object]) -> None:
+    """What the work raises is raised here. If its process dies, this one dies the same way."""
+    global _working
+    with tempfile.TemporaryFile(buffering=0) as last_word:
+        fork = os.fork()
+        if fork == 0:
+            _working = os.getpid()
+            processes.die_with_parent()
+            processes.adopt_orphans()
+            raised = None
+            try:
+                work()
+            except BaseException as error:
+                raised = error
+            finally:
+                with suppress(Exception):
+                    last_word.write(pickle.dumps(raised))
+                os._exit(0)
+        exit_code = os.waitstatus_to_exitcode(os.waitpid(fork, 0)[1])
+        processes.kill_descendants()
+        last_word.seek(0)
+        if not (said := last_word.read()):
+            _die(exit_code)
+    if raised := pickle.loads(said):
+        raise raised
+
+
+def _die(exit_code: int) -> None:
+    if exit_code < 0:
+        with suppress(OSError):  # SIGKILL has no handler to reset.
+            signal.signal(-exit_code, signal.SIG_DFL)
+        os.kill(os.getpid(), -exit_code)
+    os._exit(exit_code)

@@ -1,0 +1,187 @@
+"""Keep each task from feeling those before it.
+
+A sandbox serves one user's generator and solver, or else only ours. Its tasks share the process as long as
+they leave its `State` as they found it. Once one does not, the rows that may have felt it are withdrawn, and
+the worker starts a new sandbox that runs each instance and each solve in a fork. Forks are not the rule
+because one costs as much as a hundred empty tasks, and starts with cold caches that would show in `time_s`.
+"""
+
+import itertools
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from pipeline.protocol import ANSWER, ROW, Lessons, Probe, Spoiled, Unfit
+from pipeline.sandbox.isolation import forks, preload
+from pipeline.sandbox.probe import probe
+from pipeline.sandbox.seeds import seed_globals
+from pipeline.sandbox.task import Sandbox, run_task
+from pipeline.tasks import Build, Call, Task
+from solvers.hosting import clock
+
+if TYPE_CHECKING:
+    from pipeline.sandbox.isolation.state import State
+
+# The state is compared after every task while that takes no more than this, plus this share of the time.
+CHECKING_S, CHECKING_SHARE = 0.25, 0.03
+
+Emit = Callable[[int, Any], None]
+
+
+class Together:
+    """Runs tasks one after another. This alone serves our own code, and `cluster=inline`."""
+
+    def __init__(self, sandbox: Sandbox, emit: Emit) -> None:
+        self._sandbox, self._emit = sandbox, emit
+
+    def probe(self, request: Probe) -> None:
+        self._sandbox.shelf.expect(())
+        self._emit(ANSWER, probe(self._sandbox, request))
+
+    def run(self, tasks: Sequence[Task]) -> None:
+        self._sandbox.shelf.expect(tasks)
+        for position, task in enumerate(tasks):
+            self._load_task(position, task)
+            self._emit(ROW, run_task(self._sandbox, task, position))
+            self._after_task(position + 1)
+            if clock() > self._sandbox.steps.slice_end:
+                break
+
+    def _load_task(self, position: int, task: Task) -> None:
+        loader, generator, solver = self._sandbox.loader, task[0].call, task[1].call
+        if solver.code not in loader.warm or generator.code not in loader.targets:
+            self._load(position, generator, [solver], warm=True)
+
+    def _load(self, position: int, generator: Call, solvers: Sequence[Call], warm: bool) -> None:
+        """What this prints is no task's log. If it fails, the task meets the fault again and reports it."""
+        loader = self._sandbox.loader
+        self._sandbox.steps.begin_task(position)
+        try:
+            loader.target(generator)
+            for solver in solvers:
+                loader.solver(solver) if warm else loader.target(solver)
+        except (KeyboardInterrupt, Unfit):
+            raise
+        except BaseException:
+            return
+        finally:
+            self._sandbox.take_log()
+
+    def _after_task(self, done: int) -> None:
+        pass
+
+
+class Watched(Together):
+    """Runs users' tasks in this process until one changes it."""
+
+    def __init__(self, sandbox: Sandbox, emit: Emit, learnt: Lessons) -> None:
+        super().__init__(sandbox, emit)
+        self._learnt = learnt
+        self._state: State | None = None
+        self._builds: dict[str, Build] = {}
+        self._done = self._sound = 0
+        self._born, self._checking_s, self._threads = clock(), 0.0, 0
+
+    def probe(self, request: Probe) -> None:
+        self._done = self._sound = 0
+        self._load_for(request)
+        super().probe(request)
+        if request.generate:
+            self._verify()
+
+    def run(self, tasks: Sequence[Task]) -> None:
+        self._done = self._sound = 0
+        super().run(tasks)
+        if self._done > self._sound:
+            self._verify()
+
+    def _load_for(self, request: Probe) -> None:
+        calls = [request.source.call, *(method.call for method in request.methods)]
+        if any(call.code not in self._sandbox.loader.targets for call in calls):
+            self._load(0, calls[0], calls[1:], warm=False)
+
+    def _load(self, position: int, generator: Call, solvers: Sequence[Call], warm: bool) -> None:
+        from pipeline.sandbox.isolation.state import State
+
+        if self._done > self._sound:
+            self._verify()
+        super()._load(position, generator, solvers, warm)
+        with self._sandbox.steps.setting_up("importing what earlier tasks imported"):
+            preload.apply(self._learnt)
+            seed_globals(0)  # Its first call imports and compiles.
+        self._sandbox.take_log()
+        self._builds |= {call.code: call.build for call in (generator, *solvers) if call.is_foreign}
+        self._state = State(self._their_modules(), self._builds.values())
+        self._threads = threading.active_count()
+
+    def _their_modules(self) -> set[str]:
+        targets = self._sandbox.loader.targets.values()
+        return {getattr(target.function, "__module__", "") for target in targets if not target.is_ours}
+
+    def _after_task(self, done: int) -> None:
+        self._done = done
+        # What still runs could get the next task killed, and that row could not be withdrawn.
+        is_urgent = self._sandbox.meter.children.exist or threading.active_count() != self._threads
+        if is_urgent or self._checking_s < CHECKING_S + CHECKING_SHARE * (clock() - self._born):
+            self._verify()
+
+    def _verify(self) -> None:
+        started = clock()
+        if self._state and (change := self._state.change()):
+            learnt = preload.learn(self._learnt, change, self._state.new_modules(), self._their_modules())
+            raise Spoiled(self._sound + 1, learnt)
+        self._sound = self._done
+        self._checking_s += clock() - started
+
+
+class Apart(Watched):
+    """Makes each instance in a fork, and solves it in forks of that."""
+
+    def probe(self, request: Probe) -> None:
+        self._load_for(request)
+        if request.generate:
+            self._alone(0, lambda: Together.probe(self, request))
+        else:
+            Together.probe(self, request)
+
+    def run(self, tasks: Sequence[Task]) -> None:
+        for _, group in itertools.groupby(enumerate(tasks), lambda entry: (entry[1][0], entry[1][2])):
+            sharing = list(group)
+            for _, task in sharing:
+                self._load_task(sharing[0][0], task)
+            if not forks.is_safe():
+                self._alone(sharing[0][0] + 1, partial(self._solve, *sharing[0]))
+            forks.run(partial(self._share_instance, sharing))
+            if clock() > self._sandbox.steps.slice_end:
+                break
+
+    def _share_instance(self, sharing: list[tuple[int, Task]]) -> None:
+        sandbox, (first, (source, method, seed, _)) = self._sandbox, sharing[0]
+        sandbox.steps.begin_task(first)
+        if len(sharing) > 1:
+            with suppress(Exception, SystemExit):  # Each task will meet the fault again.
+                sandbox.shelf.get(sandbox.loader.target(source.call), source, seed, method.limits.memory_mb)
+        for position, task in sharing[:-1]:
+            self._alone(position + 1, partial(self._solve, position, task))
+            if clock() > sandbox.steps.slice_end:
+                return
+        self._solve(*sharing[-1])
+
+    def _solve(self, position: int, task: Task) -> None:
+        self._emit(ROW, run_task(self._sandbox, task, position))
+
+    def _alone(self, done: int, work: Callable[[], None]) -> None:
+        """Work in a fork or, where that is not safe, as the last thing that this sandbox does."""
+        if forks.is_safe():
+            forks.run(work)
+        else:
+            work()
+            raise Spoiled(done, self._learnt)
+
+
+def isolation(sandbox: Sandbox, emit: Emit, is_ours: bool, learnt: Lessons) -> Together:
+    if is_ours:
+        return Together(sandbox, emit)
+    return (Apart if learnt.change else Watched)(sandbox, emit, learnt)

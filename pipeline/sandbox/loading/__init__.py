@@ -1,0 +1,1 @@
+"""Import the user's generators and solvers, and find out what they take."""

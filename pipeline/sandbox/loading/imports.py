@@ -1,0 +1,200 @@
+"""See to it that the code which runs is the code that the driver hashed, whenever it is imported."""
+
+import importlib
+import importlib.util
+import os
+import runpy
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from pipeline.fingerprints import Stamp, is_installed, locate, stamp
+from pipeline.protocol import Unfit
+from pipeline.sandbox.loading.kernel_cache import KernelCache
+from pipeline.tasks import Call
+from solvers.hosting import OWN_PACKAGES
+
+# These outlive a run only under `cluster=inline`, where one process sees many.
+loaded: dict[str, tuple[Path, Stamp]] = {}  # The user's modules, as they were imported.
+unforeseen: set[str] = set()  # Those of them that no call's code was known to import.
+installed: set[str] = set()  # The top-level names of the packages that were imported for tasks.
+_lasting: dict[str, str] = {}  # The hashes of modules that cannot be imported a second time.
+
+
+class Guard:
+    """A finder on `sys.meta_path`, from its making until `close`."""
+
+    def __init__(self, roots: Sequence[Path], has_drivers_files: bool) -> None:
+        self.fault: str | None = None  # It outlasts an `except` in the user's code.
+        self._has_drivers_files = has_drivers_files
+        self._expected: dict[str, tuple[Stamp, Call]] = {}
+        self._stats: dict[tuple[str, Stamp], tuple[int, int]] = {}
+        self._kernels = KernelCache(roots[0])
+        if any(_is_stale(name, roots) for name in loaded):
+            _forget(list(loaded))
+        sys.meta_path.insert(sys.meta_path.index(PathFinder), self)  # type: ignore[arg-type]
+        # These load a file by its path, so no finder hears of it.
+        self._by_path = spec_of, run = importlib.util.spec_from_file_location, runpy.run_path
+        importlib.util.spec_from_file_location, runpy.run_path = _watching(spec_of), _noting(run)
+
+    def close(self) -> None:
+        importlib.util.spec_from_file_location, runpy.run_path = self._by_path
+        sys.meta_path.remove(self)  # type: ignore[arg-type]
+        self._kernels.close()
+
+    def admit(self, call: Call) -> None:
+        """Before a call's target is imported."""
+        homes = {top: _homes(top) for top in {name.partition(".")[0] for name in call.build.modules}}
+        for name, expected in call.build.modules.items():
+            path = locate(name, homes[name.partition(".")[0]])
+            if not path or not expected.fits(path, path.read_bytes()):
+                raise self._refuse(call)
+            self._expected[name] = expected, call
+            unforeseen.discard(name)
+            if path.suffix != ".py" or _is_not_users(name, path):
+                self._keep_first(name, expected.meaning)
+            elif name in sys.modules and name not in loaded and _is_newer_than_process(path):
+                _forget([name])  # A notebook imported it itself, perhaps before the edit.
+        if call.is_foreign:
+            self._kernels.depend_on(call.code)
+
+    def confirm_files(self, call: Call, endings: tuple[str, ...] = ("",)) -> None:
+        """Unlike a module, a file is read anew by each task."""
+        for name, expected in call.build.files.items() if self._has_drivers_files else ():
+            if not name.endswith(endings):
+                continue
+            try:
+                stat = os.stat(name)
+                if self._stats.get((name, expected)) != (now := (stat.st_ctime_ns, stat.st_size)):
+                    if not expected.fits(Path(name), Path(name).read_bytes()):
+                        raise self._refuse(call)
+                    self._stats[name, expected] = now
+            except OSError:
+                raise self._refuse(call) from None
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path, target)
+        if spec is None or spec.origin is None or name.partition(".")[0] in sys.stdlib_module_names:
+            return spec
+        if _is_not_users(name, origin := Path(spec.origin)):
+            installed.add(name.partition(".")[0])
+            if name in self._expected:
+                self._compare(name, origin, origin.read_bytes())
+        elif watched := _WATCHED.get(type(spec.loader)):
+            spec.loader = watched(name, spec.origin)
+        return spec
+
+    def note(self, name: str, path: Path, data: bytes) -> None:
+        """A module of the user's is about to be made from these bytes."""
+        if name in self._expected:
+            loaded[name] = path, self._compare(name, path, data)
+        else:
+            loaded[name] = path, stamp(path, data)
+            unforeseen.add(name)
+            self._kernels.depend_on(loaded[name][1].meaning)
+        if path.suffix != ".py":
+            self._keep_first(name, loaded[name][1].meaning)
+        elif self._expected:
+            self._kernels.before(data)
+
+    def _compare(self, name: str, path: Path, data: bytes) -> Stamp:
+        expected, call = self._expected[name]
+        if not expected.fits(path, data):
+            raise self._refuse(call)
+        return expected
+
+    def _keep_first(self, name: str, meaning: str) -> None:
+        if _lasting.setdefault(name, meaning) != meaning:
+            self.fault = f"{name} has changed since this process imported it; restart Python"
+            raise Unfit(self.fault)
+
+    def _refuse(self, call: Call) -> Unfit:
+        self.fault = (
+            f"the code of {call.role} {call.name} ({call.code.rpartition('@')[0]}) is not what the run began"
+            " with: it was edited, or is installed in another version. Run the command again to go on"
+        )
+        return Unfit(self.fault)
+
+
+class _Source(SourceFileLoader):
+    label = ""  # For a file that is loaded by its path: several such may bear one name.
+
+    def get_code(self, fullname: str) -> CodeType:
+        """Never from `__pycache__`, which misses an edit that keeps a file's size and its second."""
+        data = self.get_data(self.path)
+        _note(self.label or fullname, self.path, data)
+        return self.source_to_code(data, self.path)
+
+
+class _Compiled(ExtensionFileLoader):
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        _note(spec.name, self.path, Path(self.path).read_bytes())
+        return super().create_module(spec)
+
+
+_WATCHED: dict[type, Any] = {SourceFileLoader: _Source, ExtensionFileLoader: _Compiled}
+
+
+def _watching(spec_of: Callable[..., ModuleSpec | None]) -> Callable[..., ModuleSpec | None]:
+    def watched(*arguments: Any, **options: Any) -> ModuleSpec | None:
+        spec = spec_of(*arguments, **options)
+        if not spec or type(spec.loader) is not SourceFileLoader:
+            return spec
+        if not _is_not_users(spec.name, path := Path(os.path.abspath(str(spec.origin)))):
+            spec.loader = loader = _Source(spec.name, str(path))
+            loader.label = str(path)
+        return spec
+
+    return watched
+
+
+def _noting(run: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
+    def noted(path_name: Any, *arguments: Any, **options: Any) -> dict[str, Any]:
+        if (path := Path(os.path.abspath(path_name))).is_file() and not is_installed(path):
+            _note(str(path), str(path), path.read_bytes())
+        return run(path_name, *arguments, **options)
+
+    return noted
+
+
+def _note(name: str, path: str, data: bytes) -> None:
+    """A loader stays with its module when the guard has gone."""
+    for finder in sys.meta_path:
+        if isinstance(finder, Guard):
+            finder.note(name, Path(os.path.abspath(path)), data)
+
+
+def _is_not_users(name: str, path: Path) -> bool:
+    return name.partition(".")[0] in OWN_PACKAGES or is_installed(path)
+
+
+def _homes(top: str) -> list[Path]:
+    """The folders from which this process would import a top-level name."""
+    spec = importlib.util.find_spec(top)
+    if spec is None:
+        return []
+    return [Path(place).parent for place in spec.submodule_search_locations or [spec.origin or ""]]
+
+
+def _is_stale(name: str, roots: Sequence[Path]) -> bool:
+    path, as_loaded = loaded[name]
+    return locate(name, roots) not in (path, None) or not (
+        path.is_file() and as_loaded.fits(path, path.read_bytes())
+    )
+
+
+def _forget(names: Iterable[str]) -> None:
+    for name in names:
+        sys.modules.pop(name, None)
+        loaded.pop(name, None)
+        unforeseen.discard(name)
+    importlib.invalidate_caches()
+
+
+def _is_newer_than_process(path: Path) -> bool:
+    import psutil
+
+    return path.stat().st_mtime > psutil.Process().create_time()

@@ -1,0 +1,120 @@
+"""Import the function behind a `_target_`."""
+
+import copy
+import importlib
+import inspect
+import pkgutil
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pipeline.messages import first_line, suggestion
+from pipeline.protocol import Unfit
+from pipeline.sandbox.loading.nested_targets import import_nested, instantiated
+from pipeline.sandbox.loading.recursion_guard import importing
+from pipeline.tasks import Call
+from solvers import Budget, InputError
+from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
+
+_added: list[str] = []  # To `sys.path`, for the last run in this process.
+
+
+@dataclass(frozen=True)
+class Target:
+    function: Callable[..., Any]
+    parameters: tuple[inspect.Parameter, ...]
+    is_ours: bool
+    is_self_contained: bool
+    has_signature: bool = True
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(parameter.name for parameter in self.parameters)
+
+    @cached_property
+    def takes_seed(self) -> bool:
+        return "seed" in self.names
+
+    @cached_property
+    def takes_any(self) -> bool:
+        return any(parameter.kind is parameter.VAR_KEYWORD for parameter in self.parameters)
+
+    def settings(self, call: Call) -> dict[str, Any]:
+        """A user's function gets copies, since it may change them."""
+        params = call.settings
+        is_nested = not self.is_ours and not {list, dict}.isdisjoint(map(type, params.values()))
+        settings = copy.deepcopy(params) if is_nested else dict(params)
+        return settings | instantiated(call) if call.nested_keys else settings
+
+    def options(
+        self, call: Call, budget: Budget, seed: int, has_instance: bool, file: str | None
+    ) -> dict[str, Any]:
+        """The keywords of a solver's call."""
+        options = self.settings(call)
+        if self.takes_seed and options.get("seed") is None:
+            options["seed"] = seed
+        # The `**keywords` of a function with no YAML file were not written with optsweep in mind.
+        if "budget" in self.names or (self.takes_any and has_instance and not call.is_plain):
+            options.setdefault("budget", budget)
+        if self.is_ours and "instance_file" in self.names:
+            options["instance_file"] = file
+        return options
+
+
+def add_roots(roots: tuple[Path, ...]) -> None:
+    """The user's folders come last, so that a `solvers/` or a `pipeline.py` there hides nothing."""
+    sys.path[:] = [entry for entry in sys.path if entry not in _added]
+    _added[:] = [str(root) for root in dict.fromkeys((INSTALL_ROOT, *roots)) if str(root) not in sys.path]
+    sys.path += _added
+    importlib.invalidate_caches()
+
+
+def load_target(call: Call) -> Target:
+    where = f"{call.role}{'._target_' * (not call.is_plain)} {call.target}"
+    try:
+        with importing(call.target):
+            function = pkgutil.resolve_name(call.target)
+    except Unfit:
+        raise
+    except AttributeError as error:
+        if error.__traceback__ and _place(error):
+            raise InputError(f"{where}: {first_line(error)}{_place(error)}") from error
+        hint = suggestion(error.name or "", (name for name in dir(error.obj) if name[0] != "_"))
+        raise InputError(f"{where}: {first_line(error)}{hint}") from error
+    except (Exception, SystemExit) as error:
+        reason = f"{type(error).__name__}: {first_line(error)}{_place(error)}"
+        raise InputError(f"{where} cannot be imported: {reason}") from error
+    if not callable(function):
+        raise InputError(f"{where} is not a function")
+    with importing(call.target):
+        import_nested(call)
+    traits = call.target.partition(".")[0] in OWN_PACKAGES, not call.is_foreign
+    try:
+        return Target(function, tuple(inspect.signature(function).parameters.values()), *traits)
+    except ValueError:  # Some functions written in C have no signature.
+        return Target(
+            function, (inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD),), *traits, False
+        )
+
+
+def warm_up(target: Target) -> None:
+    """Run the `warm_up()` of the solver's module, if it has one, so that its kernels are compiled."""
+    if prepare := companion(target, "warm_up"):
+        prepare()
+
+
+def companion(target: Target, name: str) -> Callable[..., Any] | None:
+    """The function of that name in the target's module, if there is one."""
+    found = getattr(sys.modules.get(getattr(target.function, "__module__", "")), name, None)
+    return found if callable(found) else None
+
+
+def _place(error: BaseException) -> str:
+    """Where in the user's code an import failed."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.name == "<module>"]
+    return f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""

@@ -1,0 +1,67 @@
+"""This process's resident memory and its high-water mark, without mapped files.
+
+Only Linux can reset the mark. Memory grows only by page faults. Most tiny solves have none, and then /proc
+need not be read.
+"""
+
+import ctypes
+import os
+import resource
+import time
+from contextlib import suppress
+
+from pipeline.sandbox.measuring import processes
+from solvers.hosting import MB
+
+# Once the process has grown this much, freed memory goes back to the system, or a peak could hide in it.
+TRIM_ABOVE_BYTES = MB
+
+
+class Memory:
+    def __init__(self) -> None:
+        self._faults = -1
+        self.resident = self._settled = 0
+
+    def restart(self) -> int:
+        """Reset the mark, and return the resident bytes."""
+        faults = _page_faults(resource.getrusage(resource.RUSAGE_SELF))
+        if faults != self._faults:
+            self._faults, self.resident = faults, _high_water_mark(reset=True)
+        return self.resident
+
+    def peak(self, usage: resource.struct_rusage) -> int:
+        """The most resident bytes since `restart`, given the process's usage just now."""
+        return self.resident if _page_faults(usage) == self._faults else _high_water_mark(reset=False)
+
+    def is_settled(self, usage: resource.struct_rusage) -> bool:
+        return _page_faults(usage) == self._faults and self.resident <= self._settled + TRIM_ABOVE_BYTES
+
+    def settle(self) -> None:
+        """`restart`, after giving back what earlier steps have freed."""
+        self._settled = min(self._settled, self.restart())
+        if self.resident > self._settled + TRIM_ABOVE_BYTES:
+            with suppress(AttributeError):
+                ctypes.CDLL(None).malloc_trim(0)
+            self._faults = -1
+            self._settled = self.restart()
+
+
+def _high_water_mark(reset: bool) -> int:
+    try:
+        with open("/proc/self/clear_refs", "wb", buffering=0) as control:
+            if reset:
+                control.write(b"5")
+        with open("/proc/self/status", "rb", buffering=0) as status:
+            text = status.read(8192)
+    except OSError:
+        return processes.resident_bytes(os.getpid())
+    return 1024 * (_kilobytes(text, b"VmHWM:") - _kilobytes(text, b"RssFile:"))
+
+
+def _kilobytes(text: bytes, field: bytes) -> int:
+    return int(text.partition(field)[2].partition(b"kB")[0] or 0)
+
+
+def _page_faults(usage: resource.struct_rusage) -> int:
+    # A kernel that counts none gets a number that never repeats.
+    return usage.ru_minflt + usage.ru_majflt or time.monotonic_ns()

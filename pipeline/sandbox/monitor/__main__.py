@@ -1,0 +1,54 @@
+"""A script. Its standard input is a lifeline from the worker: when that closes, all below is killed."""
+
+import os
+import resource
+import shutil
+import socket
+import sys
+import threading
+from pathlib import Path
+
+if (_install_root := str(Path(__file__).parents[3])) not in sys.path:
+    sys.path.append(_install_root)
+
+from pipeline.protocol.board import Board
+from pipeline.sandbox.measuring import processes
+from pipeline.sandbox.monitor.relay import Relay
+from pipeline.sandbox.monitor.watch import Watch
+
+
+def main(channel: int, spool: int, scratch: str, echo: bool) -> None:
+    processes.adopt_orphans()
+    resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
+    board = Board(spool)
+    output, outlet = os.pipe()
+    control, their_control = socket.socketpair()
+    sandbox = os.fork()
+    if sandbox == 0:
+        os.setpgid(0, 0)
+        processes.die_with_parent()
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(outlet, 1)
+        os.dup2(outlet, 2)
+        from pipeline.sandbox.serve import serve
+
+        serve(channel, spool, board, output, their_control, scratch)
+        os._exit(0)
+
+    os.close(channel)
+    relay, watch = Relay(output, control, echo), Watch(board, sandbox)
+    for job in (relay.serve, watch.beat, watch.enforce):
+        threading.Thread(target=job, daemon=True).start()
+    ended, status = os.wait()
+    while ended != sandbox:
+        ended, status = os.wait()
+    ending = watch.ending(os.waitstatus_to_exitcode(status))
+    processes.kill_descendants(group=sandbox)
+    board.note_ending(ending._replace(log=relay.take() or None))
+    shutil.rmtree(scratch, ignore_errors=True)
+    relay.finish()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3], sys.argv[4] == "echo")

@@ -1,0 +1,82 @@
+"""Hold a sandbox, with all that it has started, to the limits of the step on its board."""
+
+import os
+import select
+import signal
+import time
+from contextlib import suppress
+
+from pipeline.protocol.board import IDLE, PAUSE_S, Board, Ending, Phase
+from pipeline.sandbox.measuring import processes
+from solvers.hosting import MB, clock
+
+TICK_S, LONGEST_TICK_S = 0.025, 0.25
+# Looks grow rarer as a step goes on, as far as memory that fills at this rate cannot pass its limit unseen.
+BYTES_A_SECOND = 10 * 2**30
+LIFELINE = 0
+# Telling which pages the processes of a tree share is slow, so it gets at most this share of the time.
+MEASURING_SHARE = 0.05
+
+
+class Watch:
+    def __init__(self, board: Board, sandbox: int) -> None:
+        self._board, self._sandbox = board, sandbox
+        self._breach: tuple[str, Phase, float | None] | None = None
+        self._measured = IDLE
+        self._added = self._last_added = self._most_added = 0
+        self._next_measure = 0.0
+        self._alone_at: tuple[Phase, int] | None = None  # With its CPU time, when it last had no child.
+
+    def beat(self) -> None:
+        """Show that time passes for this job. It has a thread to itself, so that nothing else delays it."""
+        while True:
+            self._board.beat(clock())
+            time.sleep(PAUSE_S / 4)
+
+    def enforce(self) -> None:
+        """Kill the sandbox once it breaks a limit or the lifeline is cut."""
+        tick_s = TICK_S
+        while not self._breach and not select.select([LIFELINE], [], [], tick_s)[0]:
+            phase = self._board.phase()
+            if phase.doing and (breach := self._breach_of(phase)) and self._board.phase() == phase:
+                self._breach = breach
+            safe_s = (phase.memory_mb * MB - self._added) / BYTES_A_SECOND
+            tick_s = max(TICK_S, min((clock() - phase.started) / 20, safe_s, LONGEST_TICK_S))
+            tick_s = tick_s if phase.doing else 2 * TICK_S
+        with suppress(OSError):
+            os.kill(self._sandbox, signal.SIGKILL)
+
+    def ending(self, exit_code: int) -> Ending:
+        limit, phase, added_mb = self._breach or (None, self._board.phase(), None)
+        return Ending(exit_code, limit, phase, max(0.0, self._now(phase) - phase.started), added_mb, None)
+
+    def _breach_of(self, phase: Phase) -> tuple[str, Phase, float | None] | None:
+        if self._now(phase) > phase.deadline:
+            return "time", phase, None
+        is_due = phase.resident_bytes >= 0 and clock() > phase.started + TICK_S
+        self._added = self._added_bytes(phase) if is_due else 0
+        if self._added > phase.memory_mb * MB:
+            return "memory", phase, self._added / MB
+        return None
+
+    def _now(self, phase: Phase) -> float:
+        """The clock, without the suspensions during this step."""
+        return clock() - (self._board.suspended_s() - phase.suspended_s)
+
+    def _added_bytes(self, phase: Phase) -> int:
+        cpu_ns = processes.cpu_ns(self._sandbox)
+        if self._alone_at == (phase, cpu_ns):  # It has not run, so it has neither grown nor forked.
+            return self._added
+        tree = processes.descendants(os.getpid())
+        self._alone_at = (phase, cpu_ns) if cpu_ns and len(tree) < 2 else None
+        if len(tree) < 2:
+            return processes.resident_bytes(self._sandbox) - phase.resident_bytes
+        if phase != self._measured:
+            self._measured, self._last_added, self._most_added = phase, 0, 0
+        if (started := clock()) > self._next_measure:
+            added = sum(map(processes.proportional_bytes, tree)) - phase.resident_bytes
+            self._next_measure = started + min((clock() - started) / MEASURING_SHARE, 1.0)
+            # A process that is being started counts twice for an instant, so a figure must be seen twice.
+            self._most_added, self._last_added = max(self._most_added, min(added, self._last_added)), added
+            self._board.note_peak(phase, self._most_added)
+        return self._most_added

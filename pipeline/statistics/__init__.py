@@ -1,0 +1,1 @@
+"""Paired samples, ranks and tests, on arrays."""
