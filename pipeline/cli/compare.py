@@ -23,7 +23,7 @@ def main(argv: list[str]) -> int:
     if not 1 <= arguments.threshold <= math.inf:
         parser.error("--threshold is a ratio of times, so at least 1; 1.1 allows 10%")
 
-    from pipeline.analysis.comparison.metrics import read_figure
+    from pipeline.analysis.comparison.metrics import read_metric
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.tables.compare.matching import Selection
     from pipeline.analysis.tables.compare.quality import compare_by
@@ -36,7 +36,7 @@ def main(argv: list[str]) -> int:
     if arguments.by is None:
         comparison = compare(a, b, arguments.threshold, arguments.time)
     else:
-        comparison = compare_by(a, b, read_figure(arguments.by, "--by"), arguments.target or 0.0)
+        comparison = compare_by(a, b, read_metric(arguments.by, "--by"), arguments.target or 0.0)
     show(comparison.table, arguments.format)
     return 1 if comparison.regressed or comparison.table.contradictions else 0
 

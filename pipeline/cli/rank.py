@@ -14,7 +14,7 @@ exit codes: 0; 1 if claims about an instance contradict each other; 2 for bad in
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
 
-    from pipeline.analysis.comparison.metrics import read_figure
+    from pipeline.analysis.comparison.metrics import read_metric
     from pipeline.analysis.comparison.samples import NAMES
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.frame.setting_columns import check_settings
@@ -23,7 +23,7 @@ def main(argv: list[str]) -> int:
     from pipeline.analysis.selection import select
     from pipeline.analysis.tables.ranked import ranked_table
 
-    figure = None if arguments.by is None else read_figure(arguments.by, "--by")
+    figure = None if arguments.by is None else read_metric(arguments.by, "--by")
     only = parse_filter(arguments.filter)
     measured = [figure.name] if figure else []
     names = [*measured, *(condition.name for condition in only)]

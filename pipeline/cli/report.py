@@ -27,11 +27,11 @@ def main(argv: list[str]) -> int:
     add_target(parser, "the time-to-target figure", "one that half of the best setting's answers reach")
     options = parser.parse_args(argv)
 
-    from pipeline.analysis.comparison.metrics import read_figure
+    from pipeline.analysis.comparison.metrics import read_metric
     from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.report.page import write_report
 
-    by = read_figure(options.by, "--by") if options.by else None
+    by = read_metric(options.by, "--by") if options.by else None
     report = write_report(
         options.study, options.out, parse_filter(options.filter), by=by, target=options.target
     )

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from pipeline.clusters.jobs.queue import Output, Queue, State
+from pipeline.clusters.jobs.queue import JobState, Output, Queue
 
 # qstat's letters. Torque shows a finished job as C, and PBS Professional as F or X.
-_STATES = {"R": State.RUNNING, "C": State.ENDED, "F": State.ENDED, "X": State.ENDED}
+_STATES = {"R": JobState.RUNNING, "C": JobState.ENDED, "F": JobState.ENDED, "X": JobState.ENDED}
 
 
 class Pbs(Queue):
@@ -20,14 +20,14 @@ class Pbs(Queue):
     def look_up(self, ids: Sequence[str]) -> list[str]:
         return ["qstat", *ids]
 
-    def states(self, ids: Sequence[str], output: Output) -> dict[str, State]:
+    def states(self, ids: Sequence[str], output: Output) -> dict[str, JobState]:
         """qstat fails if any one job is gone, and then names it. It fails too if the server is busy."""
         if not output.code and not output.stdout.strip():
-            return dict.fromkeys(ids, State.ENDED)
+            return dict.fromkeys(ids, JobState.ENDED)
         found = {}
         for job, letter in re.findall(r"^(\d+)\S*\s.*\s([A-Z])\s+\S+\s*$", output.stdout, re.MULTILINE):
-            found[job] = _STATES.get(letter, State.WAITING)
+            found[job] = _STATES.get(letter, JobState.WAITING)
         for line in output.stderr.splitlines():
             if re.search("unknown job|has finished", line, re.IGNORECASE):
-                found |= dict.fromkeys(re.findall(r"(?<![\w.-])\d+", line), State.ENDED)
+                found |= dict.fromkeys(re.findall(r"(?<![\w.-])\d+", line), JobState.ENDED)
         return {job: found[job] for job in ids if job in found}

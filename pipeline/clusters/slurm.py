@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pipeline.clusters.jobs.queue import Output, Queue, State
+from pipeline.clusters.jobs.queue import JobState, Output, Queue
 
 _ENDED = (
     "COMPLETED", "COMPLETING", "CANCELLED", "FAILED", "TIMEOUT", "OUT_OF_MEMORY", "NODE_FAIL", "BOOT_FAIL",
@@ -32,17 +32,17 @@ class Slurm(Queue):
     def look_up(self, ids: Sequence[str]) -> list[str]:
         return ["squeue", "--noheader", "--states=all", "--format=%i %T", f"--jobs={','.join(ids)}"]
 
-    def states(self, ids: Sequence[str], output: Output) -> dict[str, State]:
+    def states(self, ids: Sequence[str], output: Output) -> dict[str, JobState]:
         if output.code:
             # Asked for one job only, squeue fails if the controller has forgotten it.
-            return dict.fromkeys(ids, State.ENDED) if "Invalid job id" in output.stderr else {}
+            return dict.fromkeys(ids, JobState.ENDED) if "Invalid job id" in output.stderr else {}
         listed = dict(re.findall(r"^\s*(\d+)\s+([A-Z_]+)", output.stdout, re.MULTILINE))
         if output.stdout.strip() and not listed:
             return {}
         return {job: _state(listed.get(job)) for job in ids}
 
 
-def _state(name: str | None) -> State:
+def _state(name: str | None) -> JobState:
     if name is None or name in _ENDED:
-        return State.ENDED
-    return State.RUNNING if name == "RUNNING" else State.WAITING
+        return JobState.ENDED
+    return JobState.RUNNING if name == "RUNNING" else JobState.WAITING

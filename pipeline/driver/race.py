@@ -8,11 +8,13 @@ from pipeline.planning.work import Work
 from pipeline.store.row_index import Ledger
 from pipeline.tuning.race import summary
 from pipeline.tuning.race.group import make_heats
-from pipeline.tuning.race.metric import Figure
+from pipeline.tuning.race.metric import RaceMetric
 from pipeline.tuning.race.schedule import Race
 
 
-def start_race(figure: Figure, work: Work, ledger: Ledger, reused: list[pa.RecordBatch]) -> tuple[Race, Work]:
+def start_race(
+    figure: RaceMetric, work: Work, ledger: Ledger, reused: list[pa.RecordBatch]
+) -> tuple[Race, Work]:
     """The race, and the work without what it has dropped already."""
     stored = [ledger.table(work.stored_rows)] if len(work.stored_rows) else []
     race = Race(figure, make_heats(work.whole), [*stored, *reused])

@@ -12,7 +12,7 @@ from typing import Any
 from pipeline.driver.dispatch.batching import Batcher
 from pipeline.driver.interrupts import Interrupts
 from pipeline.driver.preflight.checks import Preflight
-from pipeline.driver.preflight.file_readings import Reading, in_brief
+from pipeline.driver.preflight.file_readings import FileReading, in_brief
 from pipeline.driver.progress import Progress, by_status, duration
 from pipeline.driver.sink import Sink
 from pipeline.identity.canonical_settings import Speller
@@ -31,7 +31,7 @@ from pipeline.store.row_index import Ledger
 from pipeline.store.sense import apply_sense, stored_sense
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
-from pipeline.tuning.race.metric import Figure
+from pipeline.tuning.race.metric import RaceMetric
 from pipeline.worker import pool
 from pipeline.worker.rows import FINISHED
 from solvers import InputError
@@ -57,7 +57,7 @@ class Driver:
         )
         self._preflight = Preflight(self._workspace, self.study, self._cluster["kind"] == "inline")
         self._checked = False
-        self._figure = Figure(self.settings.race) if self.settings.race else None
+        self._figure = RaceMetric(self.settings.race) if self.settings.race else None
         self.outcome: list[str] = []  # Lines to end the run with.
 
     def __enter__(self) -> "Driver":
@@ -77,7 +77,7 @@ class Driver:
         pool.release(self._workspace.run_id)
 
     @property
-    def readings(self) -> list[Reading]:
+    def readings(self) -> list[FileReading]:
         return list(self._preflight.readings.values())
 
     def look(self) -> Work:

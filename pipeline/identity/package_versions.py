@@ -8,13 +8,13 @@ from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 
-from pipeline.identity.row_validity import Standing
+from pipeline.identity.row_validity import RowValidity
 from pipeline.messages import counted
 from pipeline.store.row_index import Ledger
 from pipeline.tasks import LOADED
 
 
-def upgrade_notices(ledger: Ledger, standings: Sequence[Standing]) -> list[str]:
+def upgrade_notices(ledger: Ledger, standings: Sequence[RowValidity]) -> list[str]:
     texts: Counter[str] = Counter()
     counts = np.bincount(ledger.group[ledger.current]).tolist()
     for group, standing, count in zip(ledger.groups, standings, counts, strict=False):

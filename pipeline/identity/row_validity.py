@@ -33,7 +33,7 @@ class Slot(NamedTuple):
     limits: str
 
 
-class Standing(NamedTuple):
+class RowValidity(NamedTuple):
     slot: Slot | None  # None unless the plan has a version of everything that the rows depend on.
     change: str | None  # Why the rows are out of date, if they are.
 
@@ -103,7 +103,7 @@ class Standings:
             else replace(call, alias=code, params_json=text)
         )
 
-    def _standing(self, group: Group, content: Content | None) -> Standing:
+    def _standing(self, group: Group, content: Content | None) -> RowValidity:
         file = self._places.planned(content) if content else None
         path = Path(file.path) if file else self._study / group.file if group.file else None
         keys, changes, generator = [], [], head(group.generator_code).partition(" ")[0]
@@ -123,7 +123,7 @@ class Standings:
         slot = None
         if len(keys) == 2 and (file or not content):
             slot = Slot((keys[1], planned, group.instance if file else ""), keys[0], group.limits)
-        return Standing(slot, next(filter(None, changes), None))
+        return RowValidity(slot, next(filter(None, changes), None))
 
     def _change(self, call: StoredCall, version: Version, origin: Origin) -> str | None:
         if version.since is None:

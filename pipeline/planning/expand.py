@@ -30,7 +30,7 @@ PartFinder = Callable[[Source, Method, int], list[str | None]]
 
 
 @dataclass(frozen=True)
-class Cell:
+class TaskBlock:
     """Each repetition of every method on the source's instance of every seed."""
 
     source: Source
@@ -63,7 +63,7 @@ class Expander:
     def files(self) -> list[InstanceFile]:
         return [file for files in self._globs.values() for file in files]
 
-    def cells(self, points: Iterable[Point]) -> Iterator[Cell]:
+    def cells(self, points: Iterable[Point]) -> Iterator[TaskBlock]:
         """Neighbouring points with the same instances are joined, so that they share their generation."""
         first, instances = None, None
         methods: list[Method] = []
@@ -78,11 +78,11 @@ class Expander:
         if first:
             yield from self._cells(first, methods)
 
-    def _cells(self, point: Point, methods: list[Method]) -> Iterator[Cell]:
+    def _cells(self, point: Point, methods: list[Method]) -> Iterator[TaskBlock]:
         if len(point.seeds) == 1:
             check_seeds(point.seeds)
         for source in self._sources(point, methods[0]):
-            yield Cell(source, methods, point.seeds, point.template.repetitions)
+            yield TaskBlock(source, methods, point.seeds, point.template.repetitions)
 
     def _sources(self, point: Point, method: Method) -> Iterator[Source]:
         name, node = point.template.generator, point.config["generator"]

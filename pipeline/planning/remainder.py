@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from pipeline.identity.row_validity import CallKey, SourceKey, Standings, solver_key
-from pipeline.planning.expand import Cell
+from pipeline.planning.expand import TaskBlock
 from pipeline.planning.reuse import Reuse
 from pipeline.store.row_index import STATUSES, Ledger
 from pipeline.tasks import Method, Source, content_hash
@@ -35,7 +35,7 @@ class Remainder:
                 self._by_pair[slot.source, slot.solver].append(number)
         self._strays: tuple[SourceKey | None, dict[int, str]] = None, {}
 
-    def cells(self, cells: Iterable[Cell]) -> Iterator[Cell]:
+    def cells(self, cells: Iterable[TaskBlock]) -> Iterator[TaskBlock]:
         """In the study's own names. The rows to retry that this meets cease to be current."""
         planned: _Planned = {}
         adopted: tuple[Sequence[Method], list[Method]] = (), []
@@ -58,16 +58,16 @@ class Remainder:
                     else:
                         shares.append((block, [method]))
             for block, methods in shares:
-                yield Cell(source, methods, *block, self._kept_ids(source, key))
+                yield TaskBlock(source, methods, *block, self._kept_ids(source, key))
 
-    def whole(self, cell: Cell) -> Cell:
+    def whole(self, cell: TaskBlock) -> TaskBlock:
         """With its stored tasks too, in the study's own names."""
         key = self._standings.source_key(cell.source)
         source = self._standings.adopted_source(cell.source, key)
         methods = self._adopted_methods(cell)
-        return Cell(source, methods, cell.seeds, cell.repetitions, self._kept_ids(source, key))
+        return TaskBlock(source, methods, cell.seeds, cell.repetitions, self._kept_ids(source, key))
 
-    def _adopted_methods(self, cell: Cell) -> list[Method]:
+    def _adopted_methods(self, cell: TaskBlock) -> list[Method]:
         return [self._standings.adopted_method(method, cell.source) for method in cell.methods]
 
     def _left(
@@ -82,7 +82,7 @@ class Remainder:
         if self._reuse is not None and len(rows) < len(block[0]) * len(block[1]):
             valid = [n for n in numbers if n not in own and not self._standings.groups[n].change]
             if others := self._reuse.lower(valid, method.limits):
-                cell = Cell(source, [method], *block, self._kept_ids(source, key))
+                cell = TaskBlock(source, [method], *block, self._kept_ids(source, key))
                 lower = self._within(block, others)
                 rows = np.concatenate([rows, self._reuse.take(lower[~self._retry[lower]], rows, cell)])
         return _without(block, ledger.seed[rows], ledger.repetition[rows])

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from pipeline.identity.row_validity import Standing
+from pipeline.identity.row_validity import RowValidity
 from pipeline.messages import counted
 from pipeline.store.row_index import Ledger
 
 
-def reconcile(ledger: Ledger, standings: Sequence[Standing], keep: bool) -> list[str]:
+def reconcile(ledger: Ledger, standings: Sequence[RowValidity], keep: bool) -> list[str]:
     """Mark outdated rows as superseded and bring back those that are valid again. Return what to say."""
     outdated = ledger.by_group([standing.change is not None for standing in standings], bool)
     if not keep:
@@ -52,7 +52,7 @@ def _choose(ledger: Ledger, rows: np.ndarray, slots: np.ndarray, outdated: np.nd
     ledger.current[rows[order]] = is_first
 
 
-def _pair(ledger: Ledger, standings: Sequence[Standing], restored: np.ndarray) -> None:
+def _pair(ledger: Ledger, standings: Sequence[RowValidity], restored: np.ndarray) -> None:
     """A row that comes back takes the `instance_id` that its instance has now, so that the two pair."""
     keys = [standing.slot and standing.slot.source for standing in standings]
     versions = defaultdict(set)

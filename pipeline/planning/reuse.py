@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pipeline.planning.expand import Cell
+from pipeline.planning.expand import TaskBlock
 from pipeline.store.arrays import to_array
 from pipeline.store.parts import dataset_files, read_file
 from pipeline.store.row_index import STATUSES, Ledger
@@ -26,7 +26,7 @@ class Reuse:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._limits: dict[str, Limits] = {}
-        self._taken: dict[tuple[int, str], Cell] = {}  # By the row and the new task's method.
+        self._taken: dict[tuple[int, str], TaskBlock] = {}  # By the row and the new task's method.
 
     def __len__(self) -> int:
         return len(self._taken)
@@ -45,7 +45,7 @@ class Reuse:
             if old.threads == new.threads and old.time_s <= new.time_s and old.memory_mb <= new.memory_mb
         ]
 
-    def take(self, candidates: np.ndarray, stored: np.ndarray, cell: Cell) -> np.ndarray:
+    def take(self, candidates: np.ndarray, stored: np.ndarray, cell: TaskBlock) -> np.ndarray:
         """Choose at most one candidate for each task of the cell's one method that is not `stored`."""
         ledger, (method,) = self._ledger, cell.methods
         rows = candidates[np.isin(ledger.status[candidates], _PROVED)]

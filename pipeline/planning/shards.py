@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.planning.expand import Cell
+from pipeline.planning.expand import TaskBlock
 from pipeline.planning.grid import Dimension, Grid
 from pipeline.planning.survey import Survey, is_small
 from pipeline.tasks import Source, content_hash
@@ -38,7 +38,7 @@ class Shard:
         # An estimate for the instances that are too many to list.
         self.task_count = own + math.ceil(max(0, survey.task_count - tasks.total()) / count)
 
-    def cells(self, cells: Iterable[Cell]) -> Iterator[Cell]:
+    def cells(self, cells: Iterable[TaskBlock]) -> Iterator[TaskBlock]:
         for cell in cells:
             if seeds := self._own(_key(cell.source), cell.seeds):
                 yield replace(cell, seeds=seeds)
@@ -69,7 +69,7 @@ def _key(source: Source) -> _Key:
     return (source.key, source.file.sha256, source.file.from_study) if source.file else (source.key, "", "")
 
 
-def _instances(survey: Survey) -> Iterator[tuple[Cell, int]]:
+def _instances(survey: Survey) -> Iterator[tuple[TaskBlock, int]]:
     """Cells that cover the plan's instances, unless these alone are too many to walk.
 
     Each comes with the number of cells that it stands for, which differ in the solver's settings.

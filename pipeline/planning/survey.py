@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pipeline.planning.expand import Cell, Expander
+from pipeline.planning.expand import Expander, TaskBlock
 from pipeline.planning.grid import Grid
 from pipeline.planning.plan import Plan
 
@@ -17,7 +17,7 @@ MAX_POINTS = 20_000
 class Survey:
     plan: Plan
     expander: Expander  # It has met all the plan's files, and all its code but what only a sample misses.
-    seen: list[list[Cell]]  # For each grid, all its cells or a sample of them.
+    seen: list[list[TaskBlock]]  # For each grid, all its cells or a sample of them.
     task_count: int  # Tasks that two blocks share count twice.
 
     @property
@@ -25,10 +25,10 @@ class Survey:
         return all(map(is_small, self.plan.grids))
 
     @property
-    def sample(self) -> list[Cell]:
+    def sample(self) -> list[TaskBlock]:
         return list(itertools.chain(*self.seen))
 
-    def cells(self) -> Iterator[Cell]:
+    def cells(self) -> Iterator[TaskBlock]:
         for grid, cells in zip(self.plan.grids, self.seen, strict=True):
             yield from cells if is_small(grid) else self.expander.cells(grid.points())
 
@@ -54,5 +54,5 @@ def is_small(grid: Grid) -> bool:
     return grid.point_count <= MAX_POINTS
 
 
-def _has_files(cell: Cell) -> bool:
+def _has_files(cell: TaskBlock) -> bool:
     return cell.source.file is not None

@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.identity.package_versions import upgrade_notices
 from pipeline.identity.row_validity import Standings
 from pipeline.messages import counted
-from pipeline.planning.expand import Cell
+from pipeline.planning.expand import TaskBlock
 from pipeline.planning.remainder import FAILED, Remainder
 from pipeline.planning.resume import reconcile
 from pipeline.planning.reuse import Reuse
@@ -23,13 +23,13 @@ from pipeline.store.row_index import Ledger
 
 @dataclass(frozen=True)
 class Work:
-    cells: Iterable[Cell]
+    cells: Iterable[TaskBlock]
     count: int
     stored: Counter[Any]  # The statuses of the plan's tasks that need no run, the reused ones too.
     reuse: Reuse
     notices: list[str]
     record: dict[str, Any]  # What the run's record must say for later runs and for merges.
-    whole: Iterable[Cell]  # All the plan's tasks, and the ledger's rows of those that are stored.
+    whole: Iterable[TaskBlock]  # All the plan's tasks, and the ledger's rows of those that are stored.
     stored_rows: np.ndarray
 
     def __str__(self) -> str:
@@ -52,10 +52,10 @@ def find_work(survey: Survey, ledger: Ledger) -> Work:
     remainder = Remainder(ledger, standings, retry, reuse if settings.reuse else None)
     shard = Shard(survey, *settings.shard) if settings.shard else None
 
-    def left() -> Iterator[Cell]:
+    def left() -> Iterator[TaskBlock]:
         return remainder.cells(shard.cells(survey.cells()) if shard else survey.cells())
 
-    cells: Iterable[Cell]
+    cells: Iterable[TaskBlock]
     if survey.is_whole:
         cells = list(left())
         count = sum(map(len, cells))

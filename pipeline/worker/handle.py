@@ -38,7 +38,7 @@ class Kind(NamedTuple):
 
 
 @dataclass
-class Report:
+class RequestResult:
     """What came of one request."""
 
     was_idle: bool  # The process had served before, so it may have died while it waited.
@@ -83,9 +83,9 @@ class Handle:
                 self._channel = Connection(channel.detach())
             undo.pop_all()
 
-    def ask(self, request: Any, go_on: Callable[[Report], bool]) -> Report:
+    def ask(self, request: Any, go_on: Callable[[RequestResult], bool]) -> RequestResult:
         """Send a request and follow it to its end. `go_on` is asked at each tick."""
-        report = Report(was_idle=self._greeting is None)
+        report = RequestResult(was_idle=self._greeting is None)
         try:
             if self._greeting is not None:
                 self._channel.send(self._greeting)
@@ -121,7 +121,7 @@ class Handle:
         self._channel.close()
         self._keeper.wait()
 
-    def _end(self, report: Report, ending: str) -> Report:
+    def _end(self, report: RequestResult, ending: str) -> RequestResult:
         if ending == "died":
             with suppress(subprocess.TimeoutExpired):  # Its own exit code is wanted, not that of our kill.
                 self._keeper.wait(2)
@@ -135,7 +135,7 @@ class Handle:
             report.ending = report.last_word.breach if report.last_word.accused == report.phase else "stopped"
         return report
 
-    def _catch_up(self, report: Report) -> None:
+    def _catch_up(self, report: RequestResult) -> None:
         phase = read_phase(self._spool.descriptor)
         for kind, payload in self._spool.news():
             if kind == ROW:

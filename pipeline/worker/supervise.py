@@ -10,7 +10,7 @@ from pipeline.protocol import GENERATING, SOLVING, UNFIT, Facts, Row, Unfit
 from pipeline.protocol.failures import failure
 from pipeline.tasks import Batch, Limits, Workspace, foreign_code
 from pipeline.worker import pool
-from pipeline.worker.handle import Kind, Report
+from pipeline.worker.handle import Kind, RequestResult
 from solvers import Status
 from solvers.hosting import clock
 
@@ -92,7 +92,7 @@ class Supervisor:
             return []
         return [*report.rows, _blame(report, batch.tasks[len(report.rows)][1].limits, self.workspace)]
 
-    def _go_on(self, report: Report) -> bool:
+    def _go_on(self, report: RequestResult) -> bool:
         phase = report.phase
         if self._may_tell and phase and clock() > phase.slice_end:
             self._may_tell = False
@@ -107,7 +107,7 @@ class Supervisor:
         return self.wanted()
 
 
-def how_it_ended(report: Report) -> str:
+def how_it_ended(report: RequestResult) -> str:
     exit_code = report.exit_code
     if exit_code is None or exit_code >= 0:
         return "was killed" if exit_code is None else f"exited with code {exit_code}"
@@ -116,11 +116,11 @@ def how_it_ended(report: Report) -> str:
     return f"was killed by {name}{hint}"
 
 
-def _killed_from_outside(report: Report) -> bool:
+def _killed_from_outside(report: RequestResult) -> bool:
     return report.ending == "died" and (report.exit_code is None or -report.exit_code in OUTSIDE_SIGNALS)
 
 
-def _blame(report: Report, limits: Limits, workspace: Workspace) -> Row:
+def _blame(report: RequestResult, limits: Limits, workspace: Workspace) -> Row:
     assert report.phase is not None and report.last_word is not None
     doing = report.phase.doing.decode(errors="replace")
     spent, added_mb = report.last_word.spent_s, report.last_word.added_mb

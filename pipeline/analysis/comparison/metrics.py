@@ -14,7 +14,7 @@ _BY_SENSE = ("objective", "error%")
 
 
 @dataclass(frozen=True)
-class Figure:
+class Metric:
     name: str
     is_turned: bool = False  # Higher is better, by the user's word.
 
@@ -54,7 +54,7 @@ class Figure:
         raise InputError(f"{self.name} {fault}, so nothing can be ranked by it")
 
 
-def read_figure(text: str, where: str) -> Figure:
+def read_metric(text: str, where: str) -> Metric:
     """From `NAME` or `max:NAME`."""
     name = text.removeprefix(HIGHER)
     check_name(name, where, (*TARGETS, TO_PROOF))
@@ -62,18 +62,18 @@ def read_figure(text: str, where: str) -> Figure:
         raise InputError(f"{where}: {name} is no result; give error%, objective, time_s or metrics.NAME")
     if name != text and name in (*_BY_SENSE, "bound"):
         raise InputError(f"{where}: {name} follows the problem's sense; see sense=max")
-    return Figure(name, name != text)
+    return Metric(name, name != text)
 
 
-def default_figure(tasks: pl.DataFrame, raced_by: str | None = None) -> Figure:
+def default_figure(tasks: pl.DataFrame, raced_by: str | None = None) -> Metric:
     """What a race went by; else time if no answer is better than another, error% if all can have it."""
     if raced_by:
-        return read_figure(raced_by, "race")
+        return read_metric(raced_by, "race")
     measured = tasks["answered"] & tasks["objective"].fill_nan(None).is_not_null()
     if not measured.any() or tasks["proved"].filter(measured).all():
-        return Figure("time_s")
+        return Metric("time_s")
     shares = tasks.select("solver", "proved").filter(measured).group_by("solver").mean()["proved"]
     if (shares > 0.5).all():  # Exact solvers, which a limit stopped now and then.
-        return Figure(TO_PROOF)
+        return Metric(TO_PROOF)
     is_bare = tasks["unchecked"] | tasks["is absolute"]
-    return Figure("objective" if is_bare.filter(measured).any() else "error%")
+    return Metric("objective" if is_bare.filter(measured).any() else "error%")

@@ -5,7 +5,7 @@ are ranked within each instance, and the best has the lowest mean rank. If Fried
 differ, each is held against the best by a signed-rank test, with Holm's correction.
 
     study = load_study(path, [*samples.NAMES, "metrics.calls"])
-    for ranking in rank(study.tasks, Figure("metrics.calls")):
+    for ranking in rank(study.tasks, Metric("metrics.calls")):
         print([standing.setting.values for standing in ranking.standings if standing.tied])
 """
 
@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.samples import Samples, Setting, sample, settings_of
 from pipeline.analysis.frame.columns import groups, numbers
 from pipeline.analysis.names import DROPPED, HEAT
@@ -25,7 +25,7 @@ from pipeline.statistics.summaries import summarise
 
 
 @dataclass(frozen=True)
-class Standing:
+class RankedSetting:
     setting: Setting
     rows: np.ndarray  # Its tasks on the units that count.
     units: int
@@ -45,7 +45,7 @@ class Standing:
 @dataclass(frozen=True)
 class Ranking:
     samples: Samples  # Of the ranked settings, best first, on the units that all of them ran on.
-    standings: list[Standing]  # The same settings, and then those that a race dropped, the latest first.
+    standings: list[RankedSetting]  # The same settings, and then those that a race dropped, the latest first.
     friedman: float  # Its p-value; NaN for fewer than three settings.
     left_out: int  # Units that only some of the ranked settings ran on.
 
@@ -60,7 +60,7 @@ def fewest_units(settings: int) -> int:
     return math.floor(math.log2(2 * max(settings - 1, 1) / LEVEL)) + 1
 
 
-def rank(tasks: pl.DataFrame, figure: Figure) -> list[Ranking]:
+def rank(tasks: pl.DataFrame, figure: Metric) -> list[Ranking]:
     """One ranking, or several if the settings have no instance in common. Rows are those of `tasks`."""
     if not len(tasks):
         return []
@@ -90,7 +90,7 @@ def rank_samples(samples: Samples, dropped: np.ndarray | None = None) -> Ranking
     tests = [wilcoxon(ranked.losses(place, 0), only_positive=True) for place in range(1, len(places))]
     chances = [1.0, *holm(tests)]
     standings = [
-        Standing(
+        RankedSetting(
             setting,
             ranked.rows(place),
             len(ranks),
@@ -148,7 +148,7 @@ def _mean_loss(samples: Samples, setting: int, best: int) -> float:
     return summarise(losses[np.isfinite(losses) & (samples.failed[:, setting] < 1)], "mean")
 
 
-def _dropped(samples: Samples, place: int, best: int, after: int) -> Standing:
+def _dropped(samples: Samples, place: int, best: int, after: int) -> RankedSetting:
     pair = samples.only(settings=[place, best])
     pair = pair.only(pair.ran.all(axis=1))
-    return Standing(pair.settings[0], pair.rows(0), len(pair.units), _mean_loss(pair, 0, 1), after)
+    return RankedSetting(pair.settings[0], pair.rows(0), len(pair.units), _mean_loss(pair, 0, 1), after)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.frame.columns import groups
 from pipeline.analysis.keys import setting_keys
 from pipeline.analysis.names import INSTANCE
@@ -32,7 +32,7 @@ class Setting:
 class Samples:
     """The arrays have a row for each unit and a column for each setting."""
 
-    figure: Figure
+    figure: Metric
     unit: str  # "instance" or "repetition"
     settings: list[Setting]
     units: np.ndarray  # The number of each unit.
@@ -89,7 +89,7 @@ def settings_of(tasks: pl.DataFrame) -> list[Setting]:
 
 
 def sample(
-    tasks: pl.DataFrame, figure: Figure, settings: list[Setting] | None = None, instance: str = INSTANCE
+    tasks: pl.DataFrame, figure: Metric, settings: list[Setting] | None = None, instance: str = INSTANCE
 ) -> Samples:
     """Of `settings`, by default all. `instance` names the column that numbers the instances."""
     settings = settings_of(tasks) if settings is None else settings
@@ -109,7 +109,7 @@ def runs_of(tasks: pl.DataFrame) -> np.ndarray:
 
 
 def summarised(
-    figure: Figure,
+    figure: Metric,
     unit: str,
     settings: list[Setting],
     units: np.ndarray,

@@ -28,7 +28,7 @@ ALWAYS = (
 
 
 @dataclass(frozen=True)
-class Reading:
+class StoredColumns:
     paths: Sequence[Path]
     names: Sequence[str]  # As they were asked for.
     wanted: list[str]  # With those that follow from them, and from the runs' records.
@@ -41,12 +41,12 @@ def needs_traces(names: Sequence[str]) -> bool:
     return not {*TARGETS, "trace"}.isdisjoint(names)
 
 
-def read_studies(paths: Sequence[Path], names: Sequence[str]) -> Reading:
+def read_studies(paths: Sequence[Path], names: Sequence[str]) -> StoredColumns:
     """What every table needs, and `names`."""
     provenance = Provenance.read(*paths)
     wanted = [*names, *provenance.columns(), *ATTEMPT_KEY * needs_traces(names)]
     columns, notes = zip(*(_read_tasks(path, wanted) for path in paths), strict=True)
-    return Reading(paths, names, wanted, provenance, columns, notes)
+    return StoredColumns(paths, names, wanted, provenance, columns, notes)
 
 
 def _read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[str]]:

@@ -17,7 +17,7 @@ from pipeline.analysis.frame.instances import with_files_as_instances, with_seed
 from pipeline.analysis.frame.outcomes import with_outcomes
 from pipeline.analysis.frame.races import with_race
 from pipeline.analysis.frame.setting_columns import with_settings
-from pipeline.analysis.frame.stored_columns import ALWAYS, Reading, Stored, needs_traces, read_studies
+from pipeline.analysis.frame.stored_columns import ALWAYS, Stored, StoredColumns, needs_traces, read_studies
 from pipeline.analysis.frame.to_polars import to_frame
 from pipeline.analysis.names import INSTANCE, TARGETS
 from pipeline.analysis.provenance import REPETITIONS, Provenance
@@ -31,7 +31,7 @@ _OF_PLAIN_STUDIES = ("metrics", *REPETITIONS)
 
 
 @dataclass(frozen=True)
-class Study:
+class StudyFrame:
     path: Path
     tasks: pl.DataFrame
     notes: list[str]  # What a reader must be told: damaged files, a run in progress.
@@ -56,7 +56,7 @@ def load_study(
     optima: Sequence[known.Optimum] = (),
     figures: Collection[str] = (),
     target: float = 0.0,
-) -> Study:
+) -> StudyFrame:
     """Read what every table needs, and `names`; of these, `figures` are wanted only as numbers.
 
     `optima` add to the study's own. The name `trace` adds the traces, and `TARGETS` are for `target`.
@@ -70,14 +70,14 @@ def load_studies(
     optima: Sequence[known.Optimum] = (),
     figures: Collection[str] = (),
     target: float = 0.0,
-) -> Study:
+) -> StudyFrame:
     """Likewise, with the tasks of each study in turn."""
     return analysed(read_studies(paths, names), optima, figures, target)
 
 
 def analysed(
-    reading: Reading, optima: Sequence[known.Optimum], figures: Collection[str], target: float
-) -> Study:
+    reading: StoredColumns, optima: Sequence[known.Optimum], figures: Collection[str], target: float
+) -> StudyFrame:
     """The second step of `load_studies`. It empties the reading, so that no column is held twice."""
     paths, names, provenance = reading.paths, reading.names, reading.provenance
     sizes = tuple(len(columns["status"]) for columns in reading.columns)
@@ -99,7 +99,7 @@ def analysed(
         tasks, damage = with_traces(tasks, *paths)
         notes += damage
     tasks = with_targets(tasks, target) if set(TARGETS) & set(names) else tasks
-    return Study(paths[0], tasks, notes + ambiguous, provenance, sizes)
+    return StudyFrame(paths[0], tasks, notes + ambiguous, provenance, sizes)
 
 
 def is_plain(tasks: pl.DataFrame) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.comparison.metrics import Figure, default_figure
+from pipeline.analysis.comparison.metrics import Metric, default_figure
 from pipeline.analysis.comparison.ranking import Ranking, rank
 from pipeline.analysis.comparison.samples import Samples, sample
 from pipeline.analysis.frame.columns import distinct, mapped, numbers, passes, to_values
@@ -55,7 +55,7 @@ class Family:
     name: str
     all_tasks: pl.DataFrame
     tasks: pl.DataFrame  # For figures. Of a race only its finalists', which ran on the same instances.
-    figure: Figure
+    figure: Metric
     contests: list[Contest]  # The largest first.
     notes: list[str] = field(default_factory=list)  # What its figures leave out.
     _looks: dict[str, int] = field(default_factory=dict)
@@ -108,7 +108,7 @@ def with_best_found(tasks: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def families(tasks: pl.DataFrame, figure: Figure | None = None) -> list[Family]:
+def families(tasks: pl.DataFrame, figure: Metric | None = None) -> list[Family]:
     """Of a frame `with_best_found`. Tasks that failed before their family was known belong to none."""
     found = []
     for name, part in parts(tasks, tasks["problem"]):
@@ -121,7 +121,7 @@ def families(tasks: pl.DataFrame, figure: Figure | None = None) -> list[Family]:
     return found
 
 
-def value_text(figure: Figure) -> Callable[[float], str]:
+def value_text(figure: Metric) -> Callable[[float], str]:
     """How to print a figure's values."""
     if figure.name in CLOCKED:
         return drawing.seconds
@@ -138,7 +138,7 @@ def reference_note(tasks: pl.DataFrame) -> str:
     return "".join(note for flag, note in notes.items() if measured[flag].any())
 
 
-def _family(name: str, tasks: pl.DataFrame, figure: Figure | None) -> Family:
+def _family(name: str, tasks: pl.DataFrame, figure: Metric | None) -> Family:
     names = methods(tasks)
     if tasks["solver"].n_unique() == 1 < names.n_unique():
         names = mapped(names, lambda label: label.removeprefix(f"{tasks['solver'][0]} "))

@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from pipeline.analysis.caveats import caveats
 from pipeline.analysis.comparison import samples
-from pipeline.analysis.comparison.metrics import Figure, read_figure
+from pipeline.analysis.comparison.metrics import Metric, read_metric
 from pipeline.analysis.filters import Filter, describe
 from pipeline.analysis.frame.setting_columns import check_settings
 from pipeline.analysis.frame.study import load_study
@@ -53,7 +53,7 @@ FIGURE_BYTES = 2_200_000
 
 
 @dataclass(frozen=True)
-class Report:
+class WrittenReport:
     path: Path
     gallery: Path  # The folder of the figures.
     figures: int
@@ -66,9 +66,9 @@ def write_report(
     out: Path | None = None,
     only: Filter = (),
     *,
-    by: Figure | None = None,
+    by: Metric | None = None,
     target: float | None = None,
-) -> Report:
+) -> WrittenReport:
     """Write the page, by default STUDY/report.html, and its figures in a folder beside it.
 
     Settings are ranked `by` a figure, by default a race's or each family's own. `target` is in percent.
@@ -83,7 +83,7 @@ def write_report(
 
     layouts, notes = page_tables.layouts_of(path, only)
     raced_by = Provenance.read(path).race.get("by")
-    figure = by or (read_figure(raced_by, "race") if raced_by else None)
+    figure = by or (read_metric(raced_by, "race") if raced_by else None)
     names = [*NAMES, *([figure.name] if figure else []), *chain(*(layout.names() for layout in layouts))]
     study = load_study(path, names, target=target or 0.0)
     tasks, notes = select(with_best_found(study.tasks), only), [*study.notes, *notes]
@@ -130,7 +130,7 @@ def write_report(
     save(out, html.encode(errors="backslashreplace"))
     for file in outdated:
         file.unlink(missing_ok=True)
-    return Report(out, gallery.folder, len(gallery.names), notes, contradictions)
+    return WrittenReport(out, gallery.folder, len(gallery.names), notes, contradictions)
 
 
 def _section(

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from pipeline.analysis.filters import Condition, Filter
 from pipeline.analysis.frame.columns import distinct
-from pipeline.analysis.frame.study import Study
+from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import TARGETS
 from pipeline.analysis.references.targets import with_targets
 from pipeline.analysis.report.family import MAX_FAMILIES, Family
@@ -28,7 +28,7 @@ LINES = (400, 100, 20, 1)
 
 
 @dataclass(frozen=True)
-class Grid:
+class PageTable:
     name: str
     title: str
     lines: int
@@ -63,8 +63,8 @@ def _titled(layouts: list[Layout], tasks: pl.DataFrame) -> Iterator[tuple[str, L
 
 
 def results(
-    study: Study, layouts: list[Layout], tasks: pl.DataFrame, room: int, told: Collection[str]
-) -> list[Grid]:
+    study: StudyFrame, layouts: list[Layout], tasks: pl.DataFrame, room: int, told: Collection[str]
+) -> list[PageTable]:
     """Each layout's table, in `room` bytes together, and without the notes that are `told` already."""
     titled, grids = list(_titled(layouts, tasks)), []
     for title, layout in titled:
@@ -78,7 +78,7 @@ def results(
     return grids
 
 
-def ranking(study: Study, family: Family, room: int, told: Collection[str]) -> Grid:
+def ranking(study: StudyFrame, family: Family, room: int, told: Collection[str]) -> PageTable:
     rankings = [contest.ranking for contest in family.contests]
     table = table_of_rankings(study, family.all_tasks, family.figure, rankings)
     for lines in LINES:
@@ -88,9 +88,11 @@ def ranking(study: Study, family: Family, room: int, told: Collection[str]) -> G
     return grid
 
 
-def _grid(table: Table, room: int, told: Collection[str]) -> Grid:
+def _grid(table: Table, room: int, told: Collection[str]) -> PageTable:
     notes = [note for note in table.notes if note not in told]
     html = render(replace(table, title="", notes=notes, contradictions=[]), "html")
     cells, end, rest = (html if len(html.encode()) <= room else "").partition("</table>")
     title = drawing.short(table.title, 200)
-    return Grid(table.name, title, len(table.lines), len(table.headings), Markup(cells + end), Markup(rest))
+    return PageTable(
+        table.name, title, len(table.lines), len(table.headings), Markup(cells + end), Markup(rest)
+    )

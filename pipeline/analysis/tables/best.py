@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.samples import Setting, summarised
 from pipeline.analysis.names import COUNTS, INSTANCE, TARGETS, TIMES, TO_PROOF
 from pipeline.analysis.tables.cells import task_values
@@ -66,13 +66,13 @@ class Judge:
         scores = np.concatenate([self._values(rival.column, rival.side)[rival.rows] for rival in pair])
         settings = [Setting({}, rows) for rows in np.split(np.arange(len(units)), [len(winner.rows)])]
         signs = np.full(len(units), self._sign(winner))
-        samples = summarised(Figure(winner.column.value), "instance", settings, units, scores, signs)
+        samples = summarised(Metric(winner.column.value), "instance", settings, units, scores, signs)
         return wilcoxon(samples.only(samples.ran.all(axis=1)).losses(1, 0), only_positive=True)
 
     def _values(self, column: Column, side: Side) -> np.ndarray:
         if (key := (id(column), id(side))) not in self._scores:
             is_missable = column.value == "time_to_target"
-            values = Figure(column.value).values(side.tasks) if is_missable else task_values(column, side)
+            values = Metric(column.value).values(side.tasks) if is_missable else task_values(column, side)
             self._scores[key] = values
         return self._scores[key]
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.analysis.filters import Condition, describe, meets
 from pipeline.analysis.frame.columns import distinct
-from pipeline.analysis.frame.study import Study, is_plain
+from pipeline.analysis.frame.study import StudyFrame, is_plain
 from pipeline.analysis.names import DROPPED, SPEEDUP, is_about_instance, is_about_method
 from pipeline.analysis.selection import select
 from pipeline.analysis.tables.best import Judge
@@ -47,7 +47,9 @@ class _Block:
     is_ragged: bool
 
 
-def build_table(study: Study, layout: Layout, max_lines: int | None = None, *, bold: bool = True) -> Table:
+def build_table(
+    study: StudyFrame, layout: Layout, max_lines: int | None = None, *, bold: bool = True
+) -> Table:
     """The layout's table; it has no lines if no task fits. Lines past `max_lines` give way to a note."""
     tasks = select(study.tasks, layout.filter)
     if "ranking" in layout.open_to and study.provenance.race and len(tasks):
@@ -60,7 +62,7 @@ def build_table(study: Study, layout: Layout, max_lines: int | None = None, *, b
 
 
 def _table(
-    study: Study, layout: Layout, tasks: pl.DataFrame, max_lines: int | None, judge: Judge | None
+    study: StudyFrame, layout: Layout, tasks: pl.DataFrame, max_lines: int | None, judge: Judge | None
 ) -> Table:
     blocks = [_block(tasks, layout, max_lines, judge)]
     if layout.total and len(blocks[0].lines) > 1 and not all(map(is_about_method, blocks[0].keys)):

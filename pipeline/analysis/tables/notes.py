@@ -6,7 +6,7 @@ import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
 from pipeline.analysis.filters import describe
-from pipeline.analysis.frame.study import Study
+from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TARGETS, TO_PROOF
 from pipeline.analysis.selection import passing, select
 from pipeline.analysis.tables.layouts.spec import Layout
@@ -24,7 +24,7 @@ _MEANINGS = {
 }
 
 
-def table_notes(study: Study, layout: Layout, tasks: pl.DataFrame) -> Iterator[str]:
+def table_notes(study: StudyFrame, layout: Layout, tasks: pl.DataFrame) -> Iterator[str]:
     columns = [column for column in layout.columns if not column.is_printed]
     names = {column.value for column in columns}
     stats = {(column.stat, column.shift) for column in columns if column.value not in (*COUNTS, SPEEDUP)}

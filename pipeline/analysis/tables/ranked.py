@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
-from pipeline.analysis.comparison.metrics import Figure, default_figure
-from pipeline.analysis.comparison.ranking import Ranking, Standing, fewest_units, rank
+from pipeline.analysis.comparison.metrics import Metric, default_figure
+from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, fewest_units, rank
 from pipeline.analysis.frame.columns import numbers
-from pipeline.analysis.frame.study import Study
+from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, DROPPED
 from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.keycells import abridge, value_cell
@@ -24,13 +24,15 @@ from pipeline.statistics.summaries import summarise
 NAME = "rank"
 
 
-def ranked_table(study: Study, tasks: pl.DataFrame, figure: Figure | None = None) -> Table:
+def ranked_table(study: StudyFrame, tasks: pl.DataFrame, figure: Metric | None = None) -> Table:
     """Of some of the study's tasks, at least one; by default by the figure that suits them."""
     figure = figure or default_figure(tasks, study.provenance.race.get("by"))
     return table_of_rankings(study, tasks, figure, rank(tasks, figure))
 
 
-def table_of_rankings(study: Study, tasks: pl.DataFrame, figure: Figure, rankings: list[Ranking]) -> Table:
+def table_of_rankings(
+    study: StudyFrame, tasks: pl.DataFrame, figure: Metric, rankings: list[Ranking]
+) -> Table:
     entries = [(group, each) for group, ranking in enumerate(rankings, 1) for each in ranking.standings]
     settings = [standing.setting.values for _, standing in entries]
     keys = [key for key in settings[0] if len({tagged(values[key]) for values in settings}) > 1] or ["solver"]
@@ -71,7 +73,7 @@ def table_of_rankings(study: Study, tasks: pl.DataFrame, figure: Figure, ranking
 
 
 class _Figures:
-    def __init__(self, tasks: pl.DataFrame, figure: Figure) -> None:
+    def __init__(self, tasks: pl.DataFrame, figure: Metric) -> None:
         self._name, self._times = figure.name, numbers(tasks["time_s"])
         self._lacking = np.isnan(figure.values(tasks))
         is_mixed = tasks["unchecked"].any() and tasks["solved"].any()
@@ -84,7 +86,7 @@ class _Figures:
             }
         )
 
-    def of(self, standing: Standing, ranking: Ranking) -> dict[str, Cell]:
+    def of(self, standing: RankedSetting, ranking: Ranking) -> dict[str, Cell]:
         """A dropped setting shows no mean, since it would be over other instances than those above it."""
         rows, is_ranked = standing.rows, not math.isnan(standing.rank)
         failed, tied = int(self._lacking[rows].sum()), standing.tied

@@ -26,7 +26,7 @@ TASKS_NAMED = 5
 
 
 @dataclass
-class Outcome:
+class MergeResult:
     rows_before: int = 0
     rows: int = 0
     notices: list[str] = field(default_factory=list)
@@ -34,8 +34,8 @@ class Outcome:
     conflicts: list[str] = field(default_factory=list)
 
 
-def merge(folder: str, studies: Sequence[str], command: Sequence[str]) -> Outcome:
-    out, outcome = Path(folder), Outcome()
+def merge(folder: str, studies: Sequence[str], command: Sequence[str]) -> MergeResult:
+    out, outcome = Path(folder), MergeResult()
     parts = list(map(Part.read, _inputs(out, studies, outcome)))
     optima = {part.path: saved_optima(part.path) for part in parts}
     with explained(out):
@@ -67,7 +67,7 @@ def merge(folder: str, studies: Sequence[str], command: Sequence[str]) -> Outcom
     return outcome
 
 
-def _inputs(out: Path, studies: Sequence[str], outcome: Outcome) -> list[Path]:
+def _inputs(out: Path, studies: Sequence[str], outcome: MergeResult) -> list[Path]:
     """Each study once. A glob may match OUT too, or the folder of a shard that died as it began."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file, not a folder")

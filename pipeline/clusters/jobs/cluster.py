@@ -15,7 +15,7 @@ from distributed import Security
 from pipeline.clusters.base import Worker, first_if_all_sick
 from pipeline.clusters.hosted import Hosted
 from pipeline.clusters.jobs.controller import Controller, Job
-from pipeline.clusters.jobs.queue import State
+from pipeline.clusters.jobs.queue import JobState
 from pipeline.clusters.jobs.request import Request
 from pipeline.clusters.jobs.scripts import CERTIFICATE, KEY, worker_script
 from pipeline.messages import say
@@ -88,7 +88,7 @@ class JobCluster(Hosted):
             self._controller.cancel(job, ENDING_S)
             if job.has_answered:
                 self._failures = 0
-        elif had_workers or job.state is State.ENDED or job.running_s > CONNECT_S:
+        elif had_workers or job.state is JobState.ENDED or job.running_s > CONNECT_S:
             what = "ended before its worker connected" if job.running_s <= CONNECT_S else "never connected"
             say(f"warning: job {job.id} {what}")
             self._fail(
@@ -117,7 +117,7 @@ class JobCluster(Hosted):
             self._needed_at = now
         elif now > self._needed_at + SURPLUS_S:
             spare = [job for job in reversed(jobs) if job.id and not job.is_busy]
-            spare.sort(key=lambda job: (bool(job.workers), job.state is State.RUNNING))
+            spare.sort(key=lambda job: (bool(job.workers), job.state is JobState.RUNNING))
             for job in spare[: len(jobs) - wanted]:
                 self._controller.cancel(job)
         if self._failures < MOST_FAILURES:

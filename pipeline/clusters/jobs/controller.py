@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.clusters.base import Worker
-from pipeline.clusters.jobs.queue import Command, Output, Queue, State
+from pipeline.clusters.jobs.queue import Command, JobState, Output, Queue
 from pipeline.messages import say
 from solvers import InputError
 
@@ -28,7 +28,7 @@ class Job:
     name: str  # Of its worker.
     submission: Command
     id: str | None = None  # None while it is being submitted.
-    state: State = State.WAITING
+    state: JobState = JobState.WAITING
     running_since: float | None = None
     running_s: float = 0.0  # As far as the queue has confirmed it.
     workers: list[Worker] = field(default_factory=list)
@@ -82,7 +82,7 @@ class Controller:
         self.cancelled.add(job.name)
         for worker in job.workers:
             worker.is_dismissed = True
-        if job.id and job.state is not State.ENDED:
+        if job.id and job.state is not JobState.ENDED:
             self._to_cancel[job.id] = time.monotonic() + after_s
 
     def follow(self) -> None:
@@ -138,7 +138,7 @@ class Controller:
             for job in jobs:
                 if state := states.get(str(job.id)):
                     job.state, now = state, time.monotonic()
-                    job.running_since = (job.running_since or now) if state is State.RUNNING else None
+                    job.running_since = (job.running_since or now) if state is JobState.RUNNING else None
                     job.running_s = now - (job.running_since or now)
             self._looks.begin()
         jobs = [job for job in self.jobs if job.id and not job.workers]

@@ -16,7 +16,7 @@ _BUSY = re.compile(
 )
 
 
-class State(enum.Enum):
+class JobState(enum.Enum):
     WAITING = enum.auto()
     RUNNING = enum.auto()
     ENDED = enum.auto()
@@ -60,7 +60,7 @@ class Queue:
         """The command whose output `states` reads."""
         raise NotImplementedError
 
-    def states(self, ids: Sequence[str], output: Output) -> dict[str, State]:
+    def states(self, ids: Sequence[str], output: Output) -> dict[str, JobState]:
         """Only for the jobs of which the output is proof."""
         raise NotImplementedError
 

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
-from pipeline.planning.expand import Cell
+from pipeline.planning.expand import TaskBlock
 from pipeline.tasks import Task, foreign_code
 
 MAX_TASKS = 10_000
@@ -19,7 +19,7 @@ def batch_seconds(slots: int) -> float:
 
 
 class Batcher:
-    def __init__(self, cells: Iterable[Cell], count: int) -> None:
+    def __init__(self, cells: Iterable[TaskBlock], count: int) -> None:
         self.waiting = count  # An estimate, where a grid is too large to count.
         self._stream = _tasks(cells)
         self._ahead: deque[Task] = deque()
@@ -87,7 +87,7 @@ def _by_sandbox(tasks: list[Task]) -> list[Task]:
     return [task for group in groups.values() for task in group]
 
 
-def _tasks(cells: Iterable[Cell]) -> Iterator[Task]:
+def _tasks(cells: Iterable[TaskBlock]) -> Iterator[Task]:
     for cell in cells:
         for seed in cell.seeds:
             source = cell.source_of(seed)

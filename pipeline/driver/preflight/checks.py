@@ -7,14 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pipeline.driver.preflight.file_readings import Reading
+from pipeline.driver.preflight.file_readings import FileReading
 from pipeline.driver.preflight.requests import NoAnswer, ask
-from pipeline.planning.expand import Cell
+from pipeline.planning.expand import TaskBlock
 from pipeline.protocol import GENERATING, Describe, Findings, Probe
 from pipeline.store.runs import save_json
 from pipeline.tasks import Method, Source, Workspace, content_hash
 from pipeline.worker import pool
-from pipeline.worker.handle import Kind, Report
+from pipeline.worker.handle import Kind, RequestResult
 from solvers import InputError
 from solvers.hosting import Notes, clock
 
@@ -31,7 +31,7 @@ class Preflight:
         self._known: dict[str, dict[str, Any]] = {}
         self._has_news = False
         self.warnings: dict[str, None] = {}
-        self.readings: dict[str, Reading] = {}
+        self.readings: dict[str, FileReading] = {}
         with suppress(OSError, ValueError):  # It only spares a resumed run some reading and importing.
             self._known = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
 
@@ -46,7 +46,7 @@ class Preflight:
             self._known[key] = {"parts": found.parts, "notes": found.notes}
             self._has_news = True
         if notes := self._known[key]["notes"]:
-            self.readings[key] = Reading(source.label, Notes(*notes))
+            self.readings[key] = FileReading(source.label, Notes(*notes))
         return list(self._known[key]["parts"])
 
     def floats(self, target: str, role: str, fingerprint: str) -> list[str]:
@@ -63,7 +63,7 @@ class Preflight:
             self._has_news = True
         return list(self._known[key]["floats"])
 
-    def check(self, cells: Iterable[Cell]) -> None:
+    def check(self, cells: Iterable[TaskBlock]) -> None:
         """Check all settings, each pairing of a generator and a solver, and some instances."""
         seen: set[Any] = set()
         fatal: set[tuple[str, str]] = set()  # Pairings that hang or crash: their tasks will say so.
@@ -89,7 +89,7 @@ class Preflight:
             save_json(self._study, self._study / PARTS_FILE, self._known)
 
     def _ask(self, probe: Probe) -> Findings:
-        def go_on(report: Report) -> bool:
+        def go_on(report: RequestResult) -> bool:
             phase = report.phase
             slow = phase and phase.doing == GENERATING.encode() and clock() > phase.started + PATIENCE_S
             return not (slow and probe.methods)

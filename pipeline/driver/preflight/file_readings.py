@@ -11,12 +11,12 @@ from solvers.hosting import Notes
 BRIEF = 3
 
 
-class Reading(NamedTuple):
+class FileReading(NamedTuple):
     label: str
     notes: Notes
 
 
-def each_file(readings: Sequence[Reading], most: int) -> list[str]:
+def each_file(readings: Sequence[FileReading], most: int) -> list[str]:
     """For a dry run: the first `most` files in full, and what the others leave out."""
     lines = []
     for label, notes in readings[:most]:
@@ -27,13 +27,13 @@ def each_file(readings: Sequence[Reading], most: int) -> list[str]:
     return lines
 
 
-def in_brief(readings: Iterable[Reading]) -> list[str]:
+def in_brief(readings: Iterable[FileReading]) -> list[str]:
     """For a run: only what was left out, once for all the files that it holds for."""
     lines = _left_out(readings)
     return lines[:BRIEF] + ["more was left out; --dry-run tells what"] * (len(lines) > BRIEF)
 
 
-def _left_out(readings: Iterable[Reading]) -> list[str]:
+def _left_out(readings: Iterable[FileReading]) -> list[str]:
     files: dict[str, dict[str, None]] = defaultdict(dict)
     for label, notes in readings:
         if notes.left_out:

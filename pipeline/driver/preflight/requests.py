@@ -6,7 +6,7 @@ from typing import Any
 from pipeline.protocol import ANSWER, REFUSED, UNFIT, Describe, Probe
 from pipeline.tasks import Workspace
 from pipeline.worker import pool
-from pipeline.worker.handle import Kind, Report
+from pipeline.worker.handle import Kind, RequestResult
 from pipeline.worker.supervise import how_it_ended
 from solvers import InputError
 
@@ -19,7 +19,7 @@ def ask(
     workspace: Workspace,
     kind: Kind,
     question: Describe | Probe,
-    go_on: Callable[[Report], bool] = lambda _: True,
+    go_on: Callable[[RequestResult], bool] = lambda _: True,
 ) -> Any:
     with pool.borrowed(workspace, kind) as sandbox:
         report = sandbox.ask(question, go_on)

@@ -1,7 +1,7 @@
 """Keep each task from feeling those before it.
 
 A sandbox serves one user's generator and solver, or else only ours. Its tasks share the process as long as
-they leave its `State` as they found it. Once one does not, the rows that may have felt it are withdrawn, and
+they leave its state as they found it. Once one does not, the rows that may have felt it are withdrawn, and
 the worker starts a new sandbox that runs each instance and each solve in a fork. Forks are not the rule
 because one costs as much as a hundred empty tasks, and starts with cold caches that would show in `time_s`.
 """
@@ -22,7 +22,7 @@ from pipeline.tasks import Build, Call, Task
 from solvers.hosting import clock
 
 if TYPE_CHECKING:
-    from pipeline.sandbox.isolation.state import State
+    from pipeline.sandbox.isolation.state import ProcessState
 
 # The state is compared after every task while that takes no more than this, plus this share of the time.
 CHECKING_S, CHECKING_SHARE = 0.25, 0.03
@@ -79,7 +79,7 @@ class Watched(Together):
     def __init__(self, sandbox: Sandbox, emit: Emit, learnt: Lessons) -> None:
         super().__init__(sandbox, emit)
         self._learnt = learnt
-        self._state: State | None = None
+        self._state: ProcessState | None = None
         self._builds: dict[str, Build] = {}
         self._done = self._sound = 0
         self._born, self._checking_s, self._threads = clock(), 0.0, 0
@@ -103,7 +103,7 @@ class Watched(Together):
             self._load(0, calls[0], calls[1:], warm=False)
 
     def _load(self, position: int, generator: Call, solvers: Sequence[Call], warm: bool) -> None:
-        from pipeline.sandbox.isolation.state import State
+        from pipeline.sandbox.isolation.state import ProcessState
 
         if self._done > self._sound:
             self._verify()
@@ -113,7 +113,7 @@ class Watched(Together):
             seed_globals(0)  # Its first call imports and compiles.
         self._sandbox.take_log()
         self._builds |= {call.code: call.build for call in (generator, *solvers) if call.is_foreign}
-        self._state = State(self._their_modules(), self._builds.values())
+        self._state = ProcessState(self._their_modules(), self._builds.values())
         self._threads = threading.active_count()
 
     def _their_modules(self) -> set[str]:

@@ -96,7 +96,7 @@ _SETTINGS: dict[str, Callable[[], Any]] = {
 }
 
 
-class State:
+class ProcessState:
     """The process's settings, all that the user's modules hold, and the public names of all other modules.
 
     Of the libraries that the user's code imports itself, the public objects and classes count too.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.planning.expand import Cell
+from pipeline.planning.expand import TaskBlock
 from pipeline.tasks import Method, Task, content_hash
 from pipeline.tuning.race import rule
 
@@ -123,7 +123,7 @@ def settings_of(method: Method) -> dict[str, Any]:
     }
 
 
-def make_heats(cells: Iterable[Cell]) -> list[Heat]:
+def make_heats(cells: Iterable[TaskBlock]) -> list[Heat]:
     """A heat for each set of settings that some instances have, in an order that follows from those alone."""
     entries: dict[str, dict[str, dict[Key, Task]]] = defaultdict(lambda: defaultdict(dict))
     for cell in cells:

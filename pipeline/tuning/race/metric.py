@@ -18,7 +18,7 @@ _NO_OBJECTIVE = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 @dataclass(frozen=True)
-class Figure:
+class RaceMetric:
     name: str  # Lower is better, unless it starts with `max:`.
 
     def __post_init__(self) -> None:

@@ -15,13 +15,13 @@ import pyarrow as pa
 from pipeline.driver.dispatch.batching import Batcher
 from pipeline.tasks import Task
 from pipeline.tuning.race.group import KEY_COLUMNS, Heat, Key
-from pipeline.tuning.race.metric import Figure
+from pipeline.tuning.race.metric import RaceMetric
 from solvers import InputError
 
 
 class Race(Batcher):
     def __init__(
-        self, figure: Figure, heats: list[Heat], stored: Iterable[pa.Table | pa.RecordBatch]
+        self, figure: RaceMetric, heats: list[Heat], stored: Iterable[pa.Table | pa.RecordBatch]
     ) -> None:
         super().__init__((), 0)
         self.figure, self.heats = figure, heats

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.frame.columns import distinct
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.report.family import METHOD
@@ -66,7 +66,7 @@ def test_bars_join_what_cannot_be_told_apart(family_of):
 
 def test_a_box_holds_the_repetitions_of_one_instance(family_of):
     rows = [run(10.0 * seed + repetition, seed, repetition) for seed in (1, 2) for repetition in range(3)]
-    family = family_of([*rows, run(None, 2, 3, status="error")], Figure("objective"))
+    family = family_of([*rows, run(None, 2, 3, status="error")], Metric("objective"))
     (_, (first,)), (_, (second,)) = boxes.by_instance(family, [family.tasks])
     np.testing.assert_equal([first, second], [[10, 11, 12], [20, 21, 22, np.nan]])
     assert "1 missing" in svg(*boxes.plots(family))
@@ -102,7 +102,7 @@ def test_a_profile_takes_the_mean_of_repetitions_not_the_luckiest(family_of):
 )
 def test_a_profile_on_quality_follows_the_sense(family_of, sense, values, expected):
     tasks = family_of([run(float(value), solver=f"s{value}", sense=sense) for value in values]).tasks
-    is_ratio, behind = profiles.distances(profiles.pooled(tasks, Figure("objective"), tasks["answered"]))
+    is_ratio, behind = profiles.distances(profiles.pooled(tasks, Metric("objective"), tasks["answered"]))
     assert (is_ratio, behind[0].tolist()) == expected
 
 

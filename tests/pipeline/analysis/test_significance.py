@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.ranking import fewest_units, rank_samples
 from pipeline.analysis.comparison.samples import Setting, summarised
 from pipeline.statistics.significance import LEVEL, friedman, hodges_lehmann, holm, rank_biserial, wilcoxon
@@ -20,7 +20,7 @@ def samples_of(values):
     units = np.broadcast_to(np.arange(values.shape[1])[:, None], values.shape).ravel()
     rows = np.arange(values.size).reshape(len(values), -1)
     settings = [Setting({"x": x}, own) for x, own in enumerate(rows)]
-    return summarised(Figure("objective"), "instance", settings, units, values.ravel(), np.ones(values.size))
+    return summarised(Metric("objective"), "instance", settings, units, values.ravel(), np.ones(values.size))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -2,7 +2,7 @@
 
 import json
 
-from pipeline.driver.preflight.file_readings import Reading, each_file, in_brief
+from pipeline.driver.preflight.file_readings import FileReading, each_file, in_brief
 from solvers.hosting import Notes, collect_notes, note_left_out
 
 COSTS = "id,site,opening_cost,Ann,Bob\n1,north,4,1,9\n2,south,5,8,2\n"
@@ -30,7 +30,7 @@ def test_a_run_says_once_what_is_left_out_and_a_dry_run_says_all(lab):
 
 
 def test_long_lists_are_cut_but_hide_no_loss():
-    readings = [Reading(f"f{at}", Notes(["pairs"], [f"column {at}"])) for at in range(5)]
+    readings = [FileReading(f"f{at}", Notes(["pairs"], [f"column {at}"])) for at in range(5)]
     assert in_brief(readings)[2:] == ["f2: left out column 2", "more was left out; --dry-run tells what"]
     assert each_file(readings, 4)[-2:] == ["... and 1 more file", "f4: left out column 4"]
 

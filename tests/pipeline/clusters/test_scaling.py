@@ -13,7 +13,7 @@ import pytest
 from pipeline.clusters.base import Worker
 from pipeline.clusters.connect import opened
 from pipeline.clusters.jobs import cluster, controller
-from pipeline.clusters.jobs.queue import Output, State
+from pipeline.clusters.jobs.queue import JobState, Output
 from pipeline.clusters.pbs import Pbs
 from pipeline.clusters.slurm import Slurm
 from solvers import InputError
@@ -124,7 +124,7 @@ QSTAT = """Job id   Name         User  Time Use S Queue
 2.head   dask-worker  me           0 Q short
 """
 FORGOTTEN = "qstat: Unknown Job Id 3.head1\nqstat: 4.head Job has finished, use -x or -H to obtain it\n"
-ALL = {"1": State.RUNNING, "2": State.WAITING, "3": State.ENDED, "4": State.ENDED}
+ALL = {"1": JobState.RUNNING, "2": JobState.WAITING, "3": JobState.ENDED, "4": JobState.ENDED}
 
 
 @pytest.mark.parametrize(

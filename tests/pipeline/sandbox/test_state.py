@@ -102,11 +102,12 @@ HARMLESS = [
 ]
 SCRIPT = """
 import os, sys, mine
-from pipeline.sandbox.isolation.state import State
+from pipeline.sandbox.isolation.state import ProcessState
 from pipeline.tasks import Build
 
 def try_out(line):
-    state = State((), [Build(imports=("fractions", "graphlib", "mimetypes", "numpy", "os", "scipy.sparse"))])
+    imports = ("fractions", "graphlib", "mimetypes", "numpy", "os", "scipy.sparse")
+    state = ProcessState((), [Build(imports=imports)])
     exec(line, vars(mine), {})
     os.write(1, f"{state.change()}\\n".encode())
     os._exit(0)

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import PercentFormatter
 
-from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.samples import Samples, Setting, sample
 from pipeline.analysis.frame.columns import distinct, factorised, groups
 from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S
@@ -24,7 +24,7 @@ from pipeline.messages import counted
 
 MAX_RACES = 3
 MAX_STEPS = 400  # Of a curve: its height is then right to a quarter of a percent.
-TIME = Figure("time_s")
+TIME = Metric("time_s")
 
 # A name, a look, the values at which the curve rises and its height from each.
 Curve = tuple[str, int, np.ndarray, np.ndarray]
@@ -64,7 +64,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             )
 
 
-def _goals(tasks: pl.DataFrame, figure: Figure) -> Iterator[tuple[str, Figure, pl.Series]]:
+def _goals(tasks: pl.DataFrame, figure: Metric) -> Iterator[tuple[str, Metric, pl.Series]]:
     """What each profile is about, its figure, and the tasks that count as getting there."""
     if figure.name not in SOLVING_TIMES:
         yield figure.name, figure, tasks["answered"]
@@ -109,7 +109,7 @@ def races(family: Family) -> list[pl.DataFrame]:
     return found
 
 
-def pooled(tasks: pl.DataFrame, figure: Figure, reached: pl.Series) -> Samples:
+def pooled(tasks: pl.DataFrame, figure: Metric, reached: pl.Series) -> Samples:
     """Each method's figure on each instance, in the order of the methods' first tasks."""
     settings = [Setting({METHOD: name}, rows) for (name,), rows in groups(tasks, [METHOD])]
     clock = pl.col("time_s").clip(SHORTEST_TIME_S)

@@ -13,7 +13,7 @@ from pipeline.analysis.comparison.samples import NAMES
 from pipeline.analysis.filters import Filter, describe
 from pipeline.analysis.frame.columns import distinct, mapped, varying
 from pipeline.analysis.frame.setting_columns import setting_names
-from pipeline.analysis.frame.study import Study, is_plain, load_studies
+from pipeline.analysis.frame.study import StudyFrame, is_plain, load_studies
 from pipeline.analysis.keys import method_keys
 from pipeline.analysis.names import DRAW
 from pipeline.analysis.selection import select
@@ -62,7 +62,7 @@ class Match:
         paths = [open_study(a.study), open_study(b.study)]
         paths = paths[: 1 if paths[0].samefile(paths[1]) else 2]
         names = ["instance", *NAMES, name, *(condition.name for condition in a.filter + b.filter)]
-        self.study: Study = load_studies(paths, names, target=target)
+        self.study: StudyFrame = load_studies(paths, names, target=target)
         for path, size in zip(paths, self.study.sizes, strict=True):
             if not size:
                 raise InputError("; ".join([f"{path} is empty: it has no rows", *self.study.notes]))

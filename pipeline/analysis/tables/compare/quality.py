@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.comparison.metrics import Figure
+from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.ranking import fewest_units
 from pipeline.analysis.comparison.samples import Samples, Setting, sample
 from pipeline.analysis.frame.setting_columns import check_settings
@@ -21,7 +21,7 @@ from pipeline.statistics.summaries import summarise
 _FIGURES = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
 
 
-def compare_by(a: Selection, b: Selection, figure: Figure, target: float = 0.0) -> Comparison:
+def compare_by(a: Selection, b: Selection, figure: Metric, target: float = 0.0) -> Comparison:
     """B regresses if it is significantly worse on some line."""
     match = Match(a, b, figure.name, target)
     tasks, meetings = match.tasks, match.meetings(UNIT)
@@ -60,7 +60,7 @@ def compare_by(a: Selection, b: Selection, figure: Figure, target: float = 0.0) 
     return Comparison(table, any(cells[-1].text.startswith("REGRESSION") for cells in figures))
 
 
-def _sample(tasks: pl.DataFrame, figure: Figure, meeting: Meeting) -> Samples:
+def _sample(tasks: pl.DataFrame, figure: Metric, meeting: Meeting) -> Samples:
     samples = sample(tasks, figure, [Setting({}, meeting.a), Setting({}, meeting.b)], UNIT)
     return samples.only(samples.ran.all(axis=1))
 
