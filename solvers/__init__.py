@@ -2,6 +2,17 @@
 
 from solvers._budget import Budget
 from solvers._check import Verdict, check
-from solvers._contract import InputError, Problem, Rejected, Result, Sense, Status
+from solvers._contract import InputError, Problem, Rejected, Result, RunError, Sense, Status
 
-__all__ = ["Budget", "InputError", "Problem", "Rejected", "Result", "Sense", "Status", "Verdict", "check"]
+__all__ = [
+    "Budget",
+    "InputError",
+    "Problem",
+    "Rejected",
+    "Result",
+    "RunError",
+    "Sense",
+    "Status",
+    "Verdict",
+    "check",
+]

@@ -13,6 +13,13 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the file, line or key."""
 
 
+class RunError(InputError):
+    """A run could not go on, as when a cluster is lost or the disk is full. Finished tasks are stored.
+
+    It is an `InputError` so that programs written before it existed still catch it.
+    """
+
+
 class Rejected(Exception):
     """Raised by a checker: the solution or the certificate is not valid, and the message says why."""
 
