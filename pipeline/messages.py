@@ -36,6 +36,11 @@ def first_line(error: BaseException) -> str:
     return (str(error).strip().splitlines() or [type(error).__name__])[0]
 
 
+def warn(message: str) -> None:
+    """Tell the user something that may make a result other than they expect."""
+    say(message)
+
+
 def say(message: str) -> None:
     """Tell the user something. A closed terminal or a full log disk must not stop a run."""
     try:
