@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Container, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,17 @@ from markupsafe import Markup
 
 from pipeline.analysis.output import save
 from pipeline.analysis.report.figures import drawing
+
+
+@dataclass(frozen=True)
+class SavedFigure:
+    """One figure of a report, as it was saved beside the page."""
+
+    name: str  # The stem of its files, and its anchor on the page.
+    title: str
+    caption: str
+    svg: Path
+    pdf: Path
 
 
 def arranged(plots: Iterable[drawing.Plot]) -> list[drawing.Plot]:
@@ -38,20 +49,20 @@ class Gallery:
 
     def __init__(self, page: Path, room: int) -> None:
         self.folder = page.with_name(f"{page.stem}_figures")
-        self.names: set[str] = set()
-        self._titles: set[str] = set()
+        self.saved: list[SavedFigure] = []
         self._page = page
         self._room = room  # Bytes.
 
     def add(self, family: str, plot: drawing.Plot) -> dict[str, Any]:
         stem = f"{re.sub(r'[^a-z0-9_]+', '-', family.lower()).strip('-')[:40] or 'family'}-{plot.kind}"
-        name = _unused(stem, "-{}".format, self.names)
-        title = _unused(drawing.short(plot.title, 200), " ({})".format, self._titles)
-        self.names.add(name)
-        self._titles.add(title)
+        name = _unused(stem, "-{}".format, {figure.name for figure in self.saved})
+        titles = {figure.title for figure in self.saved}
+        title = _unused(drawing.short(plot.title, 200), " ({})".format, titles)
         files = drawing.pictures(plot, name)
+        paths = {suffix: self.folder / f"{name}.{suffix}" for suffix in files}
         for suffix, content in files.items():
-            save(self.folder / f"{name}.{suffix}", content)
+            save(paths[suffix], content)
+        self.saved.append(SavedFigure(name, title, plot.caption, paths["svg"], paths["pdf"]))
         svg = _inline_svg(files["svg"].decode())
         if fits := len(files["svg"]) <= self._room:
             self._room -= len(svg.encode())
@@ -67,7 +78,7 @@ class Gallery:
     def outdated(self) -> list[Path]:
         """The files of the earlier page's figures that this one lacks. Other files are not ours to remove."""
         earlier = self._page.read_text("utf-8", "replace") if self._page.is_file() else ""
-        names = set(re.findall(r'<figure id="([a-z0-9_-]+)"', earlier)) - self.names
+        names = set(re.findall(r'<figure id="([a-z0-9_-]+)"', earlier)) - {each.name for each in self.saved}
         return [self.folder / f"{name}.{suffix}" for name in names for suffix in ("svg", "pdf")]
 
 

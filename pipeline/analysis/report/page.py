@@ -38,7 +38,7 @@ from pipeline.analysis.report.figures import (
     time_to_target,
     traces,
 )
-from pipeline.analysis.report.gallery import Gallery, arranged
+from pipeline.analysis.report.gallery import Gallery, SavedFigure, arranged
 from pipeline.analysis.selection import select
 from pipeline.messages import counted, printable
 from pipeline.store.read import open_study
@@ -56,9 +56,13 @@ FIGURE_BYTES = 2_200_000
 class WrittenReport:
     path: Path
     gallery: Path  # The folder of the figures.
-    figures: int
+    saved: list[SavedFigure]  # In the order of the page.
     notes: list[str]
     contradictions: list[str]
+
+    @property
+    def figures(self) -> int:
+        return len(self.saved)
 
 
 def write_report(
@@ -130,7 +134,7 @@ def write_report(
     save(out, html.encode(errors="backslashreplace"))
     for file in outdated:
         file.unlink(missing_ok=True)
-    return WrittenReport(out, gallery.folder, len(gallery.names), notes, contradictions)
+    return WrittenReport(out, gallery.folder, gallery.saved, notes, contradictions)
 
 
 def _section(

@@ -152,6 +152,14 @@ def test_a_new_report_removes_only_its_own_old_figures(tmp_path):
     assert [path.name for path in (tmp_path / "report_figures").iterdir()] == ["mine.svg"]
 
 
+def test_the_result_lists_the_saved_figures(tmp_path):
+    written = page.write_report(write_study(tmp_path, [row("a"), row("b")]))
+    (figure,) = written.saved
+    assert figure.name == "toy-profile" and figure.title.startswith("Performance profile")
+    assert figure.caption in Page(written.path).text
+    assert sorted(written.gallery.iterdir()) == [figure.pdf, figure.svg]
+
+
 def test_what_the_page_has_no_room_for_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "FIGURE_BYTES", 0)
     monkeypatch.setattr(page, "TABLE_BYTES", 10_000)
