@@ -20,8 +20,8 @@ from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.samples import Samples, Setting, sample, settings_of
 from pipeline.analysis.frame.columns import groups, numbers
 from pipeline.analysis.names import DROPPED, HEAT
+from pipeline.analysis.summaries import summarise
 from pipeline.statistics.significance import LEVEL, friedman, holm, wilcoxon
-from pipeline.statistics.summaries import summarise
 
 
 @dataclass(frozen=True)

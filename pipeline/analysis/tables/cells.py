@@ -11,11 +11,11 @@ from pipeline.analysis.frame.columns import factorised, is_text, numbers
 from pipeline.analysis.frame.outcomes import charged
 from pipeline.analysis.names import COUNTS, DRAW, INSTANCE, TARGETS, TIMES, TO_PROOF, is_about_method
 from pipeline.analysis.references.targets import expected_time
+from pipeline.analysis.summaries import summarise
 from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.lines import Side
 from pipeline.analysis.tables.model import Cell, Mark, format_number, number_cell
 from pipeline.analysis.values import as_text, sort_key
-from pipeline.statistics.summaries import summarise
 
 MAX_TEXTS = 4
 _OBJECTIVES = ("objective", "bound", "reference", "best_known", "known_optimum")

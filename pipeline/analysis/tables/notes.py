@@ -9,10 +9,10 @@ from pipeline.analysis.filters import describe
 from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TARGETS, TO_PROOF
 from pipeline.analysis.selection import passing, select
+from pipeline.analysis.summaries import SCALED
 from pipeline.analysis.tables.layouts.spec import Layout
 from pipeline.analysis.tables.speedup import PEER_IS_USABLE
 from pipeline.messages import counted
-from pipeline.statistics.summaries import SCALED
 
 _NEED_AN_INSTANCE = ("problem", "sense", "m", "n", "matrix_mb")
 _MEANINGS = {

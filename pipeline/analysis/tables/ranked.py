@@ -12,6 +12,7 @@ from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, fewest_
 from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, DROPPED
+from pipeline.analysis.summaries import summarise
 from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.keycells import abridge, value_cell
 from pipeline.analysis.tables.model import Cell, Heading, Mark, Table, number_cell
@@ -19,7 +20,6 @@ from pipeline.analysis.tables.notes import reference_notes
 from pipeline.analysis.values import tagged
 from pipeline.messages import counted
 from pipeline.statistics.significance import LEVEL
-from pipeline.statistics.summaries import summarise
 
 NAME = "rank"
 

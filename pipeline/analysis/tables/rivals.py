@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.analysis.names import INSTANCE, SPEEDUP, is_about_method
+from pipeline.analysis.summaries import SCALED
 from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.lines import Line, Side
 from pipeline.analysis.tables.model import Cell, number_cell
 from pipeline.analysis.tables.sides import Sides
-from pipeline.statistics.summaries import SCALED
 
 
 @dataclass

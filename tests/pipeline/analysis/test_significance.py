@@ -7,8 +7,8 @@ from scipy import stats
 from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.ranking import fewest_units, rank_samples
 from pipeline.analysis.comparison.samples import Setting, summarised
+from pipeline.analysis.summaries import summarise
 from pipeline.statistics.significance import LEVEL, friedman, hodges_lehmann, holm, rank_biserial, wilcoxon
-from pipeline.statistics.summaries import summarise
 
 STUDIES = 1000
 # A true rate of 5% gives more than this in one of 200 simulations.

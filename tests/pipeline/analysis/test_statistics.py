@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from pipeline.analysis.frame.columns import count_groups, from_values, groups
+from pipeline.analysis.summaries import pair, summarise
 from pipeline.statistics.significance import bootstrap_interval, wilcoxon
-from pipeline.statistics.summaries import pair, summarise
 
 REFERENCES = {
     "mean": statistics.fmean,

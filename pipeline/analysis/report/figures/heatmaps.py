@@ -23,9 +23,9 @@ from pipeline.analysis.names import INSTANCE, is_about_method, pooling
 from pipeline.analysis.report.family import ALWAYS_DRAWN, METHOD, Family, reference_note, value_text
 from pipeline.analysis.report.figures import drawing
 from pipeline.analysis.report.naming import brief_texts, labels, parts
+from pipeline.analysis.summaries import summarise
 from pipeline.analysis.tables.model import Mark
 from pipeline.analysis.values import as_text, sort_key, tagged
-from pipeline.statistics.summaries import summarise
 
 MAX_SWEEPS = 2
 MAX_PANELS = 6

@@ -16,7 +16,7 @@ from pipeline.analysis.names import pooling
 from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, Family
 from pipeline.analysis.report.figures import drawing
 from pipeline.analysis.report.naming import labels, parts
-from pipeline.statistics.summaries import summarise
+from pipeline.analysis.summaries import summarise
 
 MAX_FIGURES = 4
 MAX_SIZES = 40  # Of a series; more are merged with their neighbours.

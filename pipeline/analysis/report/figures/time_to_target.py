@@ -12,7 +12,7 @@ from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.references.targets import with_targets
 from pipeline.analysis.report.family import MAX_CURVES, Family, reference_note
 from pipeline.analysis.report.figures import drawing, profiles, traces
-from pipeline.statistics.summaries import summarise
+from pipeline.analysis.summaries import summarise
 
 LEAST_RUNS = 3
 SMALLEST_TARGET = 0.001  # In percent, other than 0.

@@ -10,13 +10,13 @@ from pipeline.analysis.frame.setting_columns import check_settings
 from pipeline.analysis.names import CLOCKED, DRAW, TARGETS
 from pipeline.analysis.references.reference import with_errors
 from pipeline.analysis.references.targets import with_targets
+from pipeline.analysis.summaries import summarise
 from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.compare.matching import UNIT, Comparison, Match, Meeting, Selection
 from pipeline.analysis.tables.keycells import value_cell
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
 from pipeline.analysis.tables.notes import reference_notes
 from pipeline.statistics.significance import LEVEL, hodges_lehmann, holm, rank_biserial, wilcoxon
-from pipeline.statistics.summaries import summarise
 
 _FIGURES = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
 

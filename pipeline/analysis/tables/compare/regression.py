@@ -12,6 +12,7 @@ from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S, charged
 from pipeline.analysis.frame.study import is_plain
 from pipeline.analysis.references.reference import AGREEMENT, answered_objectives, sense
+from pipeline.analysis.summaries import pair
 from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.compare.matching import (
     PARTNER,
@@ -25,7 +26,6 @@ from pipeline.analysis.tables.compare.matching import (
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
 from pipeline.messages import counted
 from pipeline.statistics.significance import LEVEL, bootstrap_interval, wilcoxon
-from pipeline.statistics.summaries import pair
 
 MAX_LISTED = 10
 _RUN = "run number"  # A column that is equal for the tasks of one instance, seed and repetition.

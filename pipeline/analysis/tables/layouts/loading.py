@@ -10,9 +10,9 @@ import yaml
 
 from pipeline.analysis.filters import read_filter
 from pipeline.analysis.names import COUNTS, SPEEDUP, TARGETS, TO_PROOF, check_name
+from pipeline.analysis.summaries import STATISTICS
 from pipeline.analysis.tables.layouts.spec import Column, Key, Layout
 from pipeline.messages import first_line, suggestion
-from pipeline.statistics.summaries import STATISTICS
 from solvers import InputError
 
 BUILT_IN = Path(__file__).resolve().parents[4] / "conf" / "table"
