@@ -10,7 +10,8 @@ To minimise F = g_1 o ... o g_m o Q over the plans in G that meet one resource r
 3. List its plans in order of Fbar (algorithm phi), and evaluate F on those in G.
 4. Stop when the next Fbar is at least the best F (algorithm psi).
 
-The paper's side condition in step 3 and its stopping rule in step 4 both lose optima; see docs/plans.md.
+The paper's side condition in step 3 and its stopping rule in step 4 both lose optima;
+see docs/families/plans.md.
 """
 
 import heapq

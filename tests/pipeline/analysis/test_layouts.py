@@ -18,7 +18,7 @@ columns:
 
 
 def test_shipped_and_documented_layouts_are_valid(tmp_path):
-    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / "tables.md").read_text(), re.DOTALL)
+    examples = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/reference/tables.md").read_text(), re.DOTALL)
     for place, text in enumerate(examples):
         (tmp_path / f"{place}.yaml").write_text(text)
     assert examples

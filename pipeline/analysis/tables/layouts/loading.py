@@ -1,4 +1,4 @@
-"""Table layouts: where they are found, and their validation. docs/tables.md gives the format."""
+"""Table layouts: where they are found, and their validation. docs/reference/tables.md has the format."""
 
 import math
 import re
