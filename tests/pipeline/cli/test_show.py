@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.study.show import read_log, read_solution, show
+from solvers import InputError
 from tests.pipeline.lab import TOY
 from tests.support import COMMAND
 
@@ -67,3 +69,19 @@ def test_the_command_runs_a_configured_task_again(lab):
         (again,) = rerun(lab, *filters)
         shown = lab.command("show", "study", *(f"--filter={each}" for each in filters)).stdout
         assert shown.startswith(f"task {again['task_id']}: optimal")
+
+
+def test_tasks_logs_and_solutions_are_objects(desk, capsys):
+    desk.solver("talker", before="print('seen', problem.value)", settings="size: 2\n")
+    desk.go("solver=talker", "seed=range(0,12)")
+    capsys.readouterr()
+    listing = show(desk.study)
+    assert (len(listing), listing.total, len(show(desk.study, all=True))) == (10, 12, 12)
+    (task,) = show(desk.study, filter="seed=7")
+    assert (task.status, task.log, task.solution) == ("feasible", "seen 7\n", {"x": 7})
+    assert task.settings["solver.size"] == 2 and "seed=7" in task.rerun_command
+    assert read_log(desk.study, task.task_id) == "seen 7\n"
+    assert read_solution(desk.study, task.task_id) == {"x": 7}
+    with pytest.raises(InputError, match="no task with the task_id 123"):
+        read_solution(desk.study, "123")
+    assert capsys.readouterr() == ("", "")

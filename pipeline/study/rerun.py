@@ -25,11 +25,11 @@ from solvers.hosting import OWN_PACKAGES
 _THROWAWAY = "optsweep-${now:%Y%m%d-%H%M%S-%f}"
 
 
-class Reruns:
+class RerunCommands:
     def __init__(self, runs: Sequence[Record]) -> None:
         self._runs = {run["run_id"]: run for run in runs}
 
-    def command(self, row: dict[str, Any]) -> str:
+    def of(self, row: dict[str, Any]) -> str:
         run = self._runs.get(row["run_id"], {})
         cwd = Path(run.get("cwd", "."))
         start = cwd if os.path.isdir(cwd) else Path()

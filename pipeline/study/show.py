@@ -1,0 +1,197 @@
+"""All that a study holds about single tasks: settings, outcome, log, solution and how to run them again."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pipeline.messages import counted, printable
+from solvers import InputError
+
+TASKS_SHOWN = 10
+
+_ORDER = ("source", "m", "n", "seed", "solver", "repetition", "task_id")
+_MEASURES = ("objective", "bound", "gap_pct", "iterations", "time_s", "cpu_s", "peak_mb")
+_ORIGIN = ("attempt", "run_id", "host", "reused_from")
+
+_AttemptKey = tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class StoredTask:
+    """One task of a study. `str` gives the text that `optsweep show` prints for it."""
+
+    task_id: str
+    status: str
+    message: str | None
+    log: str = field(repr=False)
+    rerun_command: str = field(repr=False)
+    row: Mapping[str, Any] = field(repr=False)  # Its columns in `results/`.
+    study: Path = field(repr=False)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings and limits by their keys, such as `solver.tolerance` and `limits.time_s`."""
+        columns = {"generator": "generator_params", "solver": "solver_params", "limits": "limits"}
+        return {
+            f"{prefix}.{key}": value
+            for prefix, column in columns.items()
+            for key, value in json.loads(self.row[column] or "{}").items()
+        }
+
+    @property
+    def solution(self) -> Any:
+        """The solution as plain Python values, or None if none is stored. It is read on each use."""
+        from pipeline.store.schema import ATTEMPT_KEY
+
+        return _solution(self.study, tuple(self.row[name] for name in ATTEMPT_KEY))
+
+    def __str__(self) -> str:
+        return "\n".join(map(printable, _lines(self)))
+
+
+@dataclass(frozen=True)
+class TaskListing(Sequence[StoredTask]):
+    """The first tasks that fit some filters. `str` gives the text that `optsweep show` prints."""
+
+    tasks: Sequence[StoredTask]
+    total: int  # How many tasks fit the filters.
+    notes: Sequence[str]  # Warnings about the study, such as a damaged file.
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.tasks[index]
+
+    def __len__(self) -> int:
+        return len(self.tasks)
+
+    def __str__(self) -> str:
+        text = "".join(f"{task}\n\n" for task in self.tasks)
+        if self.total > len(self):
+            total = counted(self.total, "task")
+            text += f"These are {len(self)} of {total}; --filter chooses others, --all prints all.\n"
+        return text
+
+
+def show(
+    study: str | os.PathLike[str], *, filter: str | Sequence[str] = (), all: bool = False
+) -> TaskListing:
+    """The first `TASKS_SHOWN` tasks that meet every condition in `filter`, or with `all` each such task."""
+    from pipeline.store.read import open_study, read_attempts, read_runs
+    from pipeline.study.rerun import RerunCommands
+
+    path = open_study(study)
+    conditions = [filter] if isinstance(filter, str) else filter
+    keys, total, notes = _chosen(path, conditions, None if all else TASKS_SHOWN)
+    rows, logs = (read_attempts(path, name, keys) for name in ("results", "logs"))
+    commands = RerunCommands(read_runs(path))
+    tasks = [
+        StoredTask(
+            task_id=row["task_id"],
+            status=row["status"],
+            message=row["message"],
+            log=logs[key]["log"] if key in logs else "",
+            rerun_command=commands.of(row),
+            row=row,
+            study=path.absolute(),
+        )
+        for key in keys
+        if (row := rows.get(key))
+    ]
+    return TaskListing(tasks, total, notes)
+
+
+def read_log(study: str | os.PathLike[str], task_id: str) -> str:
+    """What a task printed. The text is empty if it printed nothing or if logs were not stored."""
+    from pipeline.store.read import open_study, read_attempts
+
+    path = open_study(study)
+    key = _current_attempt(path, task_id)
+    return str(read_attempts(path, "logs", [key]).get(key, {"log": ""})["log"])
+
+
+def read_solution(study: str | os.PathLike[str], task_id: str) -> Any:
+    """A task's solution as plain Python values, or None if none is stored."""
+    from pipeline.store.read import open_study
+
+    path = open_study(study)
+    return _solution(path, _current_attempt(path, task_id))
+
+
+def _solution(study: Path, key: _AttemptKey) -> Any:
+    from pipeline.store.read import read_attempts
+
+    text = read_attempts(study, "solutions", [key]).get(key, {}).get("solution")
+    return None if text is None else json.loads(text)
+
+
+def _current_attempt(study: Path, task_id: str) -> _AttemptKey:
+    import pyarrow.compute as pc
+
+    from pipeline.store.read import read_results
+    from pipeline.store.schema import ATTEMPT_KEY
+
+    keys = read_results(study, ATTEMPT_KEY).table
+    found = keys.filter(pc.equal(keys["task_id"], str(task_id))).to_pylist()
+    if not found:
+        raise InputError(f"{study} has no task with the task_id {task_id}")
+    return tuple(found[0][name] for name in ATTEMPT_KEY)
+
+
+def _chosen(
+    study: Path, filters: Sequence[str], most: int | None
+) -> tuple[list[_AttemptKey], int, list[str]]:
+    """The keys of the first `most` tasks that fit the filters, how many fit, and warnings about the study."""
+    from pipeline.analysis.filters import parse_filter
+    from pipeline.analysis.frame.study import load_study
+    from pipeline.analysis.selection import select
+    from pipeline.store.schema import ATTEMPT_KEY
+
+    conditions = parse_filter(filters)
+    loaded = load_study(study, [*ATTEMPT_KEY, *_ORDER, *(condition.name for condition in conditions)])
+    # A damaged file may be the reason why nothing is found.
+    reasons = "".join(f"; {note}" for note in loaded.notes)
+    if not len(loaded.tasks):
+        raise InputError(f"{study} is empty: it has no rows{reasons}")
+    tasks = select(loaded.tasks, conditions)
+    if not len(tasks):
+        raise InputError(f"none of the tasks in {study} fits the filters{reasons}")
+    ordered = tasks.select(*dict.fromkeys([*_ORDER, *ATTEMPT_KEY])).sort(_ORDER)
+    return ordered.select(ATTEMPT_KEY)[:most].rows(), len(tasks), list(loaded.notes)
+
+
+def _lines(task: StoredTask) -> Iterator[str]:
+    row = task.row
+
+    def columns(*names: str) -> str:
+        return _pairs({name: row[name] for name in names if row[name] is not None})
+
+    def json_column(name: str) -> str:
+        return _pairs(json.loads(row[name] or "{}"))
+
+    entries = {
+        "instance": row["instance"],
+        "generator": f"{row['generator']} {json_column('generator_params')}",
+        "solver": f"{row['solver']} {json_column('solver_params')}",
+        "seeds": columns("seed", "repetition", "solver_seed"),
+        "limits": json_column("limits"),
+        "figures": columns(*_MEASURES),
+        "metrics": json_column("metrics"),
+        "origin": columns(*_ORIGIN),
+        "message": task.message,
+        "log": task.log,
+    }
+    yield f"task {task.task_id}: {task.status}"
+    for label, text in entries.items():
+        for number, line in enumerate(text.rstrip().replace("\r\n", "\n").split("\n") if text else []):
+            yield f"  {'' if number else label:<11}{line.expandtabs()}".rstrip()
+    yield "  To run it alone, where a debugger can follow:"
+    yield f"    {task.rerun_command}"
+
+
+def _pairs(values: dict[str, Any]) -> str:
+    texts = (
+        text if isinstance(text, str) else json.dumps(text, ensure_ascii=False) for text in values.values()
+    )
+    return " ".join(map("{}={}".format, values, texts))
