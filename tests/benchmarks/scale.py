@@ -18,8 +18,8 @@ from pathlib import Path
 import psutil
 import pyarrow.parquet as pq
 
-from tests.pipeline.clusters.rig import Cluster
-from tests.pipeline.lab import TOY, Lab, wait_for
+from tests.pipeline.clusters.loopback import LoopbackCluster
+from tests.pipeline.project import TOY, Project, wait_for
 from tests.support import COMMAND, ROOT
 
 TINY = ("generator=location_uniform", "generator.m=5", "generator.n=5", "solver=location_branch")
@@ -162,16 +162,16 @@ def million(folder):
 
 def busy(folder):
     """The share of the workers' time, from the first task's start to the last one's end, spent in solvers."""
-    lab = Lab(folder)
-    lab.write("uneven.py", "import time, toy\ndef solve(problem, *, long):\n"
+    project = Project(folder)
+    project.write("uneven.py", "import time, toy\ndef solve(problem, *, long):\n"
               "    time.sleep(10 if problem.seed in long else 0.1)\n"
               "    return toy.Result(solution={'index': 0})\n")  # fmt: skip
-    lab.write("conf/solver/uneven.yaml", "_target_: uneven.solve\nlong: []\n")
+    project.write("conf/solver/uneven.yaml", "_target_: uneven.solve\nlong: []\n")
     for name, long in [("600 tasks of 0.1 s", []), ("the same with three of 10 s", [107, 111, 352])]:
         study = folder / f"busy{len(long)}"
         overrides = ("seed=range(0,600)", f"solver.long={json.dumps(long)}", f"cluster.workers={WORKERS}")
-        lab.run(TOY[0], "solver=uneven", *overrides, f"out={study}")
-        rows = [(row["finished_at"].timestamp(), row["time_s"]) for row in lab.rows(study=study)]
+        project.run(TOY[0], "solver=uneven", *overrides, f"out={study}")
+        rows = [(row["finished_at"].timestamp(), row["time_s"]) for row in project.rows(study=study)]
         span = max(end for end, _ in rows) - min(end - seconds for end, seconds in rows)
         print(f"{name}: workers {sum(seconds for _, seconds in rows) / (WORKERS * span):.1%} busy")
 
@@ -180,34 +180,34 @@ def feed(folder):
     """Sleeping tasks on 200 Dask workers of one slot each, and on a local cluster of 256 slots."""
     for name in ("remote", "local"):
         (folder / name).mkdir()
-        lab = Lab(folder / name)
-        lab.write("nap.py", NAP)
+        project = Project(folder / name)
+        project.write("nap.py", NAP)
         try:
-            (feed_remote if name == "remote" else feed_local)(lab)
+            (feed_remote if name == "remote" else feed_local)(project)
         finally:
-            lab.close()
+            project.close()
 
 
-def feed_remote(lab):
-    cluster = Cluster(lab)
+def feed_remote(project):
+    cluster = LoopbackCluster(project)
     for _ in range(4):
-        lab.spawn(sys.executable, "-c", MANY_WORKERS, cluster.address, 50, cwd=cluster.elsewhere)
+        project.spawn(sys.executable, "-c", MANY_WORKERS, cluster.address, 50, cwd=cluster.elsewhere)
     wait_for(lambda: cluster.scheduler.output.read_text().count("Register worker") == 200)
-    driver = lab.start(*naps(lab), *cluster.overrides)
-    watch(lab, "remote, 200 workers", 200, {"driver": driver, "scheduler": cluster.scheduler})
+    driver = project.start(*naps(project), *cluster.overrides)
+    watch(project, "remote, 200 workers", 200, {"driver": driver, "scheduler": cluster.scheduler})
 
 
-def feed_local(lab):
+def feed_local(project):
     confined = ("bash", "-c", 'ulimit -n 1024; exec "$@"', "-", COMMAND)
-    driver = lab.spawn(*confined, *naps(lab), "cluster.workers=256")
-    watch(lab, "local, 256 slots, 1,024 open files", 256, {"driver": driver})
+    driver = project.spawn(*confined, *naps(project), "cluster.workers=256")
+    watch(project, "local, 256 slots, 1,024 open files", 256, {"driver": driver})
 
 
-def naps(lab):
-    return "solver=nap.nap", f"solver.log={lab.log}", "seed=range(0,100000)"
+def naps(project):
+    return "solver=nap.nap", f"solver.log={project.log}", "seed=range(0,100000)"
 
 
-def watch(lab, name, slots, processes):
+def watch(project, name, slots, processes):
     """Once each slot has run a task, take the share of a window that slots spend in tasks, and its cost."""
 
     def cpu_seconds():
@@ -216,14 +216,14 @@ def watch(lab, name, slots, processes):
     def all_have_started():
         assert processes["driver"].poll() is None, processes["driver"].output.read_text()
         time.sleep(2)
-        return len({pid for pid, *_ in lab.logged("nap")}) >= slots
+        return len({pid for pid, *_ in project.logged("nap")}) >= slots
 
     wait_for(all_have_started, 600)
     start, before = time.time(), cpu_seconds()
     time.sleep(WINDOW_S)
     end, after = time.time(), cpu_seconds()
     time.sleep(9)  # For the tasks that the window cuts.
-    spans = [(float(began), float(ended)) for _, began, ended in lab.logged("nap")]
+    spans = [(float(began), float(ended)) for _, began, ended in project.logged("nap")]
     busy = sum(max(min(ended, end) - max(began, start), 0) for began, ended in spans)
     ended = sum(start < ended <= end for _, ended in spans)
     costs = (f"{role} {b - a:.1f} s" for role, a, b in zip(processes, before, after, strict=True))

@@ -16,8 +16,8 @@ from pathlib import Path
 
 import psutil
 
-from tests.pipeline.clusters.rig import Cluster, SlowLink
-from tests.pipeline.lab import Lab, descendants, wait_for
+from tests.pipeline.clusters.loopback import LoopbackCluster, SlowLink
+from tests.pipeline.project import Project, descendants, wait_for
 
 TASKS, WORKERS, ROUND_TRIP_S = 200_000, 3, 0.15
 FAULTS = {"kill worker": 40, "kill driver": 20, "freeze worker": 50, "freeze node": 45, "freeze driver": 45}
@@ -34,17 +34,17 @@ def solve(problem, *, log):
 
 
 class Soak:
-    def __init__(self, lab, link, cluster, seed):
-        self.lab, self.cluster, self.random = lab, cluster, random.Random(seed)
-        grid = ("generator=toy", "solver=steady.solve", f"solver.log={lab.log}", f"seed=range(0,{TASKS})")
+    def __init__(self, project, link, cluster, seed):
+        self.project, self.cluster, self.random = project, cluster, random.Random(seed)
+        grid = ("generator=toy", "solver=steady.solve", f"solver.log={project.log}", f"seed=range(0,{TASKS})")
         self.overrides = (*grid, *link.overrides)
         self.workers = [cluster.worker(threads=2) for _ in range(WORKERS)]
-        self.driver = lab.start(*self.overrides)
+        self.driver = project.start(*self.overrides)
 
     def started(self):
         """How many tasks have been run, with those that were run again."""
         assert self.driver.poll() is None, self.driver.output.read_text()
-        return self.lab.log.stat().st_size
+        return self.project.log.stat().st_size
 
     def run(self):
         faults = [name for name, count in FAULTS.items() for _ in range(count)]
@@ -67,7 +67,7 @@ class Soak:
         victim.kill()
         victim.wait()
         if whom == "driver":
-            self.driver = self.lab.start(*self.overrides)
+            self.driver = self.project.start(*self.overrides)
         else:
             self.workers[index] = self.cluster.worker(threads=2)
 
@@ -78,28 +78,28 @@ def send(pids, number):
             psutil.Process(pid).send_signal(number)
 
 
-def check(lab):
-    rows = lab.rows()
+def check(project):
+    rows = project.rows()
     assert [row["seed"] for row in rows] == list(range(TASKS)), "a task is lost or doubled"
     assert Counter(row["status"] for row in rows) == {"feasible": TASKS}
     for row in rows:
         assert row["objective"] == min((row["seed"] * 7 + i * 13) % 31 + 1 for i in range(5))
-    solutions = {(row["task_id"], row["run_id"]) for row in lab.rows("solutions")}
+    solutions = {(row["task_id"], row["run_id"]) for row in project.rows("solutions")}
     assert all((row["task_id"], row["run_id"]) in solutions for row in rows)
 
 
 def main(seed):
     started = time.monotonic()
-    with tempfile.TemporaryDirectory() as folder, closing(Lab(Path(folder))) as lab:
-        lab.write("steady.py", SOLVER)
-        lab.write("log", "")
-        cluster = Cluster(lab)
+    with tempfile.TemporaryDirectory() as folder, closing(Project(Path(folder))) as project:
+        project.write("steady.py", SOLVER)
+        project.write("log", "")
+        cluster = LoopbackCluster(project)
         with closing(SlowLink(cluster.address, ROUND_TRIP_S)) as link:
-            Soak(lab, link, cluster, seed).run()
-        check(lab)
+            Soak(project, link, cluster, seed).run()
+        check(project)
         print(
             f"{TASKS:,} tasks, each stored once, after {sum(FAULTS.values())} faults and"
-            f" {time.monotonic() - started:.0f} s; {lab.log.stat().st_size - TASKS:,} were run again"
+            f" {time.monotonic() - started:.0f} s; {project.log.stat().st_size - TASKS:,} were run again"
         )
 
 

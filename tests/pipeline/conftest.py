@@ -1,18 +1,18 @@
 import pytest
 
-from tests.pipeline.lab import Lab
+from tests.pipeline.project import Project
 
 
 @pytest.fixture
-def lab(tmp_path):
-    made = Lab(tmp_path)
+def project(tmp_path):
+    made = Project(tmp_path)
     yield made
     made.close()
 
 
 @pytest.fixture
-def desk(tmp_path):
-    from tests.pipeline.desk import Desk, visiting
+def inline_project(tmp_path):
+    from tests.pipeline.inline_project import InlineProject, working_in
 
-    with visiting(tmp_path):
-        yield Desk(tmp_path)
+    with working_in(tmp_path):
+        yield InlineProject(tmp_path)

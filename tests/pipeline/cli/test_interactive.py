@@ -26,23 +26,23 @@ run()
 """
 
 
-def python(lab, source):
-    done = subprocess.run([sys.executable, "-c", source], cwd=lab.folder, capture_output=True, text=True)
+def python(project, source):
+    done = subprocess.run([sys.executable, "-c", source], cwd=project.folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done
 
 
-def test_they_are_swept_resumed_in_a_new_process_and_run_again_after_an_edit(lab):
-    lab.write("helper.py", "EXTRA = 0\n")
-    assert python(lab, CELLS).stdout == "__main__.measure 15.0 23.0\n"
+def test_they_are_swept_resumed_in_a_new_process_and_run_again_after_an_edit(project):
+    project.write("helper.py", "EXTRA = 0\n")
+    assert python(project, CELLS).stdout == "__main__.measure 15.0 23.0\n"
     commented = CELLS.replace("    calls.append", '    """Its text."""\n\n    calls.append')
-    done = python(lab, f"# moved\n{commented}WEIGHTS = WEIGHTS + 1\nrun()")
+    done = python(project, f"# moved\n{commented}WEIGHTS = WEIGHTS + 1\nrun()")
     assert "2 stored, 0 to run" in done.stderr and done.stdout.endswith("__main__.measure 18.0 26.0\n")
-    lab.write("helper.py", "EXTRA = 100\n")
-    assert python(lab, CELLS).stdout == "__main__.measure 115.0 123.0\n"
+    project.write("helper.py", "EXTRA = 100\n")
+    assert python(project, CELLS).stdout == "__main__.measure 115.0 123.0\n"
 
 
-def test_what_cannot_be_swept_gets_one_message(lab):
+def test_what_cannot_be_swept_gets_one_message(project):
     source = """
 import pipeline, solvers, threading
 lock = threading.Lock()
@@ -53,15 +53,15 @@ for name in ("lockd", "locked"):
     except solvers.InputError as error:
         print(error)
 """
-    unknown, unsendable = python(lab, source).stdout.splitlines()
+    unknown, unsendable = python(project, source).stdout.splitlines()
     assert unknown == "__main__.lockd is not defined; did you mean locked?"
     assert unsendable.startswith("__main__.locked cannot be sent to another process")
-    assert "pipeline.run" in lab.refused("solver=__main__.locked")
+    assert "pipeline.run" in project.refused("solver=__main__.locked")
 
 
-def test_the_sense_holds_for_the_study_and_costs_no_rerun(lab):
-    lab.write("plain.py", "def f(x=0):\n    return x\n")
-    lab.run("solver=plain.f", "solver.x=1", "cluster=inline")
-    assert " 0 to run" in lab.run("solver=plain.f", "solver.x=1", "sense=max").stderr
-    lab.run("solver=plain.f", "solver.x=1,2", "cluster=inline")
-    assert [row["sense"] for row in lab.rows()] == ["max", "max"]
+def test_the_sense_holds_for_the_study_and_costs_no_rerun(project):
+    project.write("plain.py", "def f(x=0):\n    return x\n")
+    project.run("solver=plain.f", "solver.x=1", "cluster=inline")
+    assert " 0 to run" in project.run("solver=plain.f", "solver.x=1", "sense=max").stderr
+    project.run("solver=plain.f", "solver.x=1,2", "cluster=inline")
+    assert [row["sense"] for row in project.rows()] == ["max", "max"]

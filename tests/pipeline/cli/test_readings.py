@@ -10,23 +10,23 @@ SIZES, LABELS = "2 sites and 2 customers (Ann, Bob)", "the column 'id' (row labe
 STUDY = ("generator=location_file", "generator.path=*.csv", "solver=location_highs")
 
 
-def test_solve(lab):
-    command = ("solve", "location", lab.write("a.csv", COSTS), "solver=location_highs")
-    lines = lab.command(*command).stdout.splitlines()
+def test_solve(project):
+    command = ("solve", "location", project.write("a.csv", COSTS), "solver=location_highs")
+    lines = project.command(*command).stdout.splitlines()
     assert lines[1].startswith("read as:") and lines[1].endswith(SIZES)
     assert lines[2].startswith("left out:") and lines[2].endswith(LABELS)
-    answer = json.loads(lab.command(*command, "--json").stdout)
+    answer = json.loads(project.command(*command, "--json").stdout)
     assert (answer["read_as"][-1], answer["left_out"], answer["objective"]) == (SIZES, [LABELS], 12)
 
 
-def test_a_run_says_once_what_is_left_out_and_a_dry_run_says_all(lab):
-    lab.write("a.csv", COSTS)
-    lab.write("b.csv", COSTS.replace("9", "7"))
-    said = lab.run(*STUDY, "cluster=inline").stderr
+def test_a_run_says_once_what_is_left_out_and_a_dry_run_says_all(project):
+    project.write("a.csv", COSTS)
+    project.write("b.csv", COSTS.replace("9", "7"))
+    said = project.run(*STUDY, "cluster=inline").stderr
     assert said.count("left out") == 1 and f"a.csv and 1 more file: left out {LABELS}" in said
-    shown = lab.run(*STUDY, "--dry-run").stdout  # From the study's record: the files are not read again.
+    shown = project.run(*STUDY, "--dry-run").stdout  # From the study's record: the files are not read again.
     assert shown.count(SIZES) == 2 and f"b.csv: left out {LABELS}" in shown
-    assert "1 customer (Ann)" in lab.run(*STUDY, "generator.ignore=Bob", "--dry-run").stdout
+    assert "1 customer (Ann)" in project.run(*STUDY, "generator.ignore=Bob", "--dry-run").stdout
 
 
 def test_long_lists_are_cut_but_hide_no_loss():

@@ -9,8 +9,8 @@ import pytest
 import pipeline
 from pipeline.driver.dispatch import dispatcher as dispatch
 from solvers import InputError
-from tests.pipeline.clusters.rig import Cluster, SlowLink
-from tests.pipeline.lab import TOY, wait_for
+from tests.pipeline.clusters.loopback import LoopbackCluster, SlowLink
+from tests.pipeline.project import TOY, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -41,9 +41,9 @@ def solve(problem):
 
 
 @pytest.fixture
-def run(lab, monkeypatch):
+def run(project, monkeypatch):
     """The driver runs in this process, which spares its imports."""
-    monkeypatch.chdir(lab.folder)
+    monkeypatch.chdir(project.folder)
     return lambda *overrides: pipeline.run(["--config-dir", "conf", "out=study", *overrides])
 
 
@@ -59,15 +59,15 @@ def start_workers(cluster, *environments):
     return workers
 
 
-def test_rows_arrive_over_a_slow_link_that_also_breaks(lab, run, capfd):
-    cluster = Cluster(lab)
+def test_rows_arrive_over_a_slow_link_that_also_breaks(project, run, capfd):
+    cluster = LoopbackCluster(project)
     cluster.worker()
 
     def cut():
-        wait_for(lambda: any(seed == "2" for seed, _ in lab.logged("solve")))
+        wait_for(lambda: any(seed == "2" for seed, _ in project.logged("solve")))
         link.cut()
-        wait_for(lambda: sum(seed == "2" for seed, _ in lab.logged("solve")) == 2)
-        lab.write("log.go", "")
+        wait_for(lambda: sum(seed == "2" for seed, _ in project.logged("solve")) == 2)
+        project.write("log.go", "")
 
     with closing(SlowLink(cluster.address, 0.3)) as link:
         meanwhile(cut)
@@ -76,45 +76,53 @@ def test_rows_arrive_over_a_slow_link_that_also_breaks(lab, run, capfd):
             "seed=range(0,5)",
             "solver.act=wait",
             "solver.on=[2]",
-            "solver.log=" + str(lab.log),
+            "solver.log=" + str(project.log),
             *link.overrides,
         )
-    assert [(row["seed"], row["status"]) for row in lab.rows()] == [(seed, "optimal") for seed in range(5)]
+    assert [(row["seed"], row["status"]) for row in project.rows()] == [
+        (seed, "optimal") for seed in range(5)
+    ]
     assert "the connection to the scheduler broke" in capfd.readouterr().err
 
 
-def test_sick_workers_are_set_aside_and_a_bug_still_gets_its_row(lab, run, capfd):
-    cluster = Cluster(lab)
-    lab.write("picky.py", PICKY)
-    overrides = ("generator=toy", "solver=picky.solve", f"solver.log={lab.log}", *cluster.overrides)
+def test_sick_workers_are_set_aside_and_a_bug_still_gets_its_row(project, run, capfd):
+    cluster = LoopbackCluster(project)
+    project.write("picky.py", PICKY)
+    overrides = ("generator=toy", "solver=picky.solve", f"solver.log={project.log}", *cluster.overrides)
     start_workers(cluster, {"SICK": "package"})
     with pytest.raises(InputError, match=r"no worker can run .* No module named 'a_package_that_is_missing'"):
         run(*overrides, "seed=0,1", "cluster.timeout_s=2")
-    assert lab.rows() == []
+    assert project.rows() == []
 
     capfd.readouterr()
     start_workers(cluster, {"SICK": "disk"}, {"SICK": "licence"}, {})
     run(*overrides, "seed=range(0,150)")
     failed = [
-        (row["seed"], row["message"].split("\n")[0]) for row in lab.rows() if row["status"] != "feasible"
+        (row["seed"], row["message"].split("\n")[0]) for row in project.rows() if row["status"] != "feasible"
     ]
-    assert len(lab.rows()) == 150 and failed == [(7, "RuntimeError: a bug")]
+    assert len(project.rows()) == 150 and failed == [(7, "RuntimeError: a bug")]
     notices = [line for line in capfd.readouterr().err.splitlines() if "is set aside" in line]
     assert len(notices) == 3
     assert all(any(words in line for line in notices) for words in ("No module", "No space", "no licence"))
 
 
-def test_a_full_scratch_disk_on_this_machine_is_a_message_and_no_row(lab, run, monkeypatch):
-    lab.write("picky.py", PICKY)
+def test_a_full_scratch_disk_on_this_machine_is_a_message_and_no_row(project, run, monkeypatch):
+    project.write("picky.py", PICKY)
     monkeypatch.setenv("SICK", "disk")
     with pytest.raises(InputError, match="No space left on device"):
-        run("generator=toy", "solver=picky.solve", f"solver.log={lab.log}", "seed=0,1", "cluster.workers=1")
-    assert [(row["seed"], row["status"]) for row in lab.rows()] == [(0, "feasible")]
+        run(
+            "generator=toy",
+            "solver=picky.solve",
+            f"solver.log={project.log}",
+            "seed=0,1",
+            "cluster.workers=1",
+        )
+    assert [(row["seed"], row["status"]) for row in project.rows()] == [(0, "feasible")]
 
 
-def test_a_task_that_kills_its_workers_is_given_up_and_the_others_are_not(lab, run):
-    cluster, workers, ended = Cluster(lab), [], threading.Event()
-    lab.write("killer.py", KILLER)
+def test_a_task_that_kills_its_workers_is_given_up_and_the_others_are_not(project, run):
+    cluster, workers, ended = LoopbackCluster(project), [], threading.Event()
+    project.write("killer.py", KILLER)
 
     def replace_the_dead():
         while not ended.wait(0.1):
@@ -128,31 +136,31 @@ def test_a_task_that_kills_its_workers_is_given_up_and_the_others_are_not(lab, r
     finally:
         ended.set()
         replacing.join()
-    assert [row["seed"] for row in lab.rows()] == [0, 1, 3, 4, 5, 6, 7]
+    assert [row["seed"] for row in project.rows()] == [0, 1, 3, 4, 5, 6, 7]
 
 
-def test_a_frozen_worker_loses_its_task_and_a_frozen_scheduler_ends_the_run(lab, run, monkeypatch, capfd):
-    cluster = Cluster(lab)
+def test_a_frozen_worker_loses_its_task_and_a_frozen_scheduler_ends_the_run(project, run, monkeypatch, capfd):
+    cluster = LoopbackCluster(project)
     (first,) = start_workers(cluster, {})
-    overrides = (*TOY, "solver.act=wait", f"solver.log={lab.log}", *cluster.overrides)
+    overrides = (*TOY, "solver.act=wait", f"solver.log={project.log}", *cluster.overrides)
 
     def freeze_the_worker():
-        wait_for(lambda: lab.logged("solve"))
+        wait_for(lambda: project.logged("solve"))
         first.send_signal(signal.SIGSTOP)
-        lab.write("log.go", "")
+        project.write("log.go", "")
         cluster.worker()
 
     monkeypatch.setattr(dispatch, "LATE_S", 12)
     meanwhile(freeze_the_worker)
     run(*overrides)
-    assert [row["status"] for row in lab.rows()] == ["optimal"] and "is silent" in capfd.readouterr().err
+    assert [row["status"] for row in project.rows()] == ["optimal"] and "is silent" in capfd.readouterr().err
 
     def freeze_the_scheduler():
-        wait_for(lambda: len(lab.logged("solve")) == 3)
+        wait_for(lambda: len(project.logged("solve")) == 3)
         cluster.scheduler.send_signal(signal.SIGSTOP)
 
     monkeypatch.setattr(dispatch, "SCHEDULER_LOST_S", 5)
-    (lab.folder / "log.go").unlink()
+    (project.folder / "log.go").unlink()
     meanwhile(freeze_the_scheduler)
     with pytest.raises(InputError, match="the connection to the scheduler is lost"):
         run(*overrides, "seed=1")

@@ -12,7 +12,7 @@ from pipeline.clusters.jobs.request import read_request
 from pipeline.clusters.jobs.scripts import sample_script
 from pipeline.tasks import Limits
 from solvers import InputError
-from tests.pipeline.lab import TOY
+from tests.pipeline.project import TOY
 from tests.support import ROOT
 
 
@@ -109,12 +109,12 @@ def test_workers_use_tls_unless_told_not_to():
     assert "tls" not in sample_script(request(options={"security": False}))
 
 
-def test_an_arrays_jobs_run_their_shards_from_any_folder(lab):
+def test_an_arrays_jobs_run_their_shards_from_any_folder(project):
     overrides = ("--config-dir", "conf", *TOY, "seed=range(0,6)", "cluster=pbs", "out='my study'")
-    done = lab.command("array", 2, *overrides, "cluster.walltime=1-00:00:00", "cluster.workers=1")
+    done = project.command("array", 2, *overrides, "cluster.walltime=1-00:00:00", "cluster.workers=1")
     assert "#PBS -J 0-1%1\n" in done.stdout and "#PBS -l walltime=24:00:00\n" in done.stdout
     for env in ({"PBS_ARRAY_INDEX": "0"}, {"PBS_ARRAY_INDEX": "0", "FIRST_SHARD": "1"}):
-        assert lab.spawn("bash", "-c", done.stdout, cwd="/", env=env).wait(120) == 0
-    parts = [[row["seed"] for row in lab.rows(study=lab.folder / "my study-parts" / k)] for k in "01"]
+        assert project.spawn("bash", "-c", done.stdout, cwd="/", env=env).wait(120) == 0
+    parts = [[row["seed"] for row in project.rows(study=project.folder / "my study-parts" / k)] for k in "01"]
     assert all(parts) and sorted(parts[0] + parts[1]) == list(range(6))
     assert shlex.split(done.stderr)[-3:] == ["merge", "my study", "my study-parts/*"]

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from tests.pipeline.lab import TOY
+from tests.pipeline.project import TOY
 from tests.support import COMMAND
 
 pytestmark = pytest.mark.skipif(
@@ -72,38 +72,40 @@ def optsweep(*arguments):
     return shlex.join([COMMAND, *arguments, "--config-dir", "conf", "out=study", "cluster=slurm"])
 
 
-def on_slurm(lab, script, code=0):
+def on_slurm(project, script, code=0):
     """What the script said, and the last states of its jobs."""
     command = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc", "bash", "-c"]
     done = subprocess.run(
         [*command, ONE_NODE_SLURM, "slurm", script],
-        cwd=lab.folder,
+        cwd=project.folder,
         capture_output=True,
         text=True,
         timeout=900,
     )
     assert done.returncode == code, done.stderr
-    return done.stderr, (lab.folder / "slurm" / "jobs").read_text().split()
+    return done.stderr, (project.folder / "slurm" / "jobs").read_text().split()
 
 
-def test_workers_that_retire(lab):
+def test_workers_that_retire(project):
     overrides = ("seed=range(0,300)", "solver.sleep=0.4", "limits.time_s=5", "cluster.workers=2")
-    _, jobs = on_slurm(lab, optsweep(*TOY, *overrides, "cluster.memory=1GB", "cluster.walltime=00:01:00"))
-    assert [(row["seed"], row["status"]) for row in lab.rows()] == [(seed, "optimal") for seed in range(300)]
+    _, jobs = on_slurm(project, optsweep(*TOY, *overrides, "cluster.memory=1GB", "cluster.walltime=00:01:00"))
+    assert [(row["seed"], row["status"]) for row in project.rows()] == [
+        (seed, "optimal") for seed in range(300)
+    ]
     assert len(jobs) > 2 and "COMPLETED" in jobs and "TIMEOUT" not in jobs, jobs
 
 
-def test_jobs_of_several_cores_with_a_long_tail(lab):
-    lab.write("tail.py", TAIL.format(log=str(lab.log)))
+def test_jobs_of_several_cores_with_a_long_tail(project):
+    project.write("tail.py", TAIL.format(log=str(project.log)))
     overrides = ("generator=toy", "solver=tail.solve", "seed=range(0,60)", "limits.memory_mb=500")
     said, _ = on_slurm(
-        lab, optsweep(*overrides, "cluster.workers=2", "cluster.cores=2", "cluster.memory=2GB")
+        project, optsweep(*overrides, "cluster.workers=2", "cluster.cores=2", "cluster.memory=2GB")
     )
-    assert [row["status"] for row in lab.rows()] == ["feasible"] * 60 and "warning" not in said
-    assert len(lab.logged("solve")) == 60 and len({job for _, job in lab.logged("solve")}) == 2
+    assert [row["status"] for row in project.rows()] == ["feasible"] * 60 and "warning" not in said
+    assert len(project.logged("solve")) == 60 and len({job for _, job in project.logged("solve")}) == 2
 
 
-def test_a_job_that_is_killed_for_memory(lab):
+def test_a_job_that_is_killed_for_memory(project):
     overrides = (
         *TOY,
         "seed=0,1,2",
@@ -112,16 +114,21 @@ def test_a_job_that_is_killed_for_memory(lab):
         "cluster.workers=1",
         "cluster.memory=700MB",
     )
-    said, jobs = on_slurm(lab, optsweep(*overrides), code=2)
+    said, jobs = on_slurm(project, optsweep(*overrides), code=2)
     assert "does not fit into cluster.memory=700MB" in said and "seed=1 lost its worker 6 times" in said
-    assert [row["seed"] for row in lab.rows()] == [0, 2] and len(jobs) <= 8
-    assert any("exceeded memory limit" in log.read_text().lower() for log in lab.folder.glob("slurm-*.out"))
+    assert [row["seed"] for row in project.rows()] == [0, 2] and len(jobs) <= 8
+    assert any(
+        "exceeded memory limit" in log.read_text().lower() for log in project.folder.glob("slurm-*.out")
+    )
 
 
-def test_an_array_and_its_merge(lab):
+def test_an_array_and_its_merge(project):
     overrides = ("generator=toy", "solver=toy,twin", "seed=range(0,30)")
     array = optsweep("array", "3", *overrides, "cluster.cores=2", "cluster.memory=2GB")
     merge = f"{shlex.quote(COMMAND)} merge study study-parts/*"
-    _, jobs = on_slurm(lab, f"{array} >array.sh; sbatch --wait array.sh; {merge}")
-    assert jobs == ["COMPLETED"] * 3 and len({row["task_id"] for row in lab.rows()}) == len(lab.rows()) == 60
-    assert "60 stored, 0 to run" in lab.run(*overrides).stderr
+    _, jobs = on_slurm(project, f"{array} >array.sh; sbatch --wait array.sh; {merge}")
+    assert (
+        jobs == ["COMPLETED"] * 3
+        and len({row["task_id"] for row in project.rows()}) == len(project.rows()) == 60
+    )
+    assert "60 stored, 0 to run" in project.run(*overrides).stderr

@@ -17,7 +17,7 @@ from pipeline.clusters.jobs.queue import JobState, Output
 from pipeline.clusters.pbs import Pbs
 from pipeline.clusters.slurm import Slurm
 from solvers import InputError
-from tests.pipeline.lab import wait_for
+from tests.pipeline.project import wait_for
 
 # A command fails while the file NAME.busy exists. Jobs wait until the file `state` says otherwise.
 STAND_IN = """#!/bin/sh
@@ -33,79 +33,82 @@ esac
 
 
 @pytest.fixture
-def jobs(lab, monkeypatch):
+def jobs(project, monkeypatch):
     for name in ("sbatch", "scancel", "squeue"):
-        lab.write(f"bin/{name}", STAND_IN.format(folder=lab.folder)).chmod(0o755)
-    lab.write("state", "PENDING")
-    monkeypatch.chdir(lab.folder)
-    monkeypatch.setenv("PATH", f"{lab.folder / 'bin'}{os.pathsep}{os.environ['PATH']}")
+        project.write(f"bin/{name}", STAND_IN.format(folder=project.folder)).chmod(0o755)
+    project.write("state", "PENDING")
+    monkeypatch.chdir(project.folder)
+    monkeypatch.setenv("PATH", f"{project.folder / 'bin'}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setattr(cluster, "SURPLUS_S", 0)
     monkeypatch.setattr(controller, "FIRST_PAUSE_S", 0.01)
     with opened({"kind": "slurm", "workers": 4, "cores": 2, "host": "127.0.0.1"}, 0, 1) as made:
         yield made
-    assert not list(lab.folder.glob(".optsweep-*"))
+    assert not list(project.folder.glob(".optsweep-*"))
 
 
 def tend(jobs, workers, more_slots, until):
     wait_for(lambda: jobs.tend(workers, more_slots) or until())
 
 
-def ids(lab, command):
-    return sorted(int(words[0]) for words in lab.logged(command))
+def ids(project, command):
+    return sorted(int(words[0]) for words in project.logged(command))
 
 
-def test_scaling_down_cancels_waiting_and_idle_jobs_but_no_busy_one(lab, jobs):
-    tend(jobs, [], 100, lambda: len(ids(lab, "sbatch")) == 4)
+def test_scaling_down_cancels_waiting_and_idle_jobs_but_no_busy_one(project, jobs):
+    tend(jobs, [], 100, lambda: len(ids(project, "sbatch")) == 4)
     workers = [
         Worker("", f"job{n}", "", slots=2, running=busy, owed=busy) for n, busy in enumerate([1, 0, 1], 1)
     ]
-    tend(jobs, workers, 3, lambda: ids(lab, "scancel"))
-    assert ids(lab, "scancel") == [4]
-    tend(jobs, workers, 0, lambda: len(ids(lab, "scancel")) > 1)
-    assert ids(lab, "scancel") == [2, 4] and [worker.is_dismissed for worker in workers] == [
+    tend(jobs, workers, 3, lambda: ids(project, "scancel"))
+    assert ids(project, "scancel") == [4]
+    tend(jobs, workers, 0, lambda: len(ids(project, "scancel")) > 1)
+    assert ids(project, "scancel") == [2, 4] and [worker.is_dismissed for worker in workers] == [
         False,
         True,
         False,
     ]
 
 
-def test_a_busy_controller_costs_no_job_its_place(lab, jobs, capsys):
-    busy = [lab.write(f"{name}.busy", "") for name in ("sbatch", "squeue")]
-    tend(jobs, [], 1, lambda: len(lab.logged("failed sbatch")) > 2)
+def test_a_busy_controller_costs_no_job_its_place(project, jobs, capsys):
+    busy = [project.write(f"{name}.busy", "") for name in ("sbatch", "squeue")]
+    tend(jobs, [], 1, lambda: len(project.logged("failed sbatch")) > 2)
     busy[0].unlink()
-    tend(jobs, [], 1, lambda: len(lab.logged("failed squeue")) > 4)
-    assert ids(lab, "sbatch") == [1 + len(lab.logged("failed sbatch"))] and ids(lab, "scancel") == []
+    tend(jobs, [], 1, lambda: len(project.logged("failed squeue")) > 4)
+    assert (
+        ids(project, "sbatch") == [1 + len(project.logged("failed sbatch"))] and ids(project, "scancel") == []
+    )
     said = capsys.readouterr().err
     assert said.count("sbatch refused the job") == said.count("squeue failed") == 1
 
 
-def test_jobs_that_never_connect_are_not_submitted_for_ever_though_one_did(lab, jobs, capsys):
-    tend(jobs, [], 1, lambda: lab.logged("squeue"))
+def test_jobs_that_never_connect_are_not_submitted_for_ever_though_one_did(project, jobs, capsys):
+    tend(jobs, [], 1, lambda: project.logged("squeue"))
     working = [Worker("", "job1", "", slots=2, running=2, owed=2, has_answered=True)]
     jobs.tend(working, 0)
-    lab.write("state", "FAILED")
-    tend(jobs, working, 2, lambda: len(ids(lab, "sbatch")) == 4)
+    project.write("state", "FAILED")
+    tend(jobs, working, 2, lambda: len(ids(project, "sbatch")) == 4)
     later = time.monotonic() + 1
     tend(jobs, working, 2, lambda: time.monotonic() > later)
     assert (
-        len(ids(lab, "sbatch")) == 4 and "job 2 ended before its worker connected" in capsys.readouterr().err
+        len(ids(project, "sbatch")) == 4
+        and "job 2 ended before its worker connected" in capsys.readouterr().err
     )
     with pytest.raises(InputError, match="jobs ended before their workers connected"):
         tend(jobs, [], 2, lambda: False)
 
 
-def test_a_sick_job_is_replaced_by_one_on_another_node(lab, jobs):
-    tend(jobs, [], 1, lambda: lab.logged("squeue"))
+def test_a_sick_job_is_replaced_by_one_on_another_node(project, jobs):
+    tend(jobs, [], 1, lambda: project.logged("squeue"))
     sick = Worker("", "job1", "", slots=2, node="n7", ailment="no disk")
-    tend(jobs, [sick], 1, lambda: ids(lab, "sbatch") == [1, 2] and ids(lab, "scancel") == [1])
-    assert "#SBATCH --exclude=n7\n" in (lab.folder / "script2").read_text()
+    tend(jobs, [sick], 1, lambda: ids(project, "sbatch") == [1, 2] and ids(project, "scancel") == [1])
+    assert "#SBATCH --exclude=n7\n" in (project.folder / "script2").read_text()
 
 
-def test_the_scheduler_greets_no_stranger(lab, jobs):
+def test_the_scheduler_greets_no_stranger(project, jobs):
     port = int(jobs.address.rpartition(":")[2])
     listening = [held.laddr for held in psutil.Process().net_connections() if held.status == "LISTEN"]
     assert listening == [("127.0.0.1", port)]
-    (keys,) = lab.folder.glob(".optsweep-*")
+    (keys,) = project.folder.glob(".optsweep-*")
     assert {stat.S_IMODE(path.stat().st_mode) for path in (keys, *keys.iterdir())} == {0o700, 0o600}
 
     def greeting(with_certificate):

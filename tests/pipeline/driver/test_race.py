@@ -12,7 +12,7 @@ from scipy import stats
 from pipeline.store.read import read_runs
 from pipeline.tuning.race import rule
 from tests.benchmarks.racing import simulate
-from tests.pipeline.lab import wait_for
+from tests.pipeline.project import wait_for
 
 NOISY = """
 import random, time
@@ -27,14 +27,15 @@ RACE = ("solver=noisy.cost", "solver.x=range(0,9)", "seed=range(0,20)", "race=er
 
 
 @pytest.fixture
-def lab(lab):
-    lab.write("noisy.py", NOISY)
-    return lab
+def project(project):
+    project.write("noisy.py", NOISY)
+    return project
 
 
-def tasks(lab, study="study"):
+def tasks(project, study="study"):
     return [
-        (row["seed"], json.loads(row["solver_params"])["x"]) for row in lab.rows(study=lab.folder / study)
+        (row["seed"], json.loads(row["solver_params"])["x"])
+        for row in project.rows(study=project.folder / study)
     ]
 
 
@@ -78,31 +79,31 @@ def test_a_failure_ranks_last_and_ties_drop_nothing(settings):
 
 
 @pytest.mark.slow
-def test_any_number_of_workers_and_a_kill_give_the_same_study(lab):
-    inline = lab.run(*RACE, "cluster=inline", "out=inline")
-    counts = Counter(x for _, x in tasks(lab, "inline"))
+def test_any_number_of_workers_and_a_kill_give_the_same_study(project):
+    inline = project.run(*RACE, "cluster=inline", "out=inline")
+    counts = Counter(x for _, x in tasks(project, "inline"))
     assert counts[2] == 20 and counts[8] == rule.FIRST_TEST and counts.total() < 100
     assert winners(inline)[0] == "solver=noisy.cost solver.x=2.0"
 
     slow = (*RACE, "solver.pause=0.1")
-    driver = lab.start(*slow, "cluster.workers=2")
-    wait_for(lambda: len(lab.rows()) > 10)
+    driver = project.start(*slow, "cluster.workers=2")
+    wait_for(lambda: len(project.rows()) > 10)
     driver.kill()
     driver.wait()
-    assert winners(lab.run(*slow, "cluster.workers=4")) == winners(inline)
-    assert sorted(tasks(lab)) == sorted(tasks(lab, "inline"))
-    (heat,) = read_runs(lab.study)[-1]["race"]["heats"]
+    assert winners(project.run(*slow, "cluster.workers=4")) == winners(inline)
+    assert sorted(tasks(project)) == sorted(tasks(project, "inline"))
+    (heat,) = read_runs(project.study)[-1]["race"]["heats"]
     assert {
         json.loads(each["solver_params"])["x"]: each["dropped_after"] or 20 for each in heat["settings"]
     } == counts
 
-    assert " 0 to run" in lab.run(*slow).stderr
-    assert json.loads(lab.command("status", "study", "--json").stdout)["left"] == 0
-    assert "1 stored" in lab.run(*shlex.split(winners(inline)[0]), "out=inline", "--dry-run").stdout
+    assert " 0 to run" in project.run(*slow).stderr
+    assert json.loads(project.command("status", "study", "--json").stdout)["left"] == 0
+    assert "1 stored" in project.run(*shlex.split(winners(inline)[0]), "out=inline", "--dry-run").stdout
 
 
 @pytest.mark.slow
-def test_workers_run_ahead_of_a_slow_task(lab):
+def test_workers_run_ahead_of_a_slow_task(project):
     source = """
 import os, time, toy
 def cost(x=0, seed=0):
@@ -115,8 +116,8 @@ def cost(x=0, seed=0):
         time.sleep(0.05)
     return x
 """
-    lab.write("waits.py", source)
-    lab.run(
+    project.write("waits.py", source)
+    project.run(
         "solver=waits.cost",
         "solver.x=0,1,2",
         "seed=range(0,20)",
@@ -124,7 +125,7 @@ def cost(x=0, seed=0):
         "cluster.workers=2",
         "limits.time_s=100",
     )
-    assert Counter(x for _, x in tasks(lab)) == {0: 20, 1: 5, 2: 5}
+    assert Counter(x for _, x in tasks(project)) == {0: 20, 1: 5, 2: 5}
 
 
 @pytest.mark.parametrize(
@@ -136,23 +137,23 @@ def cost(x=0, seed=0):
     ],
 )
 @pytest.mark.slow
-def test_metrics_repetitions_and_seeds(lab, overrides):
-    done = lab.run("solver=noisy.cost", "solver.x=2,5,7,9", *overrides, "cluster=inline", code=1)
-    counts = Counter(x for _, x in tasks(lab))
+def test_metrics_repetitions_and_seeds(project, overrides):
+    done = project.run("solver=noisy.cost", "solver.x=2,5,7,9", *overrides, "cluster=inline", code=1)
+    counts = Counter(x for _, x in tasks(project))
     assert winners(done) == ["solver=noisy.cost solver.x=2.0"] and counts[9] == counts[2] / 4
 
 
-def test_the_seeds_of_a_file_are_no_further_instances(lab):
-    lab.write("sized.py", "def cost(path, x=0):\n    return x\n")
+def test_the_seeds_of_a_file_are_no_further_instances(project):
+    project.write("sized.py", "def cost(path, x=0):\n    return x\n")
     for name in "abc":
-        lab.write(f"{name}.txt", name)
+        project.write(f"{name}.txt", name)
     files = ("generator=files", "generator.path=?.txt", "seed=range(0,4)")
-    done = lab.run(*files, "solver=sized.cost", "solver.x=0,1,2", "race=objective", "cluster=inline")
-    assert len(lab.rows()) == 36 and "have only 3" in done.stderr
+    done = project.run(*files, "solver=sized.cost", "solver.x=0,1,2", "race=objective", "cluster=inline")
+    assert len(project.rows()) == 36 and "have only 3" in done.stderr
 
 
-def test_bad_input(lab):
-    assert "unknown figure objectiv; did you mean objective?" in lab.refused(*RACE, "race=objectiv")
-    assert "shard" in lab.refused(*RACE, "shard=0/2")
-    done = lab.run(*RACE, "race=metrics.gian", "cluster=inline", code=2)
-    assert "no task so far has a number for metrics.gian" in done.stderr and len(lab.rows()) >= 45
+def test_bad_input(project):
+    assert "unknown figure objectiv; did you mean objective?" in project.refused(*RACE, "race=objectiv")
+    assert "shard" in project.refused(*RACE, "shard=0/2")
+    done = project.run(*RACE, "race=metrics.gian", "cluster=inline", code=2)
+    assert "no task so far has a number for metrics.gian" in done.stderr and len(project.rows()) >= 45

@@ -10,11 +10,13 @@ CLAIMS = "message=repr(k), metrics={'given': k['given']}"
 
 
 @pytest.fixture
-def using(desk, monkeypatch):
+def using(inline_project, monkeypatch):
     def use(name, value, before=TELL):
         monkeypatch.setenv(name, value)
-        desk.solver("a", before=before, claims=CLAIMS, settings=f"name: {name}\ngiven: ${{oc.env:{name}}}")
-        return desk.go("solver=a")
+        inline_project.solver(
+            "a", before=before, claims=CLAIMS, settings=f"name: {name}\ngiven: ${{oc.env:{name}}}"
+        )
+        return inline_project.execute("solver=a")
 
     return use
 
@@ -35,27 +37,29 @@ def everything(folder):
         ("SORT_KEY", "made-up-hush", "other-hush", 1),
     ],
 )
-def test_a_secret_is_not_stored_and_counts_only_if_it_may_decide(desk, using, name, value, rotated, left):
+def test_a_secret_is_not_stored_and_counts_only_if_it_may_decide(
+    inline_project, using, name, value, rotated, left
+):
     using(name, value)
     assert f"{left} to run" in using(name, rotated)
-    (row,) = desk.rows()
-    assert row["status"] == "feasible" and "hush" not in everything(desk.study)
+    (row,) = inline_project.rows()
+    assert row["status"] == "feasible" and "hush" not in everything(inline_project.study)
     stand_in = f"${{oc.env:{name}}}"
     assert json.loads(row["solver_params"])["given"] == json.loads(row["metrics"])["given"] == stand_in
-    assert desk.rows("logs")[-1]["log"].strip() == stand_in
+    assert inline_project.rows("logs")[-1]["log"].strip() == stand_in
 
 
-def test_any_other_value_is_a_setting_and_the_run_says_that_it_is_stored(desk, using):
+def test_any_other_value_is_a_setting_and_the_run_says_that_it_is_stored(inline_project, using):
     assert "environment variable FLAVOUR is stored" in using("FLAVOUR", "mild")
     using("FLAVOUR", "hot")
-    assert [json.loads(text)["given"] for text in desk.column("solver_params")] == ["hot", "mild"]
+    assert [json.loads(text)["given"] for text in inline_project.column("solver_params")] == ["hot", "mild"]
 
 
-def test_a_short_secret_leaves_equal_settings_alone(desk, monkeypatch):
+def test_a_short_secret_leaves_equal_settings_alone(inline_project, monkeypatch):
     monkeypatch.setenv("DB_PASSWORD", "test")
-    desk.solver("a", settings="mode: test\nlogin: me:${oc.env:DB_PASSWORD}")
-    desk.go("solver=a")
-    assert json.loads(desk.rows()[0]["solver_params"]) == {
+    inline_project.solver("a", settings="mode: test\nlogin: me:${oc.env:DB_PASSWORD}")
+    inline_project.execute("solver=a")
+    assert json.loads(inline_project.rows()[0]["solver_params"]) == {
         "mode": "test",
         "login": "me:${oc.env:DB_PASSWORD}",
     }
@@ -64,9 +68,11 @@ def test_a_short_secret_leaves_equal_settings_alone(desk, monkeypatch):
 @pytest.mark.parametrize(
     "flags", [["--dry-run"], ["--cfg", "job", "--resolve"], ["solver.n=${solver.given}"]]
 )
-def test_the_command_prints_no_secret(desk, monkeypatch, flags):
+def test_the_command_prints_no_secret(inline_project, monkeypatch, flags):
     monkeypatch.setenv("API_KEY", "made-up-hush")
-    desk.solver("a", takes="n: int | None, ", settings="n: null\ngiven: ${oc.env:API_KEY}")
-    done = desk.run("generator=one", "solver=a", "cluster=inline", *flags, code=2 * ("=" in flags[0]))
+    inline_project.solver("a", takes="n: int | None, ", settings="n: null\ngiven: ${oc.env:API_KEY}")
+    done = inline_project.run(
+        "generator=one", "solver=a", "cluster=inline", *flags, code=2 * ("=" in flags[0])
+    )
     printed = done.stdout + done.stderr
     assert "${oc.env:API_KEY}" in printed and "hush" not in printed

@@ -1,4 +1,4 @@
-"""Plans made in this process, for a lab's folder."""
+"""Plans made in this process, for a project's folder."""
 
 import pytest
 
@@ -8,8 +8,8 @@ from pipeline.planning.plan import make_plan
 from solvers import InputError
 
 
-def plan_of(lab, *overrides):
-    catalog = Catalog([lab.folder / "conf", lab.folder])
+def plan_of(project, *overrides):
+    catalog = Catalog([project.folder / "conf", project.folder])
     return make_plan(overrides, catalog, describer(catalog))
 
 
@@ -24,8 +24,8 @@ def configs_of(plan):
     ]
 
 
-def planned(lab, *overrides):
-    return configs_of(plan_of(lab, *overrides))
+def planned(project, *overrides):
+    return configs_of(plan_of(project, *overrides))
 
 
 def refusal(make, *arguments):

@@ -131,15 +131,15 @@ def ours(overrides, catalog):
 
 
 @pytest.mark.slow
-def test_generated_override_lists_mean_what_they_mean_in_hydra(lab, monkeypatch):
+def test_generated_override_lists_mean_what_they_mean_in_hydra(project, monkeypatch):
     Plugins.instance()  # They store their configs once, as they load.
     store = ConfigStore.instance()
     monkeypatch.setitem(store.repo, "hydra", dict(store.repo["hydra"]))
     store.store("config", HYDRA, group="hydra")
     for name, text in {**FILES, "tiny": TINY}.items():
-        lab.write(f"drawn/{name}.yaml", text)
-    catalog, rng, seen, wrong = Catalog([lab.folder / "drawn"]), random.Random(SEED), Counter(), []
-    with initialize_config_dir(str(lab.folder / "drawn"), version_base="1.3"):
+        project.write(f"drawn/{name}.yaml", text)
+    catalog, rng, seen, wrong = Catalog([project.folder / "drawn"]), random.Random(SEED), Counter(), []
+    with initialize_config_dir(str(project.folder / "drawn"), version_base="1.3"):
         for _ in range(LISTS):
             axes = draw(rng)
             overrides = [written(*axis) for axis in axes]

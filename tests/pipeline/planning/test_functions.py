@@ -26,12 +26,12 @@ def length(path, times=1):
 
 
 @pytest.fixture(autouse=True)
-def mine(lab):
-    lab.write("mine.py", MINE)
+def mine(project):
+    project.write("mine.py", MINE)
 
 
-def test_a_signature_gives_the_settings_and_the_driver_imports_nothing(lab):
-    plan = plan_of(lab, "generator=mine.make", "solver=mine.solve")
+def test_a_signature_gives_the_settings_and_the_driver_imports_nothing(project):
+    plan = plan_of(project, "generator=mine.make", "solver=mine.solve")
     (config,) = configs_of(plan)
     assert (plan.templates[0].generator, config["name"]) == ("mine.make", "mine.solve")
     assert config["generator"] == {"_target_": "mine.make", "count": 3}
@@ -39,9 +39,10 @@ def test_a_signature_gives_the_settings_and_the_driver_imports_nothing(lab):
     assert "mine" not in sys.modules
 
 
-def test_settings_are_swept_zipped_and_interpolated_beside_yaml_solvers(lab):
+def test_settings_are_swept_zipped_and_interpolated_beside_yaml_solvers(project):
     configs = planned(
-        lab, "generator=toy", "solver=toy,mine.solve,mine.anything", "solver.x=1,2", "solver.steps=[3],[4]",
+        project, "generator=toy", "solver=toy,mine.solve,mine.anything",
+        "solver.x=1,2", "solver.steps=[3],[4]",
         "zip=[solver.x,solver.steps]", "solver.options.m=${generator.m}", "solver.seed=${solver.x}",
     )  # fmt: skip
     assert [config["name"] for config in configs] == ["toy", *["mine.solve"] * 2, *["mine.anything"] * 2]
@@ -57,9 +58,9 @@ def test_settings_are_swept_zipped_and_interpolated_beside_yaml_solvers(lab):
         "hydra: {sweeper: {params: {solver.size: '1,2'}}}\n",
     ],
 )
-def test_experiments_name_functions_and_need_no_generator(lab, text):
-    lab.write("conf/experiment/mine.yaml", text)
-    plan = plan_of(lab, "experiment=mine")
+def test_experiments_name_functions_and_need_no_generator(project, text):
+    project.write("conf/experiment/mine.yaml", text)
+    plan = plan_of(project, "experiment=mine")
     assert plan.templates[0].generator == "none"
     assert [config["solver"] for config in configs_of(plan)] == [
         {"_target_": "mine.alone", "n": 2, "method": "BFGS", "size": size} for size in (1, 2)
@@ -82,31 +83,31 @@ def test_experiments_name_functions_and_need_no_generator(lab, text):
         (["solver=toy", "sense=up"], "sense must be one of min, max"),
     ],
 )
-def test_refusals(lab, overrides, message):
-    assert message in refusal(planned, lab, *overrides)
+def test_refusals(project, overrides, message):
+    assert message in refusal(planned, project, *overrides)
 
 
-def test_files_go_to_a_function_and_a_default_given_again_is_the_same_task(lab):
-    lab.write("1.10", "abc")
+def test_files_go_to_a_function_and_a_default_given_again_is_the_same_task(project):
+    project.write("1.10", "abc")
     command = ("generator=files", "generator.path=1.10", "solver=mine.length", "sense=max", "cluster=inline")
-    lab.run(*command)
-    lab.run(*command, "solver.times=1,2")
-    rows = sorted((row["objective"], row["solver"], row["status"], row["sense"]) for row in lab.rows())
+    project.run(*command)
+    project.run(*command, "solver.times=1,2")
+    rows = sorted((row["objective"], row["solver"], row["status"], row["sense"]) for row in project.rows())
     assert rows == [(objective, "mine.length", "unchecked", "max") for objective in (3, 6)]
-    assert "no generator is chosen" in lab.refused("solver=mine.solve")
+    assert "no generator is chosen" in project.refused("solver=mine.solve")
 
 
-def test_a_solvers_module_may_register_a_resolver(lab):
+def test_a_solvers_module_may_register_a_resolver(project):
     register = 'from omegaconf import OmegaConf\nOmegaConf.register_new_resolver("twice", lambda x: 2 * x)\n'
-    lab.write("mine.py", register + MINE)
+    project.write("mine.py", register + MINE)
     command = ("generator=mine.make", "generator.count=3,4", "solver=mine.solve", "cluster=inline")
-    lab.run(*command, "solver.x='${twice:${generator.count}}'")
-    assert sorted(json.loads(row["solver_params"])["x"] for row in lab.rows()) == [6, 8]
-    assert "thrice; register it" in lab.refused(*command, "solver.x=${thrice:1}")
+    project.run(*command, "solver.x='${twice:${generator.count}}'")
+    assert sorted(json.loads(row["solver_params"])["x"] for row in project.rows()) == [6, 8]
+    assert "thrice; register it" in project.refused(*command, "solver.x=${thrice:1}")
 
 
-def test_list_shows_a_functions_settings(lab):
-    lines = lab.command("list", "mine.alone").stdout.splitlines()
+def test_list_shows_a_functions_settings(project):
+    lines = project.command("list", "mine.alone").stdout.splitlines()
     assert [line.partition("#")[0].strip() for line in lines[1:]] == [
         "n: ???",
         'method: "BFGS"',

@@ -20,7 +20,7 @@ from pipeline.cli import compact
 from pipeline.config.catalog import Catalog
 from pipeline.planning.plan import make_plan
 from pipeline.store import runs, writer
-from tests.pipeline.desk import drive, visiting
+from tests.pipeline.inline_project import run_plan, working_in
 
 STEPS = 10
 CODE = {
@@ -102,12 +102,12 @@ class World:
         )
 
     def run(self):
-        said = drive(self.plan())
+        said = run_plan(self.plan())
         assert not self.is_settled or " 0 to run" in said, said
         self.is_settled = True
 
     def keep(self):
-        drive(self.plan(on_change="keep"))
+        run_plan(self.plan(on_change="keep"))
         check_pairs(rows_of(self.study))
 
     def widen(self):
@@ -144,7 +144,7 @@ class World:
             code = 1
             try:
                 sys.addaudithook(count_down)
-                drive(plan) if is_run else self.compact()
+                run_plan(plan) if is_run else self.compact()
                 code = 0
             finally:
                 os._exit(code)
@@ -219,14 +219,14 @@ def test_a_study_equals_a_fresh_run_after_any_history(number, catalog, tmp_path,
     monkeypatch.setattr(runs, "environment", lambda: {"cwd": os.getcwd()})  # It would take most of the time.
     monkeypatch.setattr(os, "fsync", lambda _: None)  # Only a power cut could tell.
     world = World(catalog, random.Random(number))
-    with visiting(tmp_path):
+    with working_in(tmp_path):
         for name in world.versions:
             world.write(name)
         for step in world.chance.choices(list(WEIGHTS), list(WEIGHTS.values()), k=STEPS):
             getattr(world, step)()
             print(step, world.versions, sorted(world.widened))
         world.run()
-        drive(world.plan(out="fresh"))
+        run_plan(world.plan(out="fresh"))
         rows, fresh, solutions = rows_of(world.study), rows_of("fresh"), rows_of(world.study, "solutions")
 
     assert answers(rows, fresh[0]["limits"]) == answers(fresh)

@@ -46,8 +46,8 @@ def canonical(configs):
         {"solver": ["toy"], "+size": ["2", "3"], "generator.m": ["${size}"], "limits": ["{threads:2}"]},
     ],
 )
-def test_planned_configs_equal_hydras_own(lab, axes):
-    lab.write("conf/solver/rich.yaml", RICH)
+def test_planned_configs_equal_hydras_own(project, axes):
+    project.write("conf/solver/rich.yaml", RICH)
     axes = {"generator": ["toy"], **axes}
 
     def written(key, values):
@@ -57,34 +57,34 @@ def test_planned_configs_equal_hydras_own(lab, axes):
     with initialize_config_dir(str(BUILT_IN), version_base="1.3"):
         for values in itertools.product(*axes.values()):
             overrides = [written(key, [value]) for key, value in zip(axes, values, strict=True)]
-            config = compose("config", [f"hydra.searchpath=['file://{lab.folder}/conf']", *overrides])
+            config = compose("config", [f"hydra.searchpath=['file://{project.folder}/conf']", *overrides])
             expected.append(OmegaConf.to_container(config, resolve=True))
     sweep = [written(key, values) for key, values in axes.items()]
-    assert canonical(planned(lab, *sweep)) == canonical(expected)
-    assert canonical(planned(lab, *reversed(sweep))) == canonical(expected)
+    assert canonical(planned(project, *sweep)) == canonical(expected)
+    assert canonical(planned(project, *reversed(sweep))) == canonical(expected)
 
 
-def test_ranges_globs_and_zip(lab):
+def test_ranges_globs_and_zip(project):
     configs = planned(
-        lab, "generator=toy", "solver=glob(t*,exclude=twin)", "generator.m=range(2,5)",
+        project, "generator=toy", "solver=glob(t*,exclude=twin)", "generator.m=range(2,5)",
         "solver.sleep=range(0,1.5,0.5)", "zip=[generator.m,solver.sleep]",
     )  # fmt: skip
     found = [(config["name"], config["generator"]["m"], config["solver"]["sleep"]) for config in configs]
     assert found == [("toy", 2, 0.0), ("toy", 3, 0.5), ("toy", 4, 1.0)]
 
 
-def test_zip_pairs_config_groups_and_seeds(lab):
-    configs = planned(lab, "generator=toy", "solver=toy,twin", "seed=5,6", "zip=[solver,seed]")
+def test_zip_pairs_config_groups_and_seeds(project):
+    configs = planned(project, "generator=toy", "solver=toy,twin", "seed=5,6", "zip=[solver,seed]")
     assert [(config["name"], config["seed"]) for config in configs] == [("toy", 5), ("twin", 6)]
 
 
-def test_a_setting_goes_to_the_solvers_that_have_it_and_multiplies_no_others(lab):
-    configs = planned(lab, "generator=toy", "solver=toy,location_branch", "solver.sleep=1,2,3")
+def test_a_setting_goes_to_the_solvers_that_have_it_and_multiplies_no_others(project):
+    configs = planned(project, "generator=toy", "solver=toy,location_branch", "solver.sleep=1,2,3")
     assert [config["name"] for config in configs] == ["toy"] * 3 + ["location_branch"]
 
 
-def test_an_experiment_has_blocks_and_yields_to_the_command_line(lab):
-    lab.write(
+def test_an_experiment_has_blocks_and_yields_to_the_command_line(project):
+    project.write(
         "conf/experiment/mine.yaml",
         """
 overrides: [limits.time_s=5]
@@ -95,21 +95,23 @@ blocks:
   - {generator: toy_file, solvers: [toy], needs: data, overrides: ["generator.path='${data}/a.txt'"]}
 """,
     )
-    configs = planned(lab, "experiment=mine")
+    configs = planned(project, "experiment=mine")
     assert sorted((c["generator"]["m"], c["seed"], c["name"], c["solver"]["sleep"]) for c in configs) == [
         (m, seed, name, sleep)
         for m, seed in [(3, 0), (4, 7), (4, 8)]
         for name, sleep in [("toy", 0), ("twin", 2)]
     ]
     assert {config["limits"]["time_s"] for config in configs} == {5}
-    configs = planned(lab, "experiment=mine", "data=here", "seed=1", "limits.time_s=9")
+    configs = planned(project, "experiment=mine", "data=here", "seed=1", "limits.time_s=9")
     assert len(configs) == 5 and configs[-1]["generator"]["path"] == "here/a.txt"
     assert {(config["seed"], config["limits"]["time_s"]) for config in configs} == {(1, 9)}
-    assert str(make_plan(["experiment=mine"], Catalog([lab.folder / "conf"])).settings.out) == "outputs/mine"
+    assert (
+        str(make_plan(["experiment=mine"], Catalog([project.folder / "conf"])).settings.out) == "outputs/mine"
+    )
 
 
-def test_hydras_own_experiment_pattern_works(lab):
-    lab.write(
+def test_hydras_own_experiment_pattern_works(project):
+    project.write(
         "conf/experiment/classic.yaml",
         """# @package _global_
 defaults: [{override /generator: toy}, {override /solver: twin}]
@@ -117,18 +119,18 @@ generator: {m: 9}
 hydra: {sweeper: {params: {seed: "range(0,2)"}}}
 """,
     )
-    configs = planned(lab, "+experiment=classic")
+    configs = planned(project, "+experiment=classic")
     assert [(c["name"], c["generator"]["m"], c["seed"]) for c in configs] == [("twin", 9, 0), ("twin", 9, 1)]
 
 
-def test_a_huge_grid_is_planned_without_being_expanded(lab):
+def test_a_huge_grid_is_planned_without_being_expanded(project):
     overrides = [
         "generator=toy",
         "solver=toy",
         "generator.m=range(1,1000001)",
         "solver.sleep=range(0,1000000)",
     ]
-    (grid,) = make_plan([*overrides, "max_tasks=1e12"], Catalog([lab.folder / "conf"])).grids
+    (grid,) = make_plan([*overrides, "max_tasks=1e12"], Catalog([project.folder / "conf"])).grids
     assert grid.task_count == 10**12
     assert [point.config["solver"]["sleep"] for point in itertools.islice(grid.points(), 2)] == [0, 1]
 
@@ -162,9 +164,9 @@ def test_a_huge_grid_is_planned_without_being_expanded(lab):
         ("hydra.run.dir=x", "no effect here"),
     ],
 )
-def test_bad_overrides_are_named(lab, override, message):
+def test_bad_overrides_are_named(project, override, message):
     with pytest.raises(InputError) as error:
-        planned(lab, "generator=toy", "solver=toy", override)
+        planned(project, "generator=toy", "solver=toy", override)
     assert message in str(error.value) and "\n" not in str(error.value)
 
 
@@ -187,29 +189,33 @@ def test_bad_overrides_are_named(lab, override, message):
         ("solver/location_branch", "_target_: toy.solve\n", "has the same name as"),
     ],
 )
-def test_bad_files_are_named(lab, name, text, message):
-    lab.write(f"conf/{name}.yaml", text)
+def test_bad_files_are_named(project, name, text, message):
+    project.write(f"conf/{name}.yaml", text)
     with pytest.raises(InputError) as error:
-        planned(lab, *(["generator=toy"] * name.startswith("solver")), name.replace("/", "="))
+        planned(project, *(["generator=toy"] * name.startswith("solver")), name.replace("/", "="))
     assert message in str(error.value)
 
 
-def test_zip_needs_equal_lengths(lab):
+def test_zip_needs_equal_lengths(project):
     with pytest.raises(InputError, match=r"seed has 2, generator\.m has 3"):
-        planned(lab, "generator=toy", "solver=toy", "seed=1,2", "generator.m=1,2,3", "zip=[seed,generator.m]")
+        planned(
+            project, "generator=toy", "solver=toy", "seed=1,2", "generator.m=1,2,3", "zip=[seed,generator.m]"
+        )
 
 
-def test_an_include_keeps_the_files_own_block_and_a_mapping_beats_the_file(lab):
-    lab.write("conf/experiment/one.yaml", "generator: toy\nsolvers: [toy]\noverrides: ['generator.m=7,8']\n")
-    lab.write("conf/experiment/two.yaml", "include: [one]\ngenerator: toy\nsolvers: [twin.yaml]\n")
-    configs = planned(lab, "experiment=two", "generator={m:3}")
+def test_an_include_keeps_the_files_own_block_and_a_mapping_beats_the_file(project):
+    project.write(
+        "conf/experiment/one.yaml", "generator: toy\nsolvers: [toy]\noverrides: ['generator.m=7,8']\n"
+    )
+    project.write("conf/experiment/two.yaml", "include: [one]\ngenerator: toy\nsolvers: [twin.yaml]\n")
+    configs = planned(project, "experiment=two", "generator={m:3}")
     assert [(config["name"], config["generator"]["m"]) for config in configs] == [("toy", 3), ("twin", 3)]
 
 
-def test_habits_from_hydra(lab):
-    lab.write("conf/data/notes.yaml", "not: a config group\n")
+def test_habits_from_hydra(project):
+    project.write("conf/data/notes.yaml", "not: a config group\n")
     overrides = ("generator=toy", "solver=toy", "experiment=null", "data=somewhere", "optima=[a.csv,b.csv]")
-    (config,) = planned(lab, *overrides, "solver.log=${hydra:runtime.cwd}/${data}")
+    (config,) = planned(project, *overrides, "solver.log=${hydra:runtime.cwd}/${data}")
     assert config["solver"]["log"] == f"{os.getcwd()}/somewhere"
     with pytest.raises(InputError, match="out holds for the whole run, but is both m1 and m2"):
-        planned(lab, *overrides, "generator.m=1,2", "out=m${generator.m}")
+        planned(project, *overrides, "generator.m=1,2", "out=m${generator.m}")

@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import qmc
 
 from pipeline.planning.samples import Span, sample
-from tests.pipeline.lab import TOY
 from tests.pipeline.planning.plans import plan_of, planned, refusal
+from tests.pipeline.project import TOY
 
 UNIT = Span(0.0, 1.0, log=False)
 SLEEP = "solver.sleep=tag(log,interval(0.01,1))"
@@ -49,31 +49,31 @@ def test_points_are_short_distinct_and_within_their_ends():
     )
 
 
-def test_whole_points_reach_both_ends_and_run_once(lab):
-    configs = planned(lab, *TOY, "samples=50", "generator.m=int(interval(2,5))")
+def test_whole_points_reach_both_ends_and_run_once(project):
+    configs = planned(project, *TOY, "samples=50", "generator.m=int(interval(2,5))")
     assert sorted(repr(config["generator"]["m"]) for config in configs) == ["2", "3", "4", "5"]
 
 
-def test_a_point_can_be_typed_back(lab):
-    for config in planned(lab, *TOY, "samples=3", "solver.sleep=tag(log,interval(1e-9,1))"):
-        assert planned(lab, *TOY, f"solver.sleep={config['solver']['sleep']}") == [config]
+def test_a_point_can_be_typed_back(project):
+    for config in planned(project, *TOY, "samples=3", "solver.sleep=tag(log,interval(1e-9,1))"):
+        assert planned(project, *TOY, f"solver.sleep={config['solver']['sleep']}") == [config]
 
 
-def test_points_are_crossed_with_other_axes_and_depend_on_no_other_solver(lab):
+def test_points_are_crossed_with_other_axes_and_depend_on_no_other_solver(project):
     overrides = ["generator=toy", "samples=5", "seed=0,1", "generator.m=int(interval(1,1000))", SLEEP]
-    alone = planned(lab, "solver=toy", *overrides)
-    both = planned(lab, "solver.tolerance=interval(0,1)", *overrides[::-1], "solver=location_branch,toy")
+    alone = planned(project, "solver=toy", *overrides)
+    both = planned(project, "solver.tolerance=interval(0,1)", *overrides[::-1], "solver=location_branch,toy")
     assert len(alone) == 10 and alone == [config for config in both if config["name"] == "toy"]
     assert [config["generator"] for config in both] == [config["generator"] for config in alone] * 2
-    assert len(planned(lab, "generator=toy", "solver=toy,location_branch", "samples=5", SLEEP)) == 6
+    assert len(planned(project, "generator=toy", "solver=toy,location_branch", "samples=5", SLEEP)) == 6
 
 
-def test_the_command_line_may_pin_an_experiments_interval(lab):
-    lab.write(
+def test_the_command_line_may_pin_an_experiments_interval(project):
+    project.write(
         "conf/experiment/tune.yaml", f"generator: toy\nsolvers: [toy]\noverrides: [samples=9, '{SLEEP}']\n"
     )
-    assert len(planned(lab, "experiment=tune")) == 9
-    assert len(planned(lab, "experiment=tune", "solver.sleep=0.5")) == 1
+    assert len(planned(project, "experiment=tune")) == 9
+    assert len(planned(project, "experiment=tune", "solver.sleep=0.5")) == 1
 
 
 @pytest.mark.parametrize(
@@ -91,5 +91,5 @@ def test_the_command_line_may_pin_an_experiments_interval(lab):
         (["samples=2", "solver=interval(0,1)"], "solver takes names"),
     ],
 )
-def test_refusals(lab, overrides, message):
-    assert message in refusal(plan_of, lab, *TOY, *overrides)
+def test_refusals(project, overrides, message):
+    assert message in refusal(plan_of, project, *TOY, *overrides)

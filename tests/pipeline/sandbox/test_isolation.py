@@ -10,7 +10,7 @@ import time
 import psutil
 import pytest
 
-from tests.pipeline.lab import TOY, descendants, is_gone, wait_for
+from tests.pipeline.project import TOY, descendants, is_gone, wait_for
 from tests.support import COMMAND
 
 pytestmark = pytest.mark.slow
@@ -18,47 +18,49 @@ pytestmark = pytest.mark.slow
 ONE_WORKER = "cluster.workers=1"
 
 
-def solver(lab, name, body, head="", settings=""):
+def solver(project, name, body, head="", settings=""):
     """It answers with the first of the toy problem's numbers, and with `seen` as its metrics."""
     lines = "".join(f"    {line}\n" for line in body.splitlines())
-    lab.write(
+    project.write(
         f"{name}.py",
         f"import os, subprocess, sys, time, toy\n{head}\ndef solve(problem, **k):\n    seen = {{}}\n{lines}"
         "    return toy.Result(solution={'index': 0}, metrics=seen)\n",
     )
-    lab.write(f"conf/solver/{name}.yaml", f"_target_: {name}.solve\n{settings}")
+    project.write(f"conf/solver/{name}.yaml", f"_target_: {name}.solve\n{settings}")
 
 
-def seen(lab, name):
-    return [json.loads(row["metrics"]).get(name) for row in lab.rows()]
+def seen(project, name):
+    return [json.loads(row["metrics"]).get(name) for row in project.rows()]
 
 
-def test_a_solver_feels_neither_another_nor_its_own_earlier_calls(lab):
-    solver(lab, "counts", "calls.append(1)\nseen['x'] = len(calls)", "calls = []")
-    solver(lab, "patches", "", "import math\nmath.pi = 3")
-    solver(lab, "reads", "seen['x'] = round(10 * math.pi) - 30", "import math")
-    done = lab.run("generator=toy", "solver=counts,patches,reads", "seed=range(0,4)", ONE_WORKER)
-    assert seen(lab, "x") == [1, None, 1] * 4
+def test_a_solver_feels_neither_another_nor_its_own_earlier_calls(project):
+    solver(project, "counts", "calls.append(1)\nseen['x'] = len(calls)", "calls = []")
+    solver(project, "patches", "", "import math\nmath.pi = 3")
+    solver(project, "reads", "seen['x'] = round(10 * math.pi) - 30", "import math")
+    done = project.run("generator=toy", "solver=counts,patches,reads", "seed=range(0,4)", ONE_WORKER)
+    assert seen(project, "x") == [1, None, 1] * 4
     assert done.stderr.count("a process of its own") == 1 and "a change in counts.calls" in done.stderr
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
-def test_a_solver_does_not_feel_what_its_compiled_code_keeps(lab):
-    lab.write("count.c", "int count(void) { static int calls; return ++calls; }")
-    subprocess.run(["gcc", "-shared", "-fPIC", "count.c", "-o", "count.so"], cwd=lab.folder, check=True)
-    solver(lab, "compiled", "seen['x'] = ctypes.CDLL('./count.so').count()", "import ctypes")
-    done = lab.run("generator=toy", "solver=compiled", "seed=range(0,4)", ONE_WORKER)
-    assert seen(lab, "x") == [1] * 4 and "a change in count.so" in done.stderr
+def test_a_solver_does_not_feel_what_its_compiled_code_keeps(project):
+    project.write("count.c", "int count(void) { static int calls; return ++calls; }")
+    subprocess.run(["gcc", "-shared", "-fPIC", "count.c", "-o", "count.so"], cwd=project.folder, check=True)
+    solver(project, "compiled", "seen['x'] = ctypes.CDLL('./count.so').count()", "import ctypes")
+    done = project.run("generator=toy", "solver=compiled", "seed=range(0,4)", ONE_WORKER)
+    assert seen(project, "x") == [1] * 4 and "a change in count.so" in done.stderr
 
 
-def test_rows_that_may_have_felt_a_late_change_are_done_again(lab):
+def test_rows_that_may_have_felt_a_late_change_are_done_again(project):
     """After the first tasks the state is compared only now and then."""
-    solver(lab, "late", "global flag\nseen['x'] = flag\nflag = flag or problem.seed == 2970", "flag = False")
-    lab.run("generator=toy", "solver=late", "seed=range(0,3000)", ONE_WORKER)
-    assert seen(lab, "x") == [False] * 3000
+    solver(
+        project, "late", "global flag\nseen['x'] = flag\nflag = flag or problem.seed == 2970", "flag = False"
+    )
+    project.run("generator=toy", "solver=late", "seed=range(0,3000)", ONE_WORKER)
+    assert seen(project, "x") == [False] * 3000
 
 
-def test_forks_keep_imports_kernels_faults_and_logs(lab):
+def test_forks_keep_imports_kernels_faults_and_logs(project):
     head = (
         "import numba, numpy as np\ncalls = []\n@numba.njit\ndef draw():\n    return np.random.randint(10**9)"
     )
@@ -66,70 +68,78 @@ def test_forks_keep_imports_kernels_faults_and_logs(lab):
         "seen.update(ready=bool(draw.signatures), imported='wave' in sys.modules, drawn=draw())\n"
         "import wave\ncalls.append(1)\nprint('in', problem.seed)\nif problem.seed == 3:\n    os._exit(5)"
     )
-    solver(lab, "dirty", body, head, "x: 0\n")
-    lab.run("generator=toy", "solver=dirty", "solver.x=0,1", "seed=range(0,4)", ONE_WORKER, code=1)
-    assert [row["status"] for row in lab.rows()] == ["feasible"] * 6 + ["crashed"] * 2
-    assert "exited with code 5" in lab.rows()[-1]["message"] and lab.rows()[-1]["m"] == 5
-    assert seen(lab, "ready")[2:6] == seen(lab, "imported")[2:6] == [True] * 4
-    drawn = seen(lab, "drawn")[:6]
+    solver(project, "dirty", body, head, "x: 0\n")
+    project.run("generator=toy", "solver=dirty", "solver.x=0,1", "seed=range(0,4)", ONE_WORKER, code=1)
+    assert [row["status"] for row in project.rows()] == ["feasible"] * 6 + ["crashed"] * 2
+    assert "exited with code 5" in project.rows()[-1]["message"] and project.rows()[-1]["m"] == 5
+    assert seen(project, "ready")[2:6] == seen(project, "imported")[2:6] == [True] * 4
+    drawn = seen(project, "drawn")[:6]
     assert drawn[::2] == drawn[1::2] and len(set(drawn)) == 3
-    assert sorted(row["log"] for row in lab.rows("logs")) == [f"in {seed // 2}\n" for seed in range(8)]
+    assert sorted(row["log"] for row in project.rows("logs")) == [f"in {seed // 2}\n" for seed in range(8)]
 
 
-def test_forks_share_an_instance(lab):
+def test_forks_share_an_instance(project):
     """Not every one: where a batch ends between two tasks of an instance, each makes it."""
-    solver(lab, "dirty", "calls.append(1)", "calls = []", "x: 0\n")
-    overrides = ("solver=dirty", "solver.x=0,1", "seed=range(0,30)", f"generator.log={lab.log}", ONE_WORKER)
-    assert "a process of its own" in lab.run("generator=toy", *overrides).stderr
-    made = [seed for _, seed in lab.logged("generate")]
+    solver(project, "dirty", "calls.append(1)", "calls = []", "x: 0\n")
+    overrides = (
+        "solver=dirty",
+        "solver.x=0,1",
+        "seed=range(0,30)",
+        f"generator.log={project.log}",
+        ONE_WORKER,
+    )
+    assert "a process of its own" in project.run("generator=toy", *overrides).stderr
+    made = [seed for _, seed in project.logged("generate")]
     assert sum(made.count(str(seed)) == 1 for seed in range(30)) > 10
 
 
-def test_a_solver_whose_module_runs_a_thread_gets_new_processes_instead_of_forks(lab):
+def test_a_solver_whose_module_runs_a_thread_gets_new_processes_instead_of_forks(project):
     head = "import concurrent.futures as f\npool = f.ThreadPoolExecutor(1)\npool.submit(int)\ncalls = []"
-    solver(lab, "pooled", "calls.append(1)\nseen['x'] = pool.submit(len, calls).result()", head)
-    lab.run("generator=toy", "solver=pooled", "seed=0,1,2", "limits.time_s=20", ONE_WORKER)
-    assert seen(lab, "x") == [1, 1, 1]
+    solver(project, "pooled", "calls.append(1)\nseen['x'] = pool.submit(len, calls).result()", head)
+    project.run("generator=toy", "solver=pooled", "seed=0,1,2", "limits.time_s=20", ONE_WORKER)
+    assert seen(project, "x") == [1, 1, 1]
 
 
-def test_what_a_task_leaves_running_is_gone_before_the_next(lab):
+def test_what_a_task_leaves_running_is_gone_before_the_next(project):
     body = (
         "import psutil, threading\n"
         "seen['x'] = threading.active_count() + len(psutil.Process().children(recursive=True))\n"
         "threading.Thread(target=time.sleep, args=[600]).start()\n"
         "toy.note('log', f\"spawned {subprocess.Popen(['sleep', '600'], start_new_session=True).pid}\")"
     )
-    solver(lab, "litters", body)
-    lab.run("generator=toy", "solver=litters", "seed=range(0,4)", ONE_WORKER)
-    assert seen(lab, "x") == [1] * 4 and all(is_gone(pid) for (pid,) in lab.logged("spawned"))
+    solver(project, "litters", body)
+    project.run("generator=toy", "solver=litters", "seed=range(0,4)", ONE_WORKER)
+    assert seen(project, "x") == [1] * 4 and all(is_gone(pid) for (pid,) in project.logged("spawned"))
 
 
-def test_global_generators_give_each_instance_and_solve_the_same_numbers_anywhere(lab):
+def test_global_generators_give_each_instance_and_solve_the_same_numbers_anywhere(project):
     draws = "[random.random(), np.random.rand()]"
-    lab.write("drawn.py", f"import random, numpy as np, toy\ndef make():\n    return toy.Smallest({draws})\n")
-    lab.write("conf/generator/drawn.yaml", "_target_: drawn.make\n")
-    solver(lab, "draws", f"seen['x'] = problem.values + {draws}", "import random, numpy as np")
-    lab.run("generator=drawn", "solver=draws", "seed=2,1,0", "cluster=inline", "out=other")
-    lab.run("generator=drawn", "solver=draws", "seed=0,1,2", ONE_WORKER)
-    assert [row["metrics"] for row in lab.rows()] == [
-        row["metrics"] for row in lab.rows(study=lab.folder / "other")
+    project.write(
+        "drawn.py", f"import random, numpy as np, toy\ndef make():\n    return toy.Smallest({draws})\n"
+    )
+    project.write("conf/generator/drawn.yaml", "_target_: drawn.make\n")
+    solver(project, "draws", f"seen['x'] = problem.values + {draws}", "import random, numpy as np")
+    project.run("generator=drawn", "solver=draws", "seed=2,1,0", "cluster=inline", "out=other")
+    project.run("generator=drawn", "solver=draws", "seed=0,1,2", ONE_WORKER)
+    assert [row["metrics"] for row in project.rows()] == [
+        row["metrics"] for row in project.rows(study=project.folder / "other")
     ]
-    assert len({number for numbers in seen(lab, "x") for number in numbers}) == 12
+    assert len({number for numbers in seen(project, "x") for number in numbers}) == 12
 
 
-def test_a_generator_with_a_random_state_of_its_own(lab):
+def test_a_generator_with_a_random_state_of_its_own(project):
     source = "import random, toy\nrng = random.Random(1)\n"
     source += "def make(seed):\n    return toy.Smallest([rng.random()])\n"
-    lab.write("kept.py", source)
-    lab.write("conf/generator/kept.yaml", "_target_: kept.make\n")
-    done = lab.run("generator=kept", "solver=toy", "seed=0,1,2", ONE_WORKER)
-    assert len({row["objective"] for row in lab.rows()}) == 1
+    project.write("kept.py", source)
+    project.write("conf/generator/kept.yaml", "_target_: kept.make\n")
+    done = project.run("generator=kept", "solver=toy", "seed=0,1,2", ONE_WORKER)
+    assert len({row["objective"] for row in project.rows()}) == 1
     assert "made two different instances from one seed" in done.stderr
 
 
 @pytest.mark.parametrize("holds", ["threading.Lock()", "None"])
-def test_neither_a_solver_nor_a_checker_changes_the_problem_for_others(lab, holds):
-    lab.write(
+def test_neither_a_solver_nor_a_checker_changes_the_problem_for_others(project, holds):
+    project.write(
         "fragile.py",
         f"""
 import threading
@@ -144,13 +154,13 @@ def make():
     return Problem()
 """,
     )
-    lab.write("conf/generator/fragile.yaml", "_target_: fragile.make\n")
-    solver(lab, "scales", "problem.cost[0] /= 10\nseen['x'] = problem.call()", settings="x: 0\n")
-    lab.run("generator=fragile", "solver=scales", "solver.x=0,1,2", "cluster=inline")
-    assert [row["objective"] for row in lab.rows()] == [31] * 3 and seen(lab, "x") == [1] * 3
+    project.write("conf/generator/fragile.yaml", "_target_: fragile.make\n")
+    solver(project, "scales", "problem.cost[0] /= 10\nseen['x'] = problem.call()", settings="x: 0\n")
+    project.run("generator=fragile", "solver=scales", "solver.x=0,1,2", "cluster=inline")
+    assert [row["objective"] for row in project.rows()] == [31] * 3 and seen(project, "x") == [1] * 3
 
 
-def test_cpu_and_memory_cover_processes_that_nobody_waits_for(lab):
+def test_cpu_and_memory_cover_processes_that_nobody_waits_for(project):
     program = "import mmap, os, time\\nt = mmap.mmap(-1, 100 << 20)"
     program += "\\nfor _ in range(100): t.write(bytes(1 << 20))"
     program += "\\nos.fork()\\nt.find(b'y', 0)\\nwhile time.process_time() < 0.6: pass"
@@ -159,28 +169,28 @@ def test_cpu_and_memory_cover_processes_that_nobody_waits_for(lab):
         f"child = subprocess.Popen([sys.executable, '-c', \"{program}\"], stdout=subprocess.PIPE)\n"
         "child.stdout.read(2)\ntime.sleep(1)"
     )
-    solver(lab, "spawns", body)
-    lab.run("generator=toy", "solver=spawns", "limits.memory_mb=80,1000", ONE_WORKER)
-    small, large = sorted(lab.rows(), key=lambda row: json.loads(row["limits"])["memory_mb"])
+    solver(project, "spawns", body)
+    project.run("generator=toy", "solver=spawns", "limits.memory_mb=80,1000", ONE_WORKER)
+    small, large = sorted(project.rows(), key=lambda row: json.loads(row["limits"])["memory_mb"])
     assert small["status"] == "out_of_memory"
     assert large["status"] == "feasible" and large["cpu_s"] > 1.1 and large["peak_mb"] > 100
 
 
-def test_limits_hold_while_the_driver_is_stopped(lab):
-    driver = lab.start(*TOY, "solver.act=slow", "limits.time_s=1", f"solver.log={lab.log}")
-    ((_, pid),) = wait_for(lambda: lab.logged("solve"))
+def test_limits_hold_while_the_driver_is_stopped(project):
+    driver = project.start(*TOY, "solver.act=slow", "limits.time_s=1", f"solver.log={project.log}")
+    ((_, pid),) = wait_for(lambda: project.logged("solve"))
     driver.send_signal(signal.SIGSTOP)
     wait_for(lambda: is_gone(pid))
     driver.send_signal(signal.SIGCONT)
-    assert driver.wait(120) == 0 and lab.rows()[0]["status"] == "timeout"
+    assert driver.wait(120) == 0 and project.rows()[0]["status"] == "timeout"
 
 
-def test_a_suspended_machine_costs_a_solver_none_of_its_time(lab):
+def test_a_suspended_machine_costs_a_solver_none_of_its_time(project):
     body = "toy.note('log', 'solve')\n"
     body += "seen['x'] = sum(not (time.sleep(0.05) or k['budget'].expired()) for _ in range(20))"
-    solver(lab, "watches", body)
-    driver = lab.start("generator=toy", "solver=watches", "limits.time_s=4")
-    wait_for(lambda: lab.logged("solve"))
+    solver(project, "watches", body)
+    driver = project.start("generator=toy", "solver=watches", "limits.time_s=4")
+    wait_for(lambda: project.logged("solve"))
     family = [psutil.Process(pid) for pid in (driver.pid, *descendants(driver))]
     for process in family:
         process.suspend()
@@ -188,13 +198,13 @@ def test_a_suspended_machine_costs_a_solver_none_of_its_time(lab):
     for process in reversed(family):
         process.resume()
     assert driver.wait(120) == 0
-    assert seen(lab, "x") == [20] and lab.rows()[0]["time_s"] < 4
+    assert seen(project, "x") == [20] and project.rows()[0]["time_s"] < 4
 
 
 @pytest.mark.parametrize("cluster", [ONE_WORKER, "cluster=inline"])
 @pytest.mark.parametrize("stream", ["closed", "full", "absent"])
-def test_a_closed_or_full_standard_error_is_no_row(lab, cluster, stream):
-    solver(lab, "chatty", "print('x' * 100_000, flush=True)\nos.write(2, b'y')")
+def test_a_closed_or_full_standard_error_is_no_row(project, cluster, stream):
+    solver(project, "chatty", "print('x' * 100_000, flush=True)\nos.write(2, b'y')")
     if stream == "closed":
         reading, writing = os.pipe()
         os.close(reading)
@@ -203,7 +213,7 @@ def test_a_closed_or_full_standard_error_is_no_row(lab, cluster, stream):
     command = [COMMAND, "-cd", "conf", "generator=toy", "solver=chatty", "seed=0,1,2", "out=study", cluster]
     if stream == "absent":
         command = ["sh", "-c", 'exec "$@" <&- >&- 2>&-', "-", *command]
-    done = subprocess.run(command, cwd=lab.folder, stdout=subprocess.DEVNULL, stderr=writing, timeout=120)
+    done = subprocess.run(command, cwd=project.folder, stdout=subprocess.DEVNULL, stderr=writing, timeout=120)
     os.close(writing)
     assert done.returncode == 0
-    assert [row["status"] for row in lab.rows()] == ["feasible"] * 3
+    assert [row["status"] for row in project.rows()] == ["feasible"] * 3

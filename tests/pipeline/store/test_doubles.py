@@ -14,7 +14,7 @@ from pipeline.store.key_hashes import key_hashes
 from pipeline.store.read import read_results, read_solutions
 from pipeline.store.repair import repair
 from tests.pipeline.analysis.studies import row, write_study
-from tests.pipeline.lab import TOY
+from tests.pipeline.project import TOY
 
 INLINE = (*TOY, "cluster=inline")
 
@@ -67,37 +67,37 @@ def test_a_key_has_one_hash_whatever_lies_beside_it():
     assert list(together) == alone == list(encoded) and len(np.unique(together)) == len(texts)
 
 
-def test_a_copy_over_an_older_copy(lab):
-    lab.run(*INLINE, "seed=0,1")
-    older = shutil.copytree(lab.study, lab.folder / "older")
-    lab.run(*INLINE, "seed=0,1,2")
-    lab.command("compact", "study")
-    shutil.copytree(older, lab.study, dirs_exist_ok=True)
-    assert len(lab.rows()) == len(lab.rows("solutions")) == 5
-    assert pipeline.load(lab.study).num_rows == read_solutions(lab.study).table.num_rows == 3
-    assert json.loads(lab.command("status", "study", "--json").stdout)["done"] == 3
-    assert "3 answers confirmed" in lab.command("verify", "study").stdout
-    assert "3 stored, 0 to run" in lab.run(*INLINE, "seed=0,1,2", "--dry-run").stdout
-    assert "2 doubled rows removed" in lab.run(*INLINE, "seed=0").stderr
-    assert len(lab.rows()) == len(lab.rows("solutions")) == 3 and not lab.rows("history")
+def test_a_copy_over_an_older_copy(project):
+    project.run(*INLINE, "seed=0,1")
+    older = shutil.copytree(project.study, project.folder / "older")
+    project.run(*INLINE, "seed=0,1,2")
+    project.command("compact", "study")
+    shutil.copytree(older, project.study, dirs_exist_ok=True)
+    assert len(project.rows()) == len(project.rows("solutions")) == 5
+    assert pipeline.load(project.study).num_rows == read_solutions(project.study).table.num_rows == 3
+    assert json.loads(project.command("status", "study", "--json").stdout)["done"] == 3
+    assert "3 answers confirmed" in project.command("verify", "study").stdout
+    assert "3 stored, 0 to run" in project.run(*INLINE, "seed=0,1,2", "--dry-run").stdout
+    assert "2 doubled rows removed" in project.run(*INLINE, "seed=0").stderr
+    assert len(project.rows()) == len(project.rows("solutions")) == 3 and not project.rows("history")
 
 
-def test_rows_that_an_edit_or_its_undoing_superseded_do_not_come_back_with_a_copy(lab):
+def test_rows_that_an_edit_or_its_undoing_superseded_do_not_come_back_with_a_copy(project):
     def current():
-        return sorted(read_results(lab.study).table["task_id"].to_pylist())
+        return sorted(read_results(project.study).table["task_id"].to_pylist())
 
-    source = (lab.folder / "toy.py").read_text()
-    lab.run(*INLINE, "seed=0,1")
-    first, before = current(), shutil.copytree(lab.study, lab.folder / "before")
-    lab.write("toy.py", source + "EDITED = True\n")
-    lab.run(*INLINE, "seed=0")
-    second, edited = current(), shutil.copytree(lab.study, lab.folder / "edited")
-    shutil.copytree(before, lab.study, dirs_exist_ok=True)
-    assert current() == second and len(lab.rows()) == 3
+    source = (project.folder / "toy.py").read_text()
+    project.run(*INLINE, "seed=0,1")
+    first, before = current(), shutil.copytree(project.study, project.folder / "before")
+    project.write("toy.py", source + "EDITED = True\n")
+    project.run(*INLINE, "seed=0")
+    second, edited = current(), shutil.copytree(project.study, project.folder / "edited")
+    shutil.copytree(before, project.study, dirs_exist_ok=True)
+    assert current() == second and len(project.rows()) == 3
 
-    lab.write("toy.py", source)
-    assert "2 stored, 0 to run" in lab.run(*INLINE, "seed=0,1").stderr
-    shutil.copytree(edited, lab.study, dirs_exist_ok=True)
-    assert current() == first and len(lab.rows()) == 3
-    lab.command("compact", "study")
-    assert sorted(each["task_id"] for each in lab.rows()) == first
+    project.write("toy.py", source)
+    assert "2 stored, 0 to run" in project.run(*INLINE, "seed=0,1").stderr
+    shutil.copytree(edited, project.study, dirs_exist_ok=True)
+    assert current() == first and len(project.rows()) == 3
+    project.command("compact", "study")
+    assert sorted(each["task_id"] for each in project.rows()) == first

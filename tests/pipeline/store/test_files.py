@@ -14,7 +14,7 @@ import pipeline
 from pipeline.store import parts, writer
 from pipeline.store.files import add_file, remove_unfinished
 from pipeline.store.schema import RESULTS, VERSION_KEY
-from tests.pipeline.lab import TOY
+from tests.pipeline.project import TOY
 from tests.support import ROOT
 
 # Each step is tried in a fork, which kills itself just before its n-th change to the disk.
@@ -56,14 +56,14 @@ for step in range(1, 1000):
 
 
 @pytest.fixture
-def study(lab):
+def study(project):
     """Four rows in four files."""
-    lab.run(*TOY, "seed=range(0,4)", "cluster=inline")
-    table = pq.read_table(lab.study / "results")
-    shutil.rmtree(lab.study / "results")
+    project.run(*TOY, "seed=range(0,4)", "cluster=inline")
+    table = pq.read_table(project.study / "results")
+    shutil.rmtree(project.study / "results")
     for row in range(4):
-        add_file(lab.study, lab.study / "results", table.slice(row, 1))
-    return lab.study
+        add_file(project.study, project.study / "results", table.slice(row, 1))
+    return project.study
 
 
 @pytest.mark.parametrize(
@@ -76,56 +76,56 @@ def study(lab):
     ],
 )
 @pytest.mark.slow
-def test_sigkill_at_every_step(lab, study, action, exchange, after):
+def test_sigkill_at_every_step(project, study, action, exchange, after):
     shutil.rmtree(study / "runs")  # These steps keep no record, so rows that leave would count as missing.
     subprocess.run([sys.executable, "-c", VICTIM, study, action, str(exchange)], check=True, cwd=ROOT)
-    copies = sorted(lab.folder.glob("killed*"), key=lambda path: int(path.name[6:]))
+    copies = sorted(project.folder.glob("killed*"), key=lambda path: int(path.name[6:]))
     assert len(copies) > 2
     for copy in copies:
         seeds = sorted(pipeline.load(copy)["seed"].to_pylist())
         assert seeds in ([0, 1, 2, 3], after)
         if exchange and sys.platform == "linux":
-            assert [row["seed"] for row in lab.rows(study=copy)] == seeds
+            assert [row["seed"] for row in project.rows(study=copy)] == seeds
         remove_unfinished(copy)
-        assert [row["seed"] for row in lab.rows(study=copy)] == seeds
-        assert {*seeds, *(row["seed"] for row in lab.rows("history", copy))} >= {0, 1, 2, 3}
+        assert [row["seed"] for row in project.rows(study=copy)] == seeds
+        assert {*seeds, *(row["seed"] for row in project.rows("history", copy))} >= {0, 1, 2, 3}
         assert not list(copy.glob(".writing*")) + list(copy.glob(".*staged"))
     assert seeds == after
 
 
-def test_compact_merges_files_and_changes_no_row(lab, study):
-    before = lab.rows()
-    assert "results: 4 files, now 1" in lab.command("compact", "study").stdout
-    assert lab.rows() == before
+def test_compact_merges_files_and_changes_no_row(project, study):
+    before = project.rows()
+    assert "results: 4 files, now 1" in project.command("compact", "study").stdout
+    assert project.rows() == before
     (path,) = (study / "results").iterdir()
     assert pq.read_schema(path).equals(RESULTS) and pq.read_schema(path).metadata[VERSION_KEY] == b"2"
 
 
-def test_a_long_run_merges_its_files(lab, monkeypatch):
+def test_a_long_run_merges_its_files(project, monkeypatch):
     monkeypatch.setattr(writer, "FLUSH_S", 0.001)
     monkeypatch.setattr(writer, "COMPACT_EVERY", 3)
-    monkeypatch.chdir(lab.folder)
+    monkeypatch.chdir(project.folder)
     overrides = [*TOY, "seed=range(0,14)", "solver.sleep=0.51", "cluster.workers=2", "out=study"]
     assert pipeline.run(["--config-dir", "conf", *overrides]).num_rows == 14
-    assert len(os.listdir(lab.study / "results")) <= 4
+    assert len(os.listdir(project.study / "results")) <= 4
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-def test_a_newer_format_is_left_alone(lab, study):
+def test_a_newer_format_is_left_alone(project, study):
     table = pq.read_table(study / "results").replace_schema_metadata({VERSION_KEY: b"99"})
     pq.write_table(table, study / "results" / "part-newer.parquet")
-    before = lab.files()
-    assert "format version 99" in lab.refused(*TOY, "seed=7")
-    assert "format version 99" in lab.command("compact", "study", code=2).stderr
-    assert lab.files() == before
+    before = project.files()
+    assert "format version 99" in project.refused(*TOY, "seed=7")
+    assert "format version 99" in project.command("compact", "study", code=2).stderr
+    assert project.files() == before
 
 
-def test_a_folder_with_other_results_is_left_alone(lab):
-    (lab.study / "results").mkdir(parents=True)
-    pq.write_table(pa.table({"x": [1]}), lab.study / "results" / "theirs.parquet")
-    before = lab.files()
-    assert "not optsweep's" in lab.refused(*TOY)
-    assert lab.files() == before
+def test_a_folder_with_other_results_is_left_alone(project):
+    (project.study / "results").mkdir(parents=True)
+    pq.write_table(pa.table({"x": [1]}), project.study / "results" / "theirs.parquet")
+    before = project.files()
+    assert "not optsweep's" in project.refused(*TOY)
+    assert project.files() == before
 
 
 def test_skimming_a_file_gives_the_same_rows(tmp_path):

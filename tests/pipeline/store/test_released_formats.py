@@ -8,32 +8,35 @@ import pipeline
 FILE = ("generator=location_file", "generator.path=costs.csv", "solver=location_branch,location_simplex")
 
 
-def test_format_1_opens_whole_and_resumes(lab):
-    shutil.copytree(Path(__file__).with_name("format1"), lab.folder, dirs_exist_ok=True)
+def test_format_1_opens_whole_and_resumes(project):
+    shutil.copytree(Path(__file__).with_name("format1"), project.folder, dirs_exist_ok=True)
     rows = (
-        pipeline.load(lab.study).select(["solver", "status", "objective", "limits.time_s"]).sort_by("solver")
+        pipeline.load(project.study)
+        .select(["solver", "status", "objective", "limits.time_s"])
+        .sort_by("solver")
     )
     assert [list(row.values()) for row in rows.to_pylist()] == [
         ["location_branch", "optimal", 12, 600],
         ["location_simplex", "optimal", 12, 600],
     ]
-    assert [row["objective"] for row in lab.rows("history")] == [13, 13]
-    assert lab.command("table", "study", "--format", "csv").stdout.count("costs.csv") == 2
-    assert "2 answers confirmed" in lab.command("verify", "study").stdout
-    assert "2 stored, 0 to run" in lab.run(*FILE, "on_change=keep").stderr
+    assert [row["objective"] for row in project.rows("history")] == [13, 13]
+    assert project.command("table", "study", "--format", "csv").stdout.count("costs.csv") == 2
+    assert "2 answers confirmed" in project.command("verify", "study").stdout
+    assert "2 stored, 0 to run" in project.run(*FILE, "on_change=keep").stderr
 
 
-def test_format_2_opens_whole_and_resumes(lab):
-    shutil.copytree(Path(__file__).with_name("format2"), lab.folder, dirs_exist_ok=True)
-    rows = pipeline.load(lab.study).sort_by([("solver", "ascending"), ("repetition", "ascending")])
+def test_format_2_opens_whole_and_resumes(project):
+    shutil.copytree(Path(__file__).with_name("format2"), project.folder, dirs_exist_ok=True)
+    rows = pipeline.load(project.study).sort_by([("solver", "ascending"), ("repetition", "ascending")])
     columns = ["solver", "status", "objective", "repetition", "solver_seed"]
     assert [list(row.values()) for row in rows.select(columns).to_pylist()] == [
         ["location_highs", "optimal", 12, 0, None],
         ["noisy.run", "unchecked", 1, 0, 0],
         ["noisy.run", "unchecked", 1, 1, 472135950],
     ]
-    assert lab.command("show", "study").stdout.count("x is 1") == 2
-    assert "1 answer confirmed, 0 wrong, 2 not checked" in lab.command("verify", "study", code=2).stdout
+    assert project.command("show", "study").stdout.count("x is 1") == 2
+    assert "1 answer confirmed, 0 wrong, 2 not checked" in project.command("verify", "study", code=2).stdout
     assert (
-        "2 stored, 1 to run" in lab.run("solver=noisy.run", "solver.x=1", "repeat=3", "cluster=inline").stderr
+        "2 stored, 1 to run"
+        in project.run("solver=noisy.run", "solver.x=1", "repeat=3", "cluster=inline").stderr
     )

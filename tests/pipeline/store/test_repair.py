@@ -20,7 +20,7 @@ from pipeline.store.repair import repair
 from pipeline.store.schema import LOGS
 from solvers import InputError
 from tests.pipeline.analysis.studies import row, write_study
-from tests.pipeline.lab import TOY
+from tests.pipeline.project import TOY
 
 pytestmark = pytest.mark.slow
 
@@ -72,12 +72,12 @@ def test_a_foreign_file_in_a_study_is_neither_damaged_nor_moved(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["results/cut.parquet", "results/table.csv", "optima.json"])
-def test_a_users_folder_is_refused_where_a_run_would_touch_their_files(lab, name):
-    lab.write("study/runs/mine.json", "[]")
-    lab.write(f"study/{name}", "mine")
-    before = contents(lab.study)
-    assert f"{name} is not optsweep's" in lab.refused(*INLINE)
-    assert contents(lab.study) == before
+def test_a_users_folder_is_refused_where_a_run_would_touch_their_files(project, name):
+    project.write("study/runs/mine.json", "[]")
+    project.write(f"study/{name}", "mine")
+    before = contents(project.study)
+    assert f"{name} is not optsweep's" in project.refused(*INLINE)
+    assert contents(project.study) == before
 
 
 def test_a_folder_that_is_shared_with_the_user_stays_where_it_is(tmp_path):
@@ -96,36 +96,36 @@ def test_a_folder_that_is_shared_with_the_user_stays_where_it_is(tmp_path):
     assert [pq.read_metadata(path).num_rows for path in logs.glob("part-*")] == [2]
 
 
-def test_missing_rows_are_noticed_until_they_are_made_again(lab):
-    lab.run(*INLINE, "seed=0,1")
-    lost = max((lab.study / "results").iterdir())
-    lab.run(*INLINE, "seed=2")
+def test_missing_rows_are_noticed_until_they_are_made_again(project):
+    project.run(*INLINE, "seed=0,1")
+    lost = max((project.study / "results").iterdir())
+    project.run(*INLINE, "seed=2")
     lost.unlink()
-    status = json.loads(lab.command("status", "study", "--json").stdout)
+    status = json.loads(project.command("status", "study", "--json").stdout)
     assert (status["state"], status["done"], status["left"]) == ("stopped", 1, 2)
-    assert "missing 2 rows" in lab.command("table", "study").stdout
-    assert "missing 2 rows" in lab.command("verify", "study", code=2).stderr
-    lab.run(*INLINE, "seed=0,1")
-    assert read_results(lab.study).notes == []
+    assert "missing 2 rows" in project.command("table", "study").stdout
+    assert "missing 2 rows" in project.command("verify", "study", code=2).stderr
+    project.run(*INLINE, "seed=0,1")
+    assert read_results(project.study).notes == []
 
 
-def test_lost_solutions_are_made_again_on_request(lab):
-    lab.run(*INLINE, "seed=0,1")
-    (path,) = (lab.study / "solutions").iterdir()
+def test_lost_solutions_are_made_again_on_request(project):
+    project.run(*INLINE, "seed=0,1")
+    (path,) = (project.study / "solutions").iterdir()
     path.write_bytes(path.read_bytes()[:100])
-    assert "retry=failed makes its solutions again" in lab.run(*INLINE, "seed=2").stderr
-    lab.run(*INLINE, "seed=3", "solutions=false")
-    assert "2 stored, 2 to run" in lab.run(*INLINE, "seed=range(0,4)", "retry=failed").stderr
-    assert [each["attempt"] for each in lab.rows()] == [2, 2, 1, 1] and len(lab.rows("history")) == 2
-    assert "3 answers confirmed" in lab.command("verify", "study", code=2).stdout
+    assert "retry=failed makes its solutions again" in project.run(*INLINE, "seed=2").stderr
+    project.run(*INLINE, "seed=3", "solutions=false")
+    assert "2 stored, 2 to run" in project.run(*INLINE, "seed=range(0,4)", "retry=failed").stderr
+    assert [each["attempt"] for each in project.rows()] == [2, 2, 1, 1] and len(project.rows("history")) == 2
+    assert "3 answers confirmed" in project.command("verify", "study", code=2).stdout
 
 
-def test_readers_write_nothing_and_a_repair_migrates(lab):
-    shutil.copytree(Path(__file__).with_name("format1"), lab.folder, dirs_exist_ok=True)
-    before, rows = sorted(lab.study.rglob("*")), read_results(lab.study).table
+def test_readers_write_nothing_and_a_repair_migrates(project):
+    shutil.copytree(Path(__file__).with_name("format1"), project.folder, dirs_exist_ok=True)
+    before, rows = sorted(project.study.rglob("*")), read_results(project.study).table
     for command in ("status", "table", "verify", "show"):
-        lab.command(command, "study")
-    assert sorted(lab.study.rglob("*")) == before and rows["repetition"].to_pylist() == [0, 0]
-    repair(lab.study)
-    assert pq.read_table(lab.study / "results").to_pylist() == rows.to_pylist()
-    assert all("packages" in pq.read_schema(path).names for path in lab.study.glob("[hr]*/*.parquet"))
+        project.command(command, "study")
+    assert sorted(project.study.rglob("*")) == before and rows["repetition"].to_pylist() == [0, 0]
+    repair(project.study)
+    assert pq.read_table(project.study / "results").to_pylist() == rows.to_pylist()
+    assert all("packages" in pq.read_schema(path).names for path in project.study.glob("[hr]*/*.parquet"))

@@ -7,16 +7,16 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from tests.pipeline.lab import wait_for
+from tests.pipeline.project import wait_for
 
 DASK = Path(sys.executable).with_name("dask")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
-class Cluster:
-    def __init__(self, lab, *options, env=None):
-        self.lab, self.options, self.env = lab, options, env or {}
-        self.elsewhere = lab.folder / "elsewhere"
+class LoopbackCluster:
+    def __init__(self, project, *options, env=None):
+        self.project, self.options, self.env = project, options, env or {}
+        self.elsewhere = project.folder / "elsewhere"
         self.elsewhere.mkdir()
         file = self.elsewhere / "scheduler.json"
         self.scheduler = self._start("scheduler", "--port", "0", "--scheduler-file", file)
@@ -29,7 +29,7 @@ class Cluster:
 
     def _start(self, *arguments, env=None):
         env = {**self.env, **(env or {})}
-        return self.lab.spawn(DASK, *arguments, *LOOPBACK, *self.options, cwd=self.elsewhere, env=env)
+        return self.project.spawn(DASK, *arguments, *LOOPBACK, *self.options, cwd=self.elsewhere, env=env)
 
 
 class SlowLink:

@@ -15,7 +15,7 @@ SOLVER = "_target_: toy.solve\nact: null\n'on': null\nsleep: 0.0\nlog: null\n"
 TOY = ("generator=toy", "solver=toy")
 
 
-class Lab:
+class Project:
     def __init__(self, folder):
         self.folder, self.study, self.log = folder, folder / "study", folder / "log"
         self.processes = []

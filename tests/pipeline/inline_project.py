@@ -10,7 +10,7 @@ from pipeline.driver.interrupts import Interrupts
 from pipeline.driver.run import Driver
 from pipeline.planning.plan import make_plan
 from pipeline.sandbox.loading import imports
-from tests.pipeline.lab import Lab
+from tests.pipeline.project import Project
 
 SOLVER = (
     "import os\nfrom solvers import Result\n{top}\ndef solve(problem, *, budget, {takes}**k):\n    {body}\n"
@@ -25,7 +25,7 @@ def read(path): return One(int(open(path).read()))
 """
 
 
-def drive(plan):
+def run_plan(plan):
     """Run a plan, and return what the run said."""
     with redirect_stderr(io.StringIO()) as said, Driver(plan) as driver, driver.locked():
         driver.run([], Interrupts())
@@ -33,7 +33,7 @@ def drive(plan):
 
 
 @contextmanager
-def visiting(folder):
+def working_in(folder):
     """Work in a folder, and forget the modules imported from it."""
     before, path = os.getcwd(), sys.path[:]
     os.chdir(folder)
@@ -48,7 +48,7 @@ def visiting(folder):
             registry.clear()
 
 
-class Desk(Lab):
+class InlineProject(Project):
     """Its generators `one` and `one_file` make problems that take any x for the objective."""
 
     def __init__(self, folder):
@@ -69,8 +69,8 @@ class Desk(Lab):
         defaults += ["out=study"] * (not any(text.startswith("out=") for text in overrides))
         return make_plan([*defaults, "cluster=inline", *overrides], Catalog([self.folder / "conf"]))
 
-    def go(self, *overrides):
-        return drive(self.plan(*overrides))
+    def execute(self, *overrides):
+        return run_plan(self.plan(*overrides))
 
     def column(self, name, dataset="results"):
         return sorted(row[name] for row in self.rows(dataset))
