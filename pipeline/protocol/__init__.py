@@ -1,7 +1,7 @@
 """What a worker and its sandboxes tell each other.
 
 Requests go over a socket. What comes of them goes to the `spool`, and the step under way stands on the
-`board`. Both lie in one file in memory, so that writing wakes nobody and what is written survives a crash.
+`status`. Both lie in one file in memory, so that writing wakes nobody and what is written survives a crash.
 """
 
 from dataclasses import dataclass, field
@@ -78,7 +78,7 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Lessons:
+class Preload:
     """What a spoiled sandbox hands on to the next for the same code."""
 
     count: int = 0  # Of the sandboxes that were spoiled.
@@ -87,17 +87,17 @@ class Lessons:
     change: str | None = None  # What tasks leave behind. If set, each gets a process of its own.
 
 
-class Spoiled(Exception):
-    """A task has changed its process. Only the request's first `sound_rows` are known not to have felt it."""
+class StateChanged(Exception):
+    """A task has changed its process. Only the request's first `valid_rows` are known not to have felt it."""
 
-    def __init__(self, sound_rows: int, lessons: Lessons) -> None:
-        super().__init__(sound_rows, lessons)
-        self.sound_rows, self.lessons = sound_rows, lessons
+    def __init__(self, valid_rows: int, preload: Preload) -> None:
+        super().__init__(valid_rows, preload)
+        self.valid_rows, self.preload = valid_rows, preload
 
 
-class Unfit(Exception):
+class SetupError(Exception):
     """The process cannot run this study's tasks at all, so the run must stop. No task is to blame."""
 
 
 GENERATING, SOLVING = "making the instance", "solving"
-ROW, ANSWER, REFUSED, UNFIT, SPOILED = range(5)  # The kinds of event.
+ROW, ANSWER, REFUSED, SETUP_ERROR, STATE_CHANGED = range(5)  # The kinds of event.

@@ -1,4 +1,4 @@
-"""Events, appended by a sandbox behind its board and read by the worker at its leisure."""
+"""Events, appended by a sandbox behind its status and read by the worker at its leisure."""
 
 import fcntl
 import os
@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
-from pipeline.protocol import board
+from pipeline.protocol import shared_status
 
 _LENGTH = struct.Struct("<Q")  # Comes before each pickled (kind, payload).
 
@@ -33,8 +33,8 @@ class Spool:
         self.clear()
 
     def clear(self) -> None:
-        os.ftruncate(self.descriptor, board.SIZE)
-        self._offset = board.SIZE
+        os.ftruncate(self.descriptor, shared_status.SIZE)
+        self._offset = shared_status.SIZE
 
     def news(self) -> Iterator[tuple[int, Any]]:
         """The events that have been written whole since the last call."""

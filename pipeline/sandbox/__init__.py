@@ -1,1 +1,1 @@
-"""The process that loads, generates, solves, checks and measures, under its keeper."""
+"""The process that loads, generates, solves, checks and measures, under its monitor."""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from pipeline.protocol import Probe, Unfit
-from pipeline.protocol.board import Board
-from pipeline.sandbox.isolation.modes import Emit, Together
+from pipeline.protocol import Probe, SetupError
+from pipeline.protocol.shared_status import SharedStatus
+from pipeline.sandbox.isolation.modes import Emit, Runner
 from pipeline.sandbox.loading.imports import Guard
 from pipeline.sandbox.loading.targets import add_roots, load_target
 from pipeline.sandbox.output import InlineLog, output_to_stderr
@@ -27,16 +27,16 @@ def inline_sandbox(
         log = InlineLog() if capture and (workspace.logs or not os.isatty(2)) else None
         if log:
             stack.callback(log.close)
-        sandbox = Sandbox(workspace, Board(), log, None)
+        sandbox = Sandbox(workspace, SharedStatus(), log, None)
         stack.callback(sandbox.meter.close)
         stack.callback(sandbox.loader.guard.close)
-        tasks = Together(sandbox, emit)
+        tasks = Runner(sandbox, emit)
 
         def ask(request: Probe | Batch) -> None:
             try:
                 with log.capturing() if log else output_to_stderr():
                     answer(request, sandbox, tasks, emit)
-            except Unfit as error:
+            except SetupError as error:
                 raise InputError(str(error)) from error
 
         yield ask

@@ -56,7 +56,7 @@ class Instance:
 _NOTHING = Instance({None: plain.NO_INSTANCE}, dict)
 
 
-class Shelf:
+class InstanceCache:
     def __init__(self, workspace: Workspace, steps: Steps, memory: Memory, scratch: Path | None) -> None:
         self._workspace, self._steps, self._memory, self._scratch = workspace, steps, memory, scratch
         self.shipped: Mapping[str, bytes] = {}  # Instance files by their SHA-256.

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pipeline.protocol import Unfit
+from pipeline.protocol import SetupError
 from pipeline.sandbox.loading.targets import Target
 from pipeline.sandbox.seeds import seed_globals
 from pipeline.tasks import InstanceFile, Source
@@ -99,7 +99,7 @@ def local_path(file: InstanceFile, shipped: Mapping[str, bytes], scratch: Path |
     try:
         file.confirm()
     except InputError as error:
-        raise Unfit(str(error)) from error
+        raise SetupError(str(error)) from error
     return file.path
 
 

@@ -16,7 +16,7 @@ _UNCHECKED = Status.UNCHECKED.value
 def checked_outcome(
     problem: Any, sense: str, returned: Any, budget: Budget, measures: Measures, started: float, store: bool
 ) -> Outcome:
-    if (peak_mb := measures[2]) and peak_mb > budget.memory_mb:  # A peak too brief for the keeper to see.
+    if (peak_mb := measures[2]) and peak_mb > budget.memory_mb:  # A peak too brief for the monitor to see.
         message = f"used {peak_mb:,.0f} MB, past limits.memory_mb={budget.memory_mb:g}"
         return failure(Status.OUT_OF_MEMORY, message, clock() - started, measures)
     if (

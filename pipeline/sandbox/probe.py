@@ -4,7 +4,7 @@ import os
 import pickle
 from contextlib import suppress
 
-from pipeline.protocol import Describe, Facts, Findings, Probe, Unfit
+from pipeline.protocol import Describe, Facts, Findings, Probe, SetupError
 from pipeline.protocol.failures import last_line
 from pipeline.sandbox import instances, plain
 from pipeline.sandbox.instance_cache import Instance
@@ -37,10 +37,10 @@ def probe(sandbox: Sandbox, request: Probe) -> Findings:
         return Findings([None])
     try:
         started = clock()
-        instance = sandbox.shelf.get(generator, source, request.seed, request.limits.memory_mb)
+        instance = sandbox.instance_cache.get(generator, source, request.seed, request.limits.memory_mb)
         is_doubtful = not (generator.is_self_contained or source.file) and clock() < started + QUICK_S
         varies = is_doubtful and _varies(instance)
-    except (InputError, Unfit):
+    except (InputError, SetupError):
         raise
     except (Exception, SystemExit) as error:
         if source.file:  # Its parts must be known to plan its tasks.

@@ -10,12 +10,21 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from pipeline.protocol import ANSWER, REFUSED, SPOILED, UNFIT, Describe, Probe, Spoiled, Unfit
-from pipeline.protocol.board import Board
+from pipeline.protocol import (
+    ANSWER,
+    REFUSED,
+    SETUP_ERROR,
+    STATE_CHANGED,
+    Describe,
+    Probe,
+    SetupError,
+    StateChanged,
+)
+from pipeline.protocol.shared_status import SharedStatus
 from pipeline.protocol.spool import write_event
 from pipeline.sandbox.instances import attachment_path
 from pipeline.sandbox.isolation import forks
-from pipeline.sandbox.isolation.modes import Emit, Together, isolation
+from pipeline.sandbox.isolation.modes import Emit, Runner, isolation
 from pipeline.sandbox.loading.kernel_cache import NumbaWatch
 from pipeline.sandbox.measuring import processes
 from pipeline.sandbox.output import Log, stop_buffering
@@ -26,15 +35,17 @@ from solvers import InputError
 from solvers.hosting import clock
 
 
-def serve(channel: int, spool: int, board: Board, output: int, control: socket.socket, scratch: str) -> None:
+def serve(
+    channel: int, spool: int, status: SharedStatus, output: int, control: socket.socket, scratch: str
+) -> None:
     stop_buffering()
     faulthandler.enable()
     processes.adopt_orphans()
     sys.meta_path.insert(0, NumbaWatch())
-    os.environ["TMPDIR"] = scratch  # The keeper removes it, with what a killed solver leaves there.
+    os.environ["TMPDIR"] = scratch  # The monitor removes it, with what a killed solver leaves there.
     for descriptor in (channel, spool):
         os.set_inheritable(descriptor, False)
-    # The keeper's script is not for multiprocessing to import again.
+    # The monitor's script is not for multiprocessing to import again.
     vars(sys.modules["__main__"]).pop("__file__", None)
     connection = Connection(channel)
 
@@ -44,23 +55,23 @@ def serve(channel: int, spool: int, board: Board, output: int, control: socket.s
         write_event(spool, kind, payload)
 
     with suppress(EOFError, ConnectionError):
-        workspace, is_ours, lessons = connection.recv()
-        sandbox = Sandbox(_settle(workspace, Path(scratch)), board, Log(output, control), Path(scratch))
-        tasks = isolation(sandbox, emit, is_ours, lessons)
+        workspace, is_ours, preload = connection.recv()
+        sandbox = Sandbox(_settle(workspace, Path(scratch)), status, Log(output, control), Path(scratch))
+        tasks = isolation(sandbox, emit, is_ours, preload)
         while True:
             try:
                 answer(connection.recv(), sandbox, tasks, emit)
             except InputError as error:
                 emit(REFUSED, error)
-            except Unfit as error:
-                emit(UNFIT, str(error))
-            except Spoiled as spoiled:
-                emit(SPOILED, spoiled)
+            except SetupError as error:
+                emit(SETUP_ERROR, str(error))
+            except StateChanged as spoiled:
+                emit(STATE_CHANGED, spoiled)
             sandbox.steps.rest()
             connection.send(sandbox.meter.memory.restart())
 
 
-def answer(request: Describe | Probe | Batch, sandbox: Sandbox, tasks: Together, emit: Emit) -> None:
+def answer(request: Describe | Probe | Batch, sandbox: Sandbox, tasks: Runner, emit: Emit) -> None:
     sandbox.steps.begin_task(0)
     if isinstance(request, Describe):
         emit(ANSWER, describe(sandbox, request))
@@ -68,7 +79,7 @@ def answer(request: Describe | Probe | Batch, sandbox: Sandbox, tasks: Together,
         tasks.probe(request)
     else:
         sandbox.take_log()  # What was printed before is no task's.
-        sandbox.steps.slice_end, sandbox.shelf.shipped = clock() + request.slice_s, request.files
+        sandbox.steps.slice_end, sandbox.instance_cache.shipped = clock() + request.slice_s, request.files
         if request.warm:
             with suppress(Exception):  # The solver's own tasks will report it.
                 sandbox.loader.solver(request.warm.call)

@@ -1,11 +1,11 @@
-"""Announce each step on the board before it begins: the keeper limits it, and a crash can name it."""
+"""Announce each step on the status before it begins: the monitor limits it, and a crash can name it."""
 
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pipeline.protocol import GENERATING, SOLVING, Facts
-from pipeline.protocol.board import IDLE, Board
+from pipeline.protocol.shared_status import IDLE, SharedStatus
 from solvers import Budget
 from solvers.hosting import clock
 
@@ -19,19 +19,19 @@ def grace_s(time_s: float) -> float:
 
 
 class Steps:
-    def __init__(self, board: Board, setup_time_s: float) -> None:
-        self.board, self._setup_time_s = board, setup_time_s
+    def __init__(self, status: SharedStatus, setup_time_s: float) -> None:
+        self.status, self._setup_time_s = status, setup_time_s
         self.slice_end = math.inf
         self.position, self._suspended_s = 0, 0.0
 
     def begin_task(self, position: int) -> None:
-        self.position, self._suspended_s = position, self.board.suspended_s()
+        self.position, self._suspended_s = position, self.status.suspended_s()
 
     @contextmanager
     def setting_up(self, doing: str) -> Iterator[None]:
         """A step that is paid once a process, so it counts against neither the slice nor the memory."""
         started, slice_end, self.slice_end = clock(), self.slice_end, math.inf
-        self.board.note_facts(NO_FACTS)
+        self.status.write_facts(NO_FACTS)
         self._begin(doing.encode())
         try:
             yield
@@ -44,7 +44,7 @@ class Steps:
     def solving(self, budget: Budget, started: float, suspended_s: float, resident_bytes: int) -> None:
         deadline = started + budget.time_s + grace_s(budget.time_s)
         limits = (deadline, suspended_s, self.slice_end, resident_bytes, budget.memory_mb)
-        self.board.show(self.position, started, *limits, _SOLVING)
+        self.status.show(self.position, started, *limits, _SOLVING)
 
     def copying(self) -> None:
         self._begin(b"copying the instance")
@@ -56,9 +56,9 @@ class Steps:
         self._begin(b"checking the answer")
 
     def rest(self) -> None:
-        self.board.show(*IDLE)
+        self.status.show(*IDLE)
 
     def _begin(self, doing: bytes, resident_bytes: int = -1, memory_mb: float = math.inf) -> None:
         now = clock()
         limits = (now + self._setup_time_s, self._suspended_s, self.slice_end, resident_bytes, memory_mb)
-        self.board.show(self.position, now, *limits, doing)
+        self.status.show(self.position, now, *limits, doing)

@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pipeline.protocol import Outcome, Row, Unfit
-from pipeline.protocol.board import Board
+from pipeline.protocol import Outcome, Row, SetupError
 from pipeline.protocol.failures import outcome_of_exception
-from pipeline.sandbox.instance_cache import Instance, Shelf
+from pipeline.protocol.shared_status import SharedStatus
+from pipeline.sandbox.instance_cache import Instance, InstanceCache
 from pipeline.sandbox.loading.loader import Loader
 from pipeline.sandbox.loading.targets import Target
 from pipeline.sandbox.measuring.meter import UNMEASURED, Measures, Meter
@@ -27,12 +27,14 @@ MOST_TRIES = 3
 class Sandbox:
     """What tasks in one process share. `scratch` is its folder; one in the command's own process has none."""
 
-    def __init__(self, workspace: Workspace, board: Board, log: Log | None, scratch: Path | None) -> None:
+    def __init__(
+        self, workspace: Workspace, status: SharedStatus, log: Log | None, scratch: Path | None
+    ) -> None:
         self.workspace, self.log, self.cwd = workspace, log, os.getcwd()
-        self.steps = Steps(board, workspace.setup_time_s)
+        self.steps = Steps(status, workspace.setup_time_s)
         self.meter = Meter(self.steps)
         self.loader = Loader(workspace, self.steps, owns_process=scratch is not None)
-        self.shelf = Shelf(workspace, self.steps, self.meter.memory, scratch)
+        self.instance_cache = InstanceCache(workspace, self.steps, self.meter.memory, scratch)
 
     def take_log(self) -> str | None:
         text = self.log.take() if self.log else None
@@ -51,7 +53,7 @@ def run_task(sandbox: Sandbox, task: Task, position: int) -> Row:
 
 
 class _Run:
-    """A task under way. What it has learnt so far goes into its row if a step fails."""
+    """A task under way. What it has preload so far goes into its row if a step fails."""
 
     __slots__ = ("_measures", "_sandbox", "_task", "facts", "was_cut_short")
 
@@ -66,7 +68,7 @@ class _Run:
         try:
             generator, solver = sandbox.loader.target(source.call), sandbox.loader.solver(method.call)
             started = clock()
-            instance = sandbox.shelf.get(generator, source, seed, method.limits.memory_mb)
+            instance = sandbox.instance_cache.get(generator, source, seed, method.limits.memory_mb)
             returned = self._solve(generator, solver, instance, budget)
             sandbox.steps.checking()
             problem, sense, store = (
@@ -75,7 +77,7 @@ class _Run:
                 sandbox.workspace.solutions,
             )
             return checked_outcome(problem, sense, returned, budget, self._measures, started, store)
-        except (KeyboardInterrupt, Unfit):
+        except (KeyboardInterrupt, SetupError):
             raise
         except BaseException as error:
             return outcome_of_exception(error, clock() - started, self._measures)
@@ -98,7 +100,7 @@ class _Run:
             *instance.facts(source.part, sandbox.workspace.sense),
             given_seed if is_storable else None,
         )
-        sandbox.steps.board.note_facts(self.facts)
+        sandbox.steps.status.write_facts(self.facts)
         if not is_ours:
             if problem is not NO_INSTANCE and not (solver.is_ours and generator.is_ours):
                 sandbox.steps.copying()

@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 import pyarrow as pa
 from distributed import get_worker
 
-from pipeline.protocol import Row, Unfit
+from pipeline.protocol import Row, SetupError
 from pipeline.store.runs import machine
 from pipeline.worker import pool
 from pipeline.worker.rows import finished_rows
@@ -24,7 +24,7 @@ PULSE_S = 10.0
 _stopped_runs: deque[str] = deque(maxlen=100)
 
 
-class Welcome(TypedDict):
+class WorkerInfo(TypedDict):
     """A worker's answer when it is greeted. It passes through a scheduler that may have no optsweep."""
 
     machine: dict[str, Any]
@@ -37,7 +37,7 @@ class Reply:
     rows: pa.RecordBatch
     notices: list[str]
     was_killed: bool  # The next task's processes were all killed, so it is not known who is to blame.
-    ailment: str | None  # Why this worker cannot go on.
+    error: str | None  # Why this worker cannot go on.
 
 
 def build() -> str:
@@ -90,8 +90,10 @@ def entry_points() -> tuple[Callable[..., Any], Callable[..., Any], Callable[...
     return greet, run, stop
 
 
-def welcome(threads: int) -> Welcome:
-    return Welcome(machine=machine(), slots=pool.make_room(threads), node=os.environ.get("SLURMD_NODENAME"))
+def welcome(threads: int) -> WorkerInfo:
+    return WorkerInfo(
+        machine=machine(), slots=pool.make_room(threads), node=os.environ.get("SLURMD_NODENAME")
+    )
 
 
 def serve(payload: bytes) -> bytes:
@@ -110,9 +112,9 @@ def serve(payload: bytes) -> bytes:
             and worker.status.name not in ("closing", "closed")
         )
 
-    def reply(rows: list[Row], ailment: str | None = None) -> bytes:
+    def reply(rows: list[Row], error: str | None = None) -> bytes:
         finished = finished_rows(batch.tasks, rows, workspace)
-        return pickle.dumps(Reply(finished, supervisor.notices, supervisor.was_killed, ailment))
+        return pickle.dumps(Reply(finished, supervisor.notices, supervisor.was_killed, error))
 
     def tell_of_rows(rows: list[Row]) -> None:
         worker.log_event(topic(run_id), [key, reply(rows)])
@@ -125,7 +127,7 @@ def serve(payload: bytes) -> bytes:
     supervisor = Supervisor(workspace, wanted, tell_of_rows, tell_of_set_up)
     try:
         return reply(supervisor.run(batch))
-    except Unfit as error:
+    except SetupError as error:
         return reply(supervisor.rows, str(error))
     except OSError as error:
         return reply(supervisor.rows, f"a solver process cannot start: {error}")

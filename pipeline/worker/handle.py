@@ -1,4 +1,4 @@
-"""A sandbox as its worker sees it: started under a keeper, asked, and ended."""
+"""A sandbox as its worker sees it: started under a monitor, asked, and ended."""
 
 import os
 import socket
@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-from pipeline.protocol import ROW, SPOILED, Lessons, Row
-from pipeline.protocol.board import Ending, Phase, read_last_words, read_phase
+from pipeline.protocol import ROW, STATE_CHANGED, Preload, Row
+from pipeline.protocol.shared_status import ExitReport, Phase, read_final_status, read_phase
 from pipeline.protocol.spool import Spool
 from pipeline.tasks import Workspace
 from solvers.hosting import INSTALL_ROOT, MB
 
-KEEPER = INSTALL_ROOT / "pipeline" / "sandbox" / "monitor" / "__main__.py"
+MONITOR = INSTALL_ROOT / "pipeline" / "sandbox" / "monitor" / "__main__.py"
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
@@ -46,19 +46,19 @@ class RequestResult:
     replies: dict[int, Any] = field(default_factory=dict)  # Events other than rows, by kind.
     phase: Phase | None = None  # The step of the task after the last row, if that has begun.
     ending: str | None = None  # "time", "memory", "died" or "stopped"; None if the request was served.
-    last_word: Ending | None = None  # None if the keeper was killed too.
+    exit_report: ExitReport | None = None  # None if the monitor was killed too.
     facts: tuple[Any, ...] | None = None
 
     @property
     def exit_code(self) -> int | None:
-        return self.last_word.exit_code if self.last_word else None
+        return self.exit_report.exit_code if self.exit_report else None
 
 
-class Handle:
-    def __init__(self, workspace: Workspace, kind: Kind, lessons: Lessons) -> None:
-        self.kind, self.lessons, self.alive = kind, lessons, True
+class SandboxHandle:
+    def __init__(self, workspace: Workspace, kind: Kind, preload: Preload) -> None:
+        self.kind, self.preload, self.alive = kind, preload, True
         self.resident_bytes = self._first_resident = 0
-        self._greeting: Any = (workspace, not kind.foreign_code, lessons)
+        self._greeting: Any = (workspace, not kind.foreign_code, preload)
         echo = "quiet" if workspace.logs and os.isatty(2) else "echo"
         with ExitStack() as undo:
             self._spool = Spool()
@@ -67,8 +67,8 @@ class Handle:
             with channel, their_channel:
                 descriptors = (their_channel.fileno(), self._spool.descriptor)
                 scratch = tempfile.mkdtemp(prefix="optsweep-")
-                self._keeper = subprocess.Popen(
-                    [sys.executable, "-P", str(KEEPER), *map(str, descriptors), scratch, echo],
+                self._monitor = subprocess.Popen(
+                    [sys.executable, "-P", str(MONITOR), *map(str, descriptors), scratch, echo],
                     pass_fds=descriptors,
                     bufsize=0,
                     stdin=subprocess.PIPE,  # The lifeline.
@@ -93,7 +93,9 @@ class Handle:
             self._channel.send(request)
             while not self._channel.poll(TICK_S):
                 self._catch_up(report)
-                if self._keeper.poll() is not None:  # The socket stays open while a fork of the solver lives.
+                if (
+                    self._monitor.poll() is not None
+                ):  # The socket stays open while a fork of the solver lives.
                     return self._end(report, "died")
                 if not go_on(report):
                     return self._end(report, "stopped")
@@ -103,7 +105,7 @@ class Handle:
         self._catch_up(report)
         self._spool.clear()
         self._first_resident = self._first_resident or self.resident_bytes
-        if SPOILED in report.replies or self.resident_bytes > self._first_resident + MOST_GROWTH_BYTES:
+        if STATE_CHANGED in report.replies or self.resident_bytes > self._first_resident + MOST_GROWTH_BYTES:
             self.close()
         return report
 
@@ -115,24 +117,26 @@ class Handle:
 
     def _kill(self) -> None:
         self.alive = False
-        assert self._keeper.stdin is not None
-        with suppress(OSError), self._keeper.stdin as lifeline:
+        assert self._monitor.stdin is not None
+        with suppress(OSError), self._monitor.stdin as lifeline:
             lifeline.write(b".")  # Closing would not do if this process has forked since.
         self._channel.close()
-        self._keeper.wait()
+        self._monitor.wait()
 
     def _end(self, report: RequestResult, ending: str) -> RequestResult:
         if ending == "died":
             with suppress(subprocess.TimeoutExpired):  # Its own exit code is wanted, not that of our kill.
-                self._keeper.wait(2)
+                self._monitor.wait(2)
         self._kill()
         self._catch_up(report)
-        report.facts, report.last_word = read_last_words(self._spool.descriptor)
+        report.facts, report.exit_report = read_final_status(self._spool.descriptor)
         os.close(self._spool.descriptor)
         report.ending = ending
-        if report.last_word and report.last_word.breach:
+        if report.exit_report and report.exit_report.breach:
             # If the step ended just in time, the next is not to blame.
-            report.ending = report.last_word.breach if report.last_word.accused == report.phase else "stopped"
+            report.ending = (
+                report.exit_report.breach if report.exit_report.accused == report.phase else "stopped"
+            )
         return report
 
     def _catch_up(self, report: RequestResult) -> None:
@@ -143,6 +147,6 @@ class Handle:
             else:
                 report.replies[kind] = payload
         report.phase = phase if phase.doing and phase.position == len(report.rows) else None
-        if spoiled := report.replies.get(SPOILED):
-            del report.rows[spoiled.sound_rows :]
-            self.lessons, report.phase = spoiled.lessons, None
+        if spoiled := report.replies.get(STATE_CHANGED):
+            del report.rows[spoiled.valid_rows :]
+            self.preload, report.phase = spoiled.preload, None

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from pipeline.open_files import room_for
-from pipeline.protocol import Lessons
+from pipeline.protocol import Preload
 from pipeline.tasks import Call, Workspace
-from pipeline.worker.handle import Handle, Kind
+from pipeline.worker.handle import Kind, SandboxHandle
 from solvers.hosting import MB
 
 # A run's sandboxes are ended once none has been used for this long: its driver may have died without a word.
@@ -22,8 +22,8 @@ FILES_A_SANDBOX = 3
 
 @dataclass
 class _Run:
-    idle: list[Handle] = field(default_factory=list)  # Oldest first.
-    lessons: dict[Kind, Lessons] = field(default_factory=dict)
+    idle: list[SandboxHandle] = field(default_factory=list)  # Oldest first.
+    preload: dict[Kind, Preload] = field(default_factory=dict)
     busy: int = 0
     most_busy: int = 0
     used_at: float = 0.0
@@ -47,7 +47,7 @@ def kind_of(workspace: Workspace, threads: int, calls: Iterable[Call]) -> Kind:
 
 
 @contextmanager
-def borrowed(workspace: Workspace, kind: Kind) -> Iterator[Handle]:
+def borrowed(workspace: Workspace, kind: Kind) -> Iterator[SandboxHandle]:
     with _lock:
         if kind.run_id not in _runs:
             _runs[kind.run_id] = _Run()
@@ -65,7 +65,7 @@ def borrowed(workspace: Workspace, kind: Kind) -> Iterator[Handle]:
             other.close()
         if not handle:
             with _starting:
-                handle = Handle(workspace, kind, run.lessons.get(kind, Lessons()))
+                handle = SandboxHandle(workspace, kind, run.preload.get(kind, Preload()))
         yield handle
         is_sound = True
     finally:
@@ -74,8 +74,8 @@ def borrowed(workspace: Workspace, kind: Kind) -> Iterator[Handle]:
             is_kept = is_sound and handle is not None and handle.alive and _runs.get(kind.run_id) is run
             if handle and is_kept:
                 run.idle.append(handle)
-            elif handle and handle.lessons.count > run.lessons.get(kind, Lessons()).count:
-                run.lessons[kind] = handle.lessons
+            elif handle and handle.preload.count > run.preload.get(kind, Preload()).count:
+                run.preload[kind] = handle.preload
         if handle and not is_kept:
             handle.close()
 
@@ -88,7 +88,7 @@ def release(run_id: str) -> None:
         handle.close()
 
 
-def _surplus(run: _Run) -> list[Handle]:
+def _surplus(run: _Run) -> list[SandboxHandle]:
     surplus = []
     while run.idle and (
         len(run.idle) > MOST_IDLE * run.most_busy

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from pipeline.protocol import GENERATING, SOLVING, UNFIT, Facts, Row, Unfit
+from pipeline.protocol import GENERATING, SETUP_ERROR, SOLVING, Facts, Row, SetupError
 from pipeline.protocol.failures import failure
 from pipeline.tasks import Batch, Limits, Workspace, foreign_code
 from pipeline.worker import pool
@@ -39,7 +39,7 @@ class Supervisor:
     setting_up: Callable[[str], None]
     rows: list[Row] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-    was_killed: bool = False  # The task after the last row died with its keeper, again and again.
+    was_killed: bool = False  # The task after the last row died with its monitor, again and again.
     _may_tell: bool = False
     _told_of: str = ""
 
@@ -53,7 +53,7 @@ class Supervisor:
             part = replace(batch, tasks=list(alike), slice_s=end - clock())
             try:
                 rows = self._run_alike(part, Kind(self.workspace.run_id, threads, code))
-            except Unfit:
+            except SetupError:
                 if self.rows:
                     break
                 raise
@@ -66,15 +66,15 @@ class Supervisor:
         for kills in range(1, OUTSIDE_KILLS + 1):
             with pool.borrowed(self.workspace, kind) as sandbox:
                 report = sandbox.ask(batch, self._go_on)
-            if sandbox.lessons.change and batch.tasks:
+            if sandbox.preload.change and batch.tasks:
                 source, method, *_ = batch.tasks[0]
                 name = " or ".join(f"{c.role} {c.name}" for c in (method.call, source.call) if c.is_foreign)
                 self.notices.append(
-                    f"{name} may leave a change in {sandbox.lessons.change};"
+                    f"{name} may leave a change in {sandbox.preload.change};"
                     " each task gets a process of its own"
                 )
-            if UNFIT in report.replies and not report.rows:
-                raise Unfit(report.replies[UNFIT])
+            if SETUP_ERROR in report.replies and not report.rows:
+                raise SetupError(report.replies[SETUP_ERROR])
             if report.ending in (None, "stopped") or len(report.rows) == len(batch.tasks):
                 return report.rows
             if report.phase and not _killed_from_outside(report):
@@ -85,9 +85,9 @@ class Supervisor:
                 batch = replace(batch, tasks=batch.tasks[:1])
                 time.sleep(PAUSE_AFTER_KILL_S)
         if report.phase is None and not report.was_idle and not _killed_from_outside(report):
-            said = ((report.last_word and report.last_word.log) or "").strip().rpartition("\n")[2]
-            raise Unfit(f"a solver process cannot start: {said or f'it {how_it_ended(report)}'}")
-        if report.phase is None or report.last_word is None:
+            said = ((report.exit_report and report.exit_report.log) or "").strip().rpartition("\n")[2]
+            raise SetupError(f"a solver process cannot start: {said or f'it {how_it_ended(report)}'}")
+        if report.phase is None or report.exit_report is None:
             self.was_killed = True
             return []
         return [*report.rows, _blame(report, batch.tasks[len(report.rows)][1].limits, self.workspace)]
@@ -121,9 +121,9 @@ def _killed_from_outside(report: RequestResult) -> bool:
 
 
 def _blame(report: RequestResult, limits: Limits, workspace: Workspace) -> Row:
-    assert report.phase is not None and report.last_word is not None
+    assert report.phase is not None and report.exit_report is not None
     doing = report.phase.doing.decode(errors="replace")
-    spent, added_mb = report.last_word.spent_s, report.last_word.added_mb
+    spent, added_mb = report.exit_report.spent_s, report.exit_report.added_mb
     solving = doing == SOLVING
     if report.ending == "time":
         limit = f"limits.time_s={limits.time_s:g}" if solving else f"setup_time_s={workspace.setup_time_s:g}"
@@ -135,4 +135,4 @@ def _blame(report: RequestResult, limits: Limits, workspace: Workspace) -> Row:
         status, message = Status.CRASHED, f"the process {how_it_ended(report)}"
     outcome = failure(status, f"{message}, while {doing}", spent, (spent, None, added_mb) if solving else ())
     facts = report.facts if report.facts and doing != GENERATING else Facts()
-    return (*facts, *outcome, report.last_word.log if workspace.logs else None, None)
+    return (*facts, *outcome, report.exit_report.log if workspace.logs else None, None)

@@ -16,7 +16,7 @@ from pipeline.driver.preflight.signatures import describer, loader
 from pipeline.identity.code import CodeFinder, user_roots
 from pipeline.planning.plan import make_plan
 from pipeline.protocol import Facts
-from pipeline.protocol.board import Board
+from pipeline.protocol.shared_status import SharedStatus
 from pipeline.sandbox import instances
 from pipeline.sandbox.loading.signatures import accepts, check_settings
 from pipeline.sandbox.loading.targets import Target, add_roots, load_target
@@ -88,7 +88,7 @@ def _answer(
         with suppress(TypeError, copy.Error):
             given = copy.deepcopy(problem)
         seed_globals(seed)
-    meter = Meter(Steps(Board(), math.inf))
+    meter = Meter(Steps(SharedStatus(), math.inf))
     with memory_limit(limits.memory_mb):
         meter.start(budget)
         result = as_result(solver.function(given, **options), problem)

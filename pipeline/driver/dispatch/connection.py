@@ -64,7 +64,7 @@ class Link:
         self._start(ask(), then, failed)
 
     def greet(self, address: str, threads: int, then: Then, failed: Failed) -> None:
-        """`then` gets an `entry.Welcome`, or the worker's refusal as text."""
+        """`then` gets an `entry.WorkerInfo`, or the worker's refusal as text."""
 
         async def ask() -> Any:
             answers = self._client.run(self._greet, self._build, threads, workers=[address])

@@ -147,8 +147,8 @@ class Dispatcher:
         reply: Reply = pickle.loads(payload)
         flight.worker.faults, flight.worker.late_at = 0, None
         self._land(flight, reply, keep=int(reply.was_killed))
-        if reply.ailment:
-            self._roster.set_aside(flight.worker, reply.ailment)
+        if reply.error:
+            self._roster.set_aside(flight.worker, reply.error)
         if reply.was_killed:
             self._lose(flight)
         else:

@@ -9,7 +9,7 @@ from pipeline.clusters.base import Worker
 from pipeline.driver.dispatch.connection import Link
 from pipeline.driver.sink import Sink
 from pipeline.messages import first_line
-from pipeline.worker.entry import Welcome
+from pipeline.worker.entry import WorkerInfo
 
 ROLL_S, WORKERS_A_SECOND = 0.5, 100  # The pause between roll calls grows with their cost.
 # A worker is set aside when Dask fails with it this often in a row, although it stays connected.
@@ -105,7 +105,7 @@ class Roster:
         self.most_members = max(self.most_members, len(present))
         self._plan_roll()
 
-    def _admit(self, member: Member, answer: Welcome | str) -> None:
+    def _admit(self, member: Member, answer: WorkerInfo | str) -> None:
         member.is_being_greeted = False
         if isinstance(answer, str):
             self.set_aside(member, answer)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pipeline.protocol import ANSWER, REFUSED, UNFIT, Describe, Probe
+from pipeline.protocol import ANSWER, REFUSED, SETUP_ERROR, Describe, Probe
 from pipeline.tasks import Workspace
 from pipeline.worker import pool
 from pipeline.worker.handle import Kind, RequestResult
@@ -25,8 +25,8 @@ def ask(
         report = sandbox.ask(question, go_on)
     if REFUSED in report.replies:
         raise report.replies[REFUSED]
-    if UNFIT in report.replies:
-        raise InputError(report.replies[UNFIT])
+    if SETUP_ERROR in report.replies:
+        raise InputError(report.replies[SETUP_ERROR])
     if ANSWER not in report.replies:
         endings = {"time": "ran past setup_time_s", "memory": "ran past limits.memory_mb"}
         raise NoAnswer(endings.get(report.ending or "") or how_it_ended(report))

@@ -13,8 +13,9 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from pipeline.protocol import ANSWER, ROW, Lessons, Probe, Spoiled, Unfit
-from pipeline.sandbox.isolation import forks, preload
+from pipeline.protocol import ANSWER, ROW, Preload, Probe, SetupError, StateChanged
+from pipeline.sandbox.isolation import forks
+from pipeline.sandbox.isolation.preload import apply_preload, next_preload
 from pipeline.sandbox.probe import probe
 from pipeline.sandbox.seeds import seed_globals
 from pipeline.sandbox.task import Sandbox, run_task
@@ -30,18 +31,18 @@ CHECKING_S, CHECKING_SHARE = 0.25, 0.03
 Emit = Callable[[int, Any], None]
 
 
-class Together:
+class Runner:
     """Runs tasks one after another. This alone serves our own code, and `cluster=inline`."""
 
     def __init__(self, sandbox: Sandbox, emit: Emit) -> None:
         self._sandbox, self._emit = sandbox, emit
 
     def probe(self, request: Probe) -> None:
-        self._sandbox.shelf.expect(())
+        self._sandbox.instance_cache.expect(())
         self._emit(ANSWER, probe(self._sandbox, request))
 
     def run(self, tasks: Sequence[Task]) -> None:
-        self._sandbox.shelf.expect(tasks)
+        self._sandbox.instance_cache.expect(tasks)
         for position, task in enumerate(tasks):
             self._load_task(position, task)
             self._emit(ROW, run_task(self._sandbox, task, position))
@@ -62,7 +63,7 @@ class Together:
             loader.target(generator)
             for solver in solvers:
                 loader.solver(solver) if warm else loader.target(solver)
-        except (KeyboardInterrupt, Unfit):
+        except (KeyboardInterrupt, SetupError):
             raise
         except BaseException:
             return
@@ -73,28 +74,28 @@ class Together:
         pass
 
 
-class Watched(Together):
+class WatchingRunner(Runner):
     """Runs users' tasks in this process until one changes it."""
 
-    def __init__(self, sandbox: Sandbox, emit: Emit, learnt: Lessons) -> None:
+    def __init__(self, sandbox: Sandbox, emit: Emit, preload: Preload) -> None:
         super().__init__(sandbox, emit)
-        self._learnt = learnt
+        self._preload = preload
         self._state: ProcessState | None = None
         self._builds: dict[str, Build] = {}
-        self._done = self._sound = 0
+        self._done = self._valid = 0
         self._born, self._checking_s, self._threads = clock(), 0.0, 0
 
     def probe(self, request: Probe) -> None:
-        self._done = self._sound = 0
+        self._done = self._valid = 0
         self._load_for(request)
         super().probe(request)
         if request.generate:
             self._verify()
 
     def run(self, tasks: Sequence[Task]) -> None:
-        self._done = self._sound = 0
+        self._done = self._valid = 0
         super().run(tasks)
-        if self._done > self._sound:
+        if self._done > self._valid:
             self._verify()
 
     def _load_for(self, request: Probe) -> None:
@@ -105,11 +106,11 @@ class Watched(Together):
     def _load(self, position: int, generator: Call, solvers: Sequence[Call], warm: bool) -> None:
         from pipeline.sandbox.isolation.state import ProcessState
 
-        if self._done > self._sound:
+        if self._done > self._valid:
             self._verify()
         super()._load(position, generator, solvers, warm)
         with self._sandbox.steps.setting_up("importing what earlier tasks imported"):
-            preload.apply(self._learnt)
+            apply_preload(self._preload)
             seed_globals(0)  # Its first call imports and compiles.
         self._sandbox.take_log()
         self._builds |= {call.code: call.build for call in (generator, *solvers) if call.is_foreign}
@@ -130,21 +131,21 @@ class Watched(Together):
     def _verify(self) -> None:
         started = clock()
         if self._state and (change := self._state.change()):
-            learnt = preload.learn(self._learnt, change, self._state.new_modules(), self._their_modules())
-            raise Spoiled(self._sound + 1, learnt)
-        self._sound = self._done
+            preload = next_preload(self._preload, change, self._state.new_modules(), self._their_modules())
+            raise StateChanged(self._valid + 1, preload)
+        self._valid = self._done
         self._checking_s += clock() - started
 
 
-class Apart(Watched):
+class ForkingRunner(WatchingRunner):
     """Makes each instance in a fork, and solves it in forks of that."""
 
     def probe(self, request: Probe) -> None:
         self._load_for(request)
         if request.generate:
-            self._alone(0, lambda: Together.probe(self, request))
+            self._alone(0, lambda: Runner.probe(self, request))
         else:
-            Together.probe(self, request)
+            Runner.probe(self, request)
 
     def run(self, tasks: Sequence[Task]) -> None:
         for _, group in itertools.groupby(enumerate(tasks), lambda entry: (entry[1][0], entry[1][2])):
@@ -162,7 +163,9 @@ class Apart(Watched):
         sandbox.steps.begin_task(first)
         if len(sharing) > 1:
             with suppress(Exception, SystemExit):  # Each task will meet the fault again.
-                sandbox.shelf.get(sandbox.loader.target(source.call), source, seed, method.limits.memory_mb)
+                sandbox.instance_cache.get(
+                    sandbox.loader.target(source.call), source, seed, method.limits.memory_mb
+                )
         for position, task in sharing[:-1]:
             self._alone(position + 1, partial(self._solve, position, task))
             if clock() > sandbox.steps.slice_end:
@@ -178,10 +181,10 @@ class Apart(Watched):
             forks.run(work)
         else:
             work()
-            raise Spoiled(done, self._learnt)
+            raise StateChanged(done, self._preload)
 
 
-def isolation(sandbox: Sandbox, emit: Emit, is_ours: bool, learnt: Lessons) -> Together:
+def isolation(sandbox: Sandbox, emit: Emit, is_ours: bool, preload: Preload) -> Runner:
     if is_ours:
-        return Together(sandbox, emit)
-    return (Apart if learnt.change else Watched)(sandbox, emit, learnt)
+        return Runner(sandbox, emit)
+    return (ForkingRunner if preload.change else WatchingRunner)(sandbox, emit, preload)

@@ -7,26 +7,26 @@ import sys
 from collections.abc import Collection
 from contextlib import suppress
 
-from pipeline.protocol import Lessons
+from pipeline.protocol import Preload
 from pipeline.sandbox.isolation.checksum import is_users
 
 MOST_EXCUSES = 3
 
 
-def learn(known: Lessons, change: str, imported: list[str], theirs: Collection[str]) -> Lessons:
+def next_preload(known: Preload, change: str, imported: list[str], theirs: Collection[str]) -> Preload:
     """A change that came with new imports may be theirs, so it counts only if it comes again without them."""
     news = [module for module in imported if module not in known.modules]
     is_excused = news and known.count < MOST_EXCUSES
-    return Lessons(known.count + 1, (*known.modules, *news), _kernels(theirs), None if is_excused else change)
+    return Preload(known.count + 1, (*known.modules, *news), _kernels(theirs), None if is_excused else change)
 
 
-def apply(lessons: Lessons) -> None:
+def apply_preload(preload: Preload) -> None:
     # What fails here is left to the task that needs it.
-    for module in lessons.modules:
+    for module in preload.modules:
         with suppress(Exception, SystemExit):
             importlib.import_module(module)
     with suppress(Exception):
-        for name, signatures in pickle.loads(lessons.kernels):
+        for name, signatures in pickle.loads(preload.kernels):
             for signature in signatures:
                 pkgutil.resolve_name(name).compile(signature)
 

@@ -12,7 +12,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from pipeline.fingerprints import Stamp, is_installed, locate, stamp
-from pipeline.protocol import Unfit
+from pipeline.protocol import SetupError
 from pipeline.sandbox.loading.kernel_cache import KernelCache
 from pipeline.tasks import Call
 from solvers.hosting import OWN_PACKAGES
@@ -109,14 +109,14 @@ class Guard:
     def _keep_first(self, name: str, meaning: str) -> None:
         if _lasting.setdefault(name, meaning) != meaning:
             self.fault = f"{name} has changed since this process imported it; restart Python"
-            raise Unfit(self.fault)
+            raise SetupError(self.fault)
 
-    def _refuse(self, call: Call) -> Unfit:
+    def _refuse(self, call: Call) -> SetupError:
         self.fault = (
             f"the code of {call.role} {call.name} ({call.code.rpartition('@')[0]}) is not what the run began"
             " with: it was edited, or is installed in another version. Run the command again to go on"
         )
-        return Unfit(self.fault)
+        return SetupError(self.fault)
 
 
 class _Source(SourceFileLoader):

@@ -4,7 +4,7 @@ import gc
 from pathlib import Path
 
 from pipeline.fingerprints import CODE_ENDINGS
-from pipeline.protocol import Unfit
+from pipeline.protocol import SetupError
 from pipeline.sandbox.loading.imports import Guard
 from pipeline.sandbox.loading.packages import Packages
 from pipeline.sandbox.loading.targets import Target, add_roots, load_target, warm_up
@@ -52,7 +52,7 @@ class Loader:
             for call in (generator, solver):
                 self.guard.confirm_files(call, CODE_ENDINGS)
         if self.guard.fault:
-            raise Unfit(self.guard.fault)
+            raise SetupError(self.guard.fault)
         return self._packages.of(generator, solver)
 
     def _seed(self, call: Call) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pipeline.messages import first_line
-from pipeline.protocol import Unfit
+from pipeline.protocol import SetupError
 from pipeline.tasks import Call, nested_targets
 from solvers import InputError
 
@@ -17,7 +17,7 @@ def import_nested(call: Call) -> None:
                 get_object(target)
             except ImportError as error:
                 reason = error.__cause__ or error
-                if isinstance(reason, Unfit):
+                if isinstance(reason, SetupError):
                     raise reason from None
                 raise InputError(
                     f"{call.role}.{key}: _target_ {target} cannot be imported: {first_line(reason)}"

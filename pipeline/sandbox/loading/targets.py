@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.messages import first_line, suggestion
-from pipeline.protocol import Unfit
+from pipeline.protocol import SetupError
 from pipeline.sandbox.loading.nested_targets import import_nested, instantiated
 from pipeline.sandbox.loading.recursion_guard import importing
 from pipeline.tasks import Call
@@ -78,7 +78,7 @@ def load_target(call: Call) -> Target:
     try:
         with importing(call.target):
             function = pkgutil.resolve_name(call.target)
-    except Unfit:
+    except SetupError:
         raise
     except AttributeError as error:
         if error.__traceback__ and _place(error):

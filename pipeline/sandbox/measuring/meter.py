@@ -12,7 +12,7 @@ from solvers.hosting import MB, clock, start_clock
 
 # Numba holds this while it compiles a function or loads one from its cache.
 _COMPILER_LOCK = "numba:compiler_lock"
-# The keeper looks at no call that is shorter than this, and no suspension fits into one.
+# The monitor looks at no call that is shorter than this, and no suspension fits into one.
 BRIEF_S = 0.02
 
 Measures = tuple[float | None, float | None, float | None]  # time_s, cpu_s, peak_mb
@@ -23,7 +23,7 @@ class Meter:
     def __init__(self, steps: Steps) -> None:
         self.memory, self.children = Memory(), Children()
         self.suspended_s = 0.0  # During the last call.
-        self._steps, self._board = steps, steps.board
+        self._steps, self._status = steps, steps.status
         self._budget: Budget | None = None
         self._listener: Any = None
 
@@ -35,7 +35,7 @@ class Meter:
         if not self.memory.is_settled(usage):
             self.memory.settle()
             usage = getrusage(RUSAGE_SELF)
-        self._baseline, self._suspended_before = self.memory.resident, self._board.suspended_s()
+        self._baseline, self._suspended_before = self.memory.resident, self._status.suspended_s()
         self._cpu_started = usage.ru_utime + usage.ru_stime + self.children.cpu_s(usage)
         self._announced = clock()
         self._steps.solving(budget, self._announced, self._suspended_before, self._baseline)
@@ -48,8 +48,8 @@ class Meter:
         cpu_s = usage.ru_utime + usage.ru_stime + self.children.cpu_s(usage) - self._cpu_started
         added = max(self._added, self.memory.peak(usage) - self._baseline)
         if elapsed > BRIEF_S:
-            added = max(added, self._board.peak(since=self._announced))
-            self.suspended_s = min(self._board.suspended_s() - self._suspended_before, elapsed)
+            added = max(added, self._status.peak(since=self._announced))
+            self.suspended_s = min(self._status.suspended_s() - self._suspended_before, elapsed)
         return elapsed - self.suspended_s, max(0.0, cpu_s), added / MB
 
     def close(self) -> None:
@@ -65,7 +65,7 @@ class Meter:
         if self._depth == 1:
             usage = getrusage(RUSAGE_SELF)
             self._added = max(self._added, self.memory.peak(usage) - self._baseline)
-            self._paused = clock(), usage, self._board.suspended_s(), self.memory.restart()
+            self._paused = clock(), usage, self._status.suspended_s(), self.memory.restart()
             self._steps.compiling()
 
     def _resume(self) -> None:
@@ -75,7 +75,7 @@ class Meter:
         if self._depth == 0:
             (wall, before, suspended_s, resident), usage = self._paused, getrusage(RUSAGE_SELF)
             self._baseline += self.memory.restart() - resident
-            self._suspended_before += self._board.suspended_s() - suspended_s
+            self._suspended_before += self._status.suspended_s() - suspended_s
             self._cpu_started += usage.ru_utime + usage.ru_stime - before.ru_utime - before.ru_stime
             self._started += clock() - wall
             start_clock(self._budget, self._started)

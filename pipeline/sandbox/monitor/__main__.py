@@ -11,16 +11,16 @@ from pathlib import Path
 if (_install_root := str(Path(__file__).parents[3])) not in sys.path:
     sys.path.append(_install_root)
 
-from pipeline.protocol.board import Board
+from pipeline.protocol.shared_status import SharedStatus
 from pipeline.sandbox.measuring import processes
+from pipeline.sandbox.monitor.limits import LimitEnforcer
 from pipeline.sandbox.monitor.relay import Relay
-from pipeline.sandbox.monitor.watch import Watch
 
 
 def main(channel: int, spool: int, scratch: str, echo: bool) -> None:
     processes.adopt_orphans()
     resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
-    board = Board(spool)
+    status = SharedStatus(spool)
     output, outlet = os.pipe()
     control, their_control = socket.socketpair()
     sandbox = os.fork()
@@ -32,19 +32,19 @@ def main(channel: int, spool: int, scratch: str, echo: bool) -> None:
         os.dup2(outlet, 2)
         from pipeline.sandbox.serve import serve
 
-        serve(channel, spool, board, output, their_control, scratch)
+        serve(channel, spool, status, output, their_control, scratch)
         os._exit(0)
 
     os.close(channel)
-    relay, watch = Relay(output, control, echo), Watch(board, sandbox)
+    relay, watch = Relay(output, control, echo), LimitEnforcer(status, sandbox)
     for job in (relay.serve, watch.beat, watch.enforce):
         threading.Thread(target=job, daemon=True).start()
-    ended, status = os.wait()
+    ended, wait_status = os.wait()
     while ended != sandbox:
-        ended, status = os.wait()
-    ending = watch.ending(os.waitstatus_to_exitcode(status))
+        ended, wait_status = os.wait()
+    ending = watch.ending(os.waitstatus_to_exitcode(wait_status))
     processes.kill_descendants(group=sandbox)
-    board.note_ending(ending._replace(log=relay.take() or None))
+    status.write_exit_report(ending._replace(log=relay.take() or None))
     shutil.rmtree(scratch, ignore_errors=True)
     relay.finish()
     os._exit(0)

@@ -1,4 +1,4 @@
-"""Hold a sandbox, with all that it has started, to the limits of the step on its board."""
+"""Hold a sandbox, with all that it has started, to the limits of the step on its status."""
 
 import os
 import select
@@ -6,7 +6,7 @@ import signal
 import time
 from contextlib import suppress
 
-from pipeline.protocol.board import IDLE, PAUSE_S, Board, Ending, Phase
+from pipeline.protocol.shared_status import IDLE, PAUSE_S, ExitReport, Phase, SharedStatus
 from pipeline.sandbox.measuring import processes
 from solvers.hosting import MB, clock
 
@@ -18,9 +18,9 @@ LIFELINE = 0
 MEASURING_SHARE = 0.05
 
 
-class Watch:
-    def __init__(self, board: Board, sandbox: int) -> None:
-        self._board, self._sandbox = board, sandbox
+class LimitEnforcer:
+    def __init__(self, status: SharedStatus, sandbox: int) -> None:
+        self._status, self._sandbox = status, sandbox
         self._breach: tuple[str, Phase, float | None] | None = None
         self._measured = IDLE
         self._added = self._last_added = self._most_added = 0
@@ -30,15 +30,15 @@ class Watch:
     def beat(self) -> None:
         """Show that time passes for this job. It has a thread to itself, so that nothing else delays it."""
         while True:
-            self._board.beat(clock())
+            self._status.beat(clock())
             time.sleep(PAUSE_S / 4)
 
     def enforce(self) -> None:
         """Kill the sandbox once it breaks a limit or the lifeline is cut."""
         tick_s = TICK_S
         while not self._breach and not select.select([LIFELINE], [], [], tick_s)[0]:
-            phase = self._board.phase()
-            if phase.doing and (breach := self._breach_of(phase)) and self._board.phase() == phase:
+            phase = self._status.phase()
+            if phase.doing and (breach := self._breach_of(phase)) and self._status.phase() == phase:
                 self._breach = breach
             safe_s = (phase.memory_mb * MB - self._added) / BYTES_A_SECOND
             tick_s = max(TICK_S, min((clock() - phase.started) / 20, safe_s, LONGEST_TICK_S))
@@ -46,9 +46,9 @@ class Watch:
         with suppress(OSError):
             os.kill(self._sandbox, signal.SIGKILL)
 
-    def ending(self, exit_code: int) -> Ending:
-        limit, phase, added_mb = self._breach or (None, self._board.phase(), None)
-        return Ending(exit_code, limit, phase, max(0.0, self._now(phase) - phase.started), added_mb, None)
+    def ending(self, exit_code: int) -> ExitReport:
+        limit, phase, added_mb = self._breach or (None, self._status.phase(), None)
+        return ExitReport(exit_code, limit, phase, max(0.0, self._now(phase) - phase.started), added_mb, None)
 
     def _breach_of(self, phase: Phase) -> tuple[str, Phase, float | None] | None:
         if self._now(phase) > phase.deadline:
@@ -61,7 +61,7 @@ class Watch:
 
     def _now(self, phase: Phase) -> float:
         """The clock, without the suspensions during this step."""
-        return clock() - (self._board.suspended_s() - phase.suspended_s)
+        return clock() - (self._status.suspended_s() - phase.suspended_s)
 
     def _added_bytes(self, phase: Phase) -> int:
         cpu_ns = processes.cpu_ns(self._sandbox)
@@ -78,5 +78,5 @@ class Watch:
             self._next_measure = started + min((clock() - started) / MEASURING_SHARE, 1.0)
             # A process that is being started counts twice for an instant, so a figure must be seen twice.
             self._most_added, self._last_added = max(self._most_added, min(added, self._last_added)), added
-            self._board.note_peak(phase, self._most_added)
+            self._status.write_peak(phase, self._most_added)
         return self._most_added

@@ -1,4 +1,4 @@
-"""Shared memory where a sandbox shows the step that it is in, and its keeper what it has seen."""
+"""Shared memory where a sandbox shows the step that it is in, and its monitor what it has seen."""
 
 import math
 import mmap
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from solvers.hosting import clock
 
-# A keeper that is silent for this long was suspended, and its sandbox with it.
+# A monitor that is silent for this long was suspended, and its sandbox with it.
 PAUSE_S = 0.5
 SIZE = 2**18
 _PHASE, _PULSE, _PEAK = struct.Struct("qddddqd128p"), struct.Struct("dd"), struct.Struct("dq")
@@ -22,7 +22,7 @@ class Phase(NamedTuple):
     position: int  # Of its task in the request.
     started: float
     deadline: float  # When it is killed, but for suspensions.
-    suspended_s: float  # `Board.suspended_s` at the start.
+    suspended_s: float  # `SharedStatus.suspended_s` at the start.
     slice_end: float  # After this no further task of the batch starts.
     resident_bytes: int  # At the start; the memory limit counts from here. -1 if memory is not watched.
     memory_mb: float
@@ -32,22 +32,22 @@ class Phase(NamedTuple):
 IDLE = Phase(-1, 0.0, math.inf, 0.0, math.inf, -1, math.inf, b"")
 
 
-class Ending(NamedTuple):
-    """The keeper's last word."""
+class ExitReport(NamedTuple):
+    """The monitor's last word."""
 
     exit_code: int  # Negative for a signal.
-    breach: str | None  # "time" or "memory", if the keeper killed the sandbox.
+    breach: str | None  # "time" or "memory", if the monitor killed the sandbox.
     accused: Phase  # The step that broke the limit, or else the last.
     spent_s: float
     added_mb: float | None
     log: str | None
 
 
-class Board:
+class SharedStatus:
     """A reader may catch a value half written, so nothing final rests on one reading."""
 
     def __init__(self, descriptor: int = -1) -> None:
-        """Without a file, it is the board of a sandbox that nobody watches."""
+        """Without a file, it is the status of a sandbox that nobody watches."""
         self._memory = mmap.mmap(descriptor, SIZE)
         if descriptor < 0:
             self.beat(math.inf)
@@ -62,12 +62,12 @@ class Board:
         self._memory[_PULSE_AT : _PULSE_AT + _PULSE.size] = _PULSE.pack(now, self.suspended_s())
 
     def suspended_s(self) -> float:
-        """For how long the keeper has been stopped so far, as when a queue suspends a job."""
+        """For how long the monitor has been stopped so far, as when a queue suspends a job."""
         beaten, total = _PULSE.unpack_from(self._memory, _PULSE_AT)
         silence = clock() - beaten
         return total + silence if beaten and silence > PAUSE_S else total
 
-    def note_peak(self, phase: Phase, added_bytes: int) -> None:
+    def write_peak(self, phase: Phase, added_bytes: int) -> None:
         self._memory[_PEAK_AT : _PEAK_AT + _PEAK.size] = _PEAK.pack(phase.started, added_bytes)
 
     def peak(self, since: float) -> int:
@@ -75,10 +75,10 @@ class Board:
         started, added_bytes = _PEAK.unpack_from(self._memory, _PEAK_AT)
         return added_bytes if started >= since else 0
 
-    def note_facts(self, facts: tuple[Any, ...]) -> None:
+    def write_facts(self, facts: tuple[Any, ...]) -> None:
         self._put(_FACTS_AT, facts)
 
-    def note_ending(self, ending: Ending) -> None:
+    def write_exit_report(self, ending: ExitReport) -> None:
         self._put(_ENDING_AT, ending)
 
     def _put(self, place: int, value: Any) -> None:
@@ -87,12 +87,12 @@ class Board:
 
 
 def read_phase(descriptor: int) -> Phase:
-    """This and `read_last_words` are for a worker, which would need one more open file for each `Board`."""
+    """Read without mapping the file, since each mapping would cost a worker one more open file."""
     return Phase(*_PHASE.unpack(os.pread(descriptor, _PHASE.size, 0)))
 
 
-def read_last_words(descriptor: int) -> tuple[tuple[Any, ...] | None, Ending | None]:
-    """The facts of the last task and the ending, once the keeper is gone. None for what was not written."""
+def read_final_status(descriptor: int) -> tuple[tuple[Any, ...] | None, ExitReport | None]:
+    """The facts of the last task and the ending, once the monitor is gone. None for what was not written."""
     data = os.pread(descriptor, SIZE, 0)
     facts, ending = (pickle.loads(data[at:]) if data[at] else None for at in (_FACTS_AT, _ENDING_AT))
     return facts, ending
