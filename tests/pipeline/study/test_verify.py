@@ -1,10 +1,14 @@
 import json
 import shutil
+import subprocess
+import sys
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from pipeline.study.verify import verify
+from solvers import RunError
 from tests.pipeline.project import TOY, Project
 
 pytestmark = pytest.mark.slow
@@ -155,3 +159,42 @@ def test_plain_functions_certificates_and_answers_with_no_checker(tmp_path):
     assert "have no checker" in shown and "says infeasible, with no proof" in shown
     tamper(project.study / "solutions", "certificate", lambda _: "2.0")
     assert "does not prove that it is infeasible" in project.command("verify", "study", code=1).stdout
+
+
+NOTEBOOK = """
+import random, sys
+import pipeline
+from pipeline.study.verify import verify
+
+class Drawn:
+    def __init__(self):
+        self.value = random.random()
+    def evaluate(self, solution):
+        return self.value
+
+def draw():
+    return Drawn()
+
+def solve(problem):
+    return {"solution": 1}
+
+pipeline.run(["generator=__main__.draw", "solver=__main__.solve", "seed=0,1", "out=study", "cluster=inline"])
+before = random.getstate(), list(sys.path)
+result = verify("study")
+assert (result.ok, result.confirmed, result.wrong, result.unchecked) == (True, 2, (), {}), result
+assert before == (random.getstate(), sys.path)
+"""
+
+
+def test_a_notebook_verifies_its_own_generator_and_is_left_as_it_was(tmp_path):
+    (tmp_path / "notebook.py").write_text(NOTEBOOK)
+    done = subprocess.run([sys.executable, "notebook.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
+
+
+def test_a_generator_that_crashes_does_not_take_the_caller_with_it(project):
+    with open(project.folder / "toy.py", "a") as file:
+        file.write("import os\nos._exit(0)\n")
+    shutil.rmtree(project.study / "runs")
+    with pytest.raises(RunError, match=r"was not verified: .* ended with exit code 0"):
+        verify(project.study, config_dirs=[project.folder, project.folder / "conf"])

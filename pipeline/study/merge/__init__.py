@@ -1,15 +1,15 @@
 """A merge, in an order that leaves a sound study wherever it is cut off."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pipeline.analysis.output import refuse_study_files, save
 from pipeline.analysis.references.optima import Optimum, save_optima, saved_optima
 from pipeline.analysis.tables.layouts.loading import KEPT
-from pipeline.cli.merge.parts import Part, missing_shards, mixed_code, sharded_plans, superseded
-from pipeline.messages import counted
+from pipeline.messages import counted, printable, say, warn
 from pipeline.store import runs
 from pipeline.store.compact import compact
 from pipeline.store.expected_rows import next_number
@@ -20,29 +20,73 @@ from pipeline.store.parts import dataset_folder
 from pipeline.store.read import open_study, read_runs
 from pipeline.store.repair import Repairs, repair
 from pipeline.store.schema import RESULTS, SCHEMAS
+from pipeline.study.merge.parts import Part, missing_shards, mixed_code, sharded_plans, superseded
 from solvers import InputError
 
 TASKS_NAMED = 5
+FINDINGS_SHOWN = 30
 
 
-@dataclass
+@dataclass(frozen=True, repr=False)
 class MergeResult:
-    rows_before: int = 0
-    rows: int = 0
-    notices: list[str] = field(default_factory=list)
-    gaps: list[str] = field(default_factory=list)  # What the merged study lacks. Its readers say so too.
-    conflicts: list[str] = field(default_factory=list)
+    """The outcome of a merge.
+
+    Attributes:
+        path: The folder of the merged study.
+        rows: The number of rows that it holds now.
+        new_rows: How many more rows that is than before the merge.
+        gaps: What it lacks, such as a shard. Commands that read the study repeat these.
+        conflicts: Where the parts disagree, and what was done about it.
+        notices: Anything else that the merge has to tell, such as a file that it repaired.
+    """
+
+    path: Path
+    rows: int
+    new_rows: int
+    gaps: tuple[str, ...]
+    conflicts: tuple[str, ...]
+    notices: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is missing or in conflict. The command then exits with 0."""
+        return not (self.gaps or self.conflicts)
+
+    @property
+    def text(self) -> str:
+        """What `optsweep merge` prints on standard output."""
+        return printable(f"{self.path}: {counted(self.rows, 'row')}, {self.new_rows:,} of them new")
+
+    def __repr__(self) -> str:
+        return self.text
 
 
-def merge(folder: str, studies: Sequence[str], command: Sequence[str]) -> MergeResult:
-    out, outcome = Path(folder), MergeResult()
-    parts = list(map(Part.read, _inputs(out, studies, outcome)))
+def merge(out: str | os.PathLike[str], studies: Sequence[str | os.PathLike[str]]) -> MergeResult:
+    """Add the rows of `studies` to the study `out`, each task once. `out` may be a new folder."""
+    result = _merge(Path(out), [Path(study) for study in studies])
+    _tell(say, result.notices)
+    _tell(warn, result.gaps)
+    _tell(warn, [f"conflict: {text}" for text in result.conflicts])
+    return result
+
+
+def _tell(channel: Callable[[str], None], findings: Sequence[str]) -> None:
+    for finding in findings[:FINDINGS_SHOWN]:
+        channel(finding)
+    if len(findings) > FINDINGS_SHOWN:
+        channel(f"... and {len(findings) - FINDINGS_SHOWN:,} more")
+
+
+def _merge(out: Path, studies: Sequence[Path]) -> MergeResult:
+    command = ["optsweep", "merge", *map(str, (out, *studies))]
+    paths, gaps = _inputs(out, studies)
+    parts = [Part.read(path) for path in paths]
     optima = {part.path: saved_optima(part.path) for part in parts}
     with explained(out):
         out.mkdir(parents=True, exist_ok=True)
         with driver_lock(out):
             before = repair(out)
-            outcome.rows_before, outcome.notices = before.rows, before.notices
+            notices = list(before.notices)
             ensure_readable(out, RESULTS)
             earlier = Part.read(out)
             record = _record(command, parts, earlier)
@@ -51,39 +95,43 @@ def merge(folder: str, studies: Sequence[str], command: Sequence[str]) -> MergeR
             merger = Merger(out)
             for part in parts:
                 unread = sorted(merger.take(part.path))
-                outcome.gaps += [*part.gaps, *(f"{path} cannot be read, and is left out" for path in unread)]
-                outcome.notices += _take_layouts(out, part.path)
-            outcome.conflicts += _take_optima(out, optima)
+                gaps += [*part.gaps, *(f"{path} cannot be read, and is left out" for path in unread)]
+                notices += _take_layouts(out, part.path)
+            conflicts = list(_take_optima(out, optima))
 
             after = repair(out)
             for name in SCHEMAS:
                 compact(out, name)
-            outcome.rows = after.rows
-            outcome.conflicts += [*_disputes(after), *mixed_code([earlier, *parts], Part.read(out))]
-            outcome.gaps += missing_shards(record["shards"], read_runs(out))
+            conflicts += [*_disputes(after), *mixed_code([earlier, *parts], Part.read(out))]
+            gaps += missing_shards(record["shards"], read_runs(out))
             left = sum(part.left for part in parts)
             ending = {"to_run": left} if left else {"to_run": 0, "finished_at": runs.timestamp()}
-            _save(out, record | ending | {"rows": after.rows, "gaps": outcome.gaps})
-    return outcome
+            _save(out, record | ending | {"rows": after.rows, "gaps": gaps})
+    new_rows = max(0, after.rows - before.rows)
+    return MergeResult(out, after.rows, new_rows, tuple(gaps), tuple(conflicts), tuple(notices))
 
 
-def _inputs(out: Path, studies: Sequence[str], outcome: MergeResult) -> list[Path]:
-    """Each study once. A glob may match OUT too, or the folder of a shard that died as it began."""
+def _inputs(out: Path, studies: Sequence[Path]) -> tuple[list[Path], list[str]]:
+    """The studies to read, each once, and a sentence for each that has no results yet.
+
+    A glob may match `out` itself, or the folder of a shard that died as it began.
+    """
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file, not a folder")
     found: dict[Path, Path] = {}
-    for path in map(Path, studies):
+    gaps = []
+    for path in studies:
         if path.resolve() == out.resolve():
             continue
         if (path / LOCK_FILE).exists() and not dataset_folder(path, "results").exists():
-            outcome.gaps.append(f"{path} had no results yet when it was merged")
+            gaps.append(f"{path} had no results yet when it was merged")
             continue
         study = open_study(path)
         refuse_study_files(study, out)
         found.setdefault(study.resolve(), study)
     if not found:
         raise InputError(f"there is no study to merge into {out}")
-    return list(found.values())
+    return list(found.values()), gaps
 
 
 def _record(command: Sequence[str], parts: Sequence[Part], earlier: Part) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import pipeline
-from pipeline.cli.merge.steps import merge
 from pipeline.store import files
 from pipeline.store.read import read_results, read_runs
+from pipeline.study.merge import merge
 from tests.pipeline.analysis.studies import row, write_study
 from tests.pipeline.project import Project
 
@@ -68,14 +68,14 @@ def test_a_merge_that_is_cut_off_at_any_write_can_be_repeated(project, monkeypat
     for step in range(3, 1000, 3):
         left[0], out = step, Path(f"cut{step}")
         try:
-            merge(out, PARTS, [])
+            merge(out, PARTS)
             break
         except KeyboardInterrupt:
             tasks = {each["task_id"] for each in project.rows(study=out)}
             assert tasks <= {each["task_id"] for each in project.rows("solutions", out)}
             assert len(tasks) in (0, 6) or "has not ended" in read_results(out).notes[0]
-        outcome = merge(out, PARTS, [])
-        assert not outcome.gaps + outcome.conflicts
+        outcome = merge(out, PARTS)
+        assert outcome.ok
         assert [len(project.rows(name, out)) for name in ("results", "solutions", "logs")] == [6, 6, 3]
     assert step > 20
 

@@ -8,14 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pipeline.cli.verify.locate import Locator
-from pipeline.cli.verify.trust import Trust
 from pipeline.identity.code import CodeFinder
 from pipeline.identity.dependencies import STAND_IN, head, input_files
 from pipeline.messages import first_line
 from pipeline.sandbox import instances
 from pipeline.sandbox.loading.targets import Target, add_roots, load_target
 from pipeline.store.read import read_runs
+from pipeline.study.verify.locate import Locator
+from pipeline.study.verify.trust import Trust
 from pipeline.tasks import Call, InstanceFile, Source, nested_targets
 from solvers import InputError
 

@@ -1,0 +1,27 @@
+"""`optsweep verify`: check a study's stored answers again, without solving."""
+
+from pipeline.cli.arguments import Parser
+
+
+def main(argv: list[str]) -> int:
+    parser = Parser(
+        "verify",
+        "Rebuild a study's instances and check its stored solutions and certificates again."
+        " Exit 0: all hold; 1: some do not; 2: some cannot be checked.",
+    )
+    parser.add_argument("study")
+    parser.add_config_dir()
+    parser.add_argument(
+        "--data",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder to search for moved instance files",
+    )
+    options = parser.parse_args(argv)
+
+    from pipeline.study.verify import verify
+
+    result = verify(options.study, config_dirs=options.config_dir, data_dirs=options.data)
+    print(result.text)
+    return 0 if result.ok else 1 if result.wrong else 2
