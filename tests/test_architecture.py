@@ -9,48 +9,34 @@ from importlib.metadata import packages_distributions
 
 import pytest
 
+from tests.sources import PACKAGES, syntax_nodes
 from tests.support import ROOT
 
-OURS = ("pipeline", "solvers", "generators")
-SHARED = {f"pipeline.{path.stem}" for path in (ROOT / "pipeline").glob("[!_]*.py")}
+SHARED = {"fingerprints", "masking", "messages", "open_files", "tasks"}
+"""The small modules at the top of `pipeline/`, which every part of it may import."""
+
 MAY_IMPORT = {
-    "cli": {
-        "config",
-        "identity",
-        "planning",
-        "driver",
-        "clusters",
-        "store",
-        "analysis",
-        "sandbox",
-        "study",
-        "protocol",
-        "statistics",
-    },
-    "study": {
-        "config",
-        "identity",
-        "planning",
-        "driver",
-        "clusters",
-        "store",
-        "analysis",
-        "sandbox",
-        "protocol",
-    },
+    "__init__": {"study", "cli", "analysis", "store"},
+    "sealing": {"identity", "sandbox"},
+    "cli": {"study", "config", "identity", "planning", "driver", "clusters", "store", "analysis", "sandbox",
+            "protocol", "statistics"},
+    "study": {"config", "planning", "identity", "driver", "tuning", "clusters", "worker", "protocol",
+              "sandbox", "store", "statistics", "analysis"},
     "config": {"planning"},
-    "identity": {"store", "planning", "config"},
     "planning": {"config", "identity", "store"},
-    "tuning": {"statistics", "driver", "planning", "config"},
-    "statistics": set(),
+    "identity": {"store", "planning", "config"},
     "driver": {"config", "identity", "planning", "tuning", "clusters", "worker", "store", "protocol"},
+    "tuning": {"statistics", "driver", "planning", "config"},
     "clusters": {"protocol"},
     "worker": {"protocol", "store"},
     "protocol": set(),
     "sandbox": {"protocol"},
     "store": set(),
+    "statistics": set(),
     "analysis": {"store", "statistics"},
-}
+}  # fmt: skip
+"""For each other part of `pipeline/`, the parts that it may import."""
+
 EXCEPTIONS = {("pipeline.clusters.inline", "pipeline.sandbox.inline")}
 ONLY_IN = {
     "distributed": ("pipeline.clusters", "pipeline.driver", "pipeline.worker"),
@@ -69,31 +55,37 @@ ONLY_IN = {
 
 
 def imports():
-    for package in OURS:
-        for path in (ROOT / package).rglob("*.py"):
-            module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-            for node in ast.walk(ast.parse(path.read_bytes())):
-                if isinstance(node, ast.Import):
-                    yield from ((module, alias.name) for alias in node.names)
-                elif isinstance(node, ast.ImportFrom):
-                    assert not node.level, f"{module} has a relative import"
-                    yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
+    """Each module with each full name that it imports."""
+    for module, nodes in syntax_nodes().items():
+        for node in nodes:
+            if isinstance(node, ast.Import):
+                yield from ((module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                yield from ((module, f"{node.module}.{alias.name}") for alias in node.names)
 
 
 def is_allowed(module, name):
     (home, part, *_), (top, their_part, *_) = module.split("."), f"{name}.".split(".")
-    if top not in OURS:
+    if top not in PACKAGES:
         return module.startswith(ONLY_IN.get(top, ""))
-    if home == "solvers" or top == "generators":
+    if home == "solvers" or top in ("generators", "optsweep"):
         return home == top
     if top == "solvers":
         is_family = (ROOT / "solvers" / their_part).is_dir()
-        return "._" not in name and not (home == "pipeline" and is_family)
+        return "._" not in name and (home == "generators" or not is_family)
     if home != "pipeline":
-        return False
-    if part not in MAY_IMPORT or their_part in (part, *MAY_IMPORT[part]) or f"{top}.{their_part}" in SHARED:
+        return home == "optsweep" and their_part == "study"
+    if part not in MAY_IMPORT:
+        return part in SHARED and their_part in SHARED
+    if their_part in (part, *SHARED, *MAY_IMPORT[part]):
         return True
-    return any(module == source and name.startswith(target) for source, target in EXCEPTIONS)
+    return any(module.startswith(source) and name.startswith(target) for source, target in EXCEPTIONS)
+
+
+def test_every_part_of_the_pipeline_is_listed():
+    parts = {module.split(".")[1] for module in syntax_nodes() if module.startswith("pipeline.")}
+    assert parts == {*MAY_IMPORT, *SHARED}
 
 
 def test_directions():
@@ -110,6 +102,13 @@ def test_directions():
         ("pipeline.worker.pool", "pipeline.sandbox.task"),
         ("solvers.plans.pruned", "generators.plans.detect"),
         ("generators.optima", "pipeline.messages"),
+        ("pipeline.unlisted.module", "pipeline.store.read"),
+        ("pipeline.study.run", "pipeline.unlisted.module"),
+        ("pipeline.study.run", "pipeline.cli.run"),
+        ("pipeline.study.run", "optsweep.run"),
+        ("pipeline.tasks", "pipeline.store.read"),
+        ("optsweep.__init__", "pipeline.driver.run"),
+        ("optsweep.__init__", "solvers.location.branch"),
     ],
 )
 def test_a_wrong_direction_is_caught(pair):
@@ -137,7 +136,7 @@ def test_what_is_imported_is_declared():
     ]
     declared = {plain(name) for names in (project["dependencies"], *extras) for name in names}
     owners = packages_distributions()
-    foreign = {name.partition(".")[0] for _, name in imports()} - {*OURS, *sys.stdlib_module_names}
+    foreign = {name.partition(".")[0] for _, name in imports()} - {*PACKAGES, *sys.stdlib_module_names}
     assert {top for top in foreign if declared.isdisjoint(map(plain, owners.get(top, [top])))} == set()
 
 
