@@ -12,14 +12,14 @@ def main(argv: list[str]) -> int:
     options = parser.parse_args(argv)
 
     from pipeline.store.compact import compact
-    from pipeline.store.files import DATASETS, explained
+    from pipeline.store.files import DATASETS, explain_disk_errors
     from pipeline.store.lock import driver_lock
     from pipeline.store.parts import dataset_files
     from pipeline.store.read import open_study
     from pipeline.store.repair import repair
 
     study = open_study(options.study)
-    with explained(study), driver_lock(study):
+    with explain_disk_errors(study), driver_lock(study):
         for notice in repair(study).notices:
             say(notice)
         for name in DATASETS:

@@ -80,7 +80,7 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
     from pipeline.analysis.references.optima import read_optima, save_optima
     from pipeline.analysis.tables.publishing import check_layouts, publish
     from pipeline.driver.run import Driver
-    from pipeline.store.files import explained
+    from pipeline.store.files import explain_disk_errors
 
     study, config_dirs = plan.settings.out, plan.catalog.user_folders
     check_layouts(plan.tables, config_dirs)
@@ -89,7 +89,7 @@ def _run(plan: "Plan", command: list[str], interrupts: Interrupts, stream: TextI
         counts = driver.run(command, interrupts)
         interrupts.poll()
         if optima:
-            with explained(study):
+            with explain_disk_errors(study):
                 save_optima(study, optima)
     is_tuning = plan.is_tuning and not plan.settings.shard
     contradicted = publish(study, plan.tables, config_dirs, stream, is_tuning=is_tuning)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from pipeline.planning.work import Work
-from pipeline.store.row_index import Ledger
+from pipeline.store.row_index import RowIndex
 from pipeline.tuning.race import summary
 from pipeline.tuning.race.group import make_heats
 from pipeline.tuning.race.metric import RaceMetric
@@ -13,7 +13,7 @@ from pipeline.tuning.race.schedule import Race
 
 
 def start_race(
-    figure: RaceMetric, work: Work, ledger: Ledger, reused: list[pa.RecordBatch]
+    figure: RaceMetric, work: Work, ledger: RowIndex, reused: list[pa.RecordBatch]
 ) -> tuple[Race, Work]:
     """The race, and the work without what it has dropped already."""
     stored = [ledger.table(work.stored_rows)] if len(work.stored_rows) else []

@@ -27,7 +27,7 @@ from pipeline.store import files, runs
 from pipeline.store.lock import driver_lock
 from pipeline.store.read import read_runs
 from pipeline.store.repair import repair
-from pipeline.store.row_index import Ledger
+from pipeline.store.row_index import RowIndex
 from pipeline.store.sense import apply_sense, stored_sense
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
@@ -82,9 +82,9 @@ class Driver:
 
     def look(self) -> Work:
         """What a run would do. Nothing is written."""
-        ledger = Ledger(self.study)
-        ledger.leave_out_doubles(read_runs(self.study))
-        work = find_work(self.survey, ledger)
+        row_index = RowIndex(self.study)
+        row_index.leave_out_duplicates(read_runs(self.study))
+        work = find_work(self.survey, row_index)
         self.check()
         return work
 
@@ -95,34 +95,34 @@ class Driver:
         elif not self.study.is_dir():
             raise InputError(f"out: {self.study} is a file, not a folder")
         with ExitStack() as stack:
-            with files.explained(self.study):
+            with files.explain_disk_errors(self.study):
                 self.study.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(driver_lock(self.study))
             yield
 
     def run(self, command: Sequence[str], interrupts: Interrupts) -> Counter[Any]:
         """Run what is left, under `locked`. Return the statuses of all the plan's tasks."""
-        with files.explained(self.study):
+        with files.explain_disk_errors(self.study):
             for notice in repair(self.study).notices:
                 say(notice)
             if self._workspace.sense:
                 apply_sense(self.study, self._workspace.sense)
-            ledger = Ledger(self.study)
-        work, race = find_work(self.survey, ledger), None
-        with files.explained(self.study):
+            row_index = RowIndex(self.study)
+        work, race = find_work(self.survey, row_index), None
+        with files.explain_disk_errors(self.study):
             reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
         if self._figure:
             from pipeline.driver.race import start_race
 
-            race, work = start_race(self._figure, work, ledger, reused)
+            race, work = start_race(self._figure, work, row_index, reused)
         if work.count:
             self.check()
         record = run_record(self._workspace.run_id, command, self.plan, work)
         if race:
             record["race"] = race.record()
-        with files.explained(self.study), interrupts.deferred():
+        with files.explain_disk_errors(self.study), interrupts.deferred():
             runs.save_run(self.study, record)  # First, so that rows which leave never look lost.
-            attempts = ledger.commit()
+            attempts = row_index.commit()
             self._preflight.save()
         interrupts.poll()
         for notice in [*work.notices, *in_brief(self.readings if work.count else [])]:

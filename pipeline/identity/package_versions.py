@@ -10,11 +10,11 @@ import numpy as np
 
 from pipeline.identity.row_validity import RowValidity
 from pipeline.messages import counted
-from pipeline.store.row_index import Ledger
+from pipeline.store.row_index import RowIndex
 from pipeline.tasks import LOADED
 
 
-def upgrade_notices(ledger: Ledger, standings: Sequence[RowValidity]) -> list[str]:
+def upgrade_notices(ledger: RowIndex, standings: Sequence[RowValidity]) -> list[str]:
     texts: Counter[str] = Counter()
     counts = np.bincount(ledger.group[ledger.current]).tolist()
     for group, standing, count in zip(ledger.groups, standings, counts, strict=False):

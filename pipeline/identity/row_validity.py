@@ -15,7 +15,7 @@ from pipeline.identity.dependencies import head
 from pipeline.identity.instance_files import Content, Places, Sightings
 from pipeline.identity.seal import Correction, Origin
 from pipeline.planning.expand import Expander
-from pipeline.store.row_index import Group
+from pipeline.store.row_index import StoredGroup
 from pipeline.tasks import LOADED, Call, Method, Source, method_key, source_key, twin_number
 from solvers.hosting import to_json
 
@@ -44,7 +44,7 @@ class Standings:
     def __init__(
         self,
         study: Path,
-        groups: Sequence[Group],
+        groups: Sequence[StoredGroup],
         runs: Sequence[Mapping[str, Any]],
         expander: Expander,
         settings: Settings,
@@ -103,7 +103,7 @@ class Standings:
             else replace(call, alias=code, params_json=text)
         )
 
-    def _standing(self, group: Group, content: Content | None) -> RowValidity:
+    def _standing(self, group: StoredGroup, content: Content | None) -> RowValidity:
         file = self._places.planned(content) if content else None
         path = Path(file.path) if file else self._study / group.file if group.file else None
         keys, changes, generator = [], [], head(group.generator_code).partition(" ")[0]
@@ -172,14 +172,14 @@ def solver_key(method: Method) -> CallKey:
     return method.call.name, method.call.target, method.call.params_json
 
 
-def _calls(group: Group) -> tuple[StoredCall, StoredCall]:
+def _calls(group: StoredGroup) -> tuple[StoredCall, StoredCall]:
     return (
         StoredCall("solver", group.solver, group.solver_code, group.solver_params),
         StoredCall("generator", group.generator, group.generator_code, group.generator_params),
     )
 
 
-def _content(group: Group) -> tuple[Content | None, str]:
+def _content(group: StoredGroup) -> tuple[Content | None, str]:
     """With the path that the command gave."""
     if not group.file:
         return None, ""

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.identity.row_validity import CallKey, SourceKey, Standings, solver_key
 from pipeline.planning.expand import TaskBlock
 from pipeline.planning.reuse import Reuse
-from pipeline.store.row_index import STATUSES, Ledger
+from pipeline.store.row_index import STATUSES, RowIndex
 from pipeline.tasks import Method, Source, content_hash
 from solvers import Status
 
@@ -20,7 +20,9 @@ _Planned = dict[Sequence[int], dict[str, Collection[int]]]  # Seeds, by repetiti
 
 
 class Remainder:
-    def __init__(self, ledger: Ledger, standings: Standings, retry: np.ndarray, reuse: Reuse | None) -> None:
+    def __init__(
+        self, ledger: RowIndex, standings: Standings, retry: np.ndarray, reuse: Reuse | None
+    ) -> None:
         """`retry` marks the rows whose tasks are to run again."""
         self._ledger, self._standings, self._retry, self._reuse = ledger, standings, retry, reuse
         self.planned_rows = np.zeros(len(ledger), dtype=bool)

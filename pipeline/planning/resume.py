@@ -7,10 +7,10 @@ import numpy as np
 
 from pipeline.identity.row_validity import RowValidity
 from pipeline.messages import counted
-from pipeline.store.row_index import Ledger
+from pipeline.store.row_index import RowIndex
 
 
-def reconcile(ledger: Ledger, standings: Sequence[RowValidity], keep: bool) -> list[str]:
+def reconcile(ledger: RowIndex, standings: Sequence[RowValidity], keep: bool) -> list[str]:
     """Mark outdated rows as superseded and bring back those that are valid again. Return what to say."""
     outdated = ledger.by_group([standing.change is not None for standing in standings], bool)
     if not keep:
@@ -40,7 +40,7 @@ def _numbered(keys: Sequence[Hashable | None]) -> list[int]:
     return [numbers.setdefault(key, len(numbers) - 1) for key in keys]
 
 
-def _choose(ledger: Ledger, rows: np.ndarray, slots: np.ndarray, outdated: np.ndarray) -> None:
+def _choose(ledger: RowIndex, rows: np.ndarray, slots: np.ndarray, outdated: np.ndarray) -> None:
     """Give each task one current row: the one that it has, else one that is up to date, else the newest."""
     groups = np.unique(ledger.group[rows], return_index=True)[1]
     shared = np.flatnonzero(np.bincount(slots[rows[groups]]) > 1)
@@ -52,7 +52,7 @@ def _choose(ledger: Ledger, rows: np.ndarray, slots: np.ndarray, outdated: np.nd
     ledger.current[rows[order]] = is_first
 
 
-def _pair(ledger: Ledger, standings: Sequence[RowValidity], restored: np.ndarray) -> None:
+def _pair(ledger: RowIndex, standings: Sequence[RowValidity], restored: np.ndarray) -> None:
     """A row that comes back takes the `instance_id` that its instance has now, so that the two pair."""
     keys = [standing.slot and standing.slot.source for standing in standings]
     versions = defaultdict(set)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pipeline.planning.expand import TaskBlock
 from pipeline.store.arrays import to_array
 from pipeline.store.parts import dataset_files, read_file
-from pipeline.store.row_index import STATUSES, Ledger
+from pipeline.store.row_index import STATUSES, RowIndex
 from pipeline.store.schema import LOGS, SOLUTIONS
 from pipeline.tasks import Limits, setting_id, task_id
 from solvers import Status
@@ -23,7 +23,7 @@ _KEY = ["task_id", "attempt", "run_id"]
 
 
 class Reuse:
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: RowIndex) -> None:
         self._ledger = ledger
         self._limits: dict[str, Limits] = {}
         self._taken: dict[tuple[int, str], TaskBlock] = {}  # By the row and the new task's method.

@@ -18,7 +18,7 @@ from pipeline.planning.shards import Shard
 from pipeline.planning.survey import Survey
 from pipeline.store.expected_rows import next_number
 from pipeline.store.read import read_runs
-from pipeline.store.row_index import Ledger
+from pipeline.store.row_index import RowIndex
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Work:
         return f"{counted(stored + self.count, 'task')}, {stored:,} stored, {self.count:,} to run"
 
 
-def find_work(survey: Survey, ledger: Ledger) -> Work:
+def find_work(survey: Survey, ledger: RowIndex) -> Work:
     """Also marks in the ledger which rows are current."""
     plan, settings = survey.plan, survey.plan.settings
     keep = settings.on_change == "keep"

@@ -26,7 +26,7 @@ VERSION_COLUMNS = (*_CODES, "file_sha256", "packages")
 Superseded = Mapping[str, Sequence[str]]
 
 
-class Doubles:
+class Duplicates:
     """`counts` tells of each row of a dataset's files, in order, whether it counts."""
 
     def __init__(self, study: Path, name: str, files: Sequence[Path], superseded: Superseded) -> None:

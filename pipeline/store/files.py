@@ -25,7 +25,7 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
 @contextmanager
-def explained(study: Path) -> Iterator[None]:
+def explain_disk_errors(study: Path) -> Iterator[None]:
     """Turn a failure of the study's disk into one clear message."""
     try:
         yield

@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.messages import counted
-from pipeline.store.duplicates import Doubles, Superseded
+from pipeline.store.duplicates import Duplicates, Superseded
 from pipeline.store.expected_rows import last_run, missing_rows
 from pipeline.store.lock import is_running
 from pipeline.store.parts import (
@@ -155,7 +155,7 @@ def _counting(study: Path, name: str, tables: dict[Path, pa.Table], superseded: 
     """Each file's rows that count. A file whose keys prove to be damaged leaves `tables`."""
     while True:
         try:
-            doubles = Doubles(study, name, list(tables), superseded)
+            doubles = Duplicates(study, name, list(tables), superseded)
             break
         except Unusable as fault:
             del tables[fault.path]

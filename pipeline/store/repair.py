@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.messages import counted
-from pipeline.store.duplicates import Doubles, Superseded
+from pipeline.store.duplicates import Duplicates, Superseded
 from pipeline.store.expected_rows import last_run, missing_rows
 from pipeline.store.files import PART_NAME, add_file, remove_unfinished, replace_files, set_aside
 from pipeline.store.key_hashes import among, file_hashes, key_hashes
@@ -24,7 +24,7 @@ Sizes = dict[Path, int]  # The number of rows in each sound file of a dataset.
 class Repairs:
     notices: list[str] = field(default_factory=list)
     rows: int = 0  # In `results/` afterwards.
-    disputed: list[str] = field(default_factory=list)  # As in `Doubles`.
+    disputed: list[str] = field(default_factory=list)  # As in `Duplicates`.
     other_versions: int = 0
 
 
@@ -87,7 +87,7 @@ def _set_damaged_aside(study: Path, name: str, sound: Sizes) -> Iterator[str]:
 def _rewrite(study: Path, name: str, sizes: Sizes, superseded: Superseded, repairs: Repairs) -> None:
     """One swap replaces all files with doubles or of an earlier format, so the dataset keeps one schema."""
     schema = SCHEMAS[name]
-    doubles = Doubles(study, name, list(sizes), superseded)
+    doubles = Duplicates(study, name, list(sizes), superseded)
     masks = dict(zip(sizes, doubles.by_file(list(sizes.values())), strict=True))
     old = [path for path, counts in masks.items() if not counts.all() or file_version(path) != FORMAT_VERSION]
     if name == "results":

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from pipeline.store.duplicates import VERSION_COLUMNS, Doubles
+from pipeline.store.duplicates import VERSION_COLUMNS, Duplicates
 from pipeline.store.expected_rows import Record, last_run
 from pipeline.store.files import add_file, ensure_readable, replace_files
 from pipeline.store.key_hashes import among, file_hashes
@@ -30,7 +30,7 @@ _LABELS = (
 _EXAMPLE = ("instance", "instance_id", "seed")
 
 
-class Group(NamedTuple):
+class StoredGroup(NamedTuple):
     """What the rows of one setting and one version of the code and the file have in common."""
 
     setting_id: str
@@ -55,7 +55,7 @@ class Group(NamedTuple):
         return self.generator_code, self.file_sha256
 
 
-class Ledger:
+class RowIndex:
     """Every row of results and history, as a few numbers each; `current` marks those that count."""
 
     def __init__(self, study: Path) -> None:
@@ -63,7 +63,7 @@ class Ledger:
         self._files: list[tuple[Path, int]] = []
         self._columns: dict[str, pa.Array] = {}
         self._numbers: dict[tuple[Any, ...], int] = {}
-        self.groups: list[Group] = []
+        self.groups: list[StoredGroup] = []
         parts = [np.empty((5, 0), np.int64)]
         for name in ("results", "history"):
             for path in dataset_files(study, name):
@@ -102,11 +102,11 @@ class Ledger:
         found = np.bincount(self.status[rows], minlength=len(STATUSES))
         return Counter({status: int(count) for status, count in zip(STATUSES, found, strict=True) if count})
 
-    def leave_out_doubles(self, runs: Sequence[Record]) -> None:
+    def leave_out_duplicates(self, runs: Sequence[Record]) -> None:
         """For a study that has not been repaired."""
         files = [path for path, stored in self._masks(self.in_results) if stored.any()]
         superseded = last_run(runs).get("superseded", {})
-        self.current[self.in_results] = Doubles(self.study, "results", files, superseded).counts
+        self.current[self.in_results] = Duplicates(self.study, "results", files, superseded).counts
 
     def lost_solutions(self, runs: Sequence[Record]) -> np.ndarray:
         """The rows whose run stored a solution that `solutions/` no longer has."""
@@ -184,7 +184,7 @@ class Ledger:
             labels = tuple(choices[code] for choices, code in zip(words, entry, strict=True))
             if labels not in self._numbers:
                 self._numbers[labels] = len(self.groups)
-                self.groups.append(Group._make([*labels, *(column[row].as_py() for column in columns)]))
+                self.groups.append(StoredGroup._make([*labels, *(column[row].as_py() for column in columns)]))
             numbers.append(self._numbers[labels])
         statuses = np.array([STATUSES.index(word) for word in batch["status"].dictionary.to_pylist()])
         seeds, repetitions = (np.from_dlpack(batch[name]) for name in ("seed", "repetition"))

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from pipeline.store.compact import compact, small_files
-from pipeline.store.files import add_file, explained
+from pipeline.store.files import add_file, explain_disk_errors
 from pipeline.store.schema import LOGS, RESULTS, SOLUTIONS
 
 FLUSH_S = 2.0
@@ -48,7 +48,7 @@ class Writer:
             raise self._failure
 
     def flush(self) -> None:
-        with self._disk, explained(self._study):
+        with self._disk, explain_disk_errors(self._study):
             batches = [self._waiting[index] for index in range(len(self._waiting))]
             self._waiting_bytes = 0
             if not batches:

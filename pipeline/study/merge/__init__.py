@@ -13,7 +13,7 @@ from pipeline.messages import counted, printable, say, warn
 from pipeline.store import runs
 from pipeline.store.compact import compact
 from pipeline.store.expected_rows import next_number
-from pipeline.store.files import ensure_readable, explained
+from pipeline.store.files import ensure_readable, explain_disk_errors
 from pipeline.store.lock import LOCK_FILE, driver_lock
 from pipeline.store.merge import Merger
 from pipeline.store.parts import dataset_folder
@@ -82,7 +82,7 @@ def _merge(out: Path, studies: Sequence[Path]) -> MergeResult:
     paths, gaps = _inputs(out, studies)
     parts = [Part.read(path) for path in paths]
     optima = {part.path: saved_optima(part.path) for part in parts}
-    with explained(out):
+    with explain_disk_errors(out):
         out.mkdir(parents=True, exist_ok=True)
         with driver_lock(out):
             before = repair(out)

@@ -23,13 +23,13 @@ import os, shutil, signal, sys
 from pathlib import Path
 from pipeline.store import files
 from pipeline.store.compact import compact
-from pipeline.store.row_index import Ledger
+from pipeline.store.row_index import RowIndex
 from pipeline.store.read import read_results
 
 def retire(study):
-    ledger = Ledger(study)
-    ledger.current &= ledger.seed != 1
-    ledger.commit()
+    row_index = RowIndex(study)
+    row_index.current &= row_index.seed != 1
+    row_index.commit()
 
 def write(study):
     table = read_results(study).table.slice(0, 1).set_column(0, "task_id", [["another"]])
