@@ -56,6 +56,20 @@ class Instance:
 _NOTHING = Instance({None: plain.NO_INSTANCE}, dict)
 
 
+def make_instance(
+    generator: Target, source: Source, seed: int, memory_mb: float | None, moved: Mapping[str, str]
+) -> Instance:
+    """Call the generator. `moved` maps the settings that name files to their paths on this machine."""
+
+    def make() -> instances.Problems:
+        return instances.generate(generator, source, seed, memory_mb, **moved)
+
+    if not source.file:
+        return Instance(make(), make)
+    with collect_notes() as notes:
+        return Instance(make(), make, moved["path"], notes=notes)
+
+
 class InstanceCache:
     def __init__(self, workspace: Workspace, steps: Steps, memory: Memory, scratch: Path | None) -> None:
         self._workspace, self._steps, self._memory, self._scratch = workspace, steps, memory, scratch
@@ -116,11 +130,4 @@ class InstanceCache:
             for name, value in source.call.params.items():
                 if isinstance(value, str) and value in self._workspace.attachments:
                     moved[name] = instances.attachment_path(value)
-
-        def make() -> instances.Problems:
-            return instances.generate(generator, source, seed, memory_mb, **moved)
-
-        if not source.file:
-            return Instance(make(), make)
-        with collect_notes() as notes:
-            return Instance(make(), make, moved["path"], notes=notes)
+        return make_instance(generator, source, seed, memory_mb, moved)

@@ -23,7 +23,7 @@ class Meter:
     def __init__(self, steps: Steps) -> None:
         self.memory, self.children = Memory(), Children()
         self.suspended_s = 0.0  # During the last call.
-        self._steps, self._status = steps, steps.status
+        self.steps, self._status = steps, steps.status
         self._budget: Budget | None = None
         self._listener: Any = None
 
@@ -38,7 +38,7 @@ class Meter:
         self._baseline, self._suspended_before = self.memory.resident, self._status.suspended_s()
         self._cpu_started = usage.ru_utime + usage.ru_stime + self.children.cpu_s(usage)
         self._announced = clock()
-        self._steps.solving(budget, self._announced, self._suspended_before, self._baseline)
+        self.steps.solving(budget, self._announced, self._suspended_before, self._baseline)
         self._budget, self._started = budget, clock()
         start_clock(budget, self._started)
 
@@ -66,7 +66,7 @@ class Meter:
             usage = getrusage(RUSAGE_SELF)
             self._added = max(self._added, self.memory.peak(usage) - self._baseline)
             self._paused = clock(), usage, self._status.suspended_s(), self.memory.restart()
-            self._steps.compiling()
+            self.steps.compiling()
 
     def _resume(self) -> None:
         if self._budget is None or not self._depth:
@@ -79,7 +79,7 @@ class Meter:
             self._cpu_started += usage.ru_utime + usage.ru_stime - before.ru_utime - before.ru_stime
             self._started += clock() - wall
             start_clock(self._budget, self._started)
-            self._steps.solving(self._budget, self._started, self._suspended_before, self._baseline)
+            self.steps.solving(self._budget, self._started, self._suspended_before, self._baseline)
 
     def _listen_to_numba(self) -> None:
         from numba.core import event
