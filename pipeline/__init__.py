@@ -17,9 +17,16 @@ def run(overrides: list[str]) -> pyarrow.Table:
 
     Bad input raises `solvers.InputError`. Failed tasks do not raise: they are rows.
     """
-    from pipeline.cli.run import run_quietly
+    from pipeline.arguments import parse_run
+    from pipeline.study.request import RunRequest
+    from solvers import InputError
 
-    return load(run_quietly(overrides))
+    if isinstance(overrides, str):
+        raise InputError("pipeline.run takes a list of overrides, not one text")
+    options = parse_run([str(argument) for argument in overrides])
+    if options.cfg or options.dry_run:
+        raise InputError("--cfg and --dry-run are for the command line; see optsweep.plan")
+    return load(RunRequest(options.overrides, options.config_dir).run())
 
 
 def load(study: str | os.PathLike[str], *, errors: bool = False) -> pyarrow.Table:

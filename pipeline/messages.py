@@ -1,8 +1,11 @@
 """Wording that several parts of the command share."""
 
 import difflib
+import os
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import TextIO
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -34,6 +37,23 @@ def printable(text: str) -> str:
 
 def first_line(error: BaseException) -> str:
     return (str(error).strip().splitlines() or [type(error).__name__])[0]
+
+
+def terminal_width(stream: TextIO | None) -> int | None:
+    """COLUMNS if it is set, else the width of the stream's terminal if it has one."""
+    with suppress(ValueError):
+        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
+            return columns
+    with suppress(OSError, ValueError):
+        return (os.get_terminal_size(stream.fileno()).columns or None) if stream else None
+    return None
+
+
+def write(text: str, stream: TextIO) -> None:
+    """Write to a terminal that may lack some letters."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    stream.flush()
 
 
 def warn(message: str) -> None:

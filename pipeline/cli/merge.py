@@ -1,6 +1,6 @@
 """`optsweep merge`: one study from several, such as the shards of a plan."""
 
-from pipeline.cli.arguments import Parser
+from pipeline.arguments import Parser
 
 EXAMPLES = """\
 example:

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from pipeline.cli.arguments import Parser
-from pipeline.cli.table import add_target
+from pipeline.arguments import Parser
 from pipeline.messages import counted, printable, say
+from pipeline.study.report import report
 
 
 def main(argv: list[str]) -> int:
@@ -18,28 +18,15 @@ def main(argv: list[str]) -> int:
     add(
         "--out", type=Path, metavar="NAME.html", help="default: STUDY/report.html; figures go in NAME_figures"
     )
-    add(
-        "--filter", action="append", default=[], metavar="CONDITION", help="solver=a,b or 'm>=40'; repeatable"
-    )
+    parser.add_filter()
     add(
         "--by", metavar="NAME", help="rank by error%%, objective, time_s or metrics.NAME, as in optsweep rank"
     )
-    add_target(parser, "the time-to-target figure", "one that half of the best setting's answers reach")
-    options = parser.parse_args(argv)
-
-    from pipeline.analysis.comparison.metrics import read_metric
-    from pipeline.analysis.filters import parse_filter
-    from pipeline.analysis.report.page import write_report
-
-    by = read_metric(options.by, "--by") if options.by else None
-    report = write_report(
-        options.study, options.out, parse_filter(options.filter), by=by, target=options.target
-    )
-    for note in report.notes:
-        say(f"Note: {note}.")
-    for sentence in report.contradictions:
-        say(f"CONTRADICTION: {sentence}")
-    if report.figures:
-        say(f"{counted(report.figures, 'figure')} saved as PDF and SVG in {report.gallery}")
-    print(printable(str(report.path)))
-    return int(bool(report.contradictions))
+    parser.add_target("the time-to-target figure", "one that half of the best setting's answers reach")
+    result = report(**vars(parser.parse_args(argv)))
+    if result.figures:
+        say(
+            f"{counted(len(result.figures), 'figure')} saved as PDF and SVG in {result.figures[0].pdf.parent}"
+        )
+    print(printable(str(result.path)))
+    return 1 if result.contradictions else 0

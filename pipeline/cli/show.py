@@ -1,6 +1,6 @@
 """`optsweep show`: all that a study holds about some of its tasks."""
 
-from pipeline.cli.arguments import Parser
+from pipeline.arguments import Parser
 from pipeline.messages import warn
 from pipeline.study.show import TASKS_SHOWN, show
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pipeline.cli.arguments import Parser
+from pipeline.arguments import Parser
 from pipeline.messages import printable
 
 if TYPE_CHECKING:

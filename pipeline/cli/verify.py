@@ -1,6 +1,6 @@
 """`optsweep verify`: check a study's stored answers again, without solving."""
 
-from pipeline.cli.arguments import Parser
+from pipeline.arguments import Parser
 
 
 def main(argv: list[str]) -> int:

@@ -1,8 +1,6 @@
 """The tables that a run prints and keeps."""
 
 import hashlib
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -15,7 +13,7 @@ from pipeline.analysis.tables.formats.text import to_text
 from pipeline.analysis.tables.layouts.loading import KEPT, Layout, find_layout
 from pipeline.analysis.tables.model import Table
 from pipeline.analysis.tables.order import shortened
-from pipeline.messages import printable, say
+from pipeline.messages import printable, say, terminal_width, write
 from solvers import InputError
 
 SAVED_FORMATS = {"txt": "text", "md": "md", "csv": "csv", "tex": "latex"}
@@ -104,23 +102,6 @@ def _keep(study: Path, table: Table, layout: Layout | None = None) -> None:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def terminal_width(stream: TextIO | None) -> int | None:
-    """COLUMNS if it is set, else the width of the stream's terminal if it has one."""
-    with suppress(ValueError):
-        if (columns := int(os.environ.get("COLUMNS", ""))) > 0:
-            return columns
-    with suppress(OSError, ValueError):
-        return (os.get_terminal_size(stream.fileno()).columns or None) if stream else None
-    return None
-
-
-def write(text: str, stream: TextIO) -> None:
-    """Write to a terminal that may lack some letters."""
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
-    stream.flush()
 
 
 def _read_all(names: list[str], config_dirs: list[Path]) -> list[Layout]:

@@ -94,13 +94,24 @@ def _mark_name(mark: Mark, cell: Cell) -> str:
     return mark.name.lower()
 
 
-def to_csv(table: Table) -> str:
+def flat_names(table: Table) -> list[str]:
+    """The columns of `flat_records`."""
     names = [name for heading in table.headings for name in (heading.label, heading.total_label) if name]
+    return list(dict.fromkeys([*names, "marks"]))
+
+
+def flat_records(table: Table) -> Iterator[dict[str, Any]]:
+    """Each line's unrounded values, with the marks of all its cells as one text."""
+    for record in _records(table):
+        marks = "; ".join(f"{label}: {' '.join(marks)}" for label, marks in record["marks"].items())
+        yield {**record, "marks": marks}
+
+
+def to_csv(table: Table) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_csv, dict.fromkeys([*names, "marks"])))
-    for record in _records(table):
-        record["marks"] = "; ".join(f"{label}: {' '.join(marks)}" for label, marks in record["marks"].items())
+    writer.writerow(map(_csv, flat_names(table)))
+    for record in flat_records(table):
         writer.writerow(map(_csv, record.values()))
     return text.getvalue()
 

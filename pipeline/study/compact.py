@@ -1,0 +1,24 @@
+"""Merge a study's small files."""
+
+from pipeline.messages import warn
+from pipeline.study.options import PathLike
+
+
+def compact(path: PathLike) -> dict[str, tuple[int, int]]:
+    """Return the number of files before and after, for each of the study's folders that has any."""
+    from pipeline.store import compact as store
+    from pipeline.store.files import DATASETS, explain_disk_errors
+    from pipeline.store.lock import driver_lock
+    from pipeline.store.parts import dataset_files
+    from pipeline.store.read import open_study
+    from pipeline.store.repair import repair
+
+    study, counts = open_study(path), {}
+    with explain_disk_errors(study), driver_lock(study):
+        for notice in repair(study).notices:
+            warn(notice)
+        for name in DATASETS:
+            if before := len(dataset_files(study, name)):
+                store.compact(study, name)
+                counts[name] = (before, len(dataset_files(study, name)))
+    return counts

@@ -1,0 +1,38 @@
+"""Which settings of a study are ahead, and how surely."""
+
+from pipeline.study.options import Conditions, PathLike, read_conditions, read_target
+from pipeline.study.table_result import TableResult
+from solvers import InputError
+
+
+def rank(
+    path: PathLike,
+    *,
+    by: str | None = None,
+    filter: Conditions = None,
+    target: float | str | None = None,
+    optima: PathLike | None = None,
+) -> TableResult:
+    """The options are those of `Study.rank`."""
+    from pipeline.analysis.comparison.metrics import read_metric
+    from pipeline.analysis.comparison.samples import NAMES
+    from pipeline.analysis.frame.setting_columns import check_settings
+    from pipeline.analysis.frame.study import load_study
+    from pipeline.analysis.references.optima import read_optima
+    from pipeline.analysis.selection import select
+    from pipeline.analysis.tables.ranked import ranked_table
+
+    figure = None if by is None else read_metric(by, "--by")
+    only = read_conditions(filter)
+    measured = [figure.name] if figure else []
+    names = [*measured, *(condition.name for condition in only)]
+    listed = read_optima(str(optima)) if optima else []
+    study = load_study(path, [*NAMES, *names], listed, target=read_target(target) or 0.0)
+    study.refuse_if_empty()
+    check_settings(study.tasks, names)
+    tasks = select(study.tasks, only)
+    if not len(tasks):
+        raise InputError("; ".join([f"none of the tasks in {study.path} fits the filters", *study.notes]))
+    if figure:
+        figure.check(tasks)
+    return TableResult(ranked_table(study, tasks, figure))

@@ -1,0 +1,41 @@
+"""A run that a Python program asks for."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pipeline.study.run import interruptible, plan_of, run_plan
+
+if TYPE_CHECKING:
+    from pipeline.planning.plan import Plan
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    overrides: Sequence[str]
+    config_dirs: Sequence[str | Path]
+
+    @property
+    def arguments(self) -> list[str]:
+        """What to give the `optsweep` command for the same run."""
+        return [*(f"--config-dir={folder}" for folder in self.config_dirs), *self.overrides]
+
+    @contextmanager
+    def planned(self, *, complete: bool = True) -> Iterator[Plan]:
+        from pipeline.sandbox.loading.recursion_guard import refuse_nested_run
+
+        refuse_nested_run()
+        with tempfile.TemporaryDirectory(prefix="optsweep-") as name:
+            folder = Path(name).resolve()
+            yield plan_of(self.overrides, self.config_dirs, folder, complete=complete)
+
+    def run(self) -> Path:
+        """Run what is left, and return the study's folder. The tables are saved but not printed."""
+        with interruptible(may_exit=False) as interrupts, self.planned() as plan:
+            run_plan(plan, self.arguments, interrupts, None)
+        return plan.settings.out
