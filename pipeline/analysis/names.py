@@ -1,4 +1,4 @@
-"""The names that layouts and options may use, and what each one is about."""
+"""The names that layouts and options may use. Each describes an instance, a method or a result."""
 
 from collections.abc import Callable, Iterable
 from fnmatch import fnmatchcase
@@ -12,11 +12,14 @@ DERIVED = ("source", "folder", "error%", "reference", "best_known", "matrix_mb")
 COUNTS = ("solved", "proved", "unchecked", "hits")
 SPEEDUP = "speedup"
 HIGHER = "max:"
-PEER_SOLVER = "peer solver"  # A key of lines that also have our own solver as one.
-INSTANCE = "instance number"  # A column of the frame: its instances, counted from 0.
-DRAW = "draw number"  # Likewise, for the tasks that surely solved the very same problem.
-HEAT = "heat number"  # Of a raced study: the set of settings that raced each other.
-DROPPED = "dropped after"  # Of a raced study: the rounds after which the task's setting was dropped.
+NO_GENERATOR = "none"  # The `generator` of a task whose solver takes no instance.
+PEER_SOLVER = "peer solver"  # The key for a speedup's peer, on lines that also have the key `solver`.
+# The next four are columns that the frame adds for its own use.
+INSTANCE = "instance number"  # Instances are numbered from 0. A file is one instance under all seeds.
+DRAW = "draw number"  # As INSTANCE, but a file that a user's generator reads has a number for each seed.
+HEAT = "heat number"  # In a raced study, the number of the set of settings that raced each other.
+DROPPED = "dropped after"  # In a raced study, the number of rounds after which the setting was dropped.
+OBJECTIVES = ("objective", "bound", "reference", "best_known", "known_optimum")  # In the objective's unit.
 TARGETS = ("hits", "time_to_target", "primal_integral")
 TIMES = ("time_s", "cpu_s")
 TO_PROOF = "time_to_proof"
@@ -55,7 +58,7 @@ def check_name(name: str, where: str, also: tuple[str, ...] = ()) -> str:
 
 
 def stored_column(name: str) -> str | None:
-    """The result column that holds a name."""
+    """Return the column of the stored results that holds `name`, or None if the name is computed."""
     prefix, dot, _ = name.partition(".")
     return COLUMN_OF_PREFIX.get(prefix) if dot else name if name in RESULTS.names else None
 
@@ -76,7 +79,14 @@ def is_about_method(name: str) -> bool:
     )
 
 
+def is_result(name: str, per: str | None = None) -> bool:
+    """Whether the value of `name`, divided by that of `per` if given, depends on how the task went."""
+    if is_about_instance(name):
+        return not is_about_instance(per or name)
+    return bool(per) or not is_about_method(name)
+
+
 def pooling(patterns: Iterable[str]) -> Pooled:
-    """The test of whether a name may differ within a line."""
+    """Return a test of whether a name is pooled, so that tasks on one line may differ in it."""
     patterns = [item for name in patterns for item in (name, *_POOLED_WITH.get(name, ()))]
     return lambda name: any(fnmatchcase(name, pattern) for pattern in patterns)

@@ -7,7 +7,7 @@ import polars as pl
 
 from pipeline.analysis.frame.columns import is_text, numbers
 from pipeline.analysis.names import HIGHER, TARGETS, TO_PROOF, check_name, is_about_instance, is_about_method
-from pipeline.analysis.references.reference import excess, sense
+from pipeline.analysis.references.reference import sense
 from solvers import InputError
 
 _BY_SENSE = ("objective", "error%")
@@ -28,13 +28,10 @@ class Metric:
         return np.full(len(tasks), -1 if self.is_turned or self.name == "hits" else 1, np.int8)
 
     def values(self, tasks: pl.DataFrame) -> np.ndarray:
-        """Each task's value; NaN if it has no answer, or an answer without the figure.
-
-        Where error% has no reference, it goes by the best objective found.
-        """
+        """Each task's value; NaN if it has no answer, or an answer without the figure."""
         if self.name == TO_PROOF:
             return np.where(tasks["proved"].to_numpy(), numbers(tasks["time_s"]), np.nan)
-        values = excess(tasks) if self.name == "error%" else numbers(tasks[self.name])
+        values = numbers(tasks[self.name])
         if self.name in _BY_SENSE:  # To prove that there is no optimum is as good as an answer gets.
             values = np.where(np.isnan(values) & tasks["proved"].to_numpy(), 0.0, values)
         elif self.name == "time_s":  # Tasks that were stopped by one limit tie.

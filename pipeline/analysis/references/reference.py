@@ -1,4 +1,4 @@
-"""What each instance's answers are measured against, and where they contradict each other.
+"""Find the reference that each instance's errors are measured against, and claims that contradict.
 
 Inside this module objectives are multiplied by their sense, so that every problem is a minimisation.
 """
@@ -14,9 +14,9 @@ from pipeline.analysis.names import DRAW
 from pipeline.messages import counted
 
 MAX_DESCRIBED = 10
-AGREEMENT = 1e-6  # Relative room before two claims contradict: peers work to about 1e-7.
-ROUNDING = 1e-12  # Relative room for the rounding of a sum.
-PRINTED_DIGITS = 6  # Lists are rounded to at least this many digits; a shorter value gives an exact error.
+AGREEMENT = 1e-6  # Claims this close, relative to their size, agree. Other solvers work to about 1e-7.
+ROUNDING = 1e-12  # The relative error that the rounding of a sum may cause.
+PRINTED_DIGITS = 6  # Published lists keep at least this many digits, so a shorter value is exact.
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class _Claims:
     objective: np.ndarray
     bound: np.ndarray
     optimum: np.ndarray  # Known from outside the study.
-    attained: np.ndarray  # A best-known value.
+    attained: np.ndarray  # A listed best-known value.
     proved: np.ndarray
     infeasible: np.ndarray
     unbounded: np.ndarray
@@ -34,73 +34,78 @@ class _Claims:
 
 
 def with_errors(tasks: pl.DataFrame) -> pl.DataFrame:
-    """Add `reference` and `error%`, with these flags:
+    """Add the columns `reference` and `error%`, and the flags below.
 
-    is absolute   the error is no percentage
+    The reference is the known or proved optimum, else the best bound, else the better of the listed
+    best-known value and the best objective found.
+
     at most       the reference is a bound
-    unconfirmed   the reference is the best unchecked objective, for want of any other
+    best listed   the reference is the listed best-known value
+    best found    the reference is the best objective found
+    unconfirmed   that objective is unchecked, because the instance has no checked one
+    is absolute   the error is a difference and not a percentage
     contradicted  claims about the instance contradict each other
     """
     ids, error = tasks[DRAW].to_numpy().astype(np.intp), checked_objectives(tasks)
     claims = _claims(tasks, ids, error)
-    contradicted = np.logical_or.reduce(list(_conflicts(claims).values()))
-    known = ~np.isnan(claims.optimum)
-    at_most = ~known & ~claims.proved
-    reference = np.where(known, claims.optimum, np.where(claims.proved, claims.objective, claims.bound))
-    # Between a negative bound and a positive objective the optimum may be 0, so no ratio is safe.
-    may_be_zero = ~known & (claims.bound <= 0) & (claims.objective >= 0)
-    unconfirmed = np.zeros(len(reference), bool)
+    found = claims.objective
     if tasks["unchecked"].any():
         error = answered_objectives(tasks)
-        found = _least(error, ids)
-        unconfirmed = np.isnan(reference) & np.isnan(claims.objective) & ~np.isnan(found)
-        reference, at_most = np.where(unconfirmed, found, reference), at_most & ~unconfirmed
-    absolute = (np.abs(reference) <= claims.resolution) | may_be_zero
+        found = np.where(np.isnan(found), _least(error, ids), found)
+    reference, flags = _references(claims, found)
+    # Between a negative bound and a positive objective the optimum may be 0, so no ratio is safe.
+    may_be_zero = np.isnan(claims.optimum) & (claims.bound <= 0) & (claims.objective >= 0)
+    flags["is absolute"] = (np.abs(reference) <= claims.resolution) | may_be_zero
+    flags["contradicted"] = np.logical_or.reduce(list(_conflicts(claims).values()))
     noise = claims.resolution + ROUNDING * np.abs(reference) + _rounding(claims.optimum, PRINTED_DIGITS)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        scale = np.where(absolute, 1.0, 100 / np.abs(reference))
-        del claims
+        scale = np.where(flags["is absolute"], 1.0, 100 / np.abs(reference))
+        del claims, found
         reference = reference[ids]
         np.abs(np.subtract(error, reference, out=error), out=error)
         error[error <= noise[ids]] = 0.0
         error *= scale[ids]
-    reference *= sense(tasks)
-    reference += 0.0  # Never -0.0.
-    columns = {
-        "reference": reference,
-        "error%": error,
-        "is absolute": absolute[ids],
-        "at most": at_most[ids],
-        "unconfirmed": unconfirmed[ids] if unconfirmed.any() else pl.repeat(False, len(ids), eager=True),
-        "contradicted": contradicted[ids],
+    reference *= _instance_sense(tasks, ids)
+    reference += 0.0  # This turns -0.0 into 0.0.
+    never = pl.repeat(False, len(ids), eager=True)
+    columns = {name: flag[ids] if flag.any() else never for name, flag in flags.items()}
+    return tasks.with_columns(pl.DataFrame({"reference": reference, "error%": error, **columns}))
+
+
+def _references(claims: _Claims, found: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return each instance's reference, and the flags that tell its kind. `found` is its best objective."""
+    is_known = ~np.isnan(claims.optimum)
+    reference = np.where(is_known, claims.optimum, np.where(claims.proved, claims.objective, claims.bound))
+    is_open = np.isnan(reference)
+    is_listed = is_open & ~np.isnan(claims.attained) & ~(found < claims.attained)
+    is_found = is_open & ~is_listed & ~np.isnan(found)
+    flags = {
+        "at most": ~is_open & ~is_known & ~claims.proved,
+        "best listed": is_listed,
+        "best found": is_found,
+        "unconfirmed": is_found & np.isnan(claims.objective),
     }
-    return tasks.with_columns(pl.DataFrame(columns))
+    return np.where(is_open, np.fmin(claims.attained, found), reference), flags
 
 
-def goals(tasks: pl.DataFrame) -> np.ndarray:
-    """Each task's reference times its sense; where there is none, the best checked or best-known value."""
-    ids, reference = tasks[DRAW].to_numpy().astype(np.intp), sense(tasks) * numbers(tasks["reference"])
-    found = np.fmin(_least(checked_objectives(tasks), ids)[ids], sense(tasks) * numbers(tasks["best_known"]))
-    return np.where(np.isnan(reference), found, reference)
-
-
-def excess(tasks: pl.DataFrame) -> np.ndarray:
-    """error%, measured against `goals`."""
-    errors, goal = numbers(tasks["error%"]), goals(tasks)
-    distance = np.abs(answered_objectives(tasks) - goal)
-    return np.where(np.isnan(errors), distance * 100 / np.where(goal == 0, 100, np.abs(goal)), errors)
+def _instance_sense(tasks: pl.DataFrame, ids: np.ndarray) -> np.ndarray:
+    """As `sense`, but a task that failed before it learnt its sense takes that of its instance."""
+    signs = sense(tasks)
+    if not tasks["sense"].has_nulls() or signs.min(initial=1) > 0:
+        return signs
+    return np.where(tasks["sense"].is_null().to_numpy(), _least(signs.astype(float), ids)[ids], signs)
 
 
 def contradictions(tasks: pl.DataFrame) -> list[str]:
-    """A sentence on each of the first few instances, given every task of some contradicted ones."""
+    """Describe the first few contradictions. `tasks` are all the tasks of some contradicted instances."""
     instances = tasks[DRAW].unique(maintain_order=True)
     sentences = [_describe(tasks.filter(pl.col(DRAW) == number)) for number in instances[:MAX_DESCRIBED]]
     more = len(instances) - len(sentences)
-    return sentences + [f"and {counted(more, 'more instance')}"] * (more > 0)
+    return [*sentences, f"and {counted(more, 'more instance')}"] if more else sentences
 
 
 def sense(tasks: pl.DataFrame) -> np.ndarray:
-    """1 for a minimum and -1 for a maximum."""
+    """Return 1 for each task that minimises, and -1 for each that maximises."""
     return 1 - 2 * _is(tasks["sense"], "max").astype(np.int8)
 
 
@@ -109,14 +114,14 @@ def _is(column: pl.Series, value: str) -> np.ndarray:
 
 
 def checked_objectives(tasks: pl.DataFrame) -> np.ndarray:
-    """Times their sense; NaN for a task that is not solved."""
+    """Return each task's objective times its sense, or NaN if it has no checked answer."""
     objectives = sense(tasks) * numbers(tasks["objective"])
     objectives[~tasks["solved"].to_numpy()] = np.nan
     return objectives
 
 
 def answered_objectives(tasks: pl.DataFrame) -> np.ndarray:
-    """Likewise, with those that are unchecked."""
+    """Return each task's objective times its sense, checked or not, or NaN if it has no answer."""
     return np.where(tasks["answered"].to_numpy(), sense(tasks) * numbers(tasks["objective"]), np.nan)
 
 
@@ -133,7 +138,7 @@ def _bounds(tasks: pl.DataFrame) -> np.ndarray:
 
 
 def _claims(tasks: pl.DataFrame, ids: np.ndarray, objectives: np.ndarray) -> _Claims:
-    """`ids` number the instances from 0, so numpy can scatter to them; a group-by takes far longer."""
+    """`ids` number the instances from 0, so numpy can index by them. Grouping would take far longer."""
     count = int(ids.max(initial=-1)) + 1
 
     def best(choose: np.ufunc, values: np.ndarray, owners: np.ndarray = ids) -> np.ndarray:
@@ -191,7 +196,7 @@ def _conflicts(claims: _Claims) -> dict[str, np.ndarray]:
 
 
 def _rounding(values: np.ndarray, least_digits: int = 0) -> np.ndarray:
-    """Half a unit of each listed value's last digit; 0 for those with fewer digits than `least_digits`."""
+    """Return half a unit of each value's last digit, or 0 if it has fewer digits than `least_digits`."""
     room = np.zeros(len(values))
     listed = ~np.isnan(values)
     distinct, codes = np.unique(values[listed], return_inverse=True)
@@ -209,7 +214,7 @@ def _half_unit(value: float, least_digits: int) -> float:
 
 
 def _describe(tasks: pl.DataFrame) -> str:
-    """What is contradictory in the tasks of one instance."""
+    """Describe the contradiction among the tasks of one instance."""
     objectives = checked_objectives(tasks)
     conflicts = _conflicts(_claims(tasks, np.zeros(len(tasks), int), objectives))
     sentence, solver = next(text for text, found in conflicts.items() if found[0]), tasks["solver"]

@@ -1,6 +1,6 @@
 """How soon tasks came near their reference, by the traces that solvers record with `Budget.record`.
 
-A trace is the solver's word, so none of its values counts as better than the task's final objective.
+No checker confirms a trace, so none of its values counts as better than the task's final objective.
 """
 
 from pathlib import Path
@@ -11,7 +11,7 @@ import polars as pl
 from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.frame.outcomes import charged
 from pipeline.analysis.names import DRAW
-from pipeline.analysis.references.reference import excess, goals, sense
+from pipeline.analysis.references.reference import sense
 from pipeline.store.read import read_solutions
 from pipeline.store.schema import ATTEMPT_KEY
 
@@ -39,10 +39,10 @@ def with_targets(tasks: pl.DataFrame, target: float) -> pl.DataFrame:
     primal_integral  the integral of the gap up to the time limit, or the instance's longest time if there
                      is none; see Berthold, "Measuring the impact of primal heuristics"
     """
-    is_absolute, errors = tasks["is absolute"].to_numpy(), excess(tasks)
+    is_absolute, errors = tasks["is absolute"].to_numpy(), numbers(tasks["error%"])
     hits = errors <= np.where(is_absolute, target / 100, target) + ROUNDING_PCT
     hits |= np.isnan(errors) & tasks["proved"].to_numpy()
-    goal, final = goals(tasks), sense(tasks) * numbers(tasks["objective"])
+    goal, final = (sense(tasks) * numbers(tasks[name]) for name in ("reference", "objective"))
     owner, seconds, best = _incumbents(tasks, final)
     spent = charged(tasks).copy()
     np.fmax.at(spent, owner, seconds)
@@ -61,14 +61,15 @@ def with_targets(tasks: pl.DataFrame, target: float) -> pl.DataFrame:
 
 
 def expected_time(spent: np.ndarray, hits: np.ndarray) -> float:
-    """Until the first hit, if the solver is started again after each miss: all time spent, for each hit."""
+    """Return the expected time to a hit if the solver restarts after each miss: all time over all hits."""
     return float(np.nansum(spent) / hits.sum()) if hits.any() else np.inf
 
 
 def _incumbents(tasks: pl.DataFrame, final: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The row, the seconds and the best objective so far, times its sense, of each point of each answer.
+    """Return the points of all traces as three arrays: the task's row, the seconds and the best objective.
 
-    They are in order of row and time, and each task ends with its answer.
+    Objectives are multiplied by their sense. Points are sorted by row and time, and each task's last point
+    is its answer.
     """
     answers = (
         tasks.select("trace", "time_s", "answered", sense=pl.Series(sense(tasks)), final=pl.Series(final))
@@ -106,7 +107,7 @@ def _integral(owner: np.ndarray, seconds: np.ndarray, gaps: np.ndarray, horizon:
 
 
 def _gaps(objectives: np.ndarray, goal: np.ndarray) -> np.ndarray:
-    """From 0 to 1. An answer without an objective has no gap to close."""
+    """Return gaps from 0 to 1. An answer without an objective has no gap to close."""
     with np.errstate(invalid="ignore", divide="ignore"):
         gaps = np.abs(objectives - goal) / np.maximum(np.abs(objectives), np.abs(goal))
     return np.minimum(np.nan_to_num(gaps), 1.0)

@@ -10,19 +10,17 @@ import polars as pl
 from pipeline.analysis.comparison.metrics import Metric, default_figure
 from pipeline.analysis.comparison.ranking import Ranking, rank
 from pipeline.analysis.comparison.samples import Samples, sample
-from pipeline.analysis.frame.columns import distinct, mapped, numbers, passes, to_values
-from pipeline.analysis.names import CLOCKED, TO_PROOF
-from pipeline.analysis.references.reference import excess, goals, sense
+from pipeline.analysis.frame.columns import distinct, mapped, passes, to_values
+from pipeline.analysis.names import CLOCKED, NO_GENERATOR, TO_PROOF
+from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.report.figures import drawing
 from pipeline.analysis.report.naming import methods, parts
 from pipeline.messages import counted
 
 METHOD = "method label"  # A column: the solver with the settings that vary.
-BEST_FOUND = "best found"  # A column: the reference is only the best value found or listed.
 MAX_FAMILIES = 12
 MAX_METHODS = 12  # In one figure.
 MAX_CURVES = 6  # In a figure whose series lie on top of each other.
-NO_GENERATOR = "none"
 SOLVING_TIMES = ("time_s", TO_PROOF)
 ALWAYS_DRAWN = ("error%", *SOLVING_TIMES)  # These have figures whatever the ranking goes by.
 
@@ -92,24 +90,8 @@ class Family:
         return items[:most]
 
 
-def with_best_found(tasks: pl.DataFrame) -> pl.DataFrame:
-    """Give `reference` and `error%` the best value found where they lack one, and add `BEST_FOUND`.
-
-    Done for a whole study, it keeps a part of it from being measured against its own best.
-    """
-    goal = goals(tasks)
-    is_found = pl.Series(np.isnan(numbers(tasks["reference"])) & ~np.isnan(goal))
-    return tasks.with_columns(
-        pl.Series("reference", goal * sense(tasks)),
-        pl.Series("error%", excess(tasks)),
-        pl.col("is absolute") | (is_found & pl.Series(goal == 0)),
-        pl.col("at most") & ~is_found,
-        (pl.col("unconfirmed") | is_found).alias(BEST_FOUND),
-    )
-
-
 def families(tasks: pl.DataFrame, figure: Metric | None = None) -> list[Family]:
-    """Of a frame `with_best_found`. Tasks that failed before their family was known belong to none."""
+    """Tasks that failed before their family was known belong to none."""
     found = []
     for name, part in parts(tasks, tasks["problem"]):
         if name is not None:
@@ -130,12 +112,7 @@ def value_text(figure: Metric) -> Callable[[float], str]:
 
 def reference_note(tasks: pl.DataFrame) -> str:
     """What a caption must say about the errors of these tasks."""
-    measured = tasks.filter(pl.col("error%").is_not_nan())
-    notes = {
-        BEST_FOUND: " Where no optimum or bound is known, the reference is the best value found.",
-        "at most": " Where no optimum is known the reference is the best bound, so errors are at most these.",
-    }
-    return "".join(note for flag, note in notes.items() if measured[flag].any())
+    return "".join(f" {note}" for note in reference_notes(tasks))
 
 
 def _family(name: str, tasks: pl.DataFrame, figure: Metric | None) -> Family:

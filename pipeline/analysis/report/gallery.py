@@ -59,7 +59,7 @@ class Gallery:
         titles = {figure.title for figure in self.saved}
         title = _unused(drawing.short(plot.title, 200), " ({})".format, titles)
         files = drawing.pictures(plot, name)
-        paths = {suffix: self.folder / f"{name}.{suffix}" for suffix in files}
+        paths = {suffix: self.folder / f"{name}.{suffix}" for suffix in ("svg", "pdf")}
         for suffix, content in files.items():
             save(paths[suffix], content)
         self.saved.append(SavedFigure(name, title, plot.caption, paths["svg"], paths["pdf"]))

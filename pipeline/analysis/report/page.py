@@ -24,7 +24,7 @@ from pipeline.analysis.provenance import Provenance
 from pipeline.analysis.report import page_tables, summary
 from pipeline.analysis.report.answers import answers, grounds
 from pipeline.analysis.report.failures import failures
-from pipeline.analysis.report.family import MAX_FAMILIES, Family, families, with_best_found
+from pipeline.analysis.report.family import MAX_FAMILIES, Family, families
 from pipeline.analysis.report.figures import (
     boxes,
     critical_difference,
@@ -90,7 +90,7 @@ def write_report(
     figure = by or (read_metric(raced_by, "race") if raced_by else None)
     names = [*NAMES, *([figure.name] if figure else []), *chain(*(layout.names() for layout in layouts))]
     study = load_study(path, names, target=target or 0.0)
-    tasks, notes = select(with_best_found(study.tasks), only), [*study.notes, *notes]
+    tasks, notes = select(study.tasks, only), [*study.notes, *notes]
     if not len(tasks):
         reason = "has no task that fits the filters" if len(study.tasks) else "is empty: it has no rows"
         raise InputError("; ".join([f"{path} {reason}", *notes]))

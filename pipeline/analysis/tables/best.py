@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.samples import Setting, summarised
 from pipeline.analysis.names import COUNTS, INSTANCE, TARGETS, TIMES, TO_PROOF
-from pipeline.analysis.tables.cells import task_values
+from pipeline.analysis.tables.cells import column_values
 from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.lines import Side
 from pipeline.analysis.tables.model import Cell, Mark
@@ -72,7 +72,7 @@ class Judge:
     def _values(self, column: Column, side: Side) -> np.ndarray:
         if (key := (id(column), id(side))) not in self._scores:
             is_missable = column.value == "time_to_target"
-            values = Metric(column.value).values(side.tasks) if is_missable else task_values(column, side)
+            values = Metric(column.value).values(side.tasks) if is_missable else column_values(column, side)
             self._scores[key] = values
         return self._scores[key]
 

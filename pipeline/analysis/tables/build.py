@@ -17,6 +17,7 @@ from pipeline.analysis.tables.keycells import abridge, key_cell, sort_lines, val
 from pipeline.analysis.tables.layouts.default import fitted
 from pipeline.analysis.tables.layouts.spec import Column, Key, Layout
 from pipeline.analysis.tables.lines import Line
+from pipeline.analysis.tables.marks import mixes_unchecked
 from pipeline.analysis.tables.model import Cell, Table
 from pipeline.analysis.tables.notes import table_notes
 from pipeline.analysis.tables.order import left_out, shortened, sorted_table
@@ -115,7 +116,7 @@ def _block(
     tasks: pl.DataFrame, layout: Layout, max_lines: int | None, judge: Judge | None, *, is_total: bool = False
 ) -> _Block:
     sides = Sides(tasks, layout, is_total)
-    is_mixed = tasks["unchecked"].any() and tasks["solved"].any()
+    is_mixed = mixes_unchecked(tasks)
     makers = [_maker(column, layout, sides, is_mixed) for column in layout.columns]
     lines = sort_lines(sides.lines(), [_key(layout, name) for name in sides.keys])
     shown = lines[:max_lines]

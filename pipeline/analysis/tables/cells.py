@@ -1,4 +1,7 @@
-"""A column's cell for any rows of a side."""
+"""Compute a column's cell, with its marks, for any rows of a frame.
+
+Tables, rankings, comparisons and the report all make their figures here.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,103 +10,120 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.frame.columns import factorised, is_text, numbers
-from pipeline.analysis.frame.outcomes import charged
-from pipeline.analysis.names import COUNTS, DRAW, INSTANCE, TARGETS, TIMES, TO_PROOF, is_about_method
+from pipeline.analysis.frame.columns import factorised, is_text
+from pipeline.analysis.measures import task_values
+from pipeline.analysis.names import COUNTS, DRAW, INSTANCE, NO_GENERATOR, OBJECTIVES, TO_PROOF
 from pipeline.analysis.references.targets import expected_time
 from pipeline.analysis.summaries import summarise
 from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.lines import Side
+from pipeline.analysis.tables.marks import MarksOf, figure_flags, marks_of, mixes_unchecked
 from pipeline.analysis.tables.model import Cell, Mark, format_number, number_cell
 from pipeline.analysis.values import as_text, sort_key
 
 MAX_TEXTS = 4
-_OBJECTIVES = ("objective", "bound", "reference", "best_known", "known_optimum")
+# Readers take these statistics of an objective for the best, the worst or the spread on one instance.
+_OF_ONE_INSTANCE = ("min", "max", "std")
 
 CellOf = Callable[[np.ndarray], Cell]
-Flags = dict[Mark, pl.Series]
+
+
+def mean_cells(tasks: pl.DataFrame, name: str, spec: str | None = None) -> CellOf:
+    """Return a function from row numbers of `tasks` to the cell that a table shows for `name` by default.
+
+    `spec` is a number format, such as ".2f".
+    """
+    return column_cells(Column(name, format=spec), Side(tasks, ()), mixes_unchecked(tasks))
 
 
 def column_cells(column: Column, side: Side, is_mixed: bool) -> CellOf:
-    """`is_mixed` says that the table has both checked and unchecked answers."""
-    tasks = side.tasks
-    doubts = {Mark.UNCHECKED: tasks["unchecked"]} if is_mixed else {}
-    if column.value in COUNTS:
-        return _counts(tasks[column.value], tasks)
-    if column.value != TO_PROOF and is_text(tasks[column.value]):
-        return _texts(tasks[column.value])
-    values = task_values(column, side)
-    if column.value == "error%":
-        return _errors(column, values, tasks, doubts)
-    spec = column.format or (".10g" if column.value in _OBJECTIVES else None)
-    if column.value in (*TIMES, TO_PROOF):
-        flags = {Mark.LIMIT: tasks["limited"], Mark.FAILED: tasks["failed"]}
-    elif column.value == "reference":
-        flags = {Mark.CONTRADICTED: tasks["contradicted"]}
-    else:
-        flags = {} if _is_setting(column) else _left_out(tasks, tasks["answered"])
-    marks = marks_of(flags | ({} if _is_setting(column) else doubts))
-    if column.value == "time_to_target":
-        expected = _expected_times(column, values, side)
-        return lambda rows: number_cell(expected(rows), spec, marks(rows))
-    return lambda rows: number_cell(summarise(values[rows], column.stat, column.shift), spec, marks(rows))
+    """Return a function from row numbers of the side's tasks to the column's cell.
+
+    `is_mixed` says that the table has both checked and unchecked answers.
+    """
+    tasks, name = side.tasks, column.value
+    has_text = name != TO_PROOF and is_text(tasks[name])
+    if has_text and not name.startswith("metrics."):
+        return _texts(tasks[name], lambda rows: ())
+    own = task_values(tasks, name, column.per)
+    marks = marks_of(figure_flags(tasks, name, own, per=column.per, is_mixed=is_mixed))
+    if name in COUNTS:
+        return _counts(tasks[name], marks)
+    numbers = _numbers(column, side, _weighted(column, side, own), marks)
+    if not has_text:
+        return numbers
+    # A metric may be a number in one task and text in another. Text is shown where there is no number.
+    texts = _texts(tasks[name], lambda rows: _without(marks(rows), Mark.PARTIAL))
+    return lambda rows: texts(rows) if np.isnan(own[rows]).all() else numbers(rows)
 
 
-def marks_of(flags: Flags) -> Callable[[np.ndarray], tuple[Mark, ...]]:
-    """The function that gives the marks whose flag is set in any of some rows."""
-    used = {mark: flag.to_numpy() for mark, flag in flags.items() if flag.any()}
-    return lambda rows: tuple(mark for mark, flag in used.items() if flag[rows].any())
+def column_values(column: Column, side: Side) -> np.ndarray:
+    """Return what each task contributes to the column's statistic, with NaN for nothing."""
+    return _weighted(column, side, task_values(side.tasks, column.value, column.per))
 
 
-def _is_setting(column: Column) -> bool:
-    return column.is_of_instance or (is_about_method(column.value) and not column.per)
-
-
-def task_values(column: Column, side: Side) -> np.ndarray:
-    """What each task gives to the statistic; NaN for nothing."""
-    tasks = side.tasks
-    if column.is_of_instance:  # An instance counts once, however many solvers ran on it.
-        counted = tasks.select(pl.struct(*{*side.columns, DRAW}).is_last_distinct()).to_series()
-        values = np.where(counted.to_numpy(), numbers(tasks[column.value]), np.nan)
-    elif column.value == TO_PROOF:
-        values = charged(tasks, goal="proved")
-    elif column.value in (*COUNTS, *TARGETS):  # These have a value for every task.
-        values = numbers(tasks[column.value])
-    elif column.value in TIMES and not column.per:
-        values = charged(tasks, column.value)
-    else:
-        values = np.where(
-            tasks["answered"].to_numpy() | _is_setting(column), numbers(tasks[column.value]), np.nan
-        )
-    if column.per:
-        divisor = numbers(tasks[column.per])
-        with np.errstate(invalid="ignore", over="ignore"):
-            values = values / np.where(divisor == 0, np.nan, divisor)
+def _weighted(column: Column, side: Side, values: np.ndarray) -> np.ndarray:
+    """Scale the values. A value of the instance counts once, however many tasks solved the instance."""
+    if column.is_of_instance:
+        kind = pl.struct(*{*side.columns, DRAW}, is_missing=pl.Series(np.isnan(values)))
+        values = np.where(side.tasks.select(kind.is_last_distinct()).to_series().to_numpy(), values, np.nan)
     return values if column.scale == 1 else values * column.scale
 
 
-def _expected_times(column: Column, spent: np.ndarray, side: Side) -> Callable[[np.ndarray], float]:
-    """The mean is over all tasks together; another statistic is over the instances' own expected times."""
-    hits, instances = side.array("hits"), side.array(INSTANCE)
+def _numbers(column: Column, side: Side, values: np.ndarray, marks: MarksOf) -> CellOf:
+    spec = column.format or (".10g" if column.value in OBJECTIVES else None)
+    needs_one_instance = column.value in ("objective", "bound") and column.stat in _OF_ONE_INSTANCE
 
-    def expected(rows: np.ndarray) -> float:
-        if column.stat == "mean":
-            return expected_time(spent[rows], hits[rows])
-        places = np.unique(instances[rows], return_inverse=True)[1]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            each = np.bincount(places, np.nan_to_num(spent[rows])) / np.bincount(places, hits[rows])
-        return summarise(np.where(np.isnan(each), np.inf, each), column.stat, column.shift)
+    def cell(rows: np.ndarray) -> Cell:
+        if column.value == "error%":
+            found = _error_cell(column, values[rows], side.array("is absolute")[rows], marks(rows))
+        elif column.value == "time_to_target":
+            found = number_cell(_expected_time(column, values, side, rows), spec, marks(rows))
+        else:
+            found = number_cell(summarise(values[rows], column.stat, column.shift), spec, marks(rows))
+        if found.value is None:  # An empty cell rests on no task, not on some.
+            return replace(found, marks=_without(found.marks, Mark.PARTIAL)) if found.marks else found
+        if needs_one_instance and _has_several_instances(side, rows):
+            return found.with_mark(Mark.SEVERAL_INSTANCES)
+        return found
 
-    return expected
+    return cell
 
 
-def _left_out(tasks: pl.DataFrame, counted: pl.Series) -> Flags:
-    return {Mark.LIMIT: tasks["limited"] & ~counted, Mark.FAILED: tasks["failed"]}
+def _has_several_instances(side: Side, rows: np.ndarray) -> bool:
+    """Without a generator there is no instance, and seeds only repeat the task."""
+    return bool(np.ptp(side.array(INSTANCE)[rows])) and side.tasks["generator"][int(rows[0])] != NO_GENERATOR
 
 
-def _counts(counted: pl.Series, tasks: pl.DataFrame) -> CellOf:
+def _error_cell(column: Column, errors: np.ndarray, is_absolute: np.ndarray, marks: tuple[Mark, ...]) -> Cell:
+    """Percentages and absolute errors are never averaged together."""
+    if Mark.AT_MOST in marks and (Mark.NO_OPTIMUM in marks or column.stat == "std"):
+        # The figure is no upper bound then, although some of the errors in it are.
+        marks = (Mark.NO_OPTIMUM, *_without(marks, Mark.AT_MOST, Mark.NO_OPTIMUM))
+    percent, absolute = (
+        summarise(errors[kind], column.stat, column.shift) for kind in (~is_absolute, is_absolute)
+    )
+    if math.isnan(percent):  # The column's format is for percentages, and could round this to 0.
+        return number_cell(absolute, None, marks)
+    cell = number_cell(percent, column.format, marks)
+    if math.isnan(absolute):
+        return cell
+    return replace(cell, text=f"{cell.text}; {format_number(absolute)}", absolute=absolute)
+
+
+def _expected_time(column: Column, spent: np.ndarray, side: Side, rows: np.ndarray) -> float:
+    """The mean is over all tasks together. Any other statistic is over the instances' own expected times."""
+    spent, hits = spent[rows], side.array("hits")[rows]
+    if column.stat == "mean":
+        return expected_time(spent, hits)
+    instances = np.unique(side.array(INSTANCE)[rows], return_inverse=True)[1]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        each = np.bincount(instances, np.nan_to_num(spent)) / np.bincount(instances, hits)
+    return summarise(np.where(np.isnan(each), np.inf, each), column.stat, column.shift)
+
+
+def _counts(counted: pl.Series, marks: MarksOf) -> CellOf:
     flags = counted.to_numpy()
-    marks = marks_of({**_left_out(tasks, counted), Mark.CONTRADICTED: tasks["contradicted"]})
 
     def cell(rows: np.ndarray) -> Cell:
         count = int(np.count_nonzero(flags[rows]))
@@ -112,7 +132,7 @@ def _counts(counted: pl.Series, tasks: pl.DataFrame) -> CellOf:
     return cell
 
 
-def _texts(column: pl.Series) -> CellOf:
+def _texts(column: pl.Series, marks: MarksOf) -> CellOf:
     values, series = factorised(column)
     places = series.to_numpy()
 
@@ -120,29 +140,10 @@ def _texts(column: pl.Series) -> CellOf:
         found = sorted((values[place] for place in np.unique(places[rows]).tolist()), key=sort_key)
         texts = [text for text in map(as_text, found) if text]
         text = ", ".join(texts[:MAX_TEXTS]) + (", ..." if len(texts) > MAX_TEXTS else "")
-        return Cell(text or None, text)
+        return Cell(text or None, text, marks(rows))
 
     return cell
 
 
-def _errors(column: Column, values: np.ndarray, tasks: pl.DataFrame, doubts: Flags) -> CellOf:
-    """Percentages and absolute errors are never averaged together."""
-    is_absolute, measured = tasks["is absolute"].to_numpy(), pl.Series(~np.isnan(values))
-    flags = {Mark.AT_MOST: tasks["at most"] & measured, Mark.ABSOLUTE: tasks["is absolute"] & measured}
-    flags |= _left_out(tasks, tasks["answered"]) | doubts
-    marks = marks_of({**flags, Mark.CONTRADICTED: tasks["contradicted"]})
-
-    def cell(rows: np.ndarray) -> Cell:
-        errors, absolute = values[rows], is_absolute[rows]
-        share, distance = (
-            summarise(errors[kind], column.stat, column.shift) for kind in (~absolute, absolute)
-        )
-        # A format made for percentages would round a small absolute error to 0.
-        if math.isnan(share):
-            return number_cell(distance, None, marks(rows))
-        result = number_cell(share, column.format, marks(rows))
-        if math.isnan(distance):
-            return result
-        return replace(result, text=f"{result.text}; {format_number(distance)}", absolute=distance)
-
-    return cell
+def _without(marks: tuple[Mark, ...], *unwanted: Mark) -> tuple[Mark, ...]:
+    return tuple(mark for mark in marks if mark not in unwanted)

@@ -1,20 +1,24 @@
-"""A finished table, before any format. Its text is raw: each renderer escapes it."""
+"""A finished table, in no particular format. Its text is not escaped; each format does that."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
 
 class Mark(Enum):
-    """A caveat on a cell: its sign, and the sentence that explains it below the table."""
+    """A warning on a cell. It has a sign, and a sentence that explains the sign below the table."""
 
     AT_MOST = "<=", "at most: no optimum is known, so the reference is the study's best bound"
     PEER_CAPPED = ">", "at least: the peer was stopped at its time limit, and counts at that limit"
     ABSOLUTE = "abs", "absolute error, since the reference is 0 or may be"
+    NO_OPTIMUM = "b", "no optimum is known for some instances; the notes say what the reference is"
     LIMIT = "*", "some tasks met a time or memory limit"
     FAILED = "!", "some tasks failed, or gave an answer that could not be checked"
+    PARTIAL = "p", "rests on only part of its tasks: the others have no such value, or none to compare with"
+    FEWER = "f", "rests on fewer instances than the same figure of other solvers or settings together"
+    SEVERAL_INSTANCES = "i", "taken over different instances, so it is not the best, worst or spread on each"
     UNCHECKED = "u", "some answers are unchecked, unlike others in this table"
     UNPROVED = "?", "on some instances our solver did not prove the optimum"
     PEER_UNPROVED = "~", "on some instances the peer ended early without proof, and counts at its time"
@@ -36,17 +40,25 @@ class Cell:
     text: str = ""
     marks: tuple[Mark, ...] = ()
     best: bool = False
-    total: int | None = None  # Of a count: the number of tasks that it is out of.
-    absolute: float | None = None  # Of an error in percent: that of the tasks whose reference is 0.
+    total: int | None = None  # For a count, the number of tasks that it is out of.
+    absolute: float | None = None  # For error%, the absolute error of the tasks whose reference is 0.
+
+    def with_mark(self, mark: Mark) -> "Cell":
+        return self if mark in self.marks else replace(self, marks=(*self.marks, mark))
 
     @property
     def after(self) -> str:
-        signs = "".join(mark.sign for mark in self.marks if not mark.leads)
-        return signs and f" {signs}"
+        """The signs that follow the number, with a space before them."""
+        signs = "".join(
+            f"{mark.sign} " if mark is Mark.ABSOLUTE else mark.sign for mark in self.marks if not mark.leads
+        )
+        return f" {signs.rstrip()}" if signs else ""
 
     def shown(self, escape: Callable[[str], str] = str, bold: str = "{}") -> str:
         """The text with its marks."""
-        text = bold.format(escape(self.text)) if self.best else escape(self.text or "-" * bool(self.marks))
+        text = escape("-" if self.marks and not self.text else self.text)
+        if self.best:
+            text = bold.format(text)
         if not self.marks:
             return text
         return escape("".join(mark.sign for mark in self.marks if mark.leads)) + text + escape(self.after)
@@ -56,7 +68,7 @@ class Cell:
 class Heading:
     label: str  # Unique in its table.
     numeric: bool = True
-    total_label: str | None = None  # Of a count: what CSV and JSON call its total.
+    total_label: str | None = None  # For a count, the name that CSV and JSON give to its total.
 
 
 @dataclass(frozen=True)

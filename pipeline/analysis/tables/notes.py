@@ -1,13 +1,14 @@
 """What a table must say below its lines: how figures were made, and what they leave out."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
 from pipeline.analysis.filters import describe
 from pipeline.analysis.frame.study import StudyFrame
-from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TARGETS, TO_PROOF
+from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TO_PROOF
+from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.selection import passing, select
 from pipeline.analysis.summaries import SCALED
 from pipeline.analysis.tables.layouts.spec import Layout
@@ -44,7 +45,7 @@ def table_notes(study: StudyFrame, layout: Layout, tasks: pl.DataFrame) -> Itera
             f"Without {answer}: {by_status(tasks, ~pl.col('answered'))}. Such a task counts at its time"
             " limit in times, and is left out of other figures."
         )
-    yield from reference_notes(tasks, names, has_fallback=False)
+    yield from reference_notes(tasks, names)
     for peer in dict.fromkeys(column.peer for column in columns if column.peer):
         peers = select(tasks, peer)
         if not peers.select(PEER_IS_USABLE.all()).item():
@@ -55,20 +56,6 @@ def table_notes(study: StudyFrame, layout: Layout, tasks: pl.DataFrame) -> Itera
     yield from caveats(tasks, study.provenance, has_times=not names.isdisjoint(CLOCKED))
     for note in study.notes:
         yield f"Note: {note}."
-
-
-def reference_notes(tasks: pl.DataFrame, names: Collection[str], *, has_fallback: bool) -> Iterator[str]:
-    """On what these figures are measured against. With `has_fallback`, that may be the best one found."""
-    if {"error%", "reference", *TARGETS}.isdisjoint(names):
-        return
-    if tasks["unconfirmed"].any():
-        yield "Where nothing is checked or known, the reference is the best unchecked objective."
-    unmeasured = tasks["answered"] & tasks["error%"].is_nan() & tasks["objective"].is_not_nan()
-    if count := int(unmeasured.sum()):
-        if has_fallback or not set(TARGETS).isdisjoint(names):
-            yield "Where no optimum or bound is known, the best objective found stands in for the reference."
-        if not has_fallback and "error%" in names:
-            yield f"error% leaves out {counted(count, 'answer')} with no known optimum or bound to go by."
 
 
 def _unplaced(tasks: pl.DataFrame, layout: Layout) -> int:

@@ -12,11 +12,11 @@ from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, fewest_
 from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, DROPPED
+from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.summaries import summarise
-from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.keycells import abridge, value_cell
+from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Heading, Mark, Table, number_cell
-from pipeline.analysis.tables.notes import reference_notes
 from pipeline.analysis.values import tagged
 from pipeline.messages import counted
 from pipeline.statistics.significance import LEVEL
@@ -64,7 +64,7 @@ def table_of_rankings(
             for group, ranking in enumerate(rankings, 1)
         ),
         *_explanations(rankings, tasks, is_raced),
-        *reference_notes(tasks, [figure.name], has_fallback=True),
+        *reference_notes(tasks, [figure.name]),
         *caveats(tasks, study.provenance, has_times=figure.name in CLOCKED),
         *(f"Note: {note}." for note in study.notes),
     ]

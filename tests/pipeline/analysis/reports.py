@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from pipeline.analysis.frame.study import load_study
 from pipeline.analysis.report import page
-from pipeline.analysis.report.family import families, with_best_found
+from pipeline.analysis.report.family import families
 from pipeline.analysis.report.figures import drawing
 from pipeline.cli import main
 from pipeline.store.schema import SCHEMAS
@@ -59,7 +59,7 @@ def report(study, *options, code=0):
 
 def family_in(study, figure=None):
     tasks = load_study(study, [*page.NAMES, *([figure.name] if figure else [])]).tasks
-    (family,) = families(with_best_found(tasks), figure)
+    (family,) = families(tasks, figure)
     return family
 
 

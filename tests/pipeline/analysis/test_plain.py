@@ -41,7 +41,7 @@ def test_an_unchecked_objective_is_a_reference_only_for_want_of_any_other(tmp_pa
     rows += [row("checked", 1, status="feasible"), unchecked(50, seed=1)]
     rows += [unchecked(50, seed=2), unchecked(60, "g.run", seed=2)]
     study = write_study(tmp_path, rows)
-    expected = [(100, 0), (100, 50), (None, None), (None, None), (50, 0), (50, 20)]
+    expected = [(100, 0), (100, 50), (100, 0), (100, 50), (50, 0), (50, 20)]
     found = table(study, "--rows", "seed", "--columns", "reference,error%")
     assert (found.code, values(found, "reference", "error%")) == (0, expected)
     assert found.rows[1]["marks"] == {"error%": ["unchecked"]}

@@ -31,7 +31,10 @@ ERRORS = {
         [feasible("a", 100, bound=50), row("b", status="timeout", bound=80)],
         [(25, ["at_most"]), (None, ["limit"])],
     ),
-    "no reference": ([feasible("a", 100)], [(None, [])]),
+    "best found": (
+        [feasible("a", 100), feasible("b", 80)],
+        [(25, ["no_optimum"]), (0, ["no_optimum"])],
+    ),
     "an unchecked claim is no reference": (
         [feasible("a", 100, bound=50), row("b", objective=90, verified=False)],
         [(100, ["at_most"]), (None, ["failed"])],

@@ -160,7 +160,9 @@ def test_columns_take_metrics_and_statistics(tmp_path):
     )
     columns = "metrics.k,metrics.k:max,metrics.ok:mean,metrics.way,metrics.in.k:sum,time_s:sgm"
     found = table(study, "--rows", "", "--columns", columns, "--stat", "median", "--shift", "2")
-    assert list(found.rows[0].values()) == [2.5, 8, 0.5, "x, y", 2, pytest.approx(120**0.25 - 2), {}]
+    *figures, marks = found.rows[0].values()
+    assert figures == [2.5, 8, 0.5, "x, y", 2, pytest.approx(120**0.25 - 2)]
+    assert list(marks.values()) == [["partial"]] * 4
 
 
 def test_a_setting_of_one_solver_repeats_the_other_beside_it(tmp_path):

@@ -10,7 +10,7 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from pipeline.analysis.frame.columns import numbers
-from pipeline.analysis.report.family import BEST_FOUND, MAX_METHODS, Family, reference_note
+from pipeline.analysis.report.family import MAX_METHODS, Family, reference_note
 from pipeline.analysis.report.figures import drawing
 
 MAX_DOTS = 80  # Of a method; more are drawn as that many evenly spaced quantiles.
@@ -62,9 +62,11 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             caption += f" Of more than {MAX_DOTS} errors, the dots are evenly spaced quantiles."
         if any(spread.unmeasured for _, _, spread in rows):
             caption += " An unmeasured task has no answer, or no reference."
-        caption += reference_note(tasks.filter(pl.col("error%") > 0)) + cut
+        caption += reference_note(tasks) + cut
         title = "Errors" if unit else "Absolute errors, where the reference is 0 or may be"
-        draw = partial(_draw, rows, unit, "as good" if tasks[BEST_FOUND].any() else "exact")
+        draw = partial(
+            _draw, rows, unit, "as good" if (tasks["best found"] | tasks["best listed"]).any() else "exact"
+        )
         height = 0.9 + 1.25 * drawing.height_of_rows([name for name, _, _ in rows])
         yield drawing.Plot("errors", title, caption, draw, max(2.0, height))
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.names import DRAW, INSTANCE
 from pipeline.analysis.references.reference import sense
-from pipeline.analysis.report.family import BEST_FOUND, MAX_CURVES, MAX_METHODS, METHOD, Family
+from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, METHOD, Family
 from pipeline.analysis.report.figures import drawing
 
 MAX_INSTANCES = 2
@@ -101,7 +101,8 @@ def _goal(tasks: pl.DataFrame) -> tuple[str, float] | None:
     task = tasks.sort("failed").row(0, named=True)
     if task["at most"] or not np.isfinite(task["reference"]) or tasks[DRAW].n_unique() > 1:
         return None
-    return "best found" if task[BEST_FOUND] else "optimum", task["reference"]
+    name = "best known" if task["best listed"] else "best found" if task["best found"] else "optimum"
+    return name, task["reference"]
 
 
 def _telling_instances(tasks: pl.DataFrame) -> list[int]:

@@ -8,14 +8,14 @@ from pipeline.analysis.comparison.ranking import fewest_units
 from pipeline.analysis.comparison.samples import Samples, Setting, sample
 from pipeline.analysis.frame.setting_columns import check_settings
 from pipeline.analysis.names import CLOCKED, DRAW, TARGETS
+from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.references.reference import with_errors
 from pipeline.analysis.references.targets import with_targets
 from pipeline.analysis.summaries import summarise
-from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.compare.matching import UNIT, Comparison, Match, Meeting, Selection
 from pipeline.analysis.tables.keycells import value_cell
+from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
-from pipeline.analysis.tables.notes import reference_notes
 from pipeline.statistics.significance import LEVEL, hodges_lehmann, holm, rank_biserial, wilcoxon
 
 _FIGURES = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
@@ -54,7 +54,7 @@ def compare_by(a: Selection, b: Selection, figure: Metric, target: float = 0.0) 
         )
     if min(len(each.units) for each in samples) < (fewest := fewest_units(len(meetings) + 1)):
         notes.append(f"Fewer than {fewest} pairs cannot show a difference.")
-    notes += reference_notes(met, [figure.name], has_fallback=True)
+    notes += reference_notes(met, [figure.name])
     notes += match.caveats(meetings, has_times=figure.name in CLOCKED)
     table = match.table(meetings, _FIGURES, figures, notes)
     return Comparison(table, any(cells[-1].text.startswith("REGRESSION") for cells in figures))

@@ -13,7 +13,6 @@ from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S, charged
 from pipeline.analysis.frame.study import is_plain
 from pipeline.analysis.references.reference import AGREEMENT, answered_objectives, sense
 from pipeline.analysis.summaries import pair
-from pipeline.analysis.tables.cells import marks_of
 from pipeline.analysis.tables.compare.matching import (
     PARTNER,
     ROW,
@@ -23,6 +22,7 @@ from pipeline.analysis.tables.compare.matching import (
     Meeting,
     Selection,
 )
+from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
 from pipeline.messages import counted
 from pipeline.statistics.significance import LEVEL, bootstrap_interval, wilcoxon

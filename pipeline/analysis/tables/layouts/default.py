@@ -31,7 +31,7 @@ def fitted(layout: Layout, tasks: pl.DataFrame) -> tuple[Layout, pl.DataFrame]:
         return layout, tasks
     tasks, metrics, hidden = _metrics(tasks)
     columns = {column.value: column for column in layout.columns}
-    is_measured = tasks["error%"].is_not_nan() & ~tasks["unconfirmed"]
+    is_measured = tasks["error%"].is_not_nan() & ~tasks["best found"]
     shown = {
         "solved": not tasks["unchecked"].any() or tasks["solved"].any(),
         "proved": tasks["proved"].any(),

@@ -1,0 +1,32 @@
+"""The number that each task contributes to a named figure, such as `time_s` or `metrics.nodes`.
+
+Every command takes its figures from here, so that a name has one definition.
+"""
+
+import numpy as np
+import polars as pl
+
+from pipeline.analysis.frame.columns import numbers
+from pipeline.analysis.frame.outcomes import charged
+from pipeline.analysis.names import COUNTS, TARGETS, TIMES, TO_PROOF, is_result
+
+
+def task_values(tasks: pl.DataFrame, name: str, per: str | None = None) -> np.ndarray:
+    """Return each task's value of `name`, divided by its value of `per` if that is given.
+
+    A task that statistics leave out has NaN. That is a task without an answer, except in times, where it
+    counts at its time limit.
+    """
+    if name == TO_PROOF:
+        values = charged(tasks, goal="proved")
+    elif name in TIMES and not per:
+        values = charged(tasks, name)
+    elif name in (*COUNTS, *TARGETS) or not is_result(name, per):  # These apply to every task.
+        values = numbers(tasks[name])
+    else:
+        values = np.where(tasks["answered"].to_numpy(), numbers(tasks[name]), np.nan)
+    if not per:
+        return values
+    divisor = numbers(tasks[per])
+    with np.errstate(invalid="ignore", over="ignore"):
+        return values / np.where(divisor == 0, np.nan, divisor)

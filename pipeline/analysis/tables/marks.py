@@ -1,0 +1,56 @@
+"""Decide which marks a figure gets from the tasks behind it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from pipeline.analysis.names import COUNTS, OBJECTIVES, TARGETS, TO_PROOF, is_result
+from pipeline.analysis.tables.model import Mark
+
+Flags = dict[Mark, pl.Series]  # For each mark, whether each task gives cause for it.
+MarksOf = Callable[[np.ndarray], tuple[Mark, ...]]
+
+# The figures that may be wrong if claims about an instance contradict each other.
+_DISPUTABLE = (*COUNTS, *TARGETS, *OBJECTIVES, TO_PROOF, "error%", "gap_pct")
+
+
+def figure_flags(
+    tasks: pl.DataFrame, name: str, values: np.ndarray, *, per: str | None = None, is_mixed: bool
+) -> Flags:
+    """Return the flags of the figure `name`, given its `task_values`.
+
+    `is_mixed` says that checked and unchecked answers are shown together. Where no answer is checked, one
+    note says so for all figures.
+    """
+    has_value = pl.Series(~np.isnan(values))
+    flags: Flags = {}
+    if name == "error%":
+        flags[Mark.AT_MOST] = tasks["at most"] & has_value
+        flags[Mark.ABSOLUTE] = tasks["is absolute"] & has_value
+        flags[Mark.NO_OPTIMUM] = (tasks["best listed"] | tasks["best found"]) & has_value
+    elif name in (*TARGETS, "reference"):
+        flags[Mark.NO_OPTIMUM] = tasks["at most"] | tasks["best listed"] | tasks["best found"]
+    if is_result(name, per):
+        # A limit does not change a count through a task that is counted in spite of it.
+        flags[Mark.LIMIT] = tasks["limited"] & ~tasks[name] if name in COUNTS else tasks["limited"]
+        flags[Mark.FAILED] = tasks["failed"]
+        flags[Mark.PARTIAL] = tasks["answered"] & ~has_value
+        if is_mixed and (name in TARGETS or name not in COUNTS):
+            flags[Mark.UNCHECKED] = tasks["unchecked"]
+    else:
+        flags[Mark.PARTIAL] = ~has_value
+    if name in _DISPUTABLE:
+        flags[Mark.CONTRADICTED] = tasks["contradicted"]
+    return flags
+
+
+def marks_of(flags: Flags) -> MarksOf:
+    """Return a function from some row numbers to the marks whose flag is set in any of those rows."""
+    used = {mark: flag.to_numpy() for mark, flag in flags.items() if flag.any()}
+    return lambda rows: tuple(mark for mark, flag in used.items() if flag[rows].any())
+
+
+def mixes_unchecked(tasks: pl.DataFrame) -> bool:
+    """Whether some of these tasks have checked answers and others unchecked ones."""
+    return tasks["unchecked"].any() and tasks["solved"].any()
