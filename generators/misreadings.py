@@ -1,4 +1,7 @@
-"""Which files version 0.1.0 may have read as another problem. Only their rows run again."""
+"""Tell which files an earlier release may have read as another problem.
+
+The seal names these functions. When a study resumes, only the tasks of such files run again.
+"""
 
 import pkgutil
 from functools import partial

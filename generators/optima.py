@@ -14,7 +14,7 @@ from typing import Any
 
 from generators.readers.files import read_head, read_text
 from generators.readers.numbers import shown
-from generators.readers.table import is_table, key, read_table
+from generators.readers.tables.table import is_table, key, read_table
 from solvers import InputError
 
 log = logging.getLogger(__name__)

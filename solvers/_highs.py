@@ -1,10 +1,10 @@
-"""A thin adapter to HiGHS for the peers' linear and mixed-integer programmes.
+"""A thin adapter to HiGHS for the *peers*: the reference solvers that our own methods are compared with.
 
     minimise or maximise  cost . x + offset
     subject to            row_lower <= matrix @ x <= row_upper,  lower <= x <= upper
 
-HiGHS's tolerances are absolute, so the objective is scaled here and every figure is scaled back. Beside the
-largest cost it cannot see small ones, so a bound far below that cost is lowered by what it may have missed.
+HiGHS's tolerances are absolute, so the objective is scaled here and every figure is scaled back. HiGHS may
+overlook costs that are tiny beside the largest, so a bound far below the largest cost is lowered for safety.
 Rows and variables are passed as they are: making them about 1 in size is the caller's job.
 """
 
@@ -20,22 +20,22 @@ from scipy import sparse
 
 from solvers._budget import Budget, finite
 from solvers._contract import Sense, Status
-from solvers._grain import grain
+from solvers._granularity import granularity
 
-_Model = highspy.HighsModelStatus
-_LIMITS = (_Model.kTimeLimit, _Model.kIterationLimit, _Model.kSolutionLimit, _Model.kInterrupt)
+_State = highspy.HighsModelStatus
+_LIMITS = (_State.kTimeLimit, _State.kIterationLimit, _State.kSolutionLimit, _State.kInterrupt)
 
 # HiGHS tells apart whole costs up to this size. Others are scaled to have their largest near 2^16.
 LARGEST_WHOLE, SCALED_BITS = 2**20, 16
 # A bound that is this many times below the largest cost may be wrong by BLUR, in scaled units.
-WIDEST_RANGE, BLUR = 1e3, 1e-4
+WIDEST_RANGE, UNSEEN_COST = 1e3, 1e-4
 # HiGHS fails on costs below this share of the largest, so they count as 0.
 NEGLIGIBLE = 1e-13
 BEYOND_RANGE = "the range of the data is beyond what HiGHS's tolerances can prove"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class HighsOutcome:
     """One run, in the caller's units.
 
     `x` is a feasible point or None. `bound` is a MILP's dual bound or a solved LP's optimum. The duals are
@@ -53,7 +53,7 @@ class Outcome:
     nodes: int
 
 
-class Model:
+class HighsProgramme:
     """A programme held in HiGHS. `solve` after `add_rows` starts from the last basis.
 
     `matrix` is dense, scipy-sparse or None for no rows. Bounds and `integer` are arrays or scalars.
@@ -100,36 +100,36 @@ class Model:
         self.cap_costs(math.inf)
 
     def cap_costs(self, most: float) -> None:
-        """Lower the costs above `most` to it, which keeps a minimum's bound valid and brings out the rest."""
+        """Cap the costs at `most`, so that HiGHS tells the small ones apart. A lower bound stays valid."""
         cost = np.minimum(self._cost, most)
         self.largest_cost = float(np.abs(cost).max(initial=0.0))
-        self.scale, scaled, self._blur = _scaled(cost, self.largest_cost)
+        self.scale, scaled, self._unseen_cost = _scaled(cost, self.largest_cost)
         columns = np.arange(cost.size, dtype=np.int32)
         _require(self.highs.changeColsCost(cost.size, columns, scaled), "the costs")
         self.highs.changeObjectiveOffset(self._offset * self.scale)
         self.highs.setOptionValue("mip_abs_gap", self._abs_gap * self.scale)
 
     def add_rows(self, matrix: Any, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> None:
-        """The matrix may leave out the last columns."""
+        """Append rows. The matrix may leave out the last columns."""
         rows = _by_rows(matrix)
         count = rows.shape[0]
         sides = _filled(lower, count), _filled(upper, count)
         _require(self.highs.addRows(count, *sides, rows.nnz, *_triplet(rows)), "the new rows")
 
-    def solve(self) -> Outcome:
+    def solve(self) -> HighsOutcome:
         """Run for what is left of the budget."""
         # An LP's limit is held against a clock that adds up over runs; a MILP's clock starts anew.
         spent = 0.0 if self._is_mip else self.highs.getRunTime()
         self.highs.setOptionValue("time_limit", spent + self._budget.remaining())
-        if self.highs.run() == highspy.HighsStatus.kError and self.highs.getModelStatus() == _Model.kNotset:
+        if self.highs.run() == highspy.HighsStatus.kError and self.highs.getModelStatus() == _State.kNotset:
             # The thread pool outlives a model, and HiGHS refuses to run with another number of threads.
             highspy.Highs.resetGlobalScheduler(True)
             self.highs.run()
         return self._outcome()
 
-    def _outcome(self) -> Outcome:
+    def _outcome(self) -> HighsOutcome:
         state, info, solution = self.highs.getModelStatus(), self.highs.getInfo(), self.highs.getSolution()
-        solved = state == _Model.kOptimal
+        solved = state == _State.kOptimal
         has_point = solved or (state in _LIMITS and info.primal_solution_status == 2)  # 2: feasible
         has_duals = solved and not self._is_mip and solution.dual_valid
         objective = info.objective_function_value / self.scale if has_point else None
@@ -137,9 +137,9 @@ class Model:
         if self._is_mip and (solved or state in _LIMITS) and info.valid:
             bound = finite(info.mip_dual_bound / self.scale)
         if bound is not None and WIDEST_RANGE * abs(bound - self._offset) < self.largest_cost:
-            bound -= self._sign * self._blur
+            bound -= self._sign * self._unseen_cost
         counts = info.simplex_iteration_count, info.ipm_iteration_count, info.crossover_iteration_count
-        return Outcome(
+        return HighsOutcome(
             status=_status(state, has_point),
             message="" if solved else f"HiGHS: {self.highs.modelStatusToString(state).lower()}",
             x=np.array(solution.col_value) if has_point else None,
@@ -154,21 +154,21 @@ class Model:
 
 def _scaled(cost: np.ndarray, largest: float) -> tuple[float, np.ndarray, float]:
     """The factor, the costs that HiGHS gets, and what it may overlook of them in the caller's units."""
-    unit = grain(cost) if largest else 1.0
+    unit = granularity(cost) if largest else 1.0
     if largest <= LARGEST_WHOLE * unit:
         return 1 / unit, np.rint(cost / unit), 0.0
     scale = math.ldexp(1.0, min(SCALED_BITS - math.frexp(largest)[1], 1000))
-    return scale, np.where(np.abs(cost) < NEGLIGIBLE * largest, 0.0, cost * scale), BLUR / scale
+    return scale, np.where(np.abs(cost) < NEGLIGIBLE * largest, 0.0, cost * scale), UNSEEN_COST / scale
 
 
 def _status(state: Any, has_point: bool) -> Status:
-    if state == _Model.kOptimal:
+    if state == _State.kOptimal:
         return Status.OPTIMAL
     if state in _LIMITS:
         return Status.FEASIBLE if has_point else Status.TIMEOUT
-    if state == _Model.kInfeasible:
+    if state == _State.kInfeasible:
         return Status.INFEASIBLE
-    return Status.OUT_OF_MEMORY if state == _Model.kMemoryLimit else Status.ERROR
+    return Status.OUT_OF_MEMORY if state == _State.kMemoryLimit else Status.ERROR
 
 
 def _filled(values: ArrayLike, size: int, dtype: type = np.float64) -> np.ndarray:

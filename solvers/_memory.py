@@ -17,7 +17,7 @@ def memory_limit_bytes() -> float:
 
 
 class memory_limit:
-    """Sets the limit for a `with` block. It is entered for every task, and a class is the cheapest way."""
+    """Sets the limit for a `with` block. Every task enters one, and a class is faster than a generator."""
 
     def __init__(self, limit_mb: float | None) -> None:
         self._limit_mb = limit_mb

@@ -1,4 +1,7 @@
-"""How a reader took its file, for the command that wants to say so. If none listens, a note costs nothing."""
+"""Let a file reader tell how it understood its file, as in "read as MPS with 3 rows".
+
+`optsweep solve` collects these notes and prints them. Outside `collect_notes` they are dropped.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -35,7 +35,9 @@ class Interval:
 
     def __str__(self) -> str:
         low = f"above {self.low:g}" if self.open_low else f"of at least {self.low:g}"
-        limits = [low] * (self.low > -math.inf) + [f"at most {self.high:g}"] * (self.high < math.inf)
+        limits = [low] if self.low > -math.inf else []
+        if self.high < math.inf:
+            limits.append(f"at most {self.high:g}")
         return " and ".join(limits) or "that is finite"
 
 

@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 
-from solvers._jit import kernel
+from solvers._numba.jit import kernel
 
 
 @kernel

@@ -88,4 +88,4 @@ def seed_kernels(seed: int) -> None:
 
 def guard_kernel_caches() -> None:
     """Make the caches that Numba writes from this process safe to share, those of users' kernels too."""
-    import solvers._kernel_cache  # noqa: F401
+    import solvers._numba.cache  # noqa: F401

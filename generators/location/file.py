@@ -3,11 +3,19 @@
 import numpy as np
 
 from generators.readers import sites
-from generators.readers.columns import Names, as_list, choose, described, no_party
-from generators.readers.comments import without_comments
 from generators.readers.files import naming, read_head, read_text
-from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
-from generators.readers.tokens import INFINITY, Tokens, opens_with_sizes
+from generators.readers.tables.columns import Names, as_list, choose, described, unlike_entity
+from generators.readers.tables.table import (
+    Decimal,
+    Delimiter,
+    InputTable,
+    Sheet,
+    TextEncoding,
+    is_table,
+    key,
+    read_table,
+)
+from generators.readers.tokens import INFINITY, Tokens, opens_with_sizes, without_comments
 from solvers.hosting import checked, note_left_out, note_read_as, require_memory
 from solvers.location import LocationProblem
 
@@ -18,7 +26,7 @@ COLUMNS = ("site", "opening_cost")
 def read(
     *,
     path: str,
-    encoding: Encoding = None,
+    encoding: TextEncoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
@@ -44,11 +52,11 @@ def _is_public_layout(path: str) -> bool:
     return False
 
 
-def _from_table(table: Table, ignore: Names, keep: Names) -> tuple:
+def _from_table(table: InputTable, ignore: Names, keep: Names) -> tuple:
     if "capacity" in table and "capacity" not in map(key, as_list(ignore) + as_list(keep)):
         fault = "this model has no capacities; generator.ignore=capacity solves without them"
         raise table.error(fault, column="capacity")
-    customers = choose(table, COLUMNS, "a customer", no_party, ignore, keep)
+    customers = choose(table, COLUMNS, "a customer", unlike_entity, ignore, keep)
     if not customers:
         raise table.error("no customer columns follow site and opening_cost")
     names = table.labels("site")

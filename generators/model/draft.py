@@ -1,4 +1,4 @@
-"""A model as a reader collects it, and the faults of its text."""
+"""What the MPS and LP readers share: the model while it is being read, numbers, and their error type."""
 
 import math
 from array import array
@@ -12,14 +12,14 @@ from solvers import Sense
 from solvers.model import INFINITE, ModelProblem
 
 
-class Fault(Exception):
+class FormatError(Exception):
     """What is wrong with a file. The reader that catches it knows the line, and fills it in."""
 
     line = 0
 
 
-def unsupported(what: str) -> Fault:
-    return Fault(f"{what} are not supported")
+def unsupported(what: str) -> FormatError:
+    return FormatError(f"{what} are not supported")
 
 
 def limit(word: str) -> float:
@@ -29,7 +29,7 @@ def limit(word: str) -> float:
     except ValueError:
         value = math.nan
     if math.isnan(value) or "_" in word:
-        raise Fault(f"{shown(word)} is not a number")
+        raise FormatError(f"{shown(word)} is not a number")
     return value if abs(value) < INFINITE else math.copysign(math.inf, value)
 
 
@@ -40,17 +40,17 @@ def coefficient(word: str) -> float:
     except ValueError:
         pass
     if math.isinf(value := limit(word)):
-        raise Fault(f"the coefficient {shown(word)} is infinite: its size must be below 1e20")
+        raise FormatError(f"the coefficient {shown(word)} is infinite: its size must be below 1e20")
     return value
 
 
 def require_sides(lower: float, upper: float, name: str) -> None:
     if lower == math.inf or upper == -math.inf:
-        raise Fault(f"{name} cannot be {'at least +' if lower == math.inf else 'at most -'}infinity")
+        raise FormatError(f"{name} cannot be {'at least +' if lower == math.inf else 'at most -'}infinity")
 
 
-class Draft:
-    """Bounds, kinds and costs are held by column number, and only where the file gives them."""
+class ModelDraft:
+    """A model while it is being read. Costs and bounds are held by column number, if the file has them."""
 
     def __init__(self) -> None:
         self.sense, self.offset = Sense.MIN, 0.0

@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from generators.model import lp, mps
-from generators.model.draft import Draft, Fault
+from generators.model.draft import FormatError, ModelDraft
 from generators.readers.files import naming, read_text
 from solvers import InputError
 from solvers.hosting import checked, note_left_out, note_read_as
@@ -32,7 +32,7 @@ def read(
     return problem
 
 
-def _parse(text: str, path: str, format: Format | None, first_vectors: bool) -> tuple[str, Draft]:
+def _parse(text: str, path: str, format: Format | None, first_vectors: bool) -> tuple[str, ModelDraft]:
     """Fixed MPS reads as free MPS unless its names hold spaces, so it is the second try."""
     faults = []
     for form in [format] if format else ["lp"] if _LP_START.match(text) else ["free", "fixed"]:
@@ -40,7 +40,7 @@ def _parse(text: str, path: str, format: Format | None, first_vectors: bool) -> 
             if form == "lp":
                 return form, lp.parse(text)
             return form, mps.parse(text, fixed=form == "fixed", first_vectors=first_vectors)
-        except Fault as fault:
+        except FormatError as fault:
             faults.append((fault.line, str(fault)))
     line, reason = max(faults, key=lambda fault: fault[0])  # The reading that got further is the right one.
     raise InputError(f"{path}, line {line}: {reason}")

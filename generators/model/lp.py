@@ -20,28 +20,28 @@ from array import array
 from functools import lru_cache
 
 from generators.model import lp_phrases as phrases
-from generators.model.draft import Draft, Fault, coefficient, unsupported
+from generators.model.draft import FormatError, ModelDraft, coefficient, unsupported
 from generators.readers.numbers import shown
 from solvers import Sense
 
 _FREE = {">": -math.inf, "<": math.inf}
 
 
-def parse(text: str) -> Draft:
+def parse(text: str) -> ModelDraft:
     if "\\" in text:
         text = phrases.COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-    reader = _Reader(text.rstrip())
+    reader = _LpReader(text.rstrip())
     try:
         reader.read()
-    except Fault as fault:
+    except FormatError as fault:
         fault.line = text.count("\n", 0, reader.place()) + 1
         raise
     return reader.draft
 
 
-class _Reader:
+class _LpReader:
     def __init__(self, text: str) -> None:
-        self.draft = Draft()
+        self.draft = ModelDraft()
         self.draft.by_columns, self.draft.columns = False, _Numbering()
         self._text, self._at = text, 0
         self._labels: dict[str, int] = {}
@@ -59,7 +59,7 @@ class _Reader:
             if phrases.KEYWORD.match(self._text, self._at):
                 section = self._section() or section
         if self.place() < len(self._text):
-            raise Fault("there is text after End; a file holds one model")
+            raise FormatError("there is text after End; a file holds one model")
         self._finish()
 
     def place(self) -> int:
@@ -72,11 +72,11 @@ class _Reader:
             self._at = found.end()
         return found
 
-    def _expected(self, what: str) -> Fault:
+    def _expected(self, what: str) -> FormatError:
         rest = self._text[(place := self.place()) : place + 200].partition("\n")[0]
         if not rest:
-            return Fault("the file ends without End, so it may be cut short")
-        return Fault(f"expected {what}, not {shown(rest)}")
+            return FormatError("the file ends without End, so it may be cut short")
+        return FormatError(f"expected {what}, not {shown(rest)}")
 
     def _keyword(self) -> re.Match[str] | None:
         found = phrases.KEYWORD.match(self._text, self._at)
@@ -166,7 +166,7 @@ class _Reader:
         draft, sides = self.draft, dict[str, float]()
         if label := self._take(phrases.LABEL):
             if label[1] in self._labels:
-                raise Fault(f"the row {shown(label[1])} is declared twice")
+                raise FormatError(f"the row {shown(label[1])} is declared twice")
             self._labels[label[1]] = len(draft.starts)
         if left := self._take(phrases.LEFT_SIDE):
             sides = phrases.comparison(left[2], left[1], turned=True)
@@ -181,7 +181,7 @@ class _Reader:
         draft.row_lower.append(sides.get(">", -math.inf) - constant)
         draft.row_upper.append(sides.get("<", math.inf) - constant)
 
-    def _row_fault(self, has_side: bool) -> Fault:
+    def _row_fault(self, has_side: bool) -> FormatError:
         rest = self._text[(place := self.place()) : place + 200].partition("\n")[0]
         if "->" in rest:
             return unsupported("indicator constraints (->)")
@@ -225,7 +225,7 @@ def _together(left: dict[str, float], right: dict[str, float]) -> dict[str, floa
     if not left:
         return right
     if not left.keys().isdisjoint(right):
-        raise Fault("the two comparisons must point the same way")
+        raise FormatError("the two comparisons must point the same way")
     return left | right
 
 

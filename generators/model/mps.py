@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from generators.model import mps_lines
-from generators.model.draft import Draft, Fault, coefficient, limit, unsupported
+from generators.model.draft import FormatError, ModelDraft, coefficient, limit, unsupported
 from generators.model.mps_limits import PLAIN_BOUNDS, VALUED_BOUNDS, complete_bounds, row_sides, set_bound
 from generators.readers.numbers import shown
 from solvers import Sense
@@ -17,8 +17,8 @@ _OBJECTIVE, _FREE = -1, -2  # In place of the number of an N row.
 _SENSES = {f"{sense.upper()}{ending}": sense for sense in Sense for ending in ("", "IMIZE", "IMISE")}
 
 
-def parse(text: str, *, fixed: bool, first_vectors: bool) -> Draft:
-    reader = _Reader(first_vectors)
+def parse(text: str, *, fixed: bool, first_vectors: bool) -> ModelDraft:
+    reader = _MpsReader(first_vectors)
     if text.startswith("*SENSE:Maximize"):  # As PuLP writes it.
         reader.draft.sense = Sense.MAX
     number, take = 1, reader.open("", [])
@@ -35,16 +35,16 @@ def parse(text: str, *, fixed: bool, first_vectors: bool) -> Draft:
                 fields = mps_lines.fixed_fields(line)
             take(reader.without_comment(fields) if "$" in line else fields)
         if reader.section != "ENDATA":
-            raise Fault("the file ends without ENDATA, so it may be cut short")
-    except Fault as fault:
+            raise FormatError("the file ends without ENDATA, so it may be cut short")
+    except FormatError as fault:
         fault.line = number
         raise
     return reader.draft
 
 
-class _Reader:
+class _MpsReader:
     def __init__(self, first_vectors: bool) -> None:
-        self.draft, self.section = Draft(), ""
+        self.draft, self.section = ModelDraft(), ""
         self._first_vectors = first_vectors
         self._vectors: dict[str, str] = {}  # The name of the first vector of RHS, RANGES and BOUNDS.
         self._objective = ""
@@ -56,7 +56,7 @@ class _Reader:
     def open(self, section: str, rest: list[str]) -> Callable[[list[str]], None]:
         """Return what takes the section's lines."""
         if self.section == "ENDATA":
-            raise Fault(f"{section} comes after ENDATA; a file holds one model")
+            raise FormatError(f"{section} comes after ENDATA; a file holds one model")
         if self.section == "QMATRIX":
             self._require_symmetry()
         self.section = section
@@ -81,7 +81,7 @@ class _Reader:
         return take
 
     def _stray(self, fields: list[str]) -> None:
-        raise Fault(f"expected a section such as ROWS, not {shown(' '.join(fields))}")
+        raise FormatError(f"expected a section such as ROWS, not {shown(' '.join(fields))}")
 
     def without_comment(self, fields: list[str]) -> list[str]:
         """From the third field on, a $ that starts no name starts a comment."""
@@ -92,21 +92,21 @@ class _Reader:
 
     def _sense(self, fields: list[str]) -> None:
         if (word := " ".join(fields).upper()) not in _SENSES:
-            raise Fault(f"OBJSENSE must be MIN or MAX, not {shown(word)}")
+            raise FormatError(f"OBJSENSE must be MIN or MAX, not {shown(word)}")
         self.draft.sense = _SENSES[word]
 
     def _objective_name(self, fields: list[str]) -> None:
         if self._rows:
-            raise Fault("OBJNAME must come before ROWS")
+            raise FormatError("OBJNAME must come before ROWS")
         self._objective = " ".join(fields)
 
     def _row(self, fields: list[str]) -> None:
         if len(fields) == 6 and fields[0].upper() == "N":
             raise unsupported("several objectives with priorities")
         if len(fields) != 2 or (kind := fields[0].upper()) not in ("N", "E", "L", "G"):
-            raise Fault(f"expected N, E, L or G and a row's name, not {shown(' '.join(fields))}")
+            raise FormatError(f"expected N, E, L or G and a row's name, not {shown(' '.join(fields))}")
         if (name := fields[1]) in self._rows:
-            raise Fault(f"the row {shown(name)} is declared twice")
+            raise FormatError(f"the row {shown(name)} is declared twice")
         if kind == "N":
             self._objective = self._objective or name
             self._rows[name] = _OBJECTIVE if name == self._objective else _FREE
@@ -124,7 +124,7 @@ class _Reader:
         row, draft = self._rows.get(name), self.draft
         if row is None or name in self._seen:
             self._find_row(name)
-            raise Fault(f"the column {shown(column)} has a second value in the row {shown(name)}")
+            raise FormatError(f"the column {shown(column)} has a second value in the row {shown(name)}")
         self._seen.add(name)
         value = coefficient(word)
         if row >= 0:
@@ -140,19 +140,21 @@ class _Reader:
             self._entries(fields[:3])
             self._entries([fields[0], fields[3], fields[4]])
         else:
-            raise Fault(f"expected a column and one or two rows with values, not {shown(' '.join(fields))}")
+            raise FormatError(
+                f"expected a column and one or two rows with values, not {shown(' '.join(fields))}"
+            )
 
     def _marker(self, word: str) -> None:
         if "SOS" in word:
             raise unsupported(f"special ordered sets ({word})")
         if word not in ("'INTORG'", "'INTEND'"):
-            raise Fault(f"a marker must be 'INTORG' or 'INTEND', not {shown(word)}")
+            raise FormatError(f"a marker must be 'INTORG' or 'INTEND', not {shown(word)}")
         self._is_marked = word == "'INTORG'"
 
     def _begin_column(self, name: str) -> None:
         draft = self.draft
         if name in draft.columns:
-            raise Fault(f"the column {shown(name)} comes a second time; its lines must stand together")
+            raise FormatError(f"the column {shown(name)} comes a second time; its lines must stand together")
         if self._is_marked:
             draft.integer.add(len(draft.columns))
         draft.columns[name] = len(draft.columns)
@@ -161,7 +163,7 @@ class _Reader:
 
     def _side(self, fields: list[str]) -> None:
         if not 2 <= len(fields) <= 5:
-            raise Fault(f"expected one or two rows with values, not {shown(' '.join(fields))}")
+            raise FormatError(f"expected one or two rows with values, not {shown(' '.join(fields))}")
         vector, pairs = (fields[0], fields[1:]) if len(fields) % 2 else ("", fields)
         entries = [
             (name, self._find_row(name), limit(word)) for name, word in zip(*[iter(pairs)] * 2, strict=True)
@@ -169,10 +171,10 @@ class _Reader:
         given = self._sides[self.section]
         for name, row, value in entries if self._is_wanted(vector) else ():
             if row in given and row != _FREE:
-                raise Fault(f"the row {shown(name)} has a second value in {self.section}")
+                raise FormatError(f"the row {shown(name)} has a second value in {self.section}")
             given[row] = value
             if row == _OBJECTIVE and math.isinf(value):
-                raise Fault("the objective's constant is infinite")
+                raise FormatError("the objective's constant is infinite")
             if row >= 0:
                 self._row_sides(row)  # Only here is the line of a fault known.
 
@@ -182,14 +184,16 @@ class _Reader:
     def _bound(self, fields: list[str]) -> None:
         draft, (kind, *rest) = self.draft, fields
         if (kind := kind.upper()) not in VALUED_BOUNDS and kind not in PLAIN_BOUNDS:
-            raise Fault(f"{shown(kind)} is not a type of bound")
+            raise FormatError(f"{shown(kind)} is not a type of bound")
         # The vector's name may be missing, and a type that needs no value may have one.
         has_value = kind in VALUED_BOUNDS or len(rest) == 3
         has_value |= len(rest) == 2 and rest[1] not in draft.columns and self._is_bare(rest[0])
         if len(rest) - has_value not in (1, 2):
-            raise Fault(f"expected a type of bound, a column and a value, not {shown(' '.join(fields))}")
+            raise FormatError(
+                f"expected a type of bound, a column and a value, not {shown(' '.join(fields))}"
+            )
         if has_value and len(rest) == 2 and rest[0] not in draft.columns and rest[1] in draft.columns:
-            raise Fault(f"the bound of {shown(rest[1])} has no value")
+            raise FormatError(f"the bound of {shown(rest[1])} has no value")
         value = limit(rest.pop()) if has_value else 0.0
         column = self._find_column(rest.pop())
         if self._is_wanted("".join(rest)):
@@ -201,11 +205,11 @@ class _Reader:
 
     def _product(self, fields: list[str]) -> None:
         if len(fields) not in (3, 5):
-            raise Fault(f"expected two columns and a value, not {shown(' '.join(fields))}")
+            raise FormatError(f"expected two columns and a value, not {shown(' '.join(fields))}")
         i, entries = self._find_column(fields[0]), self.draft.quadratic
         for name, word in zip(fields[1::2], fields[2::2], strict=True):
             if (i, j := self._find_column(name)) in entries:
-                raise Fault(f"the product of {shown(fields[0])} and {shown(name)} is given twice")
+                raise FormatError(f"the product of {shown(fields[0])} and {shown(name)} is given twice")
             entries[i, j] = coefficient(word)
             if self.section != "QMATRIX":  # The others list one triangle.
                 entries[j, i] = entries[i, j]
@@ -214,12 +218,14 @@ class _Reader:
         entries, names = self.draft.quadratic, list(self.draft.columns)
         for (i, j), value in entries.items():
             if entries.get((j, i), 0.0) != value:
-                raise Fault(f"the QMATRIX above is not symmetric in {shown(names[i])} and {shown(names[j])}")
+                raise FormatError(
+                    f"the QMATRIX above is not symmetric in {shown(names[i])} and {shown(names[j])}"
+                )
 
     def _is_wanted(self, vector: str) -> bool:
         first = self._vectors.setdefault(self.section, vector)
         if vector != first and not self._first_vectors:
-            raise Fault(
+            raise FormatError(
                 f"{self.section} has a second vector, {shown(vector)} after {shown(first)};"
                 " set generator.first_vectors=true to read only the first"
             )
@@ -227,24 +233,23 @@ class _Reader:
 
     def _find_row(self, name: str) -> int:
         if name not in self._rows:
-            raise Fault(f"the row {shown(name)} is not in ROWS")
+            raise FormatError(f"the row {shown(name)} is not in ROWS")
         return self._rows[name]
 
     def _find_column(self, name: str) -> int:
         if name not in self.draft.columns:
-            raise Fault(f"the column {shown(name)} is not in COLUMNS")
+            raise FormatError(f"the column {shown(name)} is not in COLUMNS")
         return self.draft.columns[name]
 
     def _finish(self) -> None:
         draft = self.draft
         if self._objective and self._rows.get(self._objective) != _OBJECTIVE:
-            raise Fault(f"OBJNAME names {shown(self._objective)}, which is no N row")
+            raise FormatError(f"OBJNAME names {shown(self._objective)}, which is no N row")
         for lower, upper in map(self._row_sides, range(len(self._kinds))):
             draft.row_lower.append(lower)
             draft.row_upper.append(upper)
         if free := [name for name, row in self._rows.items() if row == _FREE]:
-            draft.left_out.append(
-                f"the N row {shown(free[0])}" + f" and {len(free) - 1:,} more" * (len(free) > 1)
-            )
+            more = f" and {len(free) - 1:,} more" if len(free) > 1 else ""
+            draft.left_out.append(f"the N row {shown(free[0])}{more}")
         draft.offset = 0.0 - self._sides["RHS"].get(_OBJECTIVE, 0.0)
         complete_bounds(draft)

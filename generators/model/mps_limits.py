@@ -2,7 +2,7 @@
 
 import math
 
-from generators.model.draft import Draft, Fault, require_sides
+from generators.model.draft import FormatError, ModelDraft, require_sides
 
 VALUED_BOUNDS = ("UP", "LO", "FX", "LI", "UI", "SC", "SI")
 PLAIN_BOUNDS = {"FR": (-math.inf, math.inf), "MI": (-math.inf, None), "PL": (None, math.inf), "BV": (0, 1)}
@@ -12,7 +12,7 @@ def row_sides(kind: str, side: float, span: float | None) -> tuple[float, float]
     if span is None:
         lower, upper = -math.inf if kind == "L" else side, math.inf if kind == "G" else side
     elif math.isinf(side):
-        raise Fault("a row with a range needs a finite right-hand side")
+        raise FormatError("a row with a range needs a finite right-hand side")
     elif kind == "L" or (kind == "E" and span < 0):
         lower, upper = side - abs(span), side
     else:
@@ -21,7 +21,7 @@ def row_sides(kind: str, side: float, span: float | None) -> tuple[float, float]
     return lower, upper
 
 
-def set_bound(draft: Draft, kind: str, column: int, value: float) -> None:
+def set_bound(draft: ModelDraft, kind: str, column: int, value: float) -> None:
     valued = value if kind in ("LO", "LI", "FX") else None, None if kind in ("LO", "LI") else value
     lower, upper = PLAIN_BOUNDS.get(kind, valued)
     require_sides(lower or 0.0, upper or 0.0, "a column")
@@ -35,7 +35,7 @@ def set_bound(draft: Draft, kind: str, column: int, value: float) -> None:
         draft.semicontinuous.add(column)
 
 
-def complete_bounds(draft: Draft) -> None:
+def complete_bounds(draft: ModelDraft) -> None:
     """Apply the format's two old conventions, on which readers differ."""
     if binary := draft.integer - draft.lower.keys() - draft.upper.keys():
         draft.upper |= dict.fromkeys(binary, 1.0)

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from generators.model.draft import Fault, unsupported
+from generators.model.draft import FormatError, unsupported
 from generators.readers.numbers import shown
 
 SECTIONS = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA")
@@ -45,7 +45,7 @@ def lines(text: str) -> Iterator[str]:
 def fixed_fields(line: str) -> list[str]:
     """The fields that are not blank. Their names may hold spaces."""
     if not (found := _FIXED.fullmatch(line.ljust(72))):
-        raise Fault("the line does not keep to the columns of the fixed format")
+        raise FormatError("the line does not keep to the columns of the fixed format")
     return [field for field in map(str.strip, found.groups()) if field]
 
 
@@ -60,5 +60,5 @@ def heading(line: str, words: list[str], section: str) -> str | None:
     if word in WITH_VALUE and (is_prologue or (not is_indented and (len(words) <= 2 or section == "ENDATA"))):
         return word
     if len(words) == 1 and not is_indented and section not in (*WITH_VALUE, "ENDATA"):
-        raise Fault(f"{shown(words[0])} is not a section of an MPS file")
+        raise FormatError(f"{shown(words[0])} is not a section of an MPS file")
     return None

@@ -10,9 +10,17 @@ The row named `demand` has no cost and may stand anywhere. An empty requirement 
 
 import numpy as np
 
-from generators.readers.columns import Names, choose, described, no_party
 from generators.readers.files import naming
-from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
+from generators.readers.tables.columns import Names, choose, described, unlike_entity
+from generators.readers.tables.table import (
+    Decimal,
+    Delimiter,
+    InputTable,
+    Sheet,
+    TextEncoding,
+    key,
+    read_table,
+)
 from solvers import InputError
 from solvers.hosting import checked, note_read_as
 from solvers.modular import ModularProblem
@@ -22,7 +30,7 @@ from solvers.modular import ModularProblem
 def read(
     *,
     path: str,
-    encoding: Encoding = None,
+    encoding: TextEncoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
@@ -30,7 +38,7 @@ def read(
     keep: Names = None,
 ) -> ModularProblem:
     table = read_table(path, encoding, delimiter, decimal, sheet, required=["part", "cost"])
-    applications = choose(table, ["part", "cost"], "an application", no_party, ignore, keep)
+    applications = choose(table, ["part", "cost"], "an application", unlike_entity, ignore, keep)
     if not applications:
         raise table.error("the header needs a column for each application after part and cost")
     names = table.labels("part")
@@ -52,7 +60,7 @@ def read(
         )
 
 
-def _demand_row(table: Table, names: tuple[str, ...]) -> int:
+def _demand_row(table: InputTable, names: tuple[str, ...]) -> int:
     rows = [row for row, name in enumerate(names) if key(name) == "demand"]
     if not rows:
         raise InputError(f"{table.path}: no row is named demand; it gives each application's demand")

@@ -6,12 +6,20 @@ import numpy as np
 
 from generators.piecewise import nonsmooth
 from generators.piecewise.fit import data_columns, label_columns
-from generators.readers.columns import Names, as_list, choose, described, identifier
-from generators.readers.comments import without_comments
 from generators.readers.files import naming, read_head, read_text
 from generators.readers.numbers import is_number
-from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
-from generators.readers.tokens import Tokens
+from generators.readers.tables.columns import Names, as_list, choose, described, identifier
+from generators.readers.tables.table import (
+    Decimal,
+    Delimiter,
+    InputTable,
+    Sheet,
+    TextEncoding,
+    is_table,
+    key,
+    read_table,
+)
+from generators.readers.tokens import Tokens, without_comments
 from solvers import InputError
 from solvers.hosting import Finite, checked, note_read_as
 from solvers.piecewise import OracleProblem, PiecewiseProblem
@@ -30,7 +38,7 @@ def read(
     path: str,
     lower: Bound = None,
     upper: Bound = None,
-    encoding: Encoding = None,
+    encoding: TextEncoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
@@ -92,7 +100,7 @@ def _has_row_b(path: str) -> bool:
     return "b" not in table and is_number(table.texts(-1)[0])
 
 
-def _constant_column(table: Table) -> int:
+def _constant_column(table: InputTable) -> int:
     """Variables may be named a, B, c: then the first b is the constant."""
     return next(at for at, name in enumerate(table.header) if key(name) == "b")
 
@@ -145,7 +153,7 @@ def _tr48(tokens: Tokens) -> OracleProblem:
     return nonsmooth.transport_dual(cost, demand, supply)
 
 
-def _catalogue(table: Table) -> dict[str, Problem]:
+def _catalogue(table: InputTable) -> dict[str, Problem]:
     """Rows that name test functions. A formula is not parsed, so the listed value must confirm ours."""
     names, sizes, listed = table.labels("name"), table.column("n"), table.column("value_at_start")
     known = nonsmooth.STANDARD_SIZE

@@ -5,7 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from generators.readers.columns import (
+from generators.readers.files import naming
+from generators.readers.numbers import listed, shown
+from generators.readers.tables.columns import (
     Names,
     as_list,
     described,
@@ -14,9 +16,15 @@ from generators.readers.columns import (
     is_identifier,
     require_numeric,
 )
-from generators.readers.files import naming
-from generators.readers.numbers import listed, shown
-from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
+from generators.readers.tables.table import (
+    Decimal,
+    Delimiter,
+    InputTable,
+    Sheet,
+    TextEncoding,
+    key,
+    read_table,
+)
 from solvers.hosting import checked, note_left_out, note_read_as, require_memory
 from solvers.piecewise import FitProblem
 
@@ -35,7 +43,7 @@ def read(
     norm: Literal["linf", "l1"] = "linf",
     response: str | int | None = None,
     columns: list[str | int] | str | None = None,
-    encoding: Encoding = None,
+    encoding: TextEncoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
@@ -76,13 +84,13 @@ def read(
         return FitProblem(values[:, :-1], values[:, -1], norm, table.names(regressors), table.header[target])
 
 
-def data_columns(table: Table, *taken: int) -> list[int]:
+def data_columns(table: InputTable, *taken: int) -> list[int]:
     """The columns but those `taken` and a first one that labels the rows."""
     columns = table.others(*taken)
     return columns[1:] if columns[:1] == [0] and label_columns(table) else columns
 
 
-def label_columns(table: Table) -> list[int]:
+def label_columns(table: InputTable) -> list[int]:
     """The first column, if it has a name and labels the rows. It is then reported as left out."""
     if not table.header[0] or not _labels_rows(table):
         return []
@@ -90,7 +98,7 @@ def label_columns(table: Table) -> list[int]:
     return [0]
 
 
-def _last_column(table: Table, dropped: list[int]) -> int:
+def _last_column(table: InputTable, dropped: list[int]) -> int:
     columns = table.others(*dropped)
     if not columns:
         raise table.error("the table has no named column")
@@ -101,7 +109,7 @@ def _last_column(table: Table, dropped: list[int]) -> int:
     return columns[-1]
 
 
-def _labels_rows(table: Table) -> bool:
+def _labels_rows(table: InputTable) -> bool:
     name = key(table.header[0])
     if name in ROW_LABELS or is_identifier(table, 0):
         return True

@@ -32,7 +32,7 @@ def generate(
     reach = 2 * np.abs(start).max()
     if not oracle:
         return PiecewiseProblem(a, np.zeros(len(a)), start - reach, start + reach, known_optimum=0.0)
-    rows = _Rows(a)
+    rows = _MatrixOracle(a)
     return OracleProblem(rows.highest, rows.form, [len(a)], start - reach, start + reach, known_optimum=0.0)
 
 
@@ -43,12 +43,12 @@ def transport_dual(cost: np.ndarray, demand: np.ndarray, supply: np.ndarray) -> 
     A shift of all coordinates changes nothing, which puts a minimiser within half that range of 0.
     """
     n, reach = supply.size, float(np.ptp(cost)) / 2
-    oracle = _Transport(cost, demand, supply)
+    oracle = _TransportOracle(cost, demand, supply)
     return OracleProblem(oracle.highest, oracle.form, np.full(n, n), np.full(n, -reach), reach)
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _MatrixOracle:
     a: np.ndarray
 
     def highest(self, x: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ class _Rows:
 
 
 @dataclass(frozen=True)
-class _Transport:
+class _TransportOracle:
     """A key gives the source i of each destination j."""
 
     cost: np.ndarray

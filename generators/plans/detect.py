@@ -4,10 +4,9 @@ import re
 
 from generators.plans.knapsack_layouts import has_headings
 from generators.readers import sites
-from generators.readers.comments import without_comments
 from generators.readers.files import read_head, read_text
-from generators.readers.table import is_table, read_table
-from generators.readers.tokens import Tokens, opens_with_sizes
+from generators.readers.tables.table import is_table, read_table
+from generators.readers.tokens import Tokens, opens_with_sizes, without_comments
 from solvers import InputError
 
 _TSPLIB = re.compile(r"^[ \t]*(DIMENSION|EDGE_WEIGHT_TYPE|TYPE)[ \t]*:", re.I | re.M)

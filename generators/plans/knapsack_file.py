@@ -3,9 +3,18 @@
 import numpy as np
 
 from generators.plans.knapsack_layouts import is_public_layout, problems_in
-from generators.readers.columns import Names, choose, described, no_measure
 from generators.readers.files import naming, read_head, read_text
-from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, is_table, key, read_table
+from generators.readers.tables.columns import Names, choose, described, unlike_measure
+from generators.readers.tables.table import (
+    Decimal,
+    Delimiter,
+    InputTable,
+    Sheet,
+    TextEncoding,
+    is_table,
+    key,
+    read_table,
+)
 from solvers.hosting import checked, note_read_as
 from solvers.plans import KnapsackProblem
 
@@ -16,7 +25,7 @@ COLUMNS = ("item", "profit")
 def read(
     *,
     path: str,
-    encoding: Encoding = None,
+    encoding: TextEncoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
@@ -35,8 +44,11 @@ def read(
     return problems[0]
 
 
-def _from_table(table: Table, ignore: Names, keep: Names) -> KnapsackProblem:
-    names, resources = table.labels("item"), choose(table, COLUMNS, "a resource", no_measure, ignore, keep)
+def _from_table(table: InputTable, ignore: Names, keep: Names) -> KnapsackProblem:
+    names, resources = (
+        table.labels("item"),
+        choose(table, COLUMNS, "a resource", unlike_measure, ignore, keep),
+    )
     is_item = np.array([key(name) != "capacity" for name in names])
     if (~is_item).sum() != 1 or not is_item.any() or not resources:
         raise table.error("a knapsack needs items, resource columns and one row named capacity")

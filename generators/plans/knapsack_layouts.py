@@ -15,15 +15,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from generators.readers.comments import without_comments
 from generators.readers.files import naming
-from generators.readers.tokens import Tokens, opens_with_sizes
+from generators.readers.tokens import Tokens, opens_with_sizes, without_comments
 from solvers import InputError
 from solvers.hosting import note_read_as
 from solvers.plans import KnapsackProblem
 
 _MKNAP2_HEADING = re.compile(r"^[ \t]*problem[ \t]+[\w.-]*\w[ \t]*$(?=[\s+]*\d)", re.I | re.M)
-_MKNAP2_DECORATION = re.compile(r"//.*|\+{3,}")
+_MKNAP2_COMMENT = re.compile(r"//.*|\+{3,}")
 _PISINGER_HEADING = re.compile(r"^n[ \t]+\d+[ \t]*\nc[ \t]", re.M)
 
 
@@ -40,7 +39,7 @@ def problems_in(text: str, path: str) -> list[KnapsackProblem]:
     text = without_comments(text)
     if has_headings(text):
         return list(_under_headings(text, path))
-    tokens = Tokens(_MKNAP2_DECORATION.sub("", text), path)
+    tokens = Tokens(_MKNAP2_COMMENT.sub("", text), path)
     problems = _by_widths(tokens)
     tokens.end()
     return problems
@@ -51,7 +50,7 @@ def _under_headings(text: str, path: str) -> Iterator[KnapsackProblem]:
         line, counted = 1, 0
         for heading, end in zip(headings, [*(h.start() for h in headings[1:]), len(text)], strict=True):
             line, counted = line + text.count("\n", counted, heading.end()), heading.end()
-            tokens = Tokens(_MKNAP2_DECORATION.sub("", text[heading.end() : end]), path, line)
+            tokens = Tokens(_MKNAP2_COMMENT.sub("", text[heading.end() : end]), path, line)
             yield _mknap2(tokens)
             tokens.end()
         return

@@ -4,7 +4,7 @@ import numpy as np
 
 from generators.readers.files import naming, read_text
 from generators.readers.sites import Layout, read_sites
-from generators.readers.table import Encoding
+from generators.readers.tables.table import TextEncoding
 from generators.readers.tokens import Tokens
 from solvers import InputError
 from solvers.hosting import Positive, checked, note_left_out
@@ -13,7 +13,11 @@ from solvers.plans import CapacitatedProblem
 
 @checked
 def read(
-    *, path: str, capacity: Positive | None = None, encoding: Encoding = None, layout: Layout | None = None
+    *,
+    path: str,
+    capacity: Positive | None = None,
+    encoding: TextEncoding = None,
+    layout: Layout | None = None,
 ) -> CapacitatedProblem:
     """`capacity` replaces every site's capacity. Files that have the word "capacity" in its place need it."""
     tokens = Tokens(read_text(path, encoding), path)

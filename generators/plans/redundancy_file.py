@@ -6,10 +6,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from generators.readers.columns import described
 from generators.readers.files import naming
 from generators.readers.numbers import shown
-from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
+from generators.readers.tables.columns import described
+from generators.readers.tables.table import (
+    Decimal,
+    Delimiter,
+    InputTable,
+    Sheet,
+    TextEncoding,
+    key,
+    read_table,
+)
 from solvers import InputError
 from solvers.hosting import Count, checked, note_left_out, note_read_as
 from solvers.plans import RedundancyProblem
@@ -23,7 +31,7 @@ def read(
     path: str,
     budgets: Mapping[str, float | None] | None = None,
     max_copies: Count | None = None,
-    encoding: Encoding = None,
+    encoding: TextEncoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
@@ -59,8 +67,8 @@ def read(
         )
 
 
-def _limits(table: Table, budgets: Mapping[str, float | None]) -> dict[int, float]:
-    """The budget of each limited column. A column is never left unlimited without a word."""
+def _limits(table: InputTable, budgets: Mapping[str, float | None]) -> dict[int, float]:
+    """Return the budget of each limited column. Refuse a numeric column that `budgets` does not name."""
     others = table.others(*_COLUMNS)
     resources = [column for column in others if table.is_numeric(column)]
     if not resources:

@@ -7,7 +7,7 @@ import numpy as np
 
 from generators.readers.files import naming, read_text
 from generators.readers.numbers import shown
-from generators.readers.table import Encoding
+from generators.readers.tables.table import TextEncoding
 from generators.readers.tokens import INFINITY, Tokens
 from solvers import InputError
 from solvers.hosting import checked, note_left_out, note_read_as, require_memory
@@ -62,14 +62,14 @@ _TRIANGLES = {
 
 
 @checked
-def read(*, path: str, encoding: Encoding = None) -> TourProblem:
+def read(*, path: str, encoding: TextEncoding = None) -> TourProblem:
     tokens, header = Tokens(read_text(path, encoding), path), {}
     distance = None
     while tokens.remaining:
         at = tokens.position
         if not (found := _KEYWORD.match(line := tokens.line())):
             fault = f"expected a TSPLIB keyword, not {shown(line)}"
-            raise tokens.error(fault + "; is DIMENSION too small?" * (distance is not None), at)
+            raise tokens.error(fault if distance is None else f"{fault}; is DIMENSION too small?", at)
         keyword, rest = found[1].upper(), found[2].upper().split()
         if keyword == "EOF":
             break
@@ -146,7 +146,7 @@ def _matrix(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
             f"EDGE_WEIGHT_FORMAT {layout} cannot give this problem's distances", tokens.position - 1
         )
     upper, diagonal = _TRIANGLES[layout]
-    count = m * (m - 1) // 2 + m * diagonal
+    count = m * (m - 1) // 2 + (m if diagonal else 0)
     _reserve(tokens, count, m)
     lower = np.tri(m, k=0 if diagonal else -1, dtype=bool)
     distance = np.zeros((m, m))

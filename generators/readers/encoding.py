@@ -137,7 +137,7 @@ def _likeliest_code_page(data: bytes) -> tuple[str, float]:
 
 
 def _oddity(word: str) -> int:
-    """Count what real names seldom have."""
+    """Count the features of a word that real names seldom have, such as symbols or a mix of scripts."""
     count = sum(not (char.isascii() or char.isalpha() or char in "€£°–—’“”«»№×²\xa0") for char in word)
     for first, second in itertools.pairwise(word):
         if first.isalpha() and second.isalpha():

@@ -15,7 +15,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\xa0\u202f\u2009\u2007", " ")
 )
 _CURRENCY = "[$€£¥₹₽]"
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"([+-]?)(?:{_CURRENCY} ?)?([+-]?)([0-9.,](?:[0-9.,' ]*[0-9.,])?)([eE][+-]?[0-9]+)? ?(%|{_CURRENCY})?"
 )
 
@@ -33,20 +33,20 @@ _LONGEST = 400
 EXACT_BELOW = 2.0**53
 
 
-class Readings(NamedTuple):
+class CellValues(NamedTuple):
     """A cell's value under each decimal mark; None where it is no number."""
 
     point: float | None
     comma: float | None
 
 
-def readings(cell: str) -> Readings:
+def readings(cell: str) -> CellValues:
     """'1.5' gives (1.5, None), '1,5' gives (None, 1.5) and '1,500' gives (1500, 1.5)."""
     if cell.startswith(NATIVE):
-        return Readings(float(cell[1:]), float(cell[1:]))
-    match = _DRESSED.fullmatch(cell.strip().translate(_PLAIN)) if len(cell) < _LONGEST else None
+        return CellValues(float(cell[1:]), float(cell[1:]))
+    match = _FORMATTED.fullmatch(cell.strip().translate(_PLAIN)) if len(cell) < _LONGEST else None
     if not match or (match[1] and match[2]):
-        return Readings(None, None)
+        return CellValues(None, None)
     sign, digits, exponent = match[1] or match[2], match[3], match[4] or ""
 
     def read(mark: str) -> float | None:
@@ -58,7 +58,7 @@ def readings(cell: str) -> Readings:
             return None if exponent else float(number + "e-2")
         return float(number + exponent)
 
-    return Readings(read("point"), read("comma"))
+    return CellValues(read("point"), read("comma"))
 
 
 def plain_value(cell: str, mark: str) -> float | None:
@@ -73,7 +73,9 @@ def is_number(cell: str) -> bool:
 
 
 def unrounded(values: NDArray[np.float64], text_at: Callable[[int], str]) -> NDArray[Any]:
-    """The values, with Python's integers for whole numbers that a double may miss. Places count flat."""
+    """Return the values, with Python's integers for those too large for a float. `text_at` takes a flat
+    index.
+    """
     large = np.flatnonzero(values >= EXACT_BELOW).tolist()
     exact = values.astype(object) if large else values
     for at in large:
@@ -84,7 +86,7 @@ def unrounded(values: NDArray[np.float64], text_at: Callable[[int], str]) -> NDA
 
 
 def listed(names: Sequence[str]) -> str:
-    """Names for a one-line message: the ends of a long list, where strays are likeliest."""
+    """Join names for a one-line message. Of a long list, show the ends, where stray columns tend to be."""
     return ", ".join(names if len(names) <= 10 else [*names[:5], "...", *names[-3:]])
 
 

@@ -24,11 +24,12 @@ _DESCRIBED: dict[Layout, str] = {
     "vectors_first": "demands, capacities, opening costs, then each site's costs of one unit",
     "vectors_first_total": "demands, capacities, opening costs, then each site's costs of whole demands",
 }
-# Demands are alike, and a mix of demands and costs is not. A spread this many times as wide tells the mix.
+# Under the wrong layout, the numbers taken for demands are a mix of demands and costs, which vary more. A
+# layout is clearly wrong if its demands spread this many times as widely as those of another.
 _CLEARLY = 4
 
 
-class Sites(NamedTuple):
+class SiteData(NamedTuple):
     """`cost` has a row for each site. A capacity is NaN where the file has the word "capacity"."""
 
     layout: Layout
@@ -48,7 +49,7 @@ def count(m: int, n: int) -> int:
     return 2 * m + n * (m + 1)
 
 
-def read_sites(tokens: Tokens, m: int, n: int, layout: Layout | None, *, capacitated: bool) -> Sites:
+def read_sites(tokens: Tokens, m: int, n: int, layout: Layout | None, *, capacitated: bool) -> SiteData:
     """Take the rest of the file. Uncapacitated sets all have OR-Library's order, so there it is presumed."""
     first, size = tokens.position, count(m, n)
     tokens.require(size, f"{m} sites and {n} customers")
@@ -61,7 +62,7 @@ def read_sites(tokens: Tokens, m: int, n: int, layout: Layout | None, *, capacit
         fitting = _fitting(values, starts, m, n, presumed=not capacitated or bool(np.isnan(values[0])))
         if len(fitting) != 1:
             tokens.end()
-            raise tokens.error(_doubt(fitting), first)
+            raise tokens.error(_layout_advice(fitting), first)
         [layout] = fitting
     if layout == "demands_first" and tokens.remaining == 1 and starts[-1]:
         # Guastaroba and Speranza's copies end with the optimum of the problem with undivided demands.
@@ -82,7 +83,7 @@ def read_sites(tokens: Tokens, m: int, n: int, layout: Layout | None, *, capacit
     note_read_as(f"the layout {layout} ({_DESCRIBED[layout]})")
     note_read_as(f"{m:,} sites and {n:,} customers")
     positions = range(first, first + size)[demand]
-    return Sites(layout, values[capacity], values[opening_cost], values[demand], cost, positions)
+    return SiteData(layout, values[capacity], values[opening_cost], values[demand], cost, positions)
 
 
 def _vectors(layout: Layout, m: int, n: int) -> tuple[slice, slice, slice]:
@@ -131,7 +132,7 @@ def _spread(demands: np.ndarray) -> float:
     return float(np.log1p(np.abs(demands)).std()) if np.isfinite(demands).all() else np.inf
 
 
-def _doubt(fitting: list[Layout]) -> str:
+def _layout_advice(fitting: list[Layout]) -> str:
     cause = "the lines fit several layouts" if fitting else "the lines fit no known layout"
     choices = " or ".join(f"{layout} ({_DESCRIBED[layout]})" for layout in fitting or _DESCRIBED)
     return f"{cause}; set generator.layout to {choices}"

@@ -19,17 +19,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from generators.readers.comments import without_comments
 from generators.readers.numbers import shown, unrounded
 from solvers import InputError
 from solvers.hosting import require_memory
 
 # The `words` of a forbidden link.
 INFINITY = dict.fromkeys(("inf", "+inf", "infinity", "+infinity"), math.inf)
+_COMMENT = re.compile(r"#.*|^```.*", re.MULTILINE)
 _SIZES = re.compile(r"\s*\d+(?:[ \t]+[\d.]+){0,2}[ \t]*\n\s*(?:capacity|[\d.]+)\s", re.IGNORECASE)
 # Tokens converted at a time, which bounds the number of Python objects alive.
 _BATCH = 2**16
 _BLOCK_BYTES = 2**20
+
+
+def without_comments(text: str) -> str:
+    """The text of a public format without comments and code fences. Lines keep their numbers."""
+    return _COMMENT.sub("", text) if "#" in text or "```" in text else text
 
 
 def opens_with_sizes(head: str) -> bool:

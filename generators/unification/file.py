@@ -4,9 +4,17 @@ from collections import Counter
 
 import numpy as np
 
-from generators.readers.columns import Names, choose, described, no_measure
 from generators.readers.numbers import listed
-from generators.readers.table import Decimal, Delimiter, Encoding, Sheet, Table, key, read_table
+from generators.readers.tables.columns import Names, choose, described, unlike_measure
+from generators.readers.tables.table import (
+    Decimal,
+    Delimiter,
+    InputTable,
+    Sheet,
+    TextEncoding,
+    key,
+    read_table,
+)
 from solvers import InputError
 from solvers.hosting import checked, note_left_out, note_read_as, require_memory
 from solvers.unification import UnificationProblem
@@ -22,7 +30,7 @@ def read(
     path: str,
     costs_path: str | None = None,
     matrix_path: str | None = None,
-    encoding: Encoding = None,
+    encoding: TextEncoding = None,
     delimiter: Delimiter = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
@@ -76,7 +84,7 @@ def read(
         matrix = read_table(matrix_path, encoding, delimiter, decimal, required=("type", names[demands[0]]))
         covers = _covers(matrix, row_of, path, names[types].tolist(), names[demands].tolist())
         return UnificationProblem(demand[demands], covers, **rest)
-    if not (parameters := choose(table, COLUMNS, "a parameter", no_measure, ignore, keep)):
+    if not (parameters := choose(table, COLUMNS, "a parameter", unlike_measure, ignore, keep)):
         raise table.error(
             "nothing says which size replaces which: add parameter columns or set generator.matrix_path"
         )
@@ -85,14 +93,14 @@ def read(
     return UnificationProblem.from_parameters(demand[demands], points[demands], points[types], **rest)
 
 
-def _amounts(table: Table, column: str, empty: float | None = None) -> np.ndarray:
+def _amounts(table: InputTable, column: str, empty: float | None = None) -> np.ndarray:
     values = table.column(column, empty=empty)
     table.require(~(values < 0), column, "must not be negative")
     table.require(np.isnan(values) | is_amount(values), column, f"must be {AMOUNT}")
     return values
 
 
-def _curves(table: Table, row_of: dict[str, int], path: str) -> dict[int, np.ndarray]:
+def _curves(table: InputTable, row_of: dict[str, int], path: str) -> dict[int, np.ndarray]:
     """The cost table of each size that has one, by the size's row. Its points may come in any order."""
     owners = table.texts("type")
     table.require([name in row_of for name in owners], "type", f"is not a name in {path}")
@@ -110,7 +118,7 @@ def _curves(table: Table, row_of: dict[str, int], path: str) -> dict[int, np.nda
 
 
 def _covers(
-    table: Table, row_of: dict[str, int], path: str, types: list[str], demands: list[str]
+    table: InputTable, row_of: dict[str, int], path: str, types: list[str], demands: list[str]
 ) -> np.ndarray:
     """Rows and columns are matched by name. Those of sizes that are no type, or no demand, are left out."""
     labels, columns = table.labels("type"), table.others("type")

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers._kernels import inner
+from solvers._numba.kernels import inner
 
 # Entries of a column or of the solution below this are 0. With integrality kept they are whole numbers.
 ZERO = 1e-9
@@ -28,7 +28,7 @@ class Basis(NamedTuple):
     prices: np.ndarray  # The customers' duals, the paper's -pi. They add up to the cost.
     # These three go by free position, and end in a 0 that stands for every variable outside the basis.
     values: np.ndarray
-    tilts: np.ndarray  # The values' change when each pair's right side grows by its `tilt`.
+    shifts: np.ndarray  # The values' change when each pair's right side grows by its `perturbation`.
     column: np.ndarray  # The entering variable in terms of the basis, the paper's alpha.
     row: np.ndarray  # The leaving position's row of the inverse.
 
@@ -48,9 +48,9 @@ def first_basis(opening: np.ndarray, service: np.ndarray) -> Basis:
     prices, values = service[0].copy(), np.zeros(n + 1)
     prices[n - 1] += opening[0]
     values[n - 1] = 1.0
-    # Pair (1, n) has the tilt 1, the least of all, which makes every basic variable positive.
-    tilts = np.append(tilt(slacks) - 1.0, [-1.0, 0.0])
-    return Basis(variable, position, key_is_x, inverse, prices, values, tilts, np.zeros(n + 1), np.zeros(n))
+    # Pair (1, n) has the perturbation 1, the least of all, which makes every basic variable positive.
+    shifts = np.append(perturbation(slacks) - 1.0, [-1.0, 0.0])
+    return Basis(variable, position, key_is_x, inverse, prices, values, shifts, np.zeros(n + 1), np.zeros(n))
 
 
 def refactor(basis: Basis, opening: np.ndarray, service: np.ndarray) -> None:
@@ -73,12 +73,12 @@ def refactor(basis: Basis, opening: np.ndarray, service: np.ndarray) -> None:
     basis.prices[:], basis.values[:n] = inverse @ costs, inverse.sum(axis=0)
 
 
-def tilt(pair: Any) -> Any:
-    """A number between 1 and 2 with no simple relation to another pair's."""
+def perturbation(pair: Any) -> Any:
+    """A number between 1 and 2 with no simple relation to another pair's. It breaks ties."""
     return 1.5 + 0.49 * np.sin(pair * (pair + 1.0) + 1.0)
 
 
-_tilt = inner(tilt)
+_perturbation = inner(perturbation)
 
 
 @inner
@@ -123,19 +123,19 @@ def expand(basis: Basis, entering: int) -> None:
 
 @inner
 def _entry(basis: Basis, entering: int, place: int) -> tuple[float, float, float]:
-    """The entering column's entry at a position, with the value and the tilt that stand there."""
+    """The entering column's entry at a position, with the value and the shift at that position."""
     m, n = basis.key_is_x.shape
     if place < n:
-        return basis.column[place], basis.values[place], basis.tilts[place]
+        return basis.column[place], basis.values[place], basis.shifts[place]
     pair = place - n
     site, twin = basis.position[pair // n], basis.position[m + pair]
     rate = basis.column[site] - basis.column[twin] + (entering == m + pair) - (entering == pair // n)
-    return rate, basis.values[site] - basis.values[twin], basis.tilts[site] - basis.tilts[twin]
+    return rate, basis.values[site] - basis.values[twin], basis.shifts[site] - basis.shifts[twin]
 
 
 @inner
-def _own_tilt(n: int, place: int) -> float:
-    return 0.0 if place < n else 1.0 if place == 2 * n - 1 else _tilt(place - n)
+def _own_perturbation(n: int, place: int) -> float:
+    return 0.0 if place < n else 1.0 if place == 2 * n - 1 else _perturbation(place - n)
 
 
 @inner
@@ -143,11 +143,11 @@ def ratio_test(basis: Basis, entering: int, relax: bool) -> int:
     """The position that leaves, or -1 if the column is blocked.
 
     The paper's rule takes, of the positions with the least ratio, one whose entry is 1; we take the lowest.
-    With `relax`, any entry will do and the tilts break ties. A key whose twin is neither basic nor entering
+    With `relax`, any entry will do and the shifts break ties. A key whose twin is neither basic nor entering
     moves exactly as its y_i does and would lose the tie, so only 2 n + 1 positions are looked at.
     """
     m, n = basis.key_is_x.shape
-    leaving, least, least_tilt = -1, math.inf, math.inf
+    leaving, least, least_shift = -1, math.inf, math.inf
     for k in range(2 * n + 1):
         twin = -1 if k < n else basis.variable[k - n] if k < 2 * n else entering
         if k >= n and twin < m:
@@ -158,13 +158,13 @@ def ratio_test(basis: Basis, entering: int, relax: bool) -> int:
             continue
         ratio = value / rate if value > ZERO else 0.0
         if ratio < least - ZERO * relax:
-            leaving, least, least_tilt = -1, ratio, math.inf
+            leaving, least, least_shift = -1, ratio, math.inf
         if ratio > least + ZERO * relax:
             continue
         if relax:
-            slope = (slope + _own_tilt(n, place)) / rate
-            if slope < least_tilt:
-                leaving, least_tilt = place, slope
+            slope = (slope + _own_perturbation(n, place)) / rate
+            if slope < least_shift:
+                leaving, least_shift = place, slope
         elif rate == 1 and (leaving < 0 or place < leaving):
             leaving = place
     return leaving
@@ -175,7 +175,7 @@ def pivot(basis: Basis, entering: int, reduced_cost: float, leaving: int) -> tup
     """Change the basis. Returns the entering variable's value and the largest product in the update."""
     m, n = basis.key_is_x.shape
     rate, value, slope = _entry(basis, entering, leaving)
-    step, slope = value / rate if value > ZERO else 0.0, (slope + _own_tilt(n, leaving)) / rate
+    step, slope = value / rate if value > ZERO else 0.0, (slope + _own_perturbation(n, leaving)) / rate
     plus, minus = leaving, n
     if leaving >= n:  # The twin becomes the key, and the entering variable takes the twin's place, if any.
         i, j = divmod(leaving - n, n)
@@ -200,11 +200,11 @@ def pivot(basis: Basis, entering: int, reduced_cost: float, leaving: int) -> tup
             basis.inverse[j, place] = factor
     for q in range(n):
         basis.values[q] -= step * basis.column[q]
-        basis.tilts[q] -= slope * basis.column[q]
+        basis.shifts[q] -= slope * basis.column[q]
     if place < n:
         basis.position[basis.variable[place]] = n
         basis.variable[place], basis.position[entering] = entering, place
-        basis.values[place], basis.tilts[place] = step, slope
+        basis.values[place], basis.shifts[place] = step, slope
     return step, row_size * column_size
 
 

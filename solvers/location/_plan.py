@@ -1,4 +1,4 @@
-"""What the three solvers share in stating an answer."""
+"""Build the parts of a result that the three location solvers have in common."""
 
 import numpy as np
 

@@ -1,10 +1,10 @@
-"""Our exact method: Lagrangian branch and bound.
+"""Our exact method: Lagrangian branch and bound. The modules named below are in `_branch`.
 
-1. Reduce the costs (`_costs`), and find a first plan by tabu search (`_tabu`).
-2. Relax "each customer is served once" with prices, and raise the bound by subgradient steps (`_ascent`).
+1. Reduce the costs (`costs`), and find a first plan by tabu search (`tabu`).
+2. Relax "each customer is served once" with prices, and raise the bound by subgradient steps (`ascent`).
    The root's prices are the certificate.
 3. Fix every site whose reduced cost exceeds the gap, and branch on one of the rest, depth first and open
-   side first (`_tree`). Tabu search goes on between slices of the tree, which threads share (`_search`).
+   side first (`tree`). Tabu search goes on between slices of the tree, which threads share (`search`).
 """
 
 from typing import Annotated
@@ -13,12 +13,12 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import Result, Status
-from solvers._lanes import PADDING
 from solvers._memory import MB
+from solvers._numba.simd import PADDING
 from solvers._options import Interval, checked
-from solvers.location._costs import complete, reduce
+from solvers.location._branch.costs import complete, reduce
+from solvers.location._branch.search import LocationSearch
 from solvers.location._plan import INFEASIBLE
-from solvers.location._search import Search
 from solvers.location.problem import LocationProblem
 
 
@@ -36,7 +36,7 @@ def solve(
     if (reduced := reduce(problem)) is None:
         return INFEASIBLE
     costs, units = reduced
-    search = Search(costs, units, budget, tolerance, problem.resolution)
+    search = LocationSearch(costs, units, budget, tolerance, problem.resolution)
     prices = search.solve_root()
     search.solve_tree()
 

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from solvers._budget import Budget
 from solvers._contract import Result, Status
-from solvers._highs import BEYOND_RANGE, Model
+from solvers._highs import BEYOND_RANGE, HighsProgramme
 from solvers._options import Fraction, checked
 from solvers.location._plan import INFEASIBLE, plan_from
 from solvers.location.problem import LocationProblem
@@ -54,7 +54,7 @@ def warm_up() -> None:
     solve(LocationProblem(np.ones(2), np.eye(2)))
 
 
-def _model(problem: LocationProblem, budget: Budget, gap: float) -> Model:
+def _model(problem: LocationProblem, budget: Budget, gap: float) -> HighsProgramme:
     """Variables: the y_i, then one x a link. Rows: the customers, then one x <= y a link."""
     m, n, cheapest = problem.m, problem.n, problem.service_cost.min(axis=0)
     opening, service = problem.opening_cost, problem.service_cost - cheapest
@@ -65,7 +65,7 @@ def _model(problem: LocationProblem, budget: Budget, gap: float) -> Model:
     links = np.arange(len(site))
     rows, columns = np.r_[customer, n + links, n + links], np.r_[m + links, m + links, site]
     values = np.repeat([1.0, 1.0, -1.0], len(links))
-    return Model(
+    return HighsProgramme(
         np.r_[opening * useful, service[site, customer]],
         sparse.csr_array((values, (rows, columns)), shape=(n + len(links), m + len(links))),
         np.r_[np.ones(n), np.full(len(links), -np.inf)],

@@ -37,7 +37,10 @@ class LocationProblem:
     sense: ClassVar[Sense] = Sense.MIN
 
     def __post_init__(self) -> None:
-        opening, service = _own(self.opening_cost, "opening_cost"), _own(self.service_cost, "service_cost")
+        opening, service = (
+            _read_only_copy(self.opening_cost, "opening_cost"),
+            _read_only_copy(self.service_cost, "service_cost"),
+        )
         if service.ndim != 2 or not service.size:
             raise InputError(
                 f"service_cost must be a matrix of sites by customers, not of shape {service.shape}"
@@ -163,7 +166,7 @@ class LocationProblem:
         return str(j + 1) if self.customer_names is None else self.customer_names[j]
 
 
-def _own(values: Any, name: str) -> np.ndarray:
+def _read_only_copy(values: Any, name: str) -> np.ndarray:
     try:
         if np.iscomplexobj(values):
             raise TypeError

@@ -20,9 +20,9 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import Result, Status
-from solvers._jit import now
-from solvers._kernels import entry, inner
 from solvers._memory import MB
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner
 from solvers._options import Natural, checked
 from solvers.location._basis import (
     ZERO,
@@ -171,9 +171,9 @@ def _best_plan(problem: LocationProblem, basis: Basis) -> dict[str, np.ndarray]:
     plans = []
     for level in np.unique(np.append(y[y > ZERO], y.max()).round(2)):
         sites = np.flatnonzero(y >= max(level - 0.0051, min(ZERO, y.max())))
-        stranded = service[sites].min(axis=0) == math.inf
-        rescuers = (service[:, stranded] + problem.opening_cost[:, None]).argmin(axis=0)
-        plans.append(plan_from(problem, np.union1d(sites, rescuers)))
+        unserved = service[sites].min(axis=0) == math.inf
+        added = (service[:, unserved] + problem.opening_cost[:, None]).argmin(axis=0)
+        plans.append(plan_from(problem, np.union1d(sites, added)))
     return min(plans, key=problem.evaluate)
 
 

@@ -1,8 +1,8 @@
 """What the adapters share, so that a setting and a status mean the same for every solver.
 
-An adapter is a function from a `Job` to an `Answer`. Solvers seldom tell "unbounded" from "unbounded or
-infeasible", and seldom give both halves of the proof. So on either word the same solver is asked for a
-feasible point, and then for a ray.
+An adapter is a function from a `SolveRequest` to a `SolverAnswer`. Solvers seldom tell "unbounded" from
+"unbounded or infeasible", and seldom give both halves of the proof. So on either status the same solver is
+asked for a feasible point, and then for a ray.
 """
 
 import difflib
@@ -24,11 +24,12 @@ Options = Mapping[str, Any] | None
 Seed = Annotated[int, Interval(0, 2_000_000_000)] | None
 
 GAP = 1e-6
-# What every search is told to keep to. A search uses all the room it has, and the checker rounds after it.
+# The feasibility tolerance that each solver is given. It is tighter than the checker's, since a solver uses
+# all of its tolerance and the checker then rounds the integer columns.
 FEASIBILITY = TOLERANCE / 10
 
 
-class Trace:
+class TraceRecorder:
     """Records a search's incumbent and bound whenever one of them moves."""
 
     def __init__(self, budget: Budget) -> None:
@@ -42,18 +43,18 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Job:
+class SolveRequest:
     problem: ModelProblem
     budget: Budget
-    trace: Trace
+    trace: TraceRecorder
     gap: float
     seed: int
     options: Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answer:
-    """A solver's word on one job.
+class SolverAnswer:
+    """What a solver reports for one request.
 
     `status` is `timeout` at any limit, with or without a point, and `unbounded` also for "unbounded or
     infeasible". `y` are the duals, with reduced costs ``gradient - matrix.T @ y``. For `infeasible` they
@@ -61,7 +62,7 @@ class Answer:
     """
 
     status: Status
-    words: str
+    message: str
     version: str
     x: np.ndarray | None = None
     y: np.ndarray | None = None
@@ -71,7 +72,7 @@ class Answer:
     nodes: int = 0
 
 
-Adapter = Callable[[Job], Answer]
+Adapter = Callable[[SolveRequest], SolverAnswer]
 
 
 def solve_with(
@@ -82,19 +83,19 @@ def solve_with(
     budget = budget or Budget()
     # Duals are feasible only to the checker's tolerance, so they cannot close a smaller gap.
     gap = gap if problem.is_mip else max(gap, TOLERANCE)
-    job = Job(problem, budget, Trace(budget), gap, seed or 0, flat(options))
-    answer = run(job)
+    request = SolveRequest(problem, budget, TraceRecorder(budget), gap, seed or 0, flat(options))
+    answer = run(request)
     if answer.status is Status.UNBOUNDED:
-        return _settle_unbounded(run, job, answer)
+        return _settle_unbounded(run, request, answer)
     if answer.status not in (Status.OPTIMAL, Status.TIMEOUT):
         return _without_optimum([answer])
     bound = _number(answer.bound)
-    job.trace.record(answer.objective, bound)
+    request.trace.record(answer.objective, bound)
     if answer.x is None:
         return _result([answer], Status.TIMEOUT, bound=bound)
     if not (problem.is_convex or problem.is_mip):
         answer = replace(
-            answer, status=Status.FEASIBLE, words="the objective is not convex: duals prove nothing"
+            answer, status=Status.FEASIBLE, message="the objective is not convex: duals prove nothing"
         )
     return _result(
         [answer],
@@ -108,7 +109,7 @@ def solve_with(
 
 
 def flat(options: Options) -> dict[str, Any]:
-    """Nested options under SCIP's kind of name: {limits: {nodes: 9}} is limits/nodes. Null ones are unset."""
+    """Flatten nested options as SCIP names them: {limits: {nodes: 9}} is limits/nodes. Drop null ones."""
     found: dict[str, Any] = {}
     for name, value in (options or {}).items():
         if isinstance(value, Mapping):
@@ -148,18 +149,18 @@ def missing_extra(solver: str, extra: str, fault: ImportError) -> InputError:
     return InputError(f"{solver} cannot be loaded ({fault}): pip install 'optsweep[{extra}]'")
 
 
-def _settle_unbounded(run: Adapter, job: Job, first: Answer) -> Result:
-    def ask(problem: ModelProblem) -> Answer:
-        return run(replace(job, problem=problem, trace=Trace(Budget()), gap=GAP))
+def _settle_unbounded(run: Adapter, request: SolveRequest, first: SolverAnswer) -> Result:
+    def ask(problem: ModelProblem) -> SolverAnswer:
+        return run(replace(request, problem=problem, trace=TraceRecorder(Budget()), gap=GAP))
 
-    point = ask(replace(job.problem, cost=np.zeros(job.problem.n), quadratic=None, offset=0.0))
+    point = ask(replace(request.problem, cost=np.zeros(request.problem.n), quadratic=None, offset=0.0))
     if point.x is None:
         return _without_optimum([first, point])
-    ray = ask(_directions(job.problem))
+    ray = ask(_directions(request.problem))
     if ray.x is None:
         return _result([first, point, ray], Status.TIMEOUT if ray.status is Status.TIMEOUT else Status.ERROR)
     # Without convexity a model can be unbounded along a curve that this search does not see.
-    certificate = {"x": point.x, "ray": ray.x} if job.problem.is_convex else None
+    certificate = {"x": point.x, "ray": ray.x} if request.problem.is_convex else None
     return _result([point, ray, first], Status.UNBOUNDED, certificate=certificate)
 
 
@@ -178,18 +179,18 @@ def _directions(problem: ModelProblem) -> ModelProblem:
     )
 
 
-def _without_optimum(answers: list[Answer]) -> Result:
+def _without_optimum(answers: list[SolverAnswer]) -> Result:
     last = answers[-1]
     if last.status is Status.INFEASIBLE:
         return _result(answers, last.status, certificate=None if last.y is None else {"y": last.y})
     return _result(answers, Status.ERROR if last.status is Status.UNBOUNDED else last.status)
 
 
-def _result(answers: list[Answer], status: Status, **claims: Any) -> Result:
-    """The work of all the answers, with the words of the last."""
+def _result(answers: list[SolverAnswer], status: Status, **claims: Any) -> Result:
+    """Make a result with the summed counts of all the answers and the message of the last."""
     return Result(
         status=status,
-        message="" if status in (Status.OPTIMAL, Status.UNBOUNDED) else answers[-1].words,
+        message="" if status in (Status.OPTIMAL, Status.UNBOUNDED) else answers[-1].message,
         iterations=sum(answer.iterations for answer in answers),
         metrics={"nodes": sum(answer.nodes for answer in answers), "version": answers[-1].version},
         **claims,

@@ -4,11 +4,11 @@ For any row multipliers y and any linear objective g, with the reduced costs d =
 
     g . z  =  y . Az + d . z  >=  sum_i y_i s_i + sum_j d_j t_j,
 
-where s_i is the side that y_i presses on (the lower one if it is positive), and t_j the bound that d_j does.
+where s_i is row i's lower side if y_i > 0 and else its upper side, and t_j is likewise a bound, by d_j.
 
 A convex objective lies above its tangent at any x, so g = c + Qx gives a bound on it. With g = 0 a positive
-sum shows that no z is feasible (Farkas). A multiplier that presses on an infinite side is set to 0, which
-costs no rigour. A reduced cost that presses on an infinite bound is a residual, and only there does a
+sum shows that no z is feasible (Farkas). A multiplier whose side is infinite is set to 0, which
+keeps the proof valid. A reduced cost whose bound is infinite is a residual, and only there does a
 tolerance enter.
 """
 
@@ -34,7 +34,7 @@ FLATNESS = 1e-8
 _ROUNDING = 4 * np.finfo(np.longdouble).eps
 
 
-class _Sum(NamedTuple):
+class _LagrangianSum(NamedTuple):
     value: float  # Without the residuals.
     residuals: np.ndarray
     sizes: np.ndarray  # Of the terms of each reduced cost.
@@ -48,7 +48,7 @@ def dual_bound(problem: "ModelProblem", certificate: Arrays) -> float:
     slope = problem.quadratic @ x.astype(np.longdouble)
     gradient = sign * (problem.cost + slope)
     found = _lagrangian(problem, gradient, y)
-    # Huge multipliers that cancel must buy no room. A column that costs nothing has only noise to go by.
+    # Huge multipliers that cancel must not widen the tolerance. A column without a cost gets a small one.
     scale = np.minimum(found.sizes + np.abs(problem.cost), max(np.abs(gradient).max(), problem.cost_unit))
     allowed = TOLERANCE * (scale + (problem.cost == 0) * problem.cost_unit / 100)
     if not (problem.is_convex and (found.residuals <= allowed).all()):
@@ -101,7 +101,7 @@ def is_semidefinite(matrix: Any) -> bool:
 def _require_cheap_violations(
     problem: "ModelProblem", x: np.ndarray, y: np.ndarray, reduced: np.ndarray
 ) -> None:
-    """Violations within the tolerance can buy a better objective than the optimum. The duals price them."""
+    """Reject a point whose violations are within the tolerance but, by the duals, change its objective."""
     worth = float(np.abs(y) @ row_excess(problem, x) + np.abs(reduced) @ excess(x, *problem.hull()))
     if worth > TOLERANCE * abs(objective(problem, x)) + problem.resolution:
         raise Rejected(
@@ -109,18 +109,22 @@ def _require_cheap_violations(
         )
 
 
-def _lagrangian(problem: "ModelProblem", gradient: np.ndarray, y: np.ndarray) -> _Sum:
+def _lagrangian(problem: "ModelProblem", gradient: np.ndarray, y: np.ndarray) -> _LagrangianSum:
     """The sum of the module's formula, in extended precision. Its rounding counts against the claim."""
-    row_terms, dropped = _pressed(y.astype(np.longdouble), problem.row_lower, problem.row_upper)
+    row_terms, dropped = _least_products(y.astype(np.longdouble), problem.row_lower, problem.row_upper)
     y = np.where(dropped > 0, 0, y).astype(np.longdouble)
     reduced = gradient - problem.matrix.T @ y
     sizes = np.abs(gradient) + abs(problem.matrix).T @ np.abs(y)
-    low, high = (_pressed(reduced + error * sizes, *problem.hull()) for error in (-_ROUNDING, _ROUNDING))
+    low, high = (
+        _least_products(reduced + error * sizes, *problem.hull()) for error in (-_ROUNDING, _ROUNDING)
+    )
     terms = np.append(row_terms, np.minimum(low[0], high[0]))
-    return _Sum(terms.sum() - _ROUNDING * np.abs(terms).sum(), np.maximum(low[1], high[1]), sizes)
+    return _LagrangianSum(terms.sum() - _ROUNDING * np.abs(terms).sum(), np.maximum(low[1], high[1]), sizes)
 
 
-def _pressed(weights: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _least_products(
+    weights: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The least of weight times value within finite sides, and the size of the weights on infinite ones."""
     side = np.where(weights > 0, lower, upper)
     is_open = np.isinf(side)

@@ -13,7 +13,7 @@ from scipy import sparse
 from solvers import Budget, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
-from solvers.model._adapter import GAP, Answer, Job, Options, Seed
+from solvers.model._adapter import GAP, Options, Seed, SolverAnswer, SolveRequest
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -63,23 +63,23 @@ def _set_option(settings: Any, name: str, value: Any) -> None:
         raise _adapter.bad_value("Clarabel", name, value) from None
 
 
-def _run(job: Job) -> Answer:
-    problem = job.problem
+def _run(request: SolveRequest) -> SolverAnswer:
+    problem = request.problem
     if problem.is_mip or not problem.is_convex:
-        words = "Clarabel solves no model that has integer columns or is not convex"
-        return Answer(status=Status.ERROR, words=words, version=clarabel.__version__)
+        message = "Clarabel solves no model that has integer columns or is not convex"
+        return SolverAnswer(status=Status.ERROR, message=message, version=clarabel.__version__)
     pick, limits, cones = _conic_rows(problem)
     rows = pick @ sparse.vstack([problem.matrix, sparse.eye_array(problem.n)])
     half = sparse.triu(problem.sign * problem.quadratic, format="csc")
     found = clarabel.DefaultSolver(
-        half, problem.sign * problem.cost, rows.tocsc(), limits, cones, _settings(job)
+        half, problem.sign * problem.cost, rows.tocsc(), limits, cones, _settings(request)
     ).solve()
     status = _STATUS.get(str(found.status), Status.ERROR)
     y = -(pick.T @ np.array(found.z))[: problem.m]
     solved = status is Status.OPTIMAL
-    return Answer(
+    return SolverAnswer(
         status=status,
-        words=f"Clarabel: {found.status}",
+        message=f"Clarabel: {found.status}",
         version=clarabel.__version__,
         x=np.array(found.x) if solved else None,
         y=problem.sign * y if solved else y,
@@ -88,14 +88,14 @@ def _run(job: Job) -> Answer:
     )
 
 
-def _settings(job: Job) -> Any:
+def _settings(request: SolveRequest) -> Any:
     settings = clarabel.DefaultSettings()
     # Clarabel's residuals are relative to the norms of whole vectors, the checker's to each row and column.
     settings.tol_feas = 1e-13
-    settings.tol_gap_rel, settings.tol_gap_abs = job.gap / 100, job.problem.resolution / 10
-    settings.max_threads = job.budget.threads
-    settings.time_limit = job.budget.remaining()
-    for name, value in job.options.items():
+    settings.tol_gap_rel, settings.tol_gap_abs = request.gap / 100, request.problem.resolution / 10
+    settings.max_threads = request.budget.threads
+    settings.time_limit = request.budget.remaining()
+    for name, value in request.options.items():
         _set_option(settings, name, value)
     return settings
 

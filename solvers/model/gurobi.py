@@ -12,7 +12,7 @@ import numpy as np
 from solvers import Budget, InputError, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
-from solvers.model._adapter import FEASIBILITY, GAP, Answer, Job, Options, Seed
+from solvers.model._adapter import FEASIBILITY, GAP, Options, Seed, SolverAnswer, SolveRequest
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -87,22 +87,29 @@ def _set_options(model: Any, options: Mapping[str, Any]) -> None:
             raise _adapter.bad_value("Gurobi", name, value, str(fault)) from None
 
 
-def _run(job: Job) -> Answer:
-    gurobi, problem = _library(), job.problem
+def _run(request: SolveRequest) -> SolverAnswer:
+    gurobi, problem = _library(), request.problem
     version = ".".join(map(str, gurobi.gurobi.version()))
-    shared = {"MIPGap": job.gap, "MIPGapAbs": 0.0, "Seed": job.seed, "Threads": job.budget.threads}
+    shared = {
+        "MIPGap": request.gap,
+        "MIPGapAbs": 0.0,
+        "Seed": request.seed,
+        "Threads": request.budget.threads,
+    }
     with gurobi.Model(env=_environment()) as model:
         for name, value in {**shared, **_DEFAULTS}.items():
             model.setParam(name, value)
-        _set_options(model, job.options)
+        _set_options(model, request.options)
         try:
             origin = _build(model, problem)
-            model.setParam("TimeLimit", job.budget.remaining())
-            model.optimize((lambda _, where: _record(model, where, job)) if problem.is_mip else None)
-            return _answer(model, job, origin, version)
+            model.setParam("TimeLimit", request.budget.remaining())
+            model.optimize((lambda _, where: _record(model, where, request)) if problem.is_mip else None)
+            return _answer(model, request, origin, version)
         except gurobi.GurobiError as fault:  # Such as a model too large for the licence.
             status = Status.OUT_OF_MEMORY if fault.errno == gurobi.GRB.Error.OUT_OF_MEMORY else Status.ERROR
-            return Answer(status=status, words=f"Gurobi: {' '.join(str(fault).split())}", version=version)
+            return SolverAnswer(
+                status=status, message=f"Gurobi: {' '.join(str(fault).split())}", version=version
+            )
 
 
 def _build(model: Any, problem: ModelProblem) -> np.ndarray:
@@ -120,17 +127,19 @@ def _build(model: Any, problem: ModelProblem) -> np.ndarray:
     return origin[order]
 
 
-def _record(model: Any, where: int, job: Job) -> None:
+def _record(model: Any, where: int, request: SolveRequest) -> None:
     codes = _library().GRB.Callback
     if where == codes.MIP:
-        job.trace.record(model.cbGet(codes.MIP_OBJBST), model.cbGet(codes.MIP_OBJBND))
+        request.trace.record(model.cbGet(codes.MIP_OBJBST), model.cbGet(codes.MIP_OBJBND))
     elif where == codes.MIPSOL:
         values = model.cbGet(codes.MIPSOL_OBJ), model.cbGet(codes.MIPSOL_OBJBST)
-        job.trace.record((min if job.problem.sign > 0 else max)(values), model.cbGet(codes.MIPSOL_OBJBND))
+        request.trace.record(
+            (min if request.problem.sign > 0 else max)(values), model.cbGet(codes.MIPSOL_OBJBND)
+        )
 
 
-def _answer(model: Any, job: Job, origin: np.ndarray, version: str) -> Answer:
-    codes, problem = _library().GRB.Status, job.problem
+def _answer(model: Any, request: SolveRequest, origin: np.ndarray, version: str) -> SolverAnswer:
+    codes, problem = _library().GRB.Status, request.problem
     word = next(name for name in dir(codes) if name.isupper() and getattr(codes, name) == model.Status)
     status = _STATUS.get(word, Status.TIMEOUT)
     has_point = status in (Status.OPTIMAL, Status.TIMEOUT) and model.SolCount > 0
@@ -138,10 +147,10 @@ def _answer(model: Any, job: Job, origin: np.ndarray, version: str) -> Answer:
     if status is Status.OPTIMAL and not problem.is_mip:
         y = _by_row(model, "Pi", origin, problem.m)
     elif status is Status.INFEASIBLE and not problem.is_mip:
-        y = _ray(model, job, origin)
-    return Answer(
+        y = _ray(model, request, origin)
+    return SolverAnswer(
         status=status,
-        words=f"Gurobi: {word.lower().replace('_', ' ')}",
+        message=f"Gurobi: {word.lower().replace('_', ' ')}",
         version=version,
         x=np.array(model.getAttr("X")) if has_point else None,
         y=y,
@@ -152,13 +161,13 @@ def _answer(model: Any, job: Job, origin: np.ndarray, version: str) -> Answer:
     )
 
 
-def _ray(model: Any, job: Job, origin: np.ndarray) -> np.ndarray | None:
+def _ray(model: Any, request: SolveRequest, origin: np.ndarray) -> np.ndarray | None:
     """Gurobi keeps a ray only for an LP, and only if asked beforehand, which would slow every solve."""
     model.setObjective(0.0)
     model.setParam("InfUnbdInfo", 1)
-    model.setParam("TimeLimit", job.budget.remaining())
+    model.setParam("TimeLimit", request.budget.remaining())
     model.optimize()
-    ray = _by_row(model, "FarkasDual", origin, job.problem.m)
+    ray = _by_row(model, "FarkasDual", origin, request.problem.m)
     return None if ray is None else -ray
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from solvers import Budget, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
-from solvers.model._adapter import FEASIBILITY, GAP, Answer, Job, Options, Seed
+from solvers.model._adapter import FEASIBILITY, GAP, Options, Seed, SolverAnswer, SolveRequest
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -75,30 +75,30 @@ def _set_option(highs: Any, name: str, value: Any) -> None:
         raise _adapter.bad_value("HiGHS", name, value)
 
 
-def _run(job: Job) -> Answer:
-    problem, highs = job.problem, highspy.Highs()
+def _run(request: SolveRequest) -> SolverAnswer:
+    problem, highs = request.problem, highspy.Highs()
     if problem.quadratic.nnz and (problem.is_mip or not problem.is_convex):
-        words = "HiGHS solves no QP that has integer columns or is not convex"
-        return Answer(status=Status.ERROR, words=words, version=highs.version())
-    shared = {"mip_rel_gap": job.gap, "mip_abs_gap": 0.0, "random_seed": job.seed}
-    for name, value in {**_DEFAULTS, **shared, "threads": job.budget.threads}.items():
+        message = "HiGHS solves no QP that has integer columns or is not convex"
+        return SolverAnswer(status=Status.ERROR, message=message, version=highs.version())
+    shared = {"mip_rel_gap": request.gap, "mip_abs_gap": 0.0, "random_seed": request.seed}
+    for name, value in {**_DEFAULTS, **shared, "threads": request.budget.threads}.items():
         highs.setOptionValue(name, value)
-    for name, value in job.options.items():
+    for name, value in request.options.items():
         _set_option(highs, name, value)
     if highs.passModel(_model(problem)) == _REFUSED:
-        return Answer(
-            status=Status.ERROR, words="HiGHS refused the model; see its log", version=highs.version()
+        return SolverAnswer(
+            status=Status.ERROR, message="HiGHS refused the model; see its log", version=highs.version()
         )
 
     def record(event: Any) -> None:
-        job.trace.record(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        request.trace.record(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
 
     if problem.is_mip:
         highs.cbMipImprovingSolution.subscribe(record)
         highs.cbMipInterrupt.subscribe(record)
     # The thread pool outlives a model, and HiGHS refuses to run with another number of threads.
     highspy.Highs.resetGlobalScheduler(True)
-    highs.setOptionValue("time_limit", job.budget.remaining())
+    highs.setOptionValue("time_limit", request.budget.remaining())
     highs.run()
     return _answer(highs, problem)
 
@@ -125,7 +125,7 @@ def _fill(target: Any, columns: Any) -> None:
     target.value_ = columns.data.tolist()
 
 
-def _answer(highs: Any, problem: ModelProblem) -> Answer:
+def _answer(highs: Any, problem: ModelProblem) -> SolverAnswer:
     state, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     status = _STATUS.get(state, Status.ERROR)
     is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
@@ -135,9 +135,9 @@ def _answer(highs: Any, problem: ModelProblem) -> Answer:
     if status is Status.INFEASIBLE and not problem.is_mip:
         _, has_ray, ray = highs.getDualRay()
         y = ray if has_ray else None
-    return Answer(
+    return SolverAnswer(
         status=status,
-        words=f"HiGHS: {highs.modelStatusToString(state).lower()}",
+        message=f"HiGHS: {highs.modelStatusToString(state).lower()}",
         version=highs.version(),
         x=np.array(solution.col_value) if has_point else None,
         y=None if y is None else np.array(y),

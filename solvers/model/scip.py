@@ -15,7 +15,7 @@ import numpy as np
 from solvers import Budget, Result, Sense, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
-from solvers.model._adapter import FEASIBILITY, GAP, Answer, Job, Options, Seed
+from solvers.model._adapter import FEASIBILITY, GAP, Options, Seed, SolverAnswer, SolveRequest
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -88,8 +88,8 @@ def _set_options(model: Any, options: Any) -> None:
             raise _adapter.bad_value("SCIP", name, value) from None
 
 
-def _run(job: Job) -> Answer:
-    scip, problem = _library(), job.problem
+def _run(request: SolveRequest) -> SolverAnswer:
+    scip, problem = _library(), request.problem
     model = scip.Model()
     try:
         columns, rows = _build(model, problem)
@@ -99,19 +99,19 @@ def _run(job: Job) -> Answer:
             model.setHeuristics(scip.SCIP_PARAMSETTING.OFF)
             model.disablePropagation()
         else:
-            _follow(model, job)
-        model.setParam("randomization/randomseedshift", job.seed)
-        model.setParams({"lp/threads": min(job.budget.threads, 64), "misc/catchctrlc": False})
+            _follow(model, request)
+        model.setParam("randomization/randomseedshift", request.seed)
+        model.setParams({"lp/threads": min(request.budget.threads, 64), "misc/catchctrlc": False})
         # A quadratic term is a constraint to SCIP, which misses its optimum by several times the tolerance.
         model.setParam("numerics/feastol", FEASIBILITY / (10 if problem.quadratic.nnz else 1))
-        _set_options(model, job.options)
-        model.setParam("limits/time", min(job.budget.remaining(), model.infinity()))
+        _set_options(model, request.options)
+        model.setParam("limits/time", min(request.budget.remaining(), model.infinity()))
         try:
             model.optimizeNogil()
         except Exception as fault:  # pyscipopt raises nothing narrower, as for numerical trouble.
             status = Status.OUT_OF_MEMORY if isinstance(fault, MemoryError) else Status.ERROR
-            return Answer(status=status, words=str(fault), version=_version(model))
-        return _answer(model, job, columns, rows if is_lp else None)
+            return SolverAnswer(status=status, message=str(fault), version=_version(model))
+        return _answer(model, request, columns, rows if is_lp else None)
     finally:
         model.free()  # Else it waits for the garbage collector, in another task's time.
 
@@ -155,14 +155,14 @@ def _add_switch(model: Any, column: Any, lower: float, upper: float) -> None:
             model.addConsIndicator(direction * column <= direction * side, is_on)
 
 
-def _follow(model: Any, job: Job) -> None:
+def _follow(model: Any, request: SolveRequest) -> None:
     """Trace the search, and keep its gap relative to the incumbent: SCIP's own takes the smaller value."""
 
     def on_progress(model: Any, event: Any) -> None:
         best = model.getSolObjVal(model.getBestSol()) if model.getNSols() else None
-        job.trace.record(best, model.getDualbound())
+        request.trace.record(best, model.getDualbound())
         if best is not None and event.getType() == kinds.BESTSOLFOUND:
-            model.setParam("limits/absgap", job.gap * abs(best))
+            model.setParam("limits/absgap", request.gap * abs(best))
 
     # Not DUALBOUNDIMPROVED: it also reports the false bound of a node that a limit has cut short.
     kinds = _library().SCIP_EVENTTYPE
@@ -173,8 +173,8 @@ def _version(model: Any) -> str:
     return f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
 
 
-def _answer(model: Any, job: Job, columns: list[Any], lp_rows: list[Any] | None) -> Answer:
-    word, problem = model.getStatus(), job.problem
+def _answer(model: Any, request: SolveRequest, columns: list[Any], lp_rows: list[Any] | None) -> SolverAnswer:
+    word, problem = model.getStatus(), request.problem
     status = _STATUS.get(word, Status.TIMEOUT)
     best = model.getBestSol() if status in (Status.OPTIMAL, Status.TIMEOUT) and model.getNSols() else None
     has_started = model.getStage() >= _library().SCIP_STAGE.SOLVING
@@ -184,9 +184,9 @@ def _answer(model: Any, job: Job, columns: list[Any], lp_rows: list[Any] | None)
     elif lp_rows is not None and status is Status.INFEASIBLE:
         ray = np.array([model.getDualfarkasLinear(row) for row in lp_rows])
         y = ray if ray.any() else None  # There is none if a single row shows it.
-    return Answer(
+    return SolverAnswer(
         status=status,
-        words=f"SCIP: {word}",
+        message=f"SCIP: {word}",
         version=_version(model),
         x=None if best is None else np.array([model.getSolVal(best, column) for column in columns]),
         y=y,

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solvers import Budget, Result, Status
-from solvers._jit import kernel
-from solvers._kernels import bits, entry, from_bits, inlined
+from solvers._numba.jit import kernel
+from solvers._numba.kernels import bits, entry, from_bits, inlined
 from solvers.modular.problem import ModularProblem
 
 Floats = NDArray[np.float64]
@@ -23,7 +23,9 @@ class Flow(NamedTuple):
     weight: Floats
 
 
-class Answer(NamedTuple):
+class CertifiedDesign(NamedTuple):
+    """A feasible design with its cost, and a flow with the lower bound that it proves."""
+
     module: Floats
     uses: Floats
     flow: Flow
@@ -35,14 +37,16 @@ class Answer(NamedTuple):
         return 1 - self.bound / self.objective if self.objective else 0.0
 
 
-def complete(problem: ModularProblem, uses: Floats, flow: Flow, budget: Budget) -> Answer:
+def complete(problem: ModularProblem, uses: Floats, flow: Flow, budget: Budget) -> CertifiedDesign:
     """The cheapest module for `uses`, which must be positive wherever something is required."""
     module, uses, objective, bound = _complete(problem.requirement, problem.cost, problem.demand, uses, *flow)
     budget.record(objective=objective, bound=bound)
-    return Answer(module, uses, flow, objective, bound)
+    return CertifiedDesign(module, uses, flow, objective, bound)
 
 
-def to_result(answer: Answer, tolerance: float, stop: str, iterations: int, **metrics: float | str) -> Result:
+def to_result(
+    answer: CertifiedDesign, tolerance: float, stop: str, iterations: int, **metrics: float | str
+) -> Result:
     """`optimal` if the gap is within the tolerance; otherwise `stop` says why the method ended."""
     proved = answer.gap <= tolerance
     return Result(
@@ -68,7 +72,7 @@ def _complete(
     application: Integers,
     weight: Floats,
 ) -> tuple[Floats, Floats, float, float]:
-    """One call from Python, with plain arrays: on a small problem each call costs as much as its work."""
+    """Do the work of `complete` in one kernel, since on a small problem a call costs as much as the work."""
     module, uses, scratch = np.empty(len(cost)), given.copy(), np.empty(len(cost) + len(demand))
     objective = _design(requirement, cost, demand, module, uses, scratch)
     bound = dual_bound(requirement, cost, demand, Flow(part, application, weight), scratch)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solvers._jit import now
-from solvers._kernels import entry, inlined
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inlined
 from solvers.modular._answer import Floats, Integers
 
 UNREACHED, SOURCE = -1, -2

@@ -29,7 +29,7 @@ Form = Literal["log_sum_exp", "second_order"]
 _BYTES_PER_PAIR = 1000
 
 
-class _Scaled(NamedTuple):
+class _ScaledProblem(NamedTuple):
     """The non-zero rows and columns, with u and v measured in units of a feasible start."""
 
     rows: Integers
@@ -40,7 +40,7 @@ class _Scaled(NamedTuple):
     uses: Floats  # t at the start
 
 
-class _Model(NamedTuple):
+class _ConicModel(NamedTuple):
     """Minimise objective . x subject to limits - matrix x in cones. The pairs' rows come first."""
 
     objective: Floats
@@ -68,7 +68,7 @@ def solve(
     best = complete(problem, uses, Flow(nothing, nothing, np.empty(0)), budget)
     active = _largest(scaled.need, batch) if generation else scaled.need > 0
     stop, rounds, iterations = "", 0, 0
-    while best.gap > tolerance and not (stop := _obstacle(budget, int(active.sum()))):
+    while best.gap > tolerance and not (stop := _limit_reached(budget, int(active.sum()))):
         i, j = np.nonzero(active)
         model = (_log_sum_exp if form == "log_sum_exp" else _second_order)(scaled, i, j)
         found = _run(model, budget, tolerance)
@@ -94,7 +94,7 @@ def warm_up() -> None:
     solve(ModularProblem(np.array([[4.0, 1.0], [1.0, 1.0]]), np.ones(2), np.ones(2)))
 
 
-def _scale(problem: ModularProblem) -> _Scaled:
+def _scale(problem: ModularProblem) -> _ScaledProblem:
     """Start from the row sums, which takes out any rank-one factor and so ranks the pairs well."""
     rows, columns = (np.flatnonzero(problem.requirement.any(axis=axis)) for axis in (1, 0))
     need = problem.requirement[np.ix_(rows, columns)]
@@ -103,7 +103,7 @@ def _scale(problem: ModularProblem) -> _Scaled:
     module = need.max(axis=1, initial=0)
     need /= module[:, None]
     u, v = problem.cost[rows] * module, problem.demand[columns] * uses
-    return _Scaled(rows, columns, need, u / u.sum(), v / v.sum(), uses)
+    return _ScaledProblem(rows, columns, need, u / u.sum(), v / v.sum(), uses)
 
 
 def _largest(values: Floats, count: int) -> NDArray[np.bool_]:
@@ -116,13 +116,13 @@ def _largest(values: Floats, count: int) -> NDArray[np.bool_]:
     return marked & (values > 0)
 
 
-def _obstacle(budget: Budget, pairs: int) -> str:
+def _limit_reached(budget: Budget, pairs: int) -> str:
     if pairs * _BYTES_PER_PAIR > budget.memory_mb * 2**20:
         return f"a model of {pairs:,} pairs would pass the memory limit"
     return "stopped at the time limit" if budget.expired() else ""
 
 
-def _log_sum_exp(scaled: _Scaled, i: Integers, j: Integers) -> _Model:
+def _log_sum_exp(scaled: _ScaledProblem, i: Integers, j: Integers) -> _ConicModel:
     """Variables: log u and log v, an upper bound on each one's share of its sum, and z."""
     m, n = scaled.need.shape
     pairs, nodes = np.arange(len(i)), np.arange(m + n)
@@ -140,10 +140,10 @@ def _log_sum_exp(scaled: _Scaled, i: Integers, j: Integers) -> _Model:
     limits = np.concatenate((-np.log(scaled.need[i, j]), [1.0, 1.0], np.tile([0.0, 1.0, 0.0], m + n)))
     limits[cones] = np.log(np.concatenate((scaled.row_share, scaled.column_share)))
     kinds = [clarabel.NonnegativeConeT(len(i) + 2), *[clarabel.ExponentialConeT()] * (m + n)]
-    return _Model(np.append(np.zeros(z), 1.0), matrix, limits, kinds)
+    return _ConicModel(np.append(np.zeros(z), 1.0), matrix, limits, kinds)
 
 
-def _second_order(scaled: _Scaled, i: Integers, j: Integers) -> _Model:
+def _second_order(scaled: _ScaledProblem, i: Integers, j: Integers) -> _ConicModel:
     """Variables: u, v and w. The cone (v + w, v - w, 2) says v w >= 1."""
     m, n = scaled.need.shape
     pairs, v, w = np.arange(len(i)), m + np.arange(n), m + n + np.arange(n)
@@ -159,7 +159,9 @@ def _second_order(scaled: _Scaled, i: Integers, j: Integers) -> _Model:
     )
     limits = np.concatenate((np.zeros(len(i)), np.tile([0.0, 0.0, 2.0], n)))
     kinds = [clarabel.NonnegativeConeT(len(i)), *[clarabel.SecondOrderConeT(3)] * n]
-    return _Model(np.concatenate((scaled.row_share, scaled.column_share, np.zeros(n))), matrix, limits, kinds)
+    return _ConicModel(
+        np.concatenate((scaled.row_share, scaled.column_share, np.zeros(n))), matrix, limits, kinds
+    )
 
 
 def _matrix(shape: tuple[int, int], *entries: tuple[Any, Any, Any]) -> Any:
@@ -169,7 +171,7 @@ def _matrix(shape: tuple[int, int], *entries: tuple[Any, Any, Any]) -> Any:
     return sparse.csc_matrix((values, (rows, columns)), shape=shape)
 
 
-def _run(model: _Model, budget: Budget, tolerance: float) -> Any:
+def _run(model: _ConicModel, budget: Budget, tolerance: float) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.time_limit = budget.remaining()
@@ -182,7 +184,7 @@ def _run(model: _Model, budget: Budget, tolerance: float) -> Any:
     return clarabel.DefaultSolver(sparse.csc_matrix((size, size)), *model, settings).solve()
 
 
-def _read(found: Any, form: Form, scaled: _Scaled, i: Integers) -> tuple[Floats, Floats, Floats]:
+def _read(found: Any, form: Form, scaled: _ScaledProblem, i: Integers) -> tuple[Floats, Floats, Floats]:
     """u, v and the pairs' flows."""
     m, n = scaled.need.shape
     x, multipliers = np.array(found.x), np.maximum(found.z[: len(i)], 0.0)

@@ -8,7 +8,7 @@ the sums, subject to u_i v_j >= c_ij. The method keeps a forest on the rows and 
 - the one flow on the edges with row sums u and column sums v is not negative.
 
 That flow is a dual solution of value U V, so the forest is optimal once no pair is violated. Each step
-brings in a violated pair (see `_pivot`) and raises the dual value, so no forest comes twice.
+brings in a violated pair (see `_forest.pivot`) and raises the dual value, so no forest comes twice.
 """
 
 import math
@@ -17,12 +17,12 @@ import numpy as np
 
 from solvers import Budget, Result
 from solvers._budget import clock
-from solvers._jit import now
-from solvers._kernels import entry, inlined
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inlined
 from solvers._options import Fraction, checked
-from solvers.modular._answer import Answer, Floats, Flow, Integers, complete, to_result
-from solvers.modular._pivot import enter
-from solvers.modular._pricing import (
+from solvers.modular._answer import CertifiedDesign, Floats, Flow, Integers, complete, to_result
+from solvers.modular._forest.pivot import enter
+from solvers.modular._forest.pricing import (
     Shortlist,
     equilibrate,
     list_leaders,
@@ -32,11 +32,11 @@ from solvers.modular._pricing import (
     shortlist_memory,
     tag,
 )
-from solvers.modular._simd import index_mask
-from solvers.modular._trees import NONE, Forest, add_up, clear, forest_in, forest_memory, link, relabel
+from solvers.modular._forest.simd import index_mask
+from solvers.modular._forest.trees import NONE, Forest, add_up, clear, forest_in, forest_memory, link, relabel
 from solvers.modular.problem import ModularProblem
 
-# Far above the handful that are needed. It only ends a cycle that rounding might cause.
+# A few entries for each node are usual. This limit only ends a cycle that rounding might cause.
 _MAX_ENTRIES_PER_NODE = 1000
 _USUAL_ENTRIES_PER_NODE = 50
 _FIRST_PAUSE_S = 0.1
@@ -60,7 +60,7 @@ def solve(problem: ModularProblem, *, budget: Budget | None = None, tolerance: F
     )
     _start(matrix, *weights, trees, listed, counters)
     pause_s = _FIRST_PAUSE_S
-    while True:  # Pauses, ever rarer, give the trace its points and Ctrl-C its chance.
+    while True:  # The kernel pauses, ever more rarely, so that the trace is recorded and Ctrl-C works.
         ended = _improve(matrix, trees, listed, counters, min(budget.deadline, clock() + pause_s))
         answer = _answer(problem, trees, budget)
         if ended or budget.expired():
@@ -75,7 +75,7 @@ def warm_up() -> None:
     solve(ModularProblem(np.array([[4.0, 1.0], [1.0, 1.0]]), np.ones(2), np.ones(2)))
 
 
-def _answer(problem: ModularProblem, trees: Floats, budget: Budget) -> Answer:
+def _answer(problem: ModularProblem, trees: Floats, budget: Budget) -> CertifiedDesign:
     m, n = problem.requirement.shape
     uses, weight, part, application = (
         np.empty(n),
@@ -149,8 +149,8 @@ def _improve(matrix: Floats, trees: Floats, listed: Floats, counters: Integers, 
                 break
             first, clean = before % len(pairs.row), 0
             continue
-        # On data spread over a hundred orders of magnitude rounding can make the steps cycle. An erratic
-        # order of pricing, which a run of usual length never comes to, shakes them loose.
+        # On data spread over a hundred orders of magnitude rounding can make the steps cycle. A run that
+        # takes far more steps than usual therefore prices in an irregular order, which breaks the cycle.
         erratic = counters[_ENTRIES] > _USUAL_ENTRIES_PER_NODE * (m + n)
         stop = min(first + (1 + counters[_ENTRIES] ** 2 % 1009 % block if erratic else block), filled)
         slot = most_violated(pairs, first, stop, row_inverse, column_inverse)

@@ -19,7 +19,7 @@ import math
 import numpy as np
 
 from solvers import Budget, Result, Status
-from solvers._kernels import bits, entry, from_bits
+from solvers._numba.kernels import bits, entry, from_bits
 from solvers._options import Count, Fraction, checked
 from solvers.modular._answer import Floats, Flow, complete, dual_bound, to_result
 from solvers.modular._network import (

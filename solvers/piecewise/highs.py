@@ -15,13 +15,13 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import Result
-from solvers._highs import Model
+from solvers._highs import HighsProgramme
 from solvers._memory import MB
 from solvers._options import Count, NonNegative, Positive, checked
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._forms import Deviations, forms_of, probes
-from solvers.piecewise._record import Record
-from solvers.piecewise._start import find_units
+from solvers.piecewise._shared.forms import DeviationForms, forms_of, probes
+from solvers.piecewise._shared.record import SolveRecord
+from solvers.piecewise._simplex.start import find_units
 
 # Presolve and scaling find nothing in a dense matrix that is already scaled, and cost time.
 OPTIONS = {
@@ -53,20 +53,20 @@ def solve(
 ) -> Result:
     """A batch has `batch` times n + 1 forms. `algorithm` applies to the whole programme only."""
     forms = forms_of(problem)
-    record = Record(forms, budget or Budget(), tolerance, abs_tolerance)
+    record = SolveRecord(forms, budget or Budget(), tolerance, abs_tolerance)
     counts = {"iterations": 0, "rounds": 0}
-    whole = not batched and (forms.complete or isinstance(forms, Deviations))
+    whole = not batched and (forms.complete or isinstance(forms, DeviationForms))
     if whole and BYTES_PER_ENTRY * problem.m * (problem.n + 4) > record.budget.memory_mb * MB:
         return record.result(0, {"rounds": 0}, "the whole programme would pass the memory limit")
     interior = algorithm == "ipm" or (algorithm == "auto" and problem.n >= INTERIOR_POINT_FROM)
     first = INTERIOR_POINT if whole and interior else PRIMAL_SIMPLEX
 
     message = ""
-    for view, options in zip(_views(record), cycle([first, first, DUAL_SIMPLEX, INTERIOR_POINT])):
-        if whole and isinstance(forms, Deviations):
-            message = _solve_deviations(record, forms, view.origin, algorithm, counts)
+    for scaling, options in zip(_scalings(record), cycle([first, first, DUAL_SIMPLEX, INTERIOR_POINT])):
+        if whole and isinstance(forms, DeviationForms):
+            message = _solve_deviations(record, forms, scaling.origin, algorithm, counts)
         else:
-            programme = _Programme(record, view, options, counts)
+            programme = _DualProgramme(record, scaling, options, counts)
             message = programme.solve_whole() if whole else programme.solve_batched(batch)
     return record.result(counts.pop("iterations"), counts, record.limit() or message)
 
@@ -75,7 +75,7 @@ def warm_up() -> None:
     solve(PiecewiseProblem(np.array([[1.0], [-1.0]]), np.array([1.0, -1.0]), np.zeros(1), np.full(1, 3.0)))
 
 
-class _View(NamedTuple):
+class _Scaling(NamedTuple):
     """The coordinates in which HiGHS sees the problem. `level` and `scale` are the zero and the unit of f."""
 
     origin: np.ndarray
@@ -84,8 +84,8 @@ class _View(NamedTuple):
     axes: np.ndarray
 
 
-def _views(record: Record) -> Iterator[_View]:
-    """HiGHS's tolerances are absolute, so a gap that remains is attacked again, from the best point."""
+def _scalings(record: SolveRecord) -> Iterator[_Scaling]:
+    """Yield a scaling for each attempt. While a gap remains, the next one zooms in on the best point."""
     forms = record.forms
     if not forms.complete:
         record.visit((forms.lower + forms.upper) / 2)
@@ -94,13 +94,13 @@ def _views(record: Record) -> Iterator[_View]:
     find_units(forms.a, np.arange(0, forms.b.size, step), unit)
     heights = forms.b[::step] - forms.a[::step] @ record.origin
     scale = (_typical(heights) or _typical(widths / unit) or 1.0) / 16
-    view = _View(record.origin, 0.0, scale, np.diag(unit))
+    scaling = _Scaling(record.origin, 0.0, scale, np.diag(unit))
     for _ in range(ATTEMPTS):
         if record.limit():
             return
-        yield view
+        yield scaling
         if not record.closed:
-            record.visit(view.origin)
+            record.visit(scaling.origin)
         if record.closed:
             return
         scale = min(100 * record.gap, REACH * scale)
@@ -108,7 +108,7 @@ def _views(record: Record) -> Iterator[_View]:
         sample = forms.a[:: 1 + forms.b.size // (256 + 8 * unit.size)]
         reach = np.clip(widths / scale, 1e-6 * unit, 1e13 * unit)
         factor = np.linalg.qr(np.vstack([sample, np.diag(1 / reach)]), mode="r")
-        view = _View(record.x, record.objective, scale, np.linalg.inv(factor))
+        scaling = _Scaling(record.x, record.objective, scale, np.linalg.inv(factor))
 
 
 def _typical(values: np.ndarray) -> float:
@@ -117,12 +117,14 @@ def _typical(values: np.ndarray) -> float:
     return float(sizes[(sizes.size - 1) // 2]) if sizes.size else 0.0
 
 
-class _Programme:
+class _DualProgramme:
     """The dual programme, for the variables y in x = origin + scale * axes @ y."""
 
-    def __init__(self, record: Record, view: _View, options: dict[str, Any], counts: dict[str, int]) -> None:
+    def __init__(
+        self, record: SolveRecord, scaling: _Scaling, options: dict[str, Any], counts: dict[str, int]
+    ) -> None:
         self.record, self.forms, self.counts = record, record.forms, counts
-        self.origin, self.level, self.scale, self.axes = view
+        self.origin, self.level, self.scale, self.axes = scaling
         self.rows, self.weights = np.zeros(0, np.int64), np.zeros(0)
         n = self.origin.size
         lengths = np.linalg.norm(self.axes, axis=1)
@@ -192,7 +194,7 @@ class _Programme:
 
 
 def _solve_deviations(
-    record: Record, forms: Deviations, origin: np.ndarray, algorithm: str, counts: dict[str, int]
+    record: SolveRecord, forms: DeviationForms, origin: np.ndarray, algorithm: str, counts: dict[str, int]
 ) -> str:
     """An l1 fit's own dual: maximise e . u subject to W'u = 0 and -1 <= u <= 1."""
     residuals = forms.residuals - forms.basis @ origin
@@ -207,10 +209,10 @@ def _solve_deviations(
     return message
 
 
-def _run(model: Model, counts: dict[str, int]) -> tuple[np.ndarray, np.ndarray, str]:
-    """The columns' values and the rows' duals, empty if there are none.
+def _run(model: HighsProgramme, counts: dict[str, int]) -> tuple[np.ndarray, np.ndarray, str]:
+    """Solve, and return the columns' values and the rows' duals, which are empty if there are none.
 
-    They are taken even where HiGHS does not vouch for them, since the record measures what they prove.
+    They are taken even where HiGHS reports a failure, since the record computes for itself what they prove.
     """
     outcome = model.solve()
     counts["iterations"] += outcome.iterations
@@ -224,13 +226,15 @@ def _run(model: Model, counts: dict[str, int]) -> tuple[np.ndarray, np.ndarray, 
     return np.zeros(0), np.zeros(0), outcome.message
 
 
-def _empty_model(sides: np.ndarray, budget: Budget, options: dict[str, Any]) -> Model:
-    return Model(
+def _empty_model(sides: np.ndarray, budget: Budget, options: dict[str, Any]) -> HighsProgramme:
+    return HighsProgramme(
         np.zeros(0), np.zeros((sides.size, 0)), sides, sides, budget=budget, options=OPTIONS | options
     )
 
 
-def _add_dense_columns(model: Model, costs: np.ndarray, low: float, high: float, entries: np.ndarray) -> bool:
+def _add_dense_columns(
+    model: HighsProgramme, costs: np.ndarray, low: float, high: float, entries: np.ndarray
+) -> bool:
     """Each row of `entries` is a column. Going through scipy.sparse would add a third to the peer's time."""
     count, height = entries.shape
     starts, places = (

@@ -143,7 +143,7 @@ class OracleProblem:
         raise InputError("an oracle is a Python function, so it cannot be handed to an external solver")
 
     def _key(self, x: np.ndarray) -> np.ndarray:
-        """The user's `highest`, held to its promise."""
+        """Call the user's `highest` and check its result."""
         key = np.atleast_1d(self.highest(x.copy()))
         whole = key.dtype.kind in "biu" and key.shape == self.choices.shape
         if not (whole and (key >= 0).all() and (key < self.choices).all()):
@@ -155,7 +155,7 @@ class OracleProblem:
         return np.array(a), np.array(b)
 
     def _form(self, key: np.ndarray) -> tuple[np.ndarray, float]:
-        """The user's `form`, held to its promise."""
+        """Call the user's `form` and check its result."""
         found = self.form(key.copy())
         if not (isinstance(found, tuple | list) and len(found) == 2 and np.ndim(found[1]) == 0):
             raise InputError("form(key) must return (a, b): a vector and a number")
@@ -166,7 +166,7 @@ class OracleProblem:
 
 
 def resolution_of(a: np.ndarray, b: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
-    """The smallest datum sets it, so that neither a huge box nor a huge idle form can hide a gap."""
+    """Return the gap that counts as 0. The smallest datum sets it, so huge data cannot hide a real gap."""
     sizes = np.abs(b)
     if not sizes.any():
         reach = np.minimum(np.maximum(np.abs(lower), np.abs(upper)), 1.0)

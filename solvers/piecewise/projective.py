@@ -8,7 +8,7 @@ It keeps an interior point of the dual problem over a working set of forms. An i
 3. takes a projective step that lowers the potential function;
 4. with column generation, adds the form that is highest at the new primal point.
 
-The weights of the working forms are the certificate. `_altman` holds the steps.
+The weights of the working forms are the certificate. `_projective.altman` holds the steps.
 """
 
 from typing import Literal
@@ -20,9 +20,9 @@ from solvers._contract import InputError, Result
 from solvers._memory import MB
 from solvers._options import Count, NonNegative, Positive, checked
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._altman import Version, minimise
-from solvers.piecewise._forms import forms_of
-from solvers.piecewise._record import Record
+from solvers.piecewise._projective.altman import AltmanVariant, minimise
+from solvers.piecewise._shared.forms import forms_of
+from solvers.piecewise._shared.record import SolveRecord
 
 
 @checked
@@ -42,13 +42,13 @@ def solve(
     forms = forms_of(problem)
     if not (generation or forms.complete):
         raise InputError("generation=false needs all the forms, but an oracle or an l1 fit cannot list them")
-    record = Record(forms, budget or Budget(), tolerance, abs_tolerance)
+    record = SolveRecord(forms, budget or Budget(), tolerance, abs_tolerance)
     first, _ = record.visit((forms.lower + forms.upper) / 2)
     rows = np.array([first]) if generation else np.arange(forms.b.size)
     if 24 * (rows.size + 3 * problem.n) * (problem.n + 4) > record.budget.memory_mb * MB:
         return record.result(0, {}, "stopped at the memory limit")
-    version = Version(factor == "qr", step == "quick", stop == "paper", max_iterations)
-    iterate, reason = minimise(record, rows, version)
+    variant = AltmanVariant(factor == "qr", step == "quick", stop == "paper", max_iterations)
+    iterate, reason = minimise(record, rows, variant)
     metrics = {"first_forms": rows.size, "last_forms": iterate.rows.size, "dual_value": iterate.dual_value()}
     return record.result(iterate.iterations, metrics, reason)
 

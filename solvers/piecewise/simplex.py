@@ -1,12 +1,12 @@
 """A dense dual simplex with batched row generation, for problems with many more forms than variables.
 
-Only n + 1 forms decide the optimum, so the work is kept to three nested sets:
+Only n + 1 forms decide the optimum, so the modules in `_simplex` work on three nested sets:
 
-1. the *working set* of a few times n forms, on which the simplex pivots (`_tableau`);
-2. the *pool*, which hands the working set a batch of violated forms each round (`_rounds`);
-3. all forms, which are read once or twice to fill the pool: first a sample, then the highest (`_search`).
+1. the *working set* of a few times n forms, on which the simplex pivots (`tableau`);
+2. the *pool*, which hands the working set a batch of violated forms each round (`rounds`);
+3. all forms, which are read once or twice to fill the pool: first a sample, then the highest (`search`).
 
-For an oracle, the pool is all that it has returned. An l1 fit has a simplex of its own (`_deviations`).
+For an oracle, the pool is all that it has returned. An l1 fit has a simplex of its own (`_l1.bands`).
 A basis can be too ill conditioned to prove anything; the projective method then takes over.
 """
 
@@ -17,14 +17,14 @@ from solvers._contract import Result
 from solvers._memory import MB
 from solvers._options import NonNegative, Positive, checked
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem
-from solvers.piecewise._altman import Version, minimise
-from solvers.piecewise._deviations import descend
-from solvers.piecewise._forms import Deviations, forms_of
-from solvers.piecewise._record import Record
-from solvers.piecewise._rounds import Simplex
-from solvers.piecewise._search import Search
+from solvers.piecewise._l1.bands import descend
+from solvers.piecewise._projective.altman import AltmanVariant, minimise
+from solvers.piecewise._shared.forms import DeviationForms, forms_of
+from solvers.piecewise._shared.record import SolveRecord
+from solvers.piecewise._simplex.rounds import DualSimplex
+from solvers.piecewise._simplex.search import PoolSearch
 
-FALLBACK = Version(full_qr=False, quick=True, paper_test=False, max_iterations=100_000)
+FALLBACK = AltmanVariant(full_qr=False, quick=True, paper_test=False, max_iterations=100_000)
 
 
 @checked
@@ -37,18 +37,18 @@ def solve(
     fallback: bool = True,
 ) -> Result:
     forms = forms_of(problem)
-    record = Record(forms, budget or Budget(), tolerance, abs_tolerance)
+    record = SolveRecord(forms, budget or Budget(), tolerance, abs_tolerance)
     metrics = {"rounds": 0, "passes": 0, "fallback_iterations": 0}
-    if Simplex.nbytes(forms.lower.size) > record.budget.memory_mb * MB:
+    if DualSimplex.nbytes(forms.lower.size) > record.budget.memory_mb * MB:
         return record.result(0, metrics, "stopped at the memory limit")
-    if isinstance(forms, Deviations):
+    if isinstance(forms, DeviationForms):
         z, multipliers, pivots, rounds = descend(forms.problem._frame, record.budget)
         z, working = record.nearest(z), np.array([forms.add(multipliers)])
         record.offer_point(z, forms.value(z))
         record.offer_weights(working, np.ones(1))
         metrics.update(rounds=rounds, passes=rounds + 1)
     else:
-        search = Search(record)
+        search = PoolSearch(record)
         search.run()
         pivots, working = search.simplex.pivots, search.simplex.working_forms()
         metrics.update(rounds=search.simplex.rounds, passes=search.passes)
@@ -57,7 +57,7 @@ def solve(
     return record.result(pivots, metrics, record.limit())
 
 
-def _fall_back(record: Record, working: np.ndarray) -> int:
+def _fall_back(record: SolveRecord, working: np.ndarray) -> int:
     """Close what gap is left by the projective method, and return its iterations."""
     if record.closed or record.limit():
         return 0
@@ -72,4 +72,4 @@ def warm_up() -> None:
     solve(problem)
     solve(FitProblem(t[:3, None], t[:3] ** 2))
     solve(FitProblem(t[:, None], np.exp(t), "l1"))
-    _fall_back(Record(forms_of(problem), Budget(), 0.1, 0.0), np.arange(2))
+    _fall_back(SolveRecord(forms_of(problem), Budget(), 0.1, 0.0), np.arange(2))

@@ -1,7 +1,7 @@
-"""Rows on binary variables, in numbers so small that HiGHS's tolerances cannot decide what fits.
+"""Rewrite rows on binary variables in numbers so small that HiGHS's tolerances cannot change what fits.
 
-A row with large weights is written as in long addition: a row for each digit, with a whole variable that
-carries what passes that digit of the limit on to the next. The result is exact at any size.
+A row with large weights is written as in long addition. Each digit gets a row, and an integer variable
+carries the excess over that digit of the limit to the next row. The result is exact at any size.
 """
 
 import math
@@ -30,7 +30,7 @@ class Digits(NamedTuple):
 
 
 def in_digits(weight: list[np.ndarray], limit: list[Any]) -> Digits:
-    """No number may be negative. A row may hold Python's integers."""
+    """Split the rows ``weight @ x <= limit`` into digits. No number may be negative, but any may be huge."""
     usable = np.all([row <= most for row, most in zip(weight, limit, strict=True)], axis=0)
     rows: list[np.ndarray] = []
     limits, carried = [], []

@@ -1,6 +1,7 @@
-"""Each problem as problem A: variables with finite domains, a separable minorant, rows and a test.
+"""State each problem in the paper's general form (its "problem A"), which the searches work on.
 
-The paper names its applications but gives no encodings; these are ours.
+That form has variables with finite domains, a separable lower bound on the objective (the *minorant*), linear
+rows and a test of feasibility. The paper names its applications but gives no encodings, so these are ours.
 """
 
 import math

@@ -1,8 +1,8 @@
-"""Run an application's programme in HiGHS, and believe no more than HiGHS can know.
+"""Solve an application's integer programme in HiGHS, and claim only what HiGHS's tolerances allow.
 
 1. Solve. HiGHS's point only names a plan; the encoding says whether it is feasible and what it costs.
 2. If the bound falls short of the best plan, add the rows that the point breaks, if it breaks any.
-3. Or else cap the costs that dwarf the best plan, such as a big-M, beside which HiGHS cannot see the rest.
+3. Or else cap the costs that are far above the best plan's, such as a big-M, since they hide the others.
 4. Or else cut off the plan, whose value is now known. After a few of those the gap is left open.
 
 Every programme is a relaxation of what is left to search, so each bound holds.
@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 
 from solvers._contract import Result, Status
-from solvers._highs import BEYOND_RANGE, Model, Outcome
+from solvers._highs import BEYOND_RANGE, HighsOutcome, HighsProgramme
 from solvers.plans.method.encoding import Encoding
 from solvers.plans.method.progress import NO_PLAN
 
 # HiGHS's bound belongs to a point that is integral only to its tolerance, so it may miss by this share.
 FEASIBILITY = 1e-6
-# Costs are capped at this many times the best plan's, once one is ten times that.
+# Costs are capped at this many times the best plan's cost, if the largest is ten times that cap.
 CAP = 10
 MOST_CUT_OFF = 20
 
@@ -30,7 +30,7 @@ class Programme(ABC):
     """`model` minimises the encoding's value plus `offset`. Its first `choices` columns decide the plan."""
 
     encoding: Encoding
-    model: Model
+    model: HighsProgramme
     choices: int
     bound = -math.inf
 
@@ -42,7 +42,7 @@ class Programme(ABC):
     def plan(self, chosen: np.ndarray) -> np.ndarray: ...
 
     def add_broken_rows(self, chosen: np.ndarray, is_feasible: bool) -> bool:
-        """Cut off a point that is no feasible plan, and say so. By default it has chosen too much."""
+        """Cut off a point that is no feasible plan, and return whether a row was added."""
         if not is_feasible:
             self.model.add_rows(chosen[None] * 1.0, upper=chosen.sum() - 1)
         return not is_feasible
@@ -100,7 +100,7 @@ def _is_proved(encoding: Encoding, value: float, bound: float, tolerance: float)
     return value < encoding.ceiling and value - bound <= encoding.allowed_gap(value, tolerance)
 
 
-def _without_plan(encoding: Encoding, outcome: Outcome, bound: float, counts: dict[str, Any]) -> Result:
+def _without_plan(encoding: Encoding, outcome: HighsOutcome, bound: float, counts: dict[str, Any]) -> Result:
     """Where HiGHS fails, or finds no plan although there is one, the encoding's first plan is the answer."""
     if outcome.status not in (Status.INFEASIBLE, Status.ERROR):
         status = Status.OUT_OF_MEMORY if outcome.status is Status.OUT_OF_MEMORY else Status.TIMEOUT

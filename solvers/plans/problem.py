@@ -12,7 +12,8 @@ from solvers._contract import Arrays, InputError, Rejected, Sense
 
 # Relative room by which a sum of fractions may pass a limit, so that 0.1 + 0.2 fits into 0.3.
 ROW_ROOM = 1e-12
-# Large sums get no more room than this, or than their fractions' own rounding: a cent too much never fits.
+# That room is at most MOST_ROOM, so that a cent too much never fits into a large sum. It may be more only if
+# the rounding of the fractions themselves, LEAST_SHARE of their size, is more.
 MOST_ROOM, LEAST_SHARE = 1e-6, 2e-15
 # Sums and products of input must stay far from overflow.
 LARGEST = 1e100
@@ -57,7 +58,9 @@ def frozen(
     if array.ndim != len(shape) or any(s not in (None, t) for s, t in zip(shape, array.shape, strict=True)):
         wanted = " x ".join("any" if size is None else str(size) for size in shape) or "a single number"
         raise InputError(f"{name} must have the shape {wanted}, not {' x '.join(map(str, array.shape))}")
-    rule = f"must be finite and at most {LARGEST:g} in size" + links * ", or inf to forbid the link"
+    rule = f"must be finite and at most {LARGEST:g} in size" + (
+        ", or inf to forbid the link" if links else ""
+    )
     require((np.abs(array) <= LARGEST) | (links & (array == math.inf)), array, name, rule)
     if not signed:
         require(array >= 0, array, name, "must not be negative")
@@ -76,7 +79,7 @@ def labels(names: Iterable[Any] | None, count: int, name: str, *, distinct: bool
     """The given names, or else 1, 2, ..."""
     found = tuple(map(str, range(1, count + 1) if names is None else names))
     if len(found) != count or (distinct and len(set(found)) != count):
-        raise InputError(f"{name} must hold {count} {'different ' * distinct}names")
+        raise InputError(f"{name} must hold {count} {'different ' if distinct else ''}names")
     return found
 
 

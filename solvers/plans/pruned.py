@@ -26,7 +26,7 @@ from solvers.plans.general.encoding import GeneralEncoding
 from solvers.plans.knapsack import search as knapsack
 from solvers.plans.knapsack.encoding import OneRowEncoding
 from solvers.plans.method import rounds
-from solvers.plans.method.progress import Progress
+from solvers.plans.method.progress import SearchProgress
 from solvers.plans.tour import search as tour
 from solvers.plans.tour.encoding import TourEncoding
 
@@ -39,13 +39,13 @@ def solve(problem: PlansProblem, *, budget: Budget | None = None, tolerance: Fra
     budget = budget or Budget()
     if isinstance(problem, KnapsackProblem) and len(problem.capacity) == 1:
         items = OneRowEncoding(problem)
-        progress = Progress(items, budget, tolerance)
+        progress = SearchProgress(items, budget, tolerance)
         if (reason := knapsack.search(progress, items)) is not None:
             return progress.result(reason)
     encoding = encode(problem, budget.deadline)
     if isinstance(encoding, GeneralEncoding) and not encoding.is_linear:
         return general.solve(encoding, budget, tolerance)
-    progress = Progress(encoding, budget, tolerance)
+    progress = SearchProgress(encoding, budget, tolerance)
     progress.try_plan(encoding.first_plan())
     if isinstance(encoding, TourEncoding):
         return progress.result(tour.search(progress, encoding))

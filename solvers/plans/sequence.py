@@ -31,7 +31,7 @@ from solvers.plans._encode import encode
 from solvers.plans.general.encoding import GeneralEncoding
 from solvers.plans.method.encoding import Encoding
 from solvers.plans.method.phi import EXHAUSTED, FOUND, FULL, PlanSequence
-from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, SearchProgress, memory_allowance
 from solvers.plans.method.psi import TABLE_MB, examine, open_sequence
 
 __all__ = ["Plan", "best_plans", "relaxed_plans", "solve", "warm_up"]
@@ -46,7 +46,7 @@ class Plan(NamedTuple):
 def solve(problem: PlansProblem, *, budget: Budget | None = None, table_mb: Positive = TABLE_MB) -> Result:
     """Run algorithm psi. A resource row whose table would pass `table_mb` is scaled down."""
     budget = budget or Budget()
-    progress = Progress(encode(problem, budget.deadline), budget)
+    progress = SearchProgress(encode(problem, budget.deadline), budget)
     if progress.closed:  # The encoding has seen that forbidden links leave no plan.
         return progress.result("")
     progress.try_plan(progress.encoding.first_plan())

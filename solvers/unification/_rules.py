@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers._budget import Budget
-from solvers._jit import kernel
-from solvers.unification._model import Model
+from solvers._numba.jit import kernel
+from solvers.unification._pieces import PieceModel
 
 # A rule fires only with this relative room, so that rounding cannot make a tie look strict.
 MARGIN = 1e-9
@@ -29,7 +29,7 @@ class Minorant(NamedTuple):
     excess: np.ndarray  # h: the most by which the cost exceeds the chord
 
 
-def minorant(model: Model) -> Minorant:
+def minorant(model: PieceModel) -> Minorant:
     least, most = np.minimum(model.least, model.most), model.most
     at_least = model.cost(least)
     rise = np.maximum(model.cost(most) - at_least, 0.0)
@@ -48,7 +48,7 @@ def minorant(model: Model) -> Minorant:
     return Minorant(charge, slope, np.maximum(model.cost(peak) - charge - slope * peak, 0.0))
 
 
-def apply_rules(model: Model, chords: Minorant, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
+def apply_rules(model: PieceModel, chords: Minorant, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
     """Return which types are fixed and which are still allowed."""
     fixed, allowed = np.zeros(len(model.most), dtype=bool), model.most > 0
     first, second = np.empty((2, len(model.demand)))

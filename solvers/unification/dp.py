@@ -19,9 +19,9 @@ import numpy as np
 
 from solvers._budget import Budget
 from solvers._contract import Result
-from solvers._jit import kernel, now
+from solvers._numba.jit import kernel, now
 from solvers._options import checked
-from solvers.unification._model import Model, build_model, settled
+from solvers.unification._pieces import PieceModel, build_model, settled
 from solvers.unification._rules import apply_rules, minorant
 from solvers.unification.problem import UnificationProblem
 
@@ -32,7 +32,7 @@ MOST_PERMUTED = 3
 Order = Literal["all", "lexicographic", "cost", "given"]
 
 
-class _Costs(NamedTuple):
+class _TypeCosts(NamedTuple):
     """Type i costs the least of its pieces first[i] to first[i + 1] - 1."""
 
     first: np.ndarray
@@ -58,8 +58,8 @@ def solve(
     chords = minorant(model)
     useful = model.most > 0
     fixed, allowed = apply_rules(model, chords, budget) if rules else (np.zeros_like(useful), useful)
-    true_costs = _Costs(model.first, model.fixed, model.unit, model.exponent)
-    affine = _Costs(np.arange(problem.n + 1), chords.charge, chords.slope, np.ones(problem.n))
+    true_costs = _TypeCosts(model.first, model.fixed, model.unit, model.exponent)
+    affine = _TypeCosts(np.arange(problem.n + 1), chords.charge, chords.slope, np.ones(problem.n))
 
     # A plan and a bound to fall back on if time runs out before the first order is done.
     plan, rates = model.cheapest_rates()
@@ -91,7 +91,7 @@ def warm_up() -> None:
     solve(UnificationProblem([1, 1, 1], 1 - np.eye(3), fixed_cost=5, unit_cost=1, exponent=0.5))
 
 
-def _orders(model: Model, order: Order) -> Iterator[np.ndarray]:
+def _orders(model: PieceModel, order: Order) -> Iterator[np.ndarray]:
     """Rows of the demands, from small to large.
 
     `lexicographic` is the paper's (the first parameter varies fastest; without parameters, the given order).
@@ -113,7 +113,7 @@ def _orders(model: Model, order: Order) -> Iterator[np.ndarray]:
 
 
 def _relax(
-    model: Model, costs: _Costs, allowed: np.ndarray, row: np.ndarray, budget: Budget
+    model: PieceModel, costs: _TypeCosts, allowed: np.ndarray, row: np.ndarray, budget: Budget
 ) -> tuple[float, np.ndarray | None]:
     """Solve the problem without defects. Return its optimum and its plan, or no plan if time ran out."""
     if budget.expired():
@@ -139,7 +139,7 @@ def _estimate(bound: float, cost: float) -> dict[str, Any]:
 
 
 @kernel
-def _cost(costs: _Costs, i: int, volume: float) -> float:
+def _cost(costs: _TypeCosts, i: int, volume: float) -> float:
     least = np.inf if volume > 0 else 0.0
     for piece in range(costs.first[i], costs.first[i + 1]):
         least = min(least, costs.fixed[piece] + costs.unit[piece] * volume ** costs.exponent[piece])
@@ -149,7 +149,7 @@ def _cost(costs: _Costs, i: int, volume: float) -> float:
 @kernel
 def _recurse(
     demand: np.ndarray,
-    costs: _Costs,
+    costs: _TypeCosts,
     types: np.ndarray,
     reach: np.ndarray,
     value: np.ndarray,
@@ -176,7 +176,7 @@ def _recurse(
 def _repair(
     demand: np.ndarray,
     covers: np.ndarray,
-    costs: _Costs,
+    costs: _TypeCosts,
     row: np.ndarray,
     chosen: np.ndarray,
     allowed: np.ndarray,
@@ -202,7 +202,7 @@ def _repair(
 
 @kernel
 def _cheapest(
-    costs: _Costs, covers: np.ndarray, among: np.ndarray, volume: np.ndarray, j: int, size: float
+    costs: _TypeCosts, covers: np.ndarray, among: np.ndarray, volume: np.ndarray, j: int, size: float
 ) -> int:
     best, least = -1, np.inf
     for i in range(len(among)):

@@ -18,7 +18,7 @@ from solvers._budget import Budget
 from solvers._contract import Result, Status
 from solvers._memory import MB, memory_limit_bytes
 from solvers._options import Count, Fraction, checked
-from solvers.unification._model import Model, build_model, settled
+from solvers.unification._pieces import PieceModel, build_model, settled
 from solvers.unification.problem import UnificationProblem
 
 # HiGHS works to absolute tolerances of about 1e-7 on costs of 1 or more.
@@ -92,7 +92,7 @@ def warm_up() -> None:
     solve(UnificationProblem([1, 2], [[1, 0], [1, 1]], fixed_cost=1, unit_cost=[1, 3], exponent=0.5))
 
 
-def _first_breakpoints(model: Model, chords: int) -> dict[int, np.ndarray]:
+def _first_breakpoints(model: PieceModel, chords: int) -> dict[int, np.ndarray]:
     breakpoints = {}
     for piece in np.flatnonzero(model.most[model.owner]).tolist():
         least, most = model.least[model.owner[piece]], model.most[model.owner[piece]]
@@ -103,7 +103,7 @@ def _first_breakpoints(model: Model, chords: int) -> dict[int, np.ndarray]:
     return breakpoints
 
 
-def _chords(model: Model, breakpoints: dict[int, np.ndarray]) -> _Chords:
+def _chords(model: PieceModel, breakpoints: dict[int, np.ndarray]) -> _Chords:
     # A lone breakpoint makes one chord of no length.
     starts = [points[: max(len(points) - 1, 1)] for points in breakpoints.values()]
     piece = np.repeat(list(breakpoints), [len(points) for points in starts])
@@ -118,8 +118,8 @@ def _chords(model: Model, breakpoints: dict[int, np.ndarray]) -> _Chords:
 
 
 def _locate(
-    model: Model, lines: _Chords, cost: float, integer: bool, gap: float, budget: Budget
-) -> tuple[_highs.Outcome, np.ndarray | None]:
+    model: PieceModel, lines: _Chords, cost: float, integer: bool, gap: float, budget: Budget
+) -> tuple[_highs.HighsOutcome, np.ndarray | None]:
     """Solve the plant location problem; also return the share of each demand that each chord serves."""
     service = lines.slope[:, None] * model.demand
     allowed = model.covers[model.owner[lines.piece]] & (model.demand <= lines.end[:, None] * (1 + 1e-12))
@@ -132,7 +132,7 @@ def _locate(
     entries = np.repeat([1.0, 1.0, -1.0], links)
     places = np.concatenate([demand, row, row]), np.concatenate([column, column, plant])
     objective = np.concatenate([np.where(allowed.any(axis=1), lines.intercept, 0.0), service[allowed]])
-    outcome = _highs.Model(
+    outcome = _highs.HighsProgramme(
         objective,
         sparse.csr_array((entries, places), shape=(m + links, plants + links)),
         np.repeat([1.0, -math.inf], [m, links]),
@@ -151,7 +151,7 @@ def _locate(
 
 
 def _refine(
-    model: Model, lines: _Chords, shares: np.ndarray, breakpoints: dict[int, np.ndarray], enough: float
+    model: PieceModel, lines: _Chords, shares: np.ndarray, breakpoints: dict[int, np.ndarray], enough: float
 ) -> bool:
     """Make breakpoints of the volumes in use, unless the chords miss the costs there by `enough` or less."""
     opening = shares.max(axis=1)

@@ -1,10 +1,10 @@
-"""Our method: a Lagrangian bound with local search, made exact by branching.
+"""Our method: a Lagrangian bound with local search, made exact by branching. Its modules are in `_lagrange`.
 
 1. Put a price on each demand in place of its constraint. Every type then picks its most profitable
-   demands, a prefix by falling price, and that gives a lower bound (`_relaxation`, `_scan`).
-2. Raise the bound by subgradient steps (`_ascent`), and turn the types' choices into plans
-   (`_local_search`). The prices at the root are the certificate.
-3. If a gap remains, rule out types and volumes by their reduced costs and branch (`_branching`, `_search`):
+   demands, a prefix by falling price, and that gives a lower bound (`relaxation`, `scan`).
+2. Raise the bound by subgradient steps (`ascent`), and turn the types' choices into plans
+   (`local_search`). The prices at the root are the certificate.
+3. If a gap remains, rule out types and volumes by their reduced costs and branch (`branching`, `search`):
    on whether a type is made, or on whether its volume is below or above its mean in the relaxation.
 """
 
@@ -15,8 +15,8 @@ import numpy as np
 from solvers._budget import Budget
 from solvers._contract import Result
 from solvers._options import Count, Fraction, checked
-from solvers.unification._model import FINEST_TOLERANCE, build_model, settled
-from solvers.unification._search import Search
+from solvers.unification._lagrange.search import UnificationSearch
+from solvers.unification._pieces import FINEST_TOLERANCE, build_model, settled
 from solvers.unification.problem import UnificationProblem
 
 
@@ -33,7 +33,7 @@ def solve(
     if answer := settled(problem):
         return answer
     model, tolerance = build_model(problem), max(float(tolerance), FINEST_TOLERANCE)
-    search = Search(model, tolerance, budget)
+    search = UnificationSearch(model, tolerance, budget)
     reason = search.run(max_nodes or math.inf)
     budget.record(objective=search.cost, bound=min(search.bound, search.cost))
     prices = np.zeros(problem.m)

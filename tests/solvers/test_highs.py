@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from solvers import Budget, Sense, Status
-from solvers._highs import Model
+from solvers._highs import HighsProgramme
 
 
 def knapsack(scale=1.0, **budget):
     profit = np.array([10.0, 13, 7, 8]) * scale
-    return Model(
+    return HighsProgramme(
         profit, [[4, 6, 3, 5]], row_upper=10, upper=1, integer=True, sense=Sense.MAX, budget=Budget(**budget)
     )
 
@@ -21,7 +21,7 @@ def test_a_milp_is_solved_at_any_scale(scale):
 
 
 def test_added_rows_are_solved_with_duals_in_the_callers_units():
-    model = Model([2e-9, 3e-9], offset=1e-9, budget=Budget())
+    model = HighsProgramme([2e-9, 3e-9], offset=1e-9, budget=Budget())
     assert model.solve().objective * 1e9 == pytest.approx(1)
     model.add_rows([[1, 1], [1, 0]], [4, -np.inf], [np.inf, 1])
     outcome = model.solve()
@@ -34,18 +34,20 @@ def test_the_number_of_threads_may_change_in_one_process():
 
 
 def test_infeasible_and_out_of_time():
-    assert Model([1], [[1]], row_upper=-1, budget=Budget()).solve().status is Status.INFEASIBLE
+    assert HighsProgramme([1], [[1]], row_upper=-1, budget=Budget()).solve().status is Status.INFEASIBLE
     outcome = knapsack(time_s=0).solve()
     assert (outcome.status, outcome.x, outcome.bound) == (Status.TIMEOUT, None, None)
 
 
 def test_an_unknown_option_is_refused():
     with pytest.raises(RuntimeError, match="no_such"):
-        Model([1], budget=Budget(), options={"no_such": 1})
+        HighsProgramme([1], budget=Budget(), options={"no_such": 1})
 
 
 def test_a_bound_far_below_the_largest_cost_is_lowered_until_that_is_capped():
-    model = Model([1e15, 7.5, 7.25], [[1, 1, 1]], row_lower=1, upper=1, integer=True, budget=Budget())
+    model = HighsProgramme(
+        [1e15, 7.5, 7.25], [[1, 1, 1]], row_lower=1, upper=1, integer=True, budget=Budget()
+    )
     assert model.solve().bound < 0
     model.cap_costs(100)
     assert model.solve().bound == 7.25

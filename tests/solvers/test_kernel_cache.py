@@ -30,7 +30,7 @@ def test_an_unwritable_install_caches_elsewhere_and_an_edited_callee_is_not_stal
     for path in (ROOT / "solvers").glob("_*.py"):
         shutil.copy(path, package)
     (package / "__pycache__").write_text("A file in the folder's place stops even root.")
-    kernel = "from solvers._jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+    kernel = "from solvers._numba.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
     (package / "caller.py").write_text(kernel.format("from solvers.callee import inner", "outer", "inner()"))
     env = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     command = [sys.executable, "-c", "from solvers.caller import outer; print(outer())"]

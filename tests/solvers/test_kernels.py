@@ -5,17 +5,17 @@ import re
 import numpy as np
 import pytest
 
-from solvers import _kernels
+from solvers._numba import kernels
 from tests.support import ROOT
 
 
 @pytest.mark.parametrize("kind", ["inner", "inlined", "reordered"])
 def test_an_inner_kernel_goes_without_wrappers_and_reference_counts(kind):
-    @getattr(_kernels, kind)(cache=False)
+    @getattr(kernels, kind)(cache=False)
     def first(pair):
-        return _kernels.from_bits(_kernels.bits(pair[0][0]) + 1)
+        return kernels.from_bits(kernels.bits(pair[0][0]) + 1)
 
-    @_kernels.entry(cache=False)
+    @kernels.entry(cache=False)
     def outer(values):
         return first((values, values))
 
@@ -27,4 +27,4 @@ def test_an_inner_kernel_goes_without_wrappers_and_reference_counts(kind):
 def test_no_other_module_uses_those_options():
     sources = (ROOT / "solvers").rglob("*.py")
     users = [path.name for path in sources if re.search(r"_nrt|no_\w+_wrapper", path.read_text())]
-    assert users == ["_kernels.py"]
+    assert users == ["kernels.py"]

@@ -1,1 +1,1 @@
-"""Capacitated facility location: sites are the variables, and a transportation problem is Q."""
+"""Capacitated facility location. The variables say which sites open; shipments are then optimised."""

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner, to_int
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner, to_int
 
 FREE, CLOSED, OPEN = -1, 0, 1
 
 
-class Sites(NamedTuple):
+class SiteRelaxation(NamedTuple):
     """The problem, with `needed` the capacity to be covered, and the state of the last relaxation.
 
     `worth` is each site's minorant and `shipped` its best shipments; `is_open` is the relaxed plan.
@@ -37,7 +37,7 @@ class Sites(NamedTuple):
 
 @entry
 def ascend(
-    sites: Sites,
+    sites: SiteRelaxation,
     fixed: np.ndarray,
     prices: np.ndarray,
     work: np.ndarray,
@@ -86,7 +86,9 @@ def ascend(
 
 
 @entry
-def fix_sites(sites: Sites, fixed: np.ndarray, prices: np.ndarray, plan: np.ndarray, cutoff: float) -> None:
+def fix_sites(
+    sites: SiteRelaxation, fixed: np.ndarray, prices: np.ndarray, plan: np.ndarray, cutoff: float
+) -> None:
     """Write the relaxed plan, and fix each site whose other value lifts the bound to the cutoff."""
     income = _price_sites(sites, fixed, prices)
     _cover(sites, fixed)
@@ -99,7 +101,7 @@ def fix_sites(sites: Sites, fixed: np.ndarray, prices: np.ndarray, plan: np.ndar
 
 
 @inner
-def _price_sites(sites: Sites, fixed: np.ndarray, prices: np.ndarray) -> float:
+def _price_sites(sites: SiteRelaxation, fixed: np.ndarray, prices: np.ndarray) -> float:
     """Fill `worth` and `shipped`, and return the price of all demand, less its rounding error."""
     demand, gaining, income = sites.demand, sites.gaining, 0.0
     for j in range(len(prices)):
@@ -149,7 +151,7 @@ def _best_gains_first(
 
 
 @inner
-def _cover(sites: Sites, fixed: np.ndarray) -> float:
+def _cover(sites: SiteRelaxation, fixed: np.ndarray) -> float:
     """The least worth of sites that cover the demand. Capacities are rounded up, which keeps it a bound."""
     total, needed, available = 0.0, sites.needed, 0.0
     for i in range(len(fixed)):
@@ -193,7 +195,7 @@ def _cover(sites: Sites, fixed: np.ndarray) -> float:
 
 
 @inner
-def _fewest(sites: Sites, fixed: np.ndarray, needed: float) -> int:
+def _fewest(sites: SiteRelaxation, fixed: np.ndarray, needed: float) -> int:
     """How many of the free sites that have a cost it takes to hold `needed`, the largest first."""
     count, below = to_int(0), np.inf
     while needed > 0 and below > 0:
@@ -209,7 +211,7 @@ def _fewest(sites: Sites, fixed: np.ndarray, needed: float) -> int:
 
 
 @inner
-def _open_cheapest(sites: Sites, fixed: np.ndarray, count: int) -> float:
+def _open_cheapest(sites: SiteRelaxation, fixed: np.ndarray, count: int) -> float:
     """Open just `count` of the free sites that have a cost, and return their worth."""
     for i in range(len(fixed)):
         if fixed[i] == FREE and sites.worth[i] > 0:

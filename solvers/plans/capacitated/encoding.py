@@ -1,11 +1,11 @@
-"""Capacitated location as problem A: a variable a site, and one row that covers the demand."""
+"""Encode capacitated location: a binary variable for each site, and one row that covers the demand."""
 
 import math
 
 import numpy as np
 
 from solvers._contract import Arrays
-from solvers._grain import DEVIATION
+from solvers._granularity import DEVIATION
 from solvers.plans.capacitated.problem import CapacitatedProblem
 from solvers.plans.capacitated.transport import RESIDUE, transport
 from solvers.plans.method.encoding import Encoding, Resource

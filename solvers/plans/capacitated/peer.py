@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from solvers._budget import Budget
-from solvers._grain import grain
-from solvers._highs import Model
+from solvers._granularity import granularity
+from solvers._highs import HighsProgramme
 from solvers._memory import require_memory
 from solvers.plans._peer import Programme
 from solvers.plans.capacitated.encoding import SitesEncoding
@@ -33,7 +33,7 @@ class SitesProgramme(Programme):
         served = np.flatnonzero(problem.demand)
         demand, unit_cost = problem.demand[served], self.encoding.unit_cost[:, served]
         capacity = np.minimum(problem.capacity, demand.sum())
-        is_fine = capacity.max() > MOST_GRAINS * grain(np.append(demand, capacity))
+        is_fine = capacity.max() > MOST_GRAINS * granularity(np.append(demand, capacity))
         capacity = capacity * (1 + WIDENING * is_fine)
         site, customer = np.nonzero((unit_cost < math.inf) & (capacity[:, None] > 0))
         m, n, links = problem.m, len(served), np.arange(len(site))
@@ -47,7 +47,7 @@ class SitesProgramme(Programme):
             [-of_site, sparse.eye_array(len(links))],
             [-sparse.csr_array(_visible(capacity / total)[None]), None],
         ]
-        self.model = Model(
+        self.model = HighsProgramme(
             np.append(problem.opening_cost, unit_cost[site, customer] * demand[customer]),
             sparse.block_array(blocks, format="csr"),
             np.append(np.ones(n), np.full(m + len(links) + 1, -math.inf)),

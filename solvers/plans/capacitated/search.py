@@ -6,28 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.plans.capacitated.bound import CLOSED, FREE, OPEN, Sites, ascend, fix_sites
+from solvers.plans.capacitated.bound import CLOSED, FREE, OPEN, SiteRelaxation, ascend, fix_sites
 from solvers.plans.capacitated.encoding import SitesEncoding
 from solvers.plans.method.classes import best_first
-from solvers.plans.method.progress import Progress
+from solvers.plans.method.progress import SearchProgress
 
 COVER_CELLS = 255
 # The first step factor, the failures after which it halves, and the most steps.
 ROOT_STEPS, CLASS_STEPS = (0.5, 10, 150), (0.5, 4, 30)
 
 
-class _Class(NamedTuple):
+class _SiteClass(NamedTuple):
     fixed: np.ndarray
     prices: np.ndarray
     branch: int
 
 
-def search(progress: Progress, encoding: SitesEncoding) -> str:
+def search(progress: SearchProgress, encoding: SitesEncoding) -> str:
     """Run to the end or to a limit, which is returned."""
     if progress.plan is None or progress.closed:  # The first plan exists whenever any does.
         progress.raise_bound(math.inf)
         return ""
-    searcher = _Searcher(progress, encoding)
+    searcher = _SiteSearch(progress, encoding)
     fixed, prices = np.full(encoding.form.m, FREE, np.int8), searcher.sites.unit_cost.min(axis=0)
     searcher.first_bound = searcher.tighten(fixed, prices, (0.5, 1, 1))
     # The first passes find plans, and with them a better target for the steps.
@@ -37,13 +37,13 @@ def search(progress: Progress, encoding: SitesEncoding) -> str:
     return best_first(progress, root, searcher.split, fixed.nbytes + prices.nbytes)
 
 
-class _Searcher:
-    def __init__(self, progress: Progress, encoding: SitesEncoding) -> None:
+class _SiteSearch:
+    def __init__(self, progress: SearchProgress, encoding: SitesEncoding) -> None:
         problem = encoding.problem
         self.progress, self.encoding = progress, encoding
         served = problem.demand > 0
         m, customers = problem.m, int(served.sum())
-        self.sites = Sites(
+        self.sites = SiteRelaxation(
             opening_cost=problem.opening_cost.copy(),
             capacity=problem.capacity.copy(),
             demand=problem.demand[served],
@@ -60,7 +60,7 @@ class _Searcher:
         self.seen: set[bytes] = set()
         self.first_bound = 0.0
 
-    def split(self, parent: _Class) -> Iterator[tuple[float, _Class]]:
+    def split(self, parent: _SiteClass) -> Iterator[tuple[float, _SiteClass]]:
         for value in (CLOSED, OPEN):
             fixed = parent.fixed.copy()
             fixed[parent.branch] = value
@@ -68,7 +68,7 @@ class _Searcher:
 
     def bounded(
         self, fixed: np.ndarray, prices: np.ndarray, schedule: tuple[float, int, int]
-    ) -> Iterator[tuple[float, _Class]]:
+    ) -> Iterator[tuple[float, _SiteClass]]:
         """The class with its bound, unless it is settled."""
         bound = self.tighten(fixed, prices, schedule)
         if bound >= self.progress.cutoff:
@@ -78,8 +78,11 @@ class _Searcher:
             self._try(fixed)
         # A single plan is not settled if the deadline cut its shipments short.
         if free.any() or self.progress.budget.expired():
-            doubt = np.where(free, self.openness * (1 - self.openness) + 1e-3, -1.0)
-            yield bound, _Class(fixed, prices, int((doubt * (self.sites.capacity + 1e-200)).argmax()))
+            fractionality = np.where(free, self.openness * (1 - self.openness) + 1e-3, -1.0)
+            yield (
+                bound,
+                _SiteClass(fixed, prices, int((fractionality * (self.sites.capacity + 1e-200)).argmax())),
+            )
 
     def tighten(self, fixed: np.ndarray, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
         """Improve `prices` and add to `fixed`, in place, and return the bound."""

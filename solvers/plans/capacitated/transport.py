@@ -6,8 +6,8 @@ and `price[i]`, the dual of site i's capacity, keeps the costs of such moves fro
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner
 
 # What rounding leaves of a demand or a capacity, as a share of it.
 RESIDUE = 1e-14

@@ -1,1 +1,1 @@
-"""The paper's problem A as a user states it, with Q and G as Python functions. It has no peer."""
+"""The paper's general problem, with a user's Python functions in its objective and its constraints."""

@@ -1,11 +1,11 @@
-"""A general problem in the flat form, with each side of a row as a row of its own."""
+"""Encode a `GeneralProblem` as a `Separable`. An equation becomes two inequalities."""
 
 import math
 
 import numpy as np
 
 from solvers._contract import Arrays, InputError
-from solvers._grain import common_step, grain
+from solvers._granularity import common_step, granularity
 from solvers.plans.general.problem import GeneralProblem, Row
 from solvers.plans.method.encoding import Encoding, Resource
 from solvers.plans.method.separable import Separable, starts, working_row
@@ -72,7 +72,7 @@ class GeneralEncoding(Encoding):
     def _step(self) -> float:
         """Terms of both signs cancel, so a decimal step must stand clear of the rounding of the terms."""
         cost = self.form.cost
-        step = grain(cost)
+        step = granularity(cost)
         return step if step > 1e-8 * self.form.most(np.abs(cost)).sum() else common_step(cost)
 
     def _tuple(self, plan: np.ndarray) -> tuple[float, ...]:

@@ -1,1 +1,1 @@
-"""Knapsacks: a separable sum under rows, which `method.rounds` searches. One row has its own `search`."""
+"""Knapsack problems. `search` solves those with one constraint, and `method.rounds` the others."""

@@ -1,21 +1,22 @@
-"""One expanding core: the memory of its `states`, and a search that can stop and go on."""
+"""One run of the dynamic programme in `states`, which owns its arrays and can pause and go on."""
 
 import math
 
 import numpy as np
 
-from solvers.plans.knapsack.states import SPAN, TALLY, Front, Items, arrange, expand, write_best
-from solvers.plans.method.progress import Progress, memory_allowance
+from solvers.plans.knapsack.states import SPAN, TALLY, SortedItems, StateList, arrange, expand, write_best
+from solvers.plans.method.progress import SearchProgress, memory_allowance
 
 # A stage cannot be interrupted, which limits the front.
 FIRST_STATES, MOST_STATES = 2**11, 2**26
 STATE_BYTES = 48
 
 
-class Core:
-    """One dynamic programme. It `is_misled` while its best plan is none of the problem's.
+class ExpandingCore:
+    """The dynamic programme for one row, which may be a relaxation of the problem's own row.
 
-    No plan that keeps its row and is still of interest has a profit above `bound`.
+    `best_is_infeasible` says that its best plan keeps this row but not the problem's. `bound` is at least the
+    profit of every plan that keeps this row and could still beat the best known.
     """
 
     def __init__(
@@ -24,7 +25,7 @@ class Core:
         with np.errstate(over="ignore"):
             self.order = (weight / profit).argsort()
         reals, links = np.empty((2, len(profit) + 1)), np.empty((4, len(profit) + 1), np.int64)
-        self.items = Items(reals[0], reals[1], links[0], links[1], links[2], links[3])
+        self.items = SortedItems(reals[0], reals[1], links[0], links[1], links[2], links[3])
         self.tally = tally = np.zeros(1, TALLY)[0]
         arrange(self.items, tally, profit, weight, self.order, capacity)
         if heaviest_first:
@@ -32,14 +33,16 @@ class Core:
             sequence[:] = sequence[np.argsort(-self.items.weight[sequence], kind="stable")]
         self.front = _new_front(FIRST_STATES, np.empty(FIRST_STATES, np.int64))
         self.front.excess[0, 0], self.front.profit[0, 0], self.front.trail[0, 0] = -tally["room"], 0.0, 0
-        self.base, self.is_misled, self.work, self.granted = float(tally["base"]), False, 0, 0.0
+        self.base, self.best_is_infeasible, self.work, self.granted = float(tally["base"]), False, 0, 0.0
         self.best, self.bound = -math.inf if tally["states"] else 0.0, self.base + float(tally["bound"])
 
-    def take_turn(self, progress: Progress, turn: float, margin: float, running: list["Core"]) -> bool:
-        """Pass the plans that it finds on to `progress`. False once it has ended or run out of memory."""
+    def take_turn(
+        self, progress: SearchProgress, turn: float, margin: float, running: list["ExpandingCore"]
+    ) -> bool:
+        """Handle about `turn` states, and offer new plans to `progress`. Return whether it can go on."""
         tally, has_room = self.tally, True
         if (shared := -progress.value - self.base) >= self.best:
-            self.best, self.is_misled = shared, False
+            self.best, self.best_is_infeasible = shared, False
         tally["best"], tally["margin"] = max(self.best, 0.0), margin
         self.granted += turn
         while has_room and not expand(self.items, self.front, tally, int(self.granted)):
@@ -50,9 +53,11 @@ class Core:
         if tally["best"] > self.best:
             self.best, taken = float(tally["best"]), np.zeros(len(self.order), np.bool_)
             write_best(self.items, self.front.log, tally, self.order, taken)
-            self.is_misled = not progress.try_plan(taken)
+            self.best_is_infeasible = not progress.try_plan(taken)
         self.bound = self.base + float(tally["bound"]) if tally["states"] else -math.inf
-        if self.is_misled:  # Plans within the margin of its best were passed over, but none is within a step.
+        if (
+            self.best_is_infeasible
+        ):  # Plans within the margin of its best were passed over, but none is within a step.
             passed_over = margin if margin >= progress.encoding.step else 0.0
             self.bound = max(self.bound, self.base + self.best + passed_over)
         return has_room and bool(tally["states"])
@@ -83,5 +88,5 @@ class Core:
         return True
 
 
-def _new_front(size: int, log: np.ndarray) -> Front:
-    return Front(np.empty((2, size)), np.empty((2, size)), np.empty((2, size), np.int64), log)
+def _new_front(size: int, log: np.ndarray) -> StateList:
+    return StateList(np.empty((2, size)), np.empty((2, size)), np.empty((2, size), np.int64), log)

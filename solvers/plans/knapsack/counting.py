@@ -8,7 +8,7 @@ relaxation, and the best one closes most of the gap of correlated items, or of a
 
 import numpy as np
 
-from solvers._kernels import entry, inner, reordered
+from solvers._numba.kernels import entry, inner, reordered
 
 # The share of a sum by which its rounding may not decide a count or a fit.
 ROOM = 1e-12
@@ -22,7 +22,8 @@ def open_sides(
     """1 if `fitting` items might bring the `wanted` profit, and -1 if one more might fit."""
     richest = np.partition(profit, -fitting)[len(profit) - fitting :].sum()
     lightest = np.partition(weight, fitting)[: fitting + 1].sum()
-    return [1] * bool(richest >= wanted * (1 - ROOM)) + [-1] * bool(lightest <= capacity * (1 + ROOM))
+    is_open = {1: richest >= wanted * (1 - ROOM), -1: lightest <= capacity * (1 + ROOM)}
+    return [side for side in is_open if is_open[side]]
 
 
 def surrogate_row(

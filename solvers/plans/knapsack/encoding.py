@@ -1,4 +1,4 @@
-"""A knapsack as problem A: a variable an item, which costs minus its profit."""
+"""Encode a knapsack: a binary variable for each item, whose cost is minus its profit."""
 
 import math
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from solvers._contract import Arrays
-from solvers._grain import grain
+from solvers._granularity import granularity
 from solvers.plans.knapsack.problem import KnapsackProblem
 from solvers.plans.method.encoding import Encoding
 from solvers.plans.method.separable import binary, working_row, working_rows
@@ -36,7 +36,7 @@ class KnapsackEncoding(Encoding):
         weight, limit, self.exact_rows = working_rows(*_float_rows(problem))
         self.form = binary(-problem.profit, weight, limit)
         self.floor = -float(problem.profit.sum())
-        self.step = grain(problem.profit)
+        self.step = granularity(problem.profit)
         if self.step:
             self.rounding = UNIT_ROUNDING
 
@@ -71,7 +71,7 @@ class OneRowEncoding(Encoding):
         self.items = ((weight <= capacity * (1 + 2 * ROW_ROOM)) & (profit > 0)).nonzero()[0]
         profit, weight = profit.take(self.items), weight.take(self.items)
         self.weight, self.capacity, _, self.exact_rows = working_row(weight, capacity)
-        total, self.step = float(profit.sum()), grain(profit)
+        total, self.step = float(profit.sum()), granularity(profit)
         if self.step:
             self.rounding = UNIT_ROUNDING
         self.is_whole = total < 2**52 * self.step

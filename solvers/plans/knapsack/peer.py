@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers._budget import Budget
-from solvers._highs import Model
+from solvers._highs import HighsProgramme
 from solvers.plans._digits import in_digits
 from solvers.plans._peer import Programme
 from solvers.plans.knapsack.encoding import KnapsackEncoding
@@ -20,7 +20,7 @@ class KnapsackProgramme(Programme):
                 weight[k], limit[k] = row, capacity
         rows = in_digits(weight, limit)
         carries = rows.carry.shape[1]
-        self.model = Model(
+        self.model = HighsProgramme(
             np.append(-problem.profit * rows.usable, np.zeros(carries)),
             sparse.hstack([rows.weight, rows.carry]),
             row_upper=rows.limit,

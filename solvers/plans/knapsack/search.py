@@ -10,10 +10,10 @@ and strong bounds for the 0-1 knapsack problem".
 
 import math
 
-from solvers.plans.knapsack.core import Core
+from solvers.plans.knapsack.core import ExpandingCore
 from solvers.plans.knapsack.counting import open_sides, surrogate_row
 from solvers.plans.knapsack.encoding import OneRowEncoding
-from solvers.plans.method.progress import MEMORY, TIME, Progress
+from solvers.plans.method.progress import MEMORY, TIME, SearchProgress
 
 # The states that a core handles in a turn. The clock is read between turns.
 FIRST_TURN, LONGEST_TURN = 3000, 2**20
@@ -22,34 +22,36 @@ BOTH_SIDES_FROM, HEAVIEST_FROM = 2**14, 2**17
 # By then the sides must have cut the first core's gap to this share, or they end.
 MOST_GAP_LEFT = 0.7
 # The core that grows most slowly is the likeliest to end, so its turn is this many times the others'.
-FAVOUR = 4
+TURN_RATIO = 4
 
 
-def search(progress: Progress, encoding: OneRowEncoding) -> str | None:
+def search(progress: SearchProgress, encoding: OneRowEncoding) -> str | None:
     """Run to the end or to a limit, which is returned. None if rounding let in a plan that does not fit."""
-    race = _Race(progress, encoding)
-    while race.running:
-        favourite = min(race.running, key=lambda core: core.growth)
-        for core in race.running.copy():
-            race.give_turn(core, core is favourite)
-            if core.is_misled and core not in race.sides:
+    scheduler = _CoreScheduler(progress, encoding)
+    while scheduler.running:
+        slowest_growing = min(scheduler.running, key=lambda core: core.growth)
+        for core in scheduler.running.copy():
+            scheduler.give_turn(core, core is slowest_growing)
+            if core.best_is_infeasible and core not in scheduler.sides:
                 return None
             if progress.closed or progress.budget.expired():
                 return TIME
-        race.renew()
+        scheduler.renew()
     return MEMORY
 
 
-class _Race:
-    def __init__(self, progress: Progress, encoding: OneRowEncoding) -> None:
+class _CoreScheduler:
+    """Gives turns to the running cores, and starts and ends cores as the search goes on."""
+
+    def __init__(self, progress: SearchProgress, encoding: OneRowEncoding) -> None:
         self.progress, self.data = progress, (encoding.profit, encoding.weight, encoding.capacity)
-        self.first, self.turn, self.has_heaviest = Core(*self.data), FIRST_TURN, False
-        self.running, self.sides = [self.first], list[Core]()
+        self.first, self.turn, self.has_heaviest = ExpandingCore(*self.data), FIRST_TURN, False
+        self.running, self.sides = [self.first], list[ExpandingCore]()
         # The break plan or the break item alone has half of the first bound.
         self.least_optimum = self.first.bound / 2
 
-    def give_turn(self, core: Core, is_favourite: bool) -> None:
-        progress, turn = self.progress, self.turn if is_favourite else self.turn / FAVOUR
+    def give_turn(self, core: ExpandingCore, grows_slowest: bool) -> None:
+        progress, turn = self.progress, self.turn if grows_slowest else self.turn / TURN_RATIO
         margin = progress.margin(min(progress.value, -self.least_optimum))
         if not core.take_turn(progress, turn, margin, self.running):
             self._end(core)
@@ -60,7 +62,7 @@ class _Race:
         if not self.sides:
             self._split()
         if not self.has_heaviest and self.turn >= HEAVIEST_FROM:
-            self.running.insert(0, Core(*self.data, heaviest_first=True))
+            self.running.insert(0, ExpandingCore(*self.data, heaviest_first=True))
             self.has_heaviest = True
         if self.sides and self.has_heaviest:
             best = -self.progress.value
@@ -75,9 +77,11 @@ class _Race:
         if not signs:
             self.progress.raise_bound(math.inf)
         elif len(signs) == 1 or self.turn >= BOTH_SIDES_FROM:
-            self.sides = [Core(self.data[0], *surrogate_row(*self.data, fitting, sign)) for sign in signs]
+            self.sides = [
+                ExpandingCore(self.data[0], *surrogate_row(*self.data, fitting, sign)) for sign in signs
+            ]
             self.running[:0] = self.sides
 
-    def _end(self, core: Core) -> None:
+    def _end(self, core: ExpandingCore) -> None:
         self.running.remove(core)
         del core.front

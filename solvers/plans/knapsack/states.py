@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers._kernels import entry, inner
+from solvers._numba.kernels import entry, inner
 
 # A state's trail has a bit for each of its last stages, and above them the place of its earlier trail.
 SPAN = 32
@@ -31,10 +31,10 @@ TALLY = np.dtype(
 Tally = Any
 
 
-class Items(NamedTuple):
-    """By falling profit per weight, and closed by one that never fits.
+class SortedItems(NamedTuple):
+    """The items by falling profit per weight, followed by a sentinel that never fits.
 
-    `before` and `after` link the undecided ones. `sequence` is the order in which they are decided, and
+    `before` and `after` link the undecided items. `sequence` is the order in which they are decided, and
     `staged` lists those that got a stage.
     """
 
@@ -46,7 +46,7 @@ class Items(NamedTuple):
     staged: np.ndarray
 
 
-class Front(NamedTuple):
+class StateList(NamedTuple):
     """The states by rising weight, in the rows 0 and 1 by turns. `excess` is the weight less the capacity."""
 
     excess: np.ndarray
@@ -57,7 +57,12 @@ class Front(NamedTuple):
 
 @entry
 def arrange(
-    items: Items, tally: Tally, profit: np.ndarray, weight: np.ndarray, order: np.ndarray, capacity: float
+    items: SortedItems,
+    tally: Tally,
+    profit: np.ndarray,
+    weight: np.ndarray,
+    order: np.ndarray,
+    capacity: float,
 ) -> None:
     """Find the break plan, and a sequence that spreads from its end. Items that weigh nothing stay in."""
     count, weightless, split, base, room = len(order), 0, 0, 0.0, capacity
@@ -80,7 +85,7 @@ def arrange(
 
 
 @entry
-def expand(items: Items, front: Front, tally: Tally, most_work: int) -> bool:
+def expand(items: SortedItems, front: StateList, tally: Tally, most_work: int) -> bool:
     """Decide items until no state is left or `most_work` is done. False if the front needs more room."""
     price = items.profit[tally.split] / items.weight[tally.split]
     while tally.states and tally.decided < tally.length:
@@ -107,7 +112,7 @@ def expand(items: Items, front: Front, tally: Tally, most_work: int) -> bool:
 
 
 @inner
-def _stage(items: Items, front: Front, tally: Tally, item: int) -> None:
+def _stage(items: SortedItems, front: StateList, tally: Tally, item: int) -> None:
     """Merge the states with their copies in which `item` is flipped.
 
     The undecided items before `reach` complete a state greedily: they add `fill` and `gain` to it.
@@ -158,7 +163,7 @@ def _stage(items: Items, front: Front, tally: Tally, item: int) -> None:
 
 
 @inner
-def _pair(items: Items, front: Front, tally: Tally, price: float) -> None:
+def _pair(items: SortedItems, front: StateList, tally: Tally, price: float) -> None:
     """Flip each undecided item in the best state that then fits, which often fills the knapsack exactly.
 
     The item that helps most is decided next, so that the next pairing can build on it.
@@ -189,7 +194,9 @@ def _keep(tally: Tally, profit: float, trail: int, reach: int) -> None:
 
 
 @entry
-def write_best(items: Items, log: np.ndarray, tally: Tally, order: np.ndarray, taken: np.ndarray) -> None:
+def write_best(
+    items: SortedItems, log: np.ndarray, tally: Tally, order: np.ndarray, taken: np.ndarray
+) -> None:
     """Mark the best plan's items in `taken`, which starts empty and is in the problem's own order."""
     for at in range(tally.reach):
         taken[np.uint64(order[at])] = True

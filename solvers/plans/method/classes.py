@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, SearchProgress, memory_allowance
 
 C = TypeVar("C")
 # The Python objects that make up a queued class.
@@ -14,7 +14,7 @@ OVERHEAD_BYTES = 600
 
 
 def best_first(
-    progress: Progress,
+    progress: SearchProgress,
     classes: Iterable[tuple[float, C]],
     split: Callable[[C], Iterable[tuple[float, C]]],
     class_bytes: int,

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner
 from solvers.plans.method.separable import Separable
 
 # The cost of the artificial plan that weighs nothing, in units of the whole range of costs.
 ARTIFICIAL = 1e4
 
 
-class Relaxed(NamedTuple):
+class LagrangianBound(NamedTuple):
     """The Lagrangian bound, each option's reduced cost, and the rounding error that the bound allows for."""
 
     bound: float
@@ -26,11 +26,13 @@ class Relaxed(NamedTuple):
     noise: float
 
 
-def relax(form: Separable, prices: np.ndarray) -> Relaxed:
+def relax(form: Separable, prices: np.ndarray) -> LagrangianBound:
     priced = form.cost + prices @ form.weight
     least = form.least(priced)
     noise = 2e-15 * float(np.abs(least).sum() + prices @ np.abs(form.limit))
-    return Relaxed(float(least.sum() - prices @ form.limit) - noise, priced - least[form.owners()], noise)
+    return LagrangianBound(
+        float(least.sum() - prices @ form.limit) - noise, priced - least[form.owners()], noise
+    )
 
 
 def row_prices(form: Separable, deadline: float) -> tuple[np.ndarray, np.ndarray]:

@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner, to_int
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner, to_int
 from solvers.plans.method.encoding import Resource
 from solvers.plans.method.separable import Separable
-from solvers.plans.method.table import Table, fill, new_table
+from solvers.plans.method.table import ResourceTable, fill, new_table
 
 FOUND, EXHAUSTED, FULL, LATE = range(4)
 CLASS_BYTES = 24
 
 
-class Queue(NamedTuple):
+class ClassQueue(NamedTuple):
     """By class: `parent`, `option`, and `depth`, past which its plan has no feasible children.
 
     `heap` and `key` are a binary heap. `counts` holds the classes, the heap's size, the plans taken, and the
@@ -36,7 +36,7 @@ class Queue(NamedTuple):
     counts: np.ndarray
 
 
-class Trace(NamedTuple):
+class TracedPlan(NamedTuple):
     """The current plan, with the cost and the units left before each variable. `spent[m]` is its key."""
 
     owner: np.ndarray
@@ -45,7 +45,7 @@ class Trace(NamedTuple):
     left: np.ndarray
 
 
-class Filter(NamedTuple):
+class RowFilter(NamedTuple):
     """The compiled part of G. `room[k, h]` is what variables 0 to h may use of row k."""
 
     weight: np.ndarray
@@ -71,11 +71,13 @@ class PlanSequence:
         self._table, self.scaled = new_table(form, resource, product, min(table_bytes, total_bytes / 2))
         self._most_classes = min(2**31 - 1, max(4, int(total_bytes / 2 / CLASS_BYTES)))
         self._queue = _new_queue(min(1024, self._most_classes), np.array([0, 0, 0, -1]))
-        self._trace = Trace(form.owners(), np.empty(form.m, int), np.empty(form.m + 1), np.empty(form.m, int))
+        self._trace = TracedPlan(
+            form.owners(), np.empty(form.m, int), np.empty(form.m + 1), np.empty(form.m, int)
+        )
         least = form.least(form.weight)
         later = np.zeros_like(least)
         later[:, :-1] = least[:, :0:-1].cumsum(axis=1)[:, ::-1]
-        self._filter = Filter(form.weight, form.limit[:, None] - later, one_cycle, prune)
+        self._filter = RowFilter(form.weight, form.limit[:, None] - later, one_cycle, prune)
         self.plan = self._trace.plan
         self.key = -math.inf
 
@@ -112,14 +114,19 @@ class PlanSequence:
         return True
 
 
-def _new_queue(size: int, counts: np.ndarray) -> Queue:
+def _new_queue(size: int, counts: np.ndarray) -> ClassQueue:
     parent, option, depth, heap = (np.empty(size, np.int32) for _ in range(4))
-    return Queue(parent, option, depth, heap, np.empty(size), counts)
+    return ClassQueue(parent, option, depth, heap, np.empty(size), counts)
 
 
 @entry
 def _advance(
-    table: Table, test: Filter, queue: Queue, trace: Trace, cutoff: float, deadline: float
+    table: ResourceTable,
+    test: RowFilter,
+    queue: ClassQueue,
+    trace: TracedPlan,
+    cutoff: float,
+    deadline: float,
 ) -> tuple[int, float]:
     counts, m = queue.counts, len(trace.plan)
     while True:
@@ -148,7 +155,7 @@ def _advance(
 
 
 @inner
-def _complete(table: Table, queue: Queue, trace: Trace, node: int) -> None:
+def _complete(table: ResourceTable, queue: ClassQueue, trace: TracedPlan, node: int) -> None:
     """Trace the best plan of a class: its ancestors' options, and the table's choices everywhere else."""
     plan, m = trace.plan, len(trace.plan)
     for h in range(m):
@@ -168,7 +175,13 @@ def _complete(table: Table, queue: Queue, trace: Trace, node: int) -> None:
 
 @inner
 def _push_child(
-    table: Table, queue: Queue, trace: Trace, node: int, last_key: float, last_option: int, cutoff: float
+    table: ResourceTable,
+    queue: ClassQueue,
+    trace: TracedPlan,
+    node: int,
+    last_key: float,
+    last_option: int,
+    cutoff: float,
 ) -> None:
     """Queue the child of the traced class that comes next after (`last_key`, `last_option`), if any does."""
     best_key, best_option, own_key = cutoff, -1, trace.spent[len(trace.plan)]
@@ -196,7 +209,7 @@ def _push_child(
 
 
 @inner
-def _pop(queue: Queue) -> int:
+def _pop(queue: ClassQueue) -> int:
     key, heap, size = queue.key, queue.heap, queue.counts[1] - 1
     top, at, below = to_int(heap[0]), 0, 1
     while below < size:
@@ -210,7 +223,7 @@ def _pop(queue: Queue) -> int:
 
 
 @inner
-def _first_failure(test: Filter, plan: np.ndarray) -> int:
+def _first_failure(test: RowFilter, plan: np.ndarray) -> int:
     """The first variable at which the plan cannot be completed within the rows; m if it passes."""
     m = failure = len(plan)
     for k in range(len(test.room)):

@@ -24,7 +24,7 @@ def memory_allowance(budget: Budget) -> float:
     return max((limit - BASELINE_BYTES) / 2, limit / 8)
 
 
-class Progress:
+class SearchProgress:
     """Values are the encoding's, to be minimised. Only a plan below `cutoff` is still of interest."""
 
     def __init__(self, encoding: Encoding, budget: Budget, tolerance: float = 0.0) -> None:

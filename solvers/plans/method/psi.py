@@ -4,7 +4,7 @@ from solvers._budget import Budget
 from solvers._memory import MB
 from solvers.plans.method.encoding import Encoding
 from solvers.plans.method.phi import FOUND, FULL, PlanSequence
-from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, SearchProgress, memory_allowance
 
 TABLE_MB = 128.0
 
@@ -23,7 +23,7 @@ def open_sequence(
     )
 
 
-def examine(progress: Progress, sequence: PlanSequence, *, prune: bool = False) -> str:
+def examine(progress: SearchProgress, sequence: PlanSequence, *, prune: bool = False) -> str:
     """Run the sequence to its end or to a limit, which is returned."""
     encoding, deadline = progress.encoding, progress.budget.deadline
     while (outcome := sequence.advance(progress.cutoff, deadline)) == FOUND:

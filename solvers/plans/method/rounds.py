@@ -7,20 +7,29 @@
 4. All plans below the least key left out, in step 2 or 3, have now been seen: that is the bound. Unless it
    reaches the best plan, repeat with a larger core or a wider front.
 
-Rows that floats cannot add exactly admit a few plans too many. Should the checker turn the best one away,
-equal room no longer means equal weight: partial plans stop merging, and the complete ones are tried in turn.
-The same holds where the reduced costs are so rounded that they could put a better plan behind a worse.
+Partial plans that leave equal room in every row are merged. That is unsafe if floats cannot add a row
+exactly, or if rounding could put a better plan behind a worse. So when the checker rejects the best plan, or
+the rounding is that large, the round runs again without merging and tries each complete plan in turn.
 """
 
 import math
 
 import numpy as np
 
-from solvers._grain import common_step
+from solvers._granularity import common_step
 from solvers.plans.method.multipliers import relax, row_prices
-from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, SearchProgress, memory_allowance
 from solvers.plans.method.separable import Separable, starts
-from solvers.plans.method.stages import Core, Front, Tables, fill, ranked, reach, sweep, trace_back
+from solvers.plans.method.stages import (
+    CoreProblem,
+    PartialPlans,
+    RowTables,
+    fill,
+    ranked,
+    reach,
+    sweep,
+    trace_back,
+)
 
 FIRST_OPTIONS, FIRST_WIDTH = 32, 64
 # Tables grow with the front. Rounded ones for several rows stop where they would leave the cache.
@@ -29,9 +38,9 @@ CELLS_A_PLAN, MOST_ROUNDED_CELLS = 4, 2**13
 MOST_STAGE_WORK = 2**27
 
 
-def search(progress: Progress) -> str:
+def search(progress: SearchProgress) -> str:
     """Run to the end or to a limit, which is returned."""
-    form, kept = _without_misfits(progress.encoding.form)
+    form, kept = _fitting_options(progress.encoding.form)
     if form is not None:
         binding = form.most(form.weight).sum(axis=1) > form.limit
         if binding.any():
@@ -42,7 +51,7 @@ def search(progress: Progress) -> str:
     return ""
 
 
-def _without_misfits(form: Separable) -> tuple[Separable | None, np.ndarray]:
+def _fitting_options(form: Separable) -> tuple[Separable | None, np.ndarray]:
     """The options that fit beside the lightest of the other variables."""
     owner, least = form.owners(), form.least(form.weight)
     room = form.limit - least.sum(axis=1)
@@ -80,7 +89,7 @@ def _counting_bound(form: Separable, cutoff: float, deadline: float) -> float:
 
 
 class _Rounds:
-    def __init__(self, form: Separable, kept: np.ndarray, progress: Progress) -> None:
+    def __init__(self, form: Separable, kept: np.ndarray, progress: SearchProgress) -> None:
         self.form, self.kept, self.progress, self.owner = form, kept, progress, form.owners()
         self.price, self.base = row_prices(form, progress.budget.deadline)
         self.floor, self.reduced, self.noise = relax(form, self.price)
@@ -169,7 +178,7 @@ class _Rounds:
                 return None
         return spent + dropped
 
-    def _core(self, chosen: np.ndarray) -> tuple[Core, np.ndarray]:
+    def _core(self, chosen: np.ndarray) -> tuple[CoreProblem, np.ndarray]:
         """Variables that are dear to change come first, so that the front widens as late as it can."""
         form, owner = self.form, self.owner
         cheapest_change = np.full(form.m, math.inf)
@@ -186,7 +195,7 @@ class _Rounds:
             # The priced sum of the rows bounds the cost of all their unused room at once.
             change = np.column_stack((change, change @ price))
             room, price = np.append(room, room @ price + self.noise / 2), np.append(price, 1.0)
-        return Core(
+        return CoreProblem(
             start,
             self.reduced[options],
             np.ascontiguousarray(change),
@@ -196,7 +205,7 @@ class _Rounds:
             self.merge,
         ), options
 
-    def _tables(self, core: Core, gap: float, width: int) -> Tables:
+    def _tables(self, core: CoreProblem, gap: float, width: int) -> RowTables:
         """Each table spans the changes that plans within the gap can make: exactly, if the cells suffice."""
         rows = len(core.room)
         most = max(8, min(CELLS_A_PLAN * width, int(self.allowance / (32 * rows * len(core.start)))))
@@ -210,11 +219,11 @@ class _Rounds:
                 factor = 2.0 ** math.floor(math.log2(min(factor, 1.0) if step else factor))
             below = int(down * factor) + 2
             scale[k], zero[k], edge[k + 1] = factor, edge[k] + below, edge[k] + below + int(up * factor) + 2
-        return Tables(np.empty((len(core.start), edge[-1])), scale, zero, edge)
+        return RowTables(np.empty((len(core.start), edge[-1])), scale, zero, edge)
 
 
-def _new_front(core: Core, width: int) -> Front:
+def _new_front(core: CoreProblem, width: int) -> PartialPlans:
     state = np.empty((2, width + 1, len(core.room) + 1))
     keys, scratch = np.empty((2, width * int((core.start[1:] - core.start[:-1]).max()) + 1))
     origin = np.empty((len(core.start) - 1, width), np.int32)
-    return Front(state, state.view(np.int64), keys, scratch, np.empty(4 * width + 4, np.int32), origin)
+    return PartialPlans(state, state.view(np.int64), keys, scratch, np.empty(4 * width + 4, np.int32), origin)

@@ -1,10 +1,10 @@
-"""The flat form that the searches work on."""
+"""A separable objective under linear rows, held in flat arrays. All searches work on this form."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers._grain import DEVIATION, common_step, grain
+from solvers._granularity import DEVIATION, common_step, granularity
 from solvers.plans.problem import ROW_ROOM
 
 # Decimals become whole numbers unless their row sums to more grains than this.
@@ -71,7 +71,7 @@ def working_row(weight: np.ndarray, limit: float, size: float = 0.0) -> WorkingR
     if total < 2.0**53 and (step := common_step(weight) or float(not total)):
         steps = (limit if limit.is_integer() else widened) // step
         return WorkingRow(weight / step, steps, step, steps == limit // step)
-    if total < MOST_GRAINS * (unit := grain(weight)):
+    if total < MOST_GRAINS * (unit := granularity(weight)):
         return WorkingRow(np.rint(weight / unit), (widened + 2 * DEVIATION * size) // unit, unit, False)
     return WorkingRow(weight, widened, 1.0, False)
 

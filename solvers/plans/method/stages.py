@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner, to_int
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner, to_int
 
 
-class Core(NamedTuple):
+class CoreProblem(NamedTuple):
     """The variables that are left open. `change[option, k]` is the weight beyond the base plan's option.
 
     `room` is what the base plan leaves of each row. Rows from `real_rows` on are implied by the others.
@@ -29,7 +29,7 @@ class Core(NamedTuple):
     merge: bool
 
 
-class Tables(NamedTuple):
+class RowTables(NamedTuple):
     """Room z of row k is cell ``floor(z * scale[k]) + zero[k]``, kept from `edge[k]` up to `edge[k + 1]`."""
 
     least: np.ndarray
@@ -38,7 +38,7 @@ class Tables(NamedTuple):
     edge: np.ndarray
 
 
-class Front(NamedTuple):
+class PartialPlans(NamedTuple):
     """Partial plans of two stages in turn: `state` holds each one's room in each row, then its reduced cost.
 
     `bits` is `state` as integers, and `slots` a hash table. `origin[h, s]` is the candidate that became
@@ -54,7 +54,7 @@ class Front(NamedTuple):
 
 
 @entry
-def reach(core: Core, gap: float, sign: float, row: int) -> float:
+def reach(core: CoreProblem, gap: float, sign: float, row: int) -> float:
     """A bound on `sign` times the change in a row that options of reduced cost `gap` in all can make."""
     best, rate = np.inf, 0.0
     for attempt in range(8):
@@ -70,7 +70,7 @@ def reach(core: Core, gap: float, sign: float, row: int) -> float:
 
 
 @entry
-def fill(core: Core, tables: Tables, deadline: float) -> bool:
+def fill(core: CoreProblem, tables: RowTables, deadline: float) -> bool:
     """Changes are rounded down and cells beyond a table read as its end, which can only lower an entry."""
     stages = len(core.start) - 1
     for k in range(len(core.room)):
@@ -103,7 +103,9 @@ def _lower_to(values: np.ndarray, ceiling: float) -> None:
 
 
 @entry
-def sweep(core: Core, tables: Tables, front: Front, gap: float, deadline: float) -> tuple[int, float, int]:
+def sweep(
+    core: CoreProblem, tables: RowTables, front: PartialPlans, gap: float, deadline: float
+) -> tuple[int, float, int]:
     """Keep at each stage the best partial plans with a key below `gap`, as many as the front holds.
 
     Returns the number of complete plans (-1 at the deadline), the least key that found no place, and the
@@ -131,7 +133,7 @@ def sweep(core: Core, tables: Tables, front: Front, gap: float, deadline: float)
 
 
 @inner
-def _rate(core: Core, tables: Tables, front: Front, h: int, count: int, gap: float) -> int:
+def _rate(core: CoreProblem, tables: RowTables, front: PartialPlans, h: int, count: int, gap: float) -> int:
     """Give every candidate its key, and list in `scratch` the keys below `gap`."""
     state, least, rows = front.state[h % 2], tables.least[h + 1], len(core.room)
     candidate = alive = 0
@@ -173,7 +175,9 @@ def _select(values: np.ndarray, rank: int) -> float:
 
 
 @inner
-def _extend(core: Core, front: Front, h: int, count: int, kept: int, threshold: float, ties: int) -> int:
+def _extend(
+    core: CoreProblem, front: PartialPlans, h: int, count: int, kept: int, threshold: float, ties: int
+) -> int:
     """Build the candidates below the threshold and `ties` at it. Of two with equal room, the dearer goes."""
     old, new, bits = front.state[h % 2], front.state[1 - h % 2], front.bits[1 - h % 2]
     rows, slots, origin = len(core.room), front.slots, front.origin[h]
@@ -211,14 +215,14 @@ def _extend(core: Core, front: Front, h: int, count: int, kept: int, threshold: 
 
 
 @entry
-def trace_back(core: Core, front: Front, plan: int, options: np.ndarray) -> None:
+def trace_back(core: CoreProblem, front: PartialPlans, plan: int, options: np.ndarray) -> None:
     """Write the options of a complete plan."""
     for h in range(len(options) - 1, -1, -1):
         size = core.start[h + 1] - core.start[h]
         options[h], plan = core.start[h] + front.origin[h, plan] % size, front.origin[h, plan] // size
 
 
-def ranked(core: Core, front: Front, count: int, gap: float) -> np.ndarray:
+def ranked(core: CoreProblem, front: PartialPlans, count: int, gap: float) -> np.ndarray:
     """The complete plans that meet the rows with an excess below `gap`, best first."""
     state = front.state[(len(core.start) - 1) % 2, :count]
     room = state[:, : core.real_rows]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._grain import common_step
-from solvers._jit import now
-from solvers._kernels import entry
+from solvers._granularity import common_step
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry
 from solvers.plans.method.encoding import Resource
 from solvers.plans.method.separable import Separable
 
@@ -16,7 +16,7 @@ CELL_BYTES = 12
 CELLS_A_VARIABLE = 1000
 
 
-class Table(NamedTuple):
+class ResourceTable(NamedTuple):
     """`best[h, z]` is the least cost of variables h, h + 1, ... with z units left, and `choice` its option.
 
     Infinity marks what cannot be completed. In a product 0 times infinity is NaN, which loses every
@@ -32,7 +32,9 @@ class Table(NamedTuple):
     at_least: bool
 
 
-def new_table(form: Separable, resource: Resource, product: bool, size_bytes: float) -> tuple[Table, bool]:
+def new_table(
+    form: Separable, resource: Resource, product: bool, size_bytes: float
+) -> tuple[ResourceTable, bool]:
     """An unfilled table of about `size_bytes` at most, and whether the row had to be scaled down.
 
     Scaling rounds so that no plan is lost; it admits some that the exact row, tested later, turns away.
@@ -69,11 +71,11 @@ def new_table(form: Separable, resource: Resource, product: bool, size_bytes: fl
     best[-1, : max(0, spare + 1)] = float(product)
     whole_units = np.minimum(units, cells + 1).astype(np.int64)
     choice = np.empty((form.m, cells + 1), np.int32)
-    return Table(form.start, form.cost, whole_units, best, choice, product, bool(at_least)), not exact
+    return ResourceTable(form.start, form.cost, whole_units, best, choice, product, bool(at_least)), not exact
 
 
 @entry
-def fill(table: Table, deadline: float) -> bool:
+def fill(table: ResourceTable, deadline: float) -> bool:
     """Returns false if the deadline came first."""
     cells = table.best.shape[1]
     for h in range(len(table.start) - 2, -1, -1):

@@ -1,4 +1,4 @@
-"""Redundancy allocation as problem A: a variable a subsystem."""
+"""Encode redundancy allocation: a variable for each subsystem."""
 
 import math
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers._budget import Budget
-from solvers._highs import Model
+from solvers._highs import HighsProgramme
 from solvers.plans._digits import in_digits
 from solvers.plans._peer import Programme
 from solvers.plans.redundancy.encoding import RedundancyEncoding
@@ -21,7 +21,7 @@ class RedundancyProgramme(Programme):
         rows = in_digits(list(form.weight), form.limit.tolist())
         carries = rows.carry.shape[1]
         one_each = sparse.csr_array((np.ones(count), np.arange(count), form.start))
-        self.model = Model(
+        self.model = HighsProgramme(
             np.append(form.cost * rows.usable, np.zeros(carries)),
             sparse.block_array([[one_each, None], [rows.weight, rows.carry]]),
             np.append(np.ones(form.m), np.full(len(rows.limit), -math.inf)),

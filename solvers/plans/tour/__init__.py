@@ -1,1 +1,1 @@
-"""The travelling salesman: successors are the variables, and G holds those that make one cycle."""
+"""The travelling salesman. The variables are the cities' successors, which must form one cycle."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, to_int
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, to_int
 from solvers.plans.tour.cycles import cycles_of
 
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.plans.method.classes import best_first
-from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, SearchProgress, memory_allowance
 from solvers.plans.tour.cycles import cycles_of
 from solvers.plans.tour.encoding import TourEncoding
-from solvers.plans.tour.relaxation import Relaxation
+from solvers.plans.tour.relaxation import SubtourRelaxation
 
 FIRST_LINKS_A_CITY, TRIALS, CLASSES_A_GUESS = 5, 6, 8
 # The basis inverse and its copies, for each pair of degree rows.
@@ -26,7 +26,7 @@ INVERSE_BYTES = 40
 WHOLE = 1e-6
 
 
-class _Class(NamedTuple):
+class _TourClass(NamedTuple):
     """The lower and upper `limits` of each link. Cities of one `kind` can still change places."""
 
     limits: np.ndarray
@@ -34,29 +34,32 @@ class _Class(NamedTuple):
 
 
 def branch(
-    progress: Progress, encoding: TourEncoding, promise: np.ndarray, improve: Callable[[np.ndarray], None]
+    progress: SearchProgress,
+    encoding: TourEncoding,
+    link_scores: np.ndarray,
+    improve: Callable[[np.ndarray], None],
 ) -> str:
-    """`promise` is low for likely links and inf for those ruled out. `improve` searches on from a tour."""
+    """Search by branch and cut. `link_scores` come from `search`, and `improve` is its local search."""
     if INVERSE_BYTES * (encoding.m * (2 - encoding.symmetric)) ** 2 > memory_allowance(progress.budget):
         return MEMORY
-    return _Brancher(progress, encoding, promise, improve).run()
+    return _Brancher(progress, encoding, link_scores, improve).run()
 
 
 class _Brancher:
     def __init__(
         self,
-        progress: Progress,
+        progress: SearchProgress,
         encoding: TourEncoding,
-        promise: np.ndarray,
+        link_scores: np.ndarray,
         improve: Callable[[np.ndarray], None],
     ) -> None:
         self.progress, self.encoding, self.improve = progress, encoding, improve
-        self.allowed = np.triu(promise < math.inf) if encoding.symmetric else promise < math.inf
-        likely = _least_in_rows(promise) | _least_in_rows(promise.T).T
+        self.allowed = np.triu(link_scores < math.inf) if encoding.symmetric else link_scores < math.inf
+        likely = _least_in_rows(link_scores) | _least_in_rows(link_scores.T).T
         assert progress.plan is not None
         likely.put(progress.plan, True)
         links = np.flatnonzero((likely | likely.T if encoding.symmetric else likely) & self.allowed)
-        self.lp = Relaxation(progress, encoding.distance, encoding.symmetric, links)
+        self.lp = SubtourRelaxation(progress, encoding.distance, encoding.symmetric, links)
 
     def run(self) -> str:
         progress, lp = self.progress, self.lp
@@ -68,7 +71,7 @@ class _Brancher:
         lp.choose_links(self.allowed & (reduced < progress.cutoff - bound))
         # What forbidding and forcing each link last added to the bound. Those not yet tried come first.
         self.gain = np.full((2, len(lp.links)), progress.cutoff - bound)
-        root = _Class(np.repeat([[False], [True]], len(lp.links), axis=1), _kinds(self.encoding.distance))
+        root = _TourClass(np.repeat([[False], [True]], len(lp.links), axis=1), _kinds(self.encoding.distance))
         return best_first(progress, [(bound, root)], self._split, root.limits.nbytes + root.kind.nbytes)
 
     def _price(self) -> tuple[float, np.ndarray]:
@@ -112,7 +115,7 @@ class _Brancher:
             lengths = np.minimum(lengths, lengths.T)
         self.improve(self.encoding.nearest_first(lengths, self.progress.examined % self.encoding.m))
 
-    def _split(self, parent: _Class) -> Iterator[tuple[float, _Class]]:
+    def _split(self, parent: _TourClass) -> Iterator[tuple[float, _TourClass]]:
         progress, lp, (lower, upper) = self.progress, self.lp, parent.limits
         bound = self._tighten(parent.limits)
         if bound < progress.cutoff and progress.examined % CLASSES_A_GUESS == 0:
@@ -132,14 +135,16 @@ class _Brancher:
         for child_bound, child in self._best_split(parent, bound, free):
             yield progress.rounded(child_bound), child
 
-    def _best_split(self, parent: _Class, bound: float, free: np.ndarray) -> list[tuple[float, _Class]]:
+    def _best_split(
+        self, parent: _TourClass, bound: float, free: np.ndarray
+    ) -> list[tuple[float, _TourClass]]:
         progress, x = self.progress, self.lp.x
         links = np.flatnonzero(free & (x > WHOLE) & (x < 1 - WHOLE))
         if not len(links):  # Rounding has kept the bound from meeting a tour.
             links = np.array([np.where(free, x, -math.inf).argmax()])
         least, best, most = 1e-3 * (progress.cutoff - bound), [], -1.0
-        hope = (self.gain[:, links] + least).prod(axis=0) * x[links] * (1 - x[links])
-        for link in links[np.argsort(-hope)[:TRIALS]].tolist():
+        expected_gain = (self.gain[:, links] + least).prod(axis=0) * x[links] * (1 - x[links])
+        for link in links[np.argsort(-expected_gain)[:TRIALS]].tolist():
             children = [(self._bound(child, bound), child) for child in self._children(parent, link)]
             self.gain[:, link] = [min(found, progress.cutoff) - bound for found, _ in children]
             if max(found for found, _ in children) >= progress.cutoff:
@@ -148,11 +153,11 @@ class _Brancher:
                 best, most = children, score
         return best
 
-    def _bound(self, child: _Class, known: float) -> float:
+    def _bound(self, child: _TourClass, known: float) -> float:
         lower, upper = child.limits
         return math.inf if (lower > upper).any() else max(known, self.lp.solve(child.limits))
 
-    def _children(self, parent: _Class, link: int) -> tuple[_Class, _Class]:
+    def _children(self, parent: _TourClass, link: int) -> tuple[_TourClass, _TourClass]:
         """Without the link and its copies, and with it."""
         tail, head = parent.kind[self.lp.tail], parent.kind[self.lp.head]
         without, forced = parent.limits.copy(), parent.limits.copy()
@@ -162,11 +167,11 @@ class _Brancher:
         forced[0, link], kind = True, parent.kind.copy()
         for city in self.lp.tail[link], self.lp.head[link]:
             kind[city] = -1 - city
-        return _Class(without, parent.kind), _Class(forced, kind)
+        return _TourClass(without, parent.kind), _TourClass(forced, kind)
 
 
 def _least_in_rows(values: np.ndarray) -> np.ndarray:
-    """Flags. Each row is read from the diagonal on, so that ties do not all fall to the same cities."""
+    """Mark the least few entries of each row. Rows are read from the diagonal on, which spreads the ties."""
     m, flags = len(values), np.zeros(values.shape, np.bool_)
     rows, count = np.arange(m)[:, None], min(FIRST_LINKS_A_CITY, m - 1)
     turned = values[rows, (rows + np.arange(m)) % m]
@@ -175,7 +180,7 @@ def _least_in_rows(values: np.ndarray) -> np.ndarray:
 
 
 def _kinds(distance: np.ndarray) -> np.ndarray:
-    """The same number for cities whose distances are all the same, to and fro."""
+    """Number the cities, with one number for cities whose distances to and from all others are equal."""
     first: dict[bytes, int] = {}
     keys = (distance[city].tobytes() + distance[:, city].tobytes() for city in range(len(distance)))
     return np.array([first.setdefault(key, city) for city, key in enumerate(keys)], np.int32)

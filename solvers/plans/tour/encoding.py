@@ -1,4 +1,4 @@
-"""A tour as problem A: a variable a city, whose value is its successor."""
+"""Encode a tour: a variable for each city, whose value is the city's successor."""
 
 import math
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers._contract import Arrays
-from solvers._grain import grain
+from solvers._granularity import granularity
 from solvers.plans.method.encoding import Encoding, Resource
 from solvers.plans.method.separable import Separable
 from solvers.plans.tour.problem import TourProblem
@@ -29,7 +29,7 @@ class TourEncoding(Encoding):
         self.base, self.distance = self.m * shortest, problem.distance - shortest
         np.fill_diagonal(self.distance, 0.0)
         self.floor = float((exits - shortest).sum())
-        if unit := grain(self.distance, shortest):
+        if unit := granularity(self.distance, shortest):
             self.unit, self.step = unit, 1.0
             np.rint(np.divide(self.distance, unit, out=self.distance), out=self.distance)
             self.floor = float(np.rint((exits - shortest) / unit).sum())

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner
 
 NEIGHBOURS = 8
 # A kick reorders three adjacent segments of at most this many cities.
 KICK_SPAN = 30
 
 
-class Walk(NamedTuple):
+class TourState(NamedTuple):
     """`place` is the inverse of `tour`. `stack` lists the cities to look at again, which `waiting` marks."""
 
     distance: np.ndarray
@@ -31,7 +31,7 @@ class TourImprover:
         near = np.argpartition(away, min(NEIGHBOURS, m - 1))[:, : min(NEIGHBOURS, m - 1)]
         near = np.take_along_axis(near, np.take_along_axis(away, near, axis=1).argsort(), axis=1)
         tour, place, stack = np.empty(m, np.int64), np.empty(m, np.int64), np.empty(m + 1, np.int64)
-        self._walk = Walk(away, near, tour, place, stack, np.empty(m, np.bool_), symmetric)
+        self._walk = TourState(away, near, tour, place, stack, np.empty(m, np.bool_), symmetric)
         self._random = np.random.default_rng(0)
 
     def improve(self, tour: np.ndarray, kicks: int, deadline: float) -> np.ndarray:
@@ -44,7 +44,7 @@ class TourImprover:
 
 
 @entry
-def _iterate(walk: Walk, best: np.ndarray, cuts: np.ndarray, deadline: float) -> None:
+def _iterate(walk: TourState, best: np.ndarray, cuts: np.ndarray, deadline: float) -> None:
     tour, m, shortest = walk.tour, len(best), np.inf
     for at in range(m):
         walk.stack[at + 1], walk.waiting[at] = at, True
@@ -76,7 +76,7 @@ def _iterate(walk: Walk, best: np.ndarray, cuts: np.ndarray, deadline: float) ->
 
 
 @inner
-def _reverse(walk: Walk, start: int, count: int) -> None:
+def _reverse(walk: TourState, start: int, count: int) -> None:
     """Reverse `count` cities from place `start` on, and wake the cities at both ends."""
     tour, m = walk.tour, len(walk.tour)
     for at in (start - 1, start, start + count - 1, start + count):
@@ -91,7 +91,7 @@ def _reverse(walk: Walk, start: int, count: int) -> None:
 
 
 @inner
-def _two_opt(walk: Walk, a: int) -> bool:
+def _two_opt(walk: TourState, a: int) -> bool:
     d, tour, place, m = walk.distance, walk.tour, walk.place, len(walk.tour)
     for side in (1, -1):
         b = tour[(place[a] + side) % m]
@@ -110,7 +110,7 @@ def _two_opt(walk: Walk, a: int) -> bool:
 
 
 @inner
-def _exchange(walk: Walk, a: int) -> None:
+def _exchange(walk: TourState, a: int) -> None:
     """Turn a, (a2 .. b), (b2 .. c), c2 into a, (b2 .. c), (a2 .. b), c2 if that is shorter."""
     d, tour, place, m = walk.distance, walk.tour, walk.place, len(walk.tour)
     start = (place[a] + 1) % m

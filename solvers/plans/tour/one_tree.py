@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner
 
 FORBIDDEN, FREE, FORCED = 0, 1, 2
 
 
-class Graph(NamedTuple):
+class OneTreeGraph(NamedTuple):
     """The edges that a better tour may or must use, and the last 1-tree.
 
     `adjacent[v]` holds the number of v's free edges and then their ends, `mates[v]` its forced ones' or -1.
@@ -32,7 +32,7 @@ class Graph(NamedTuple):
 
 
 @entry
-def propagate(graph: Graph) -> bool:
+def propagate(graph: OneTreeGraph) -> bool:
     """Apply "two edges at every node" to `state`, and fill `adjacent` and `mates`. False if no tour fits."""
     state, size, changed = graph.state, len(graph.order), True
     while changed:
@@ -62,7 +62,7 @@ def propagate(graph: Graph) -> bool:
 
 
 @inner
-def _least_tree(graph: Graph, prices: np.ndarray) -> float:
+def _least_tree(graph: OneTreeGraph, prices: np.ndarray) -> float:
     """Prim's method, forced edges first. Returns the bound, which is infinite if the class is empty.
 
     `order` lists the tree's nodes and then their neighbours. `near` is -inf once a node's edge is sure.
@@ -123,7 +123,7 @@ def _least_tree(graph: Graph, prices: np.ndarray) -> float:
 
 @entry
 def ascend(
-    graph: Graph,
+    graph: OneTreeGraph,
     prices: np.ndarray,
     schedule: tuple[float, int, int],
     target: float,
@@ -161,7 +161,7 @@ def ascend(
 
 
 @entry
-def eliminate(graph: Graph, prices: np.ndarray, gap: float, longest: np.ndarray) -> None:
+def eliminate(graph: OneTreeGraph, prices: np.ndarray, gap: float, longest: np.ndarray) -> None:
     """Forbid each edge that would add `gap` or more to the tree, in place of the longest free edge it closes.
 
     `longest` gets the longest free edge on the tree's path between every two nodes other than 0.

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from solvers._budget import Budget
-from solvers._highs import Model
+from solvers._highs import HighsProgramme
 from solvers._memory import require_memory
 from solvers.plans._peer import Programme
 from solvers.plans.tour.cycles import cycles_of, patched
@@ -49,10 +49,10 @@ class TourProgramme(Programme):
     def metrics(self, iterations: int) -> dict[str, Any]:
         return {"subtour_rows": len(self.subtours)}
 
-    def _model(self, budget: Budget, gap: float, integer: bool) -> Model:
+    def _model(self, budget: Budget, gap: float, integer: bool) -> HighsProgramme:
         height = self.m if self.degree == 2 else 2 * self.m
         places = np.append(self.tail, self.head + height - self.m), np.tile(np.arange(self.choices), 2)
-        model = Model(
+        model = HighsProgramme(
             self.encoding.distance[self.tail, self.head],
             sparse.csr_array((np.ones(2 * self.choices), places), shape=(height, self.choices)),
             self.degree,
@@ -66,7 +66,7 @@ class TourProgramme(Programme):
         self._add(model, list(self.subtours.values()))
         return model
 
-    def _cut_off(self, model: Model, x: np.ndarray) -> bool:
+    def _cut_off(self, model: HighsProgramme, x: np.ndarray) -> bool:
         """Add the broken subtour rows among the components of the edges above several levels."""
         used = np.flatnonzero(x > 1e-6)
         tail, head, x, found = self.tail[used], self.head[used], x[used], []
@@ -83,7 +83,7 @@ class TourProgramme(Programme):
         self._add(model, found)
         return bool(found)
 
-    def _add(self, model: Model, sets: list[np.ndarray]) -> None:
+    def _add(self, model: HighsProgramme, sets: list[np.ndarray]) -> None:
         if sets:
             rows = [sparse.csr_array((inside[self.tail] & inside[self.head])[None]) for inside in sets]
             model.add_rows(sparse.vstack(rows), upper=[inside.sum() - 1 for inside in sets])

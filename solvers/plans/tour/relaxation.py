@@ -3,7 +3,7 @@ traveling-salesman problem"), over a changing choice of links and rows."""
 
 import numpy as np
 
-from solvers.plans.method.progress import Progress
+from solvers.plans.method.progress import SearchProgress
 from solvers.plans.tour.simplex import Tableau, optimise
 from solvers.plans.tour.subtours import broken_subtours
 
@@ -13,7 +13,7 @@ JITTER = 0.02
 MOST_LOOSE = 15
 
 
-class Relaxation:
+class SubtourRelaxation:
     """Link m i + j leads from `tail` i to `head` j; if `symmetric`, i < j and it serves both ways.
 
     Each of `sets` has a row that allows fewer links among its cities than it has cities.
@@ -23,7 +23,9 @@ class Relaxation:
     _inside: np.ndarray
     _cutoff: float
 
-    def __init__(self, progress: Progress, distance: np.ndarray, symmetric: bool, links: np.ndarray) -> None:
+    def __init__(
+        self, progress: SearchProgress, distance: np.ndarray, symmetric: bool, links: np.ndarray
+    ) -> None:
         self.progress, self.distance, self.m = progress, distance, len(distance)
         self.degrees = np.full(self.m, 2.0) if symmetric else np.ones(2 * self.m)
         self.sets = np.zeros((0, self.m), np.bool_)
@@ -45,7 +47,7 @@ class Relaxation:
         lp.lower[:count], lp.upper[:count] = (0, 1) if limits is None else limits
         jitter = JITTER * progress.margin(min(progress.value, progress.encoding.ceiling))
         if self._cutoff != progress.cutoff:
-            # A link that no better tour can use counts as shorter, lest its length drown the others.
+            # A link that no better tour can use is capped, since a huge length would spoil the accuracy.
             lengths = np.minimum(self.distance.take(self.links), 2 * progress.cutoff)
             self._cutoff, lp.cost[:count] = progress.cutoff, lengths + jitter / self.m * self._noise
         goal = progress.cutoff + 5 * jitter, 0.01 * jitter / self.m, progress.budget.deadline

@@ -11,20 +11,20 @@ from functools import partial
 
 import numpy as np
 
-from solvers.plans.method.progress import MEMORY, TIME, Progress, memory_allowance
+from solvers.plans.method.progress import MEMORY, TIME, SearchProgress, memory_allowance
 from solvers.plans.tour.assignment import assign
 from solvers.plans.tour.branching import branch
 from solvers.plans.tour.cycles import cycles_of, patched
 from solvers.plans.tour.encoding import TourEncoding
 from solvers.plans.tour.moves import TourImprover
-from solvers.plans.tour.one_tree import FORBIDDEN, FREE, Graph, ascend, eliminate, propagate
+from solvers.plans.tour.one_tree import FORBIDDEN, FREE, OneTreeGraph, ascend, eliminate, propagate
 
 KICKS_A_CITY, MOST_KICKS = 5, 100_000
 # The bound's matrices and the local search's, for each pair of cities.
 PAIR_BYTES = 40
 
 
-def search(progress: Progress, encoding: TourEncoding) -> str:
+def search(progress: SearchProgress, encoding: TourEncoding) -> str:
     """Run to the end or to a limit, which is returned."""
     if encoding.m <= 3:
         progress.try_plan(encoding.plan(np.arange(encoding.m)))
@@ -34,19 +34,23 @@ def search(progress: Progress, encoding: TourEncoding) -> str:
         return TIME
     if PAIR_BYTES * encoding.m**2 > memory_allowance(progress.budget):
         return MEMORY
-    start = _Start(progress, encoding)
-    promise = start.by_trees() if encoding.symmetric else start.by_assignment()
-    if promise is None or progress.closed or progress.budget.expired():
+    start = _FirstBounds(progress, encoding)
+    link_scores = start.by_trees() if encoding.symmetric else start.by_assignment()
+    if link_scores is None or progress.closed or progress.budget.expired():
         return TIME
-    return branch(progress, encoding, promise, partial(start.improve, KICKS_A_CITY * encoding.m))
+    return branch(progress, encoding, link_scores, partial(start.improve, KICKS_A_CITY * encoding.m))
 
 
-class _Start:
-    """Each way returns how unlikely each link is, with inf for those ruled out, or None if all is over."""
+class _FirstBounds:
+    """Finds the first bound and a good tour.
+
+    `by_assignment` and `by_trees` return a score for each link: low if a short tour is likely to use it, and
+    inf if it is ruled out. They return None if the search has ended.
+    """
 
     improver: TourImprover
 
-    def __init__(self, progress: Progress, encoding: TourEncoding) -> None:
+    def __init__(self, progress: SearchProgress, encoding: TourEncoding) -> None:
         self.progress, self.encoding = progress, encoding
 
     def improve(self, kicks: int, tour: np.ndarray | None = None) -> None:
@@ -79,7 +83,7 @@ class _Start:
         np.fill_diagonal(state, FORBIDDEN)
         adjacent, mates = np.empty((m, m), np.uint32), np.empty((m, 2), np.int64)
         order, parent, degree = np.zeros((3, m), np.int64)
-        graph = Graph(distance, state, adjacent, mates, order, parent, degree, np.empty((3, m)))
+        graph = OneTreeGraph(distance, state, adjacent, mates, order, parent, degree, np.empty((3, m)))
         prices = np.zeros(m)
         # A first bound comes before the long local search, which on a large problem may use up the time.
         for kicks, schedule in (1, (0.5, 5, 30)), (KICKS_A_CITY * m, (0.5, 10 + m // 8, 5 * m)):
@@ -89,7 +93,7 @@ class _Start:
                 return None
         return np.where(state == FORBIDDEN, math.inf, distance + prices + prices[:, None])
 
-    def _tighten(self, graph: Graph, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
+    def _tighten(self, graph: OneTreeGraph, prices: np.ndarray, schedule: tuple[float, int, int]) -> float:
         """Improve `prices` and forbid edges. Returns the bound."""
         progress, m = self.progress, self.encoding.m
         progress.examined += 1

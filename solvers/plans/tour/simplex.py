@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers._jit import now
-from solvers._kernels import entry, inner, reordered
+from solvers._numba.jit import now
+from solvers._numba.kernels import entry, inner, reordered
 
 FEASIBLE, LEAST_PIVOT, ZERO = 1e-7, 1e-7, 1e-11
 

@@ -7,7 +7,7 @@ Wagner's "A simple min-cut algorithm". Each new part is a candidate.
 
 import numpy as np
 
-from solvers._kernels import entry
+from solvers._numba.kernels import entry
 
 LEAST_VIOLATION = 1e-3
 

@@ -219,7 +219,7 @@ def test_names_may_be_numbers(load):
 )
 def test_every_type_of_bound(load, bounds, marked, expected):
     lines = "".join(f" {bound[:2]} b x{bound[2:]}\n" for bound in bounds)
-    marker = " m 'MARKER' 'INTORG'\n" * marked
+    marker = " m 'MARKER' 'INTORG'\n" if marked else ""
     found = numbers(load(f"ROWS\n N c\nCOLUMNS\n{marker} x c 1\nBOUNDS\n{lines}ENDATA\n"))
     assert tuple(found[key][0] for key in ("lower", "upper", "integer", "semicontinuous")) == expected
 

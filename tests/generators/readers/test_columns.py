@@ -37,7 +37,7 @@ def read(reader, path, **settings):
 
 @pytest.mark.parametrize("reader", TABLES)
 @pytest.mark.parametrize("name", ["id", "ID", "site_id", "rowID", "#"])
-def test_a_first_column_of_identifiers_is_left_out_aloud(saved, reader, name):
+def test_a_first_column_of_identifiers_is_left_out_with_a_note(saved, reader, name):
     taken, left_out = read(reader, saved(with_column(reader, name, 0)))
     assert "(A, B)" in taken and left_out == f"the column {name!r} (row labels)"
 
@@ -54,7 +54,7 @@ def test_a_first_column_of_identifiers_is_left_out_aloud(saved, reader, name):
         *((reader, name) for reader in (location, modular) for name in ("Population", "unit price", "year")),
     ],
 )
-def test_a_column_in_doubt_is_refused_until_a_setting_decides(saved, reader, name):
+def test_a_suspect_column_is_refused_until_a_setting_decides(saved, reader, name):
     path = saved(with_column(reader, name, 2))
     with pytest.raises(InputError, match=r"looks like .*generator\.ignore") as refusal:
         read(reader, path)
@@ -74,7 +74,7 @@ def test_an_ordinary_name_is_a_customer(saved, name):
     assert f"({name}, A, B)" in read(location, saved(with_column(location, name, 2)))[0]
 
 
-def test_a_leading_counter_and_a_pair_of_coordinates_are_in_doubt(saved):
+def test_a_leading_counter_and_a_pair_of_coordinates_are_suspect(saved):
     with pytest.raises(InputError, match="'Lp' looks like a row number"):
         read(location, saved(with_column(location, "Lp", 0, (1, 2, 3))))
     with pytest.raises(InputError, match=r"'x' looks like a coordinate.*ignore=\[x,y\]"):
@@ -115,6 +115,6 @@ def test_a_fit_names_the_labels_that_it_leaves_out(saved):
 
 
 @pytest.mark.parametrize("reader", TABLES)
-def test_a_column_of_text_is_refused_with_the_cure(saved, reader):
+def test_a_column_of_text_is_refused_with_advice(saved, reader):
     with pytest.raises(InputError, match=r"line 2, column 'town': 'Ulm' is not a number.*generator\.ignore"):
         read(reader, saved(with_column(reader, "town", 2, ("Ulm", "Gent", "Oslo"))))

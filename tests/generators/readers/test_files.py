@@ -51,7 +51,7 @@ def test_every_form_gives_the_same_text(saved, data, caplog):
         ("北京,重庆,广州", "gb2312"),
     ],
 )
-def test_a_code_page_is_guessed_aloud(saved, names, encoding, caplog):
+def test_a_code_page_is_guessed_with_a_warning(saved, names, encoding, caplog):
     assert read_text(saved(names.encode(encoding))) == names
     assert encoding in caplog.text and "generator.encoding" in caplog.text
 

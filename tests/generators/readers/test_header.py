@@ -7,7 +7,7 @@ from generators.piecewise import file as forms
 from generators.piecewise import fit
 from generators.plans import knapsack_file, location_file, tsp_file
 from generators.plans.detect import detect
-from generators.readers.table import read_table
+from generators.readers.tables.table import read_table
 from solvers import InputError
 from solvers.hosting import collect_notes
 from tests.support import ROOT

@@ -75,7 +75,7 @@ def test_no_size_is_misread_and_the_setting_reads_all(saved, layout, wrap):
                 assert "generator.layout" in str(refusal)
 
 
-def test_alike_demands_speak_against_a_layout_that_the_lines_suggest(saved):
+def test_similar_demands_rule_out_a_layout_that_the_lines_suggest(saved):
     capacity, opening, demand, cost = instance(9, 20)
     path = saved(written("demands_first", capacity, opening, demand // 10 + 20, cost, wrap=10))
     for read in location_file.read, uncapacitated.read:

@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from generators.readers.columns import choose, no_party
-from generators.readers.table import is_table, read_table
+from generators.readers.tables.columns import choose, unlike_entity
+from generators.readers.tables.table import is_table, read_table
 from solvers import InputError
 from solvers.hosting import memory_limit
 from tests.support import ROOT
@@ -44,7 +44,7 @@ def workbook(tmp_path):
 
 def contents(path, required=("site", "opening_cost"), **settings):
     table = read_table(path, required=required, **settings)
-    others = choose(table, ["site", "opening_cost"], "a customer", no_party)
+    others = choose(table, ["site", "opening_cost"], "a customer", unlike_entity)
     values = np.column_stack([table.column("opening_cost"), table.numbers(others, empty=np.inf)])
     return table.labels("site"), table.names(others), values.tolist()
 
@@ -109,7 +109,7 @@ def test_an_ambiguous_number_needs_the_setting(saved, delimiter, cell, point, co
     assert read_table(path, decimal="comma").column("x")[1] == comma
 
 
-def test_quoted_thousands_in_a_comma_file_are_read_aloud(saved, caplog):
+def test_quoted_thousands_in_a_comma_file_are_read_with_a_warning(saved, caplog):
     assert read_table(saved('x,y\n"1,234",2\n')).column("x")[0] == 1234
     assert "generator.decimal=comma" in caplog.text
 
@@ -197,7 +197,8 @@ def test_public_formats_are_not_tables(saved):
 
 
 def test_text_needs_neither_pandas_nor_openpyxl(saved):
-    code = f"import sys, generators.readers.table as t; t.read_table({saved(CLEAN)!r}); print(*sys.modules)"
+    module = "generators.readers.tables.table"
+    code = f"import sys, {module} as t; t.read_table({saved(CLEAN)!r}); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True
     ).stdout.split()

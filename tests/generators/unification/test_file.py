@@ -6,7 +6,7 @@ import pytest
 from generators.unification.file import read
 from solvers import InputError
 from solvers.hosting import memory_limit
-from tests.solvers.unification.race import brute_force
+from tests.solvers.unification.cross_check import brute_force
 from tests.support import ROOT, optsweep
 
 SAMPLES = ROOT / "examples" / "data"

@@ -6,8 +6,9 @@ import pytest
 
 from generators.location import euclidean, file, uniform
 from solvers import Budget, Status, check
-from solvers.location import LocationProblem, _blocks, _search, branch, highs
-from tests.solvers.location.race import brute_force, instance, race, race_awkward
+from solvers.location import LocationProblem, branch, highs
+from solvers.location._branch import blocks, search
+from tests.solvers.location.cross_check import brute_force, cross_check, cross_check_awkward, instance
 from tests.support import DATA, needs_data
 
 
@@ -31,11 +32,11 @@ def without_tabu_search(monkeypatch):
         walk.paid[0] = costs.ceiling / 8
         return 1
 
-    monkeypatch.setattr(_search, "improve", start_from_nothing)
+    monkeypatch.setattr(search, "improve", start_from_nothing)
 
 
 def test_all_solvers_agree_with_brute_force():
-    race(range(120))
+    cross_check(range(120))
 
 
 def test_the_tree_alone_finds_the_optimum(without_tabu_search):
@@ -46,7 +47,7 @@ def test_the_tree_alone_finds_the_optimum(without_tabu_search):
 
 @pytest.mark.parametrize("threads", [2, 5])
 def test_threads_that_share_nodes_reach_the_same_optimum(threads, without_tabu_search, monkeypatch):
-    monkeypatch.setattr(_search, "SLICE", 0)
+    monkeypatch.setattr(search, "SLICE", 0)
     for seed in range(5):
         problem = hard(seed, 80, 150)
         assert proved(problem, budget=Budget(threads=threads)) == pytest.approx(proved(problem), rel=1e-9)
@@ -56,14 +57,14 @@ def test_a_failing_thread_ends_the_search(monkeypatch):
     def fail(*_):
         raise RuntimeError("broken")
 
-    monkeypatch.setattr(_search.Worker, "take", fail)
+    monkeypatch.setattr(search.SearchThread, "take", fail)
     with pytest.raises(RuntimeError, match="broken"):
         branch.solve(hard(0, 400, 1000), budget=Budget(60, threads=2))
 
 
 def test_skipping_blocks_keeps_the_optimum(without_tabu_search, monkeypatch):
-    monkeypatch.setattr(_blocks, "HIGHEST_DENSITY", 1.0)
-    monkeypatch.setattr(_blocks, "FEWEST_COSTS", 0)
+    monkeypatch.setattr(blocks, "HIGHEST_DENSITY", 1.0)
+    monkeypatch.setattr(blocks, "FEWEST_COSTS", 0)
     for seed, n in enumerate([512, 700, 1100, 1500]):
         for problem in euclidean.generate(m=10, n=n, opening_scale=0.3, seed=seed), hard(seed, 10, n):
             service = np.where(problem.service_cost > 0.97, math.inf, problem.service_cost)
@@ -72,13 +73,13 @@ def test_skipping_blocks_keeps_the_optimum(without_tabu_search, monkeypatch):
 
 
 def test_a_larger_instance_agrees_with_highs(monkeypatch):
-    monkeypatch.setattr(_blocks, "FEWEST_COSTS", 0)
+    monkeypatch.setattr(blocks, "FEWEST_COSTS", 0)
     problem = euclidean.generate(m=60, n=600, seed=3)
     assert proved(problem) == pytest.approx(highs.solve(problem).objective, rel=1e-7)
 
 
 def test_the_certificate_proves_an_instance_without_a_gap(monkeypatch):
-    monkeypatch.setattr(_blocks, "FEWEST_COSTS", 0)  # The customers are then reordered inside.
+    monkeypatch.setattr(blocks, "FEWEST_COSTS", 0)  # The customers are then reordered inside.
     for problem in uniform.generate(m=8, n=8, seed=0), euclidean.generate(m=20, n=600, seed=0):
         assert check(problem, branch.solve(problem)).bound_verified
 
@@ -132,5 +133,5 @@ def test_every_public_file_loads_and_the_quick_sets_give_their_listed_optima():
             assert proved(problem) == pytest.approx(listed, rel=1e-6), row
 
 
-def test_a_slice_of_the_awkward_race():
-    race_awkward(range(150))
+def test_awkward_instances_agree_with_the_reference():
+    cross_check_awkward(range(150))

@@ -4,7 +4,7 @@ import pytest
 from generators.location.uniform import generate
 from solvers import Budget, Status, check
 from solvers.location import LocationProblem, highs, simplex
-from tests.solvers.location.race import brute_force
+from tests.solvers.location.cross_check import brute_force
 
 BLOCKED = LocationProblem([1, 1, 1], [[0, 0, 2], [1, 0, 0], [0, 0, 0]])
 ROWS = ["59031982", "62906696", "88309499", "87235449", "91892552", "18716711", "40035064", "83336616"]

@@ -170,7 +170,7 @@ def test_options_reach_the_solver(name, options):
         ("gurobi", {"threads": 2}, "set limits.threads"),
     ],
 )
-def test_a_bad_option_is_refused_in_silence(name, options, reason, capfd):
+def test_a_bad_option_is_refused_without_output(name, options, reason, capfd):
     with pytest.raises(InputError, match=reason):
         adapter(name).check_settings(options=options)
     assert capfd.readouterr() == ("", "")

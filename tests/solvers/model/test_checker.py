@@ -133,7 +133,7 @@ def test_convexity_agrees_with_the_eigenvalues():
     assert len(seen) == 2
 
 
-def test_a_violation_within_the_tolerance_must_not_buy_objective():
+def test_a_violation_within_the_tolerance_must_not_improve_the_objective():
     steep = ModelProblem(cost=[1e4], matrix=[[1]], row_lower=0, lower=-INF, offset=1)
     assert optimum(steep, [-1e-12], [1e4]).status == "optimal"
     assert "duals price them" in optimum(steep, [-1e-7], [1e4]).message

@@ -6,7 +6,7 @@ import pytest
 from generators.modular.random import near_rank_one, uniform
 from solvers import Budget, InputError, Status, check
 from solvers.modular import ModularProblem, clarabel, forest, konig
-from tests.solvers.modular.race import instance, race, race_awkward
+from tests.solvers.modular.cross_check import cross_check, cross_check_awkward, instance
 
 METHODS = {
     "forest": (forest.solve, {}),
@@ -67,8 +67,8 @@ class TestEveryMethod:
         assert budget.trace[-1][1] == pytest.approx(verdict.objective)
 
 
-def test_a_slice_of_the_race():
-    race(range(270))
+def test_random_instances_agree_with_the_reference():
+    cross_check(range(270))
 
 
 def test_two_applications_against_a_search_over_their_ratio():
@@ -163,5 +163,5 @@ def test_bad_settings_are_refused(solve, option, value):
         solve(unit([[1]]), **{option: value})
 
 
-def test_a_slice_of_the_awkward_race():
-    race_awkward(range(60))
+def test_awkward_instances_agree_with_the_reference():
+    cross_check_awkward(range(60))

@@ -6,7 +6,7 @@ import pytest
 
 from solvers import InputError, Rejected, Result, Status, check
 from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, simplex
-from tests.solvers.piecewise.race import as_oracle
+from tests.solvers.piecewise.cross_check import as_oracle
 
 A, B = np.array([[1.0], [-1.0]]), np.array([3.0, -1.0])  # max(3 - x, x - 1): 1 at x = 2
 VEE, ORACLE = PiecewiseProblem(A, B, 0, 5), as_oracle(A, B, [0], [5])

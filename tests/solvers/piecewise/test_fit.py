@@ -4,7 +4,7 @@ from scipy.optimize import linprog
 
 from solvers import Budget, Status, check
 from solvers.piecewise import FitProblem, highs, simplex
-from tests.solvers.piecewise.race import race_tall
+from tests.solvers.piecewise.cross_check import cross_check_tall
 from tests.solvers.piecewise.tall import KINDS, observations
 from tests.solvers.piecewise.test_solvers import every_solver, proved
 
@@ -111,8 +111,8 @@ def test_many_ties(norm):
     assert proved(problem, simplex.solve(problem, fallback=False)) == pytest.approx(expected, rel=1e-9)
 
 
-def test_a_slice_of_the_tall_race():
-    race_tall(range(2 * len(KINDS)), most_rows=2500)
+def test_tall_fits_agree_with_the_reference():
+    cross_check_tall(range(2 * len(KINDS)), most_rows=2500)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -5,8 +5,9 @@ from scipy.optimize import linprog
 from generators.piecewise import altman, nonsmooth
 from generators.piecewise.random import generate
 from solvers import Budget, InputError, Status, check
-from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, _search, highs, projective, simplex
-from tests.solvers.piecewise.race import race, race_awkward
+from solvers.piecewise import FitProblem, OracleProblem, PiecewiseProblem, highs, projective, simplex
+from solvers.piecewise._simplex import search
+from tests.solvers.piecewise.cross_check import cross_check, cross_check_awkward
 
 every_solver = pytest.mark.parametrize("solver", [simplex, projective, highs], ids=lambda m: m.__name__[18:])
 
@@ -23,8 +24,8 @@ def by_linprog(problem):
     return linprog(np.eye(problem.n + 1)[-1], rows, -problem.b, bounds=bounds).fun
 
 
-def test_race():
-    race([*range(200), 629, 1602, 1792, 3455, 9051])
+def test_random_instances_agree_with_the_reference():
+    cross_check([*range(200), 629, 1602, 1792, 3455, 9051])
 
 
 @every_solver
@@ -105,9 +106,9 @@ def test_rows_that_fill_vector_registers_exactly_or_nearly(n):
     assert proved(problem, simplex.solve(problem, fallback=False)) == pytest.approx(by_linprog(problem))
 
 
-@pytest.mark.parametrize("cached", [0, _search.CACHED], ids=["screened", "read whole"])
+@pytest.mark.parametrize("cached", [0, search.CACHED], ids=["screened", "read whole"])
 def test_screening_misses_no_form_that_the_sample_missed(cached, monkeypatch):
-    monkeypatch.setattr(_search, "CACHED", cached)
+    monkeypatch.setattr(search, "CACHED", cached)
     for seed in range(40):
         rng = np.random.default_rng(seed)
         a = rng.standard_cauchy((5000, 4)) * (rng.random((5000, 4)) < [1, 1, 0.1, 0.001])
@@ -163,5 +164,5 @@ def test_a_steep_form_that_rounding_hides_counts_in_the_objective(solver):
     assert check(problem, result).objective == pytest.approx(result.objective, rel=1e-12)
 
 
-def test_a_slice_of_the_awkward_race():
-    assert race_awkward(range(63)) >= 2 * 63
+def test_awkward_instances_agree_with_the_reference():
+    assert cross_check_awkward(range(63)) >= 2 * 63

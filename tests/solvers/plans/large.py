@@ -1,6 +1,6 @@
 """Instances past the reach of enumeration, which exercise the cores, the bounds and the branching.
 
-``python -m tests.solvers.plans.large 2000`` races `plans_pruned` against dynamic programmes and HiGHS.
+``python -m tests.solvers.plans.large 2000`` checks `plans_pruned` against dynamic programmes and HiGHS.
 """
 
 import math
@@ -11,8 +11,8 @@ import numpy as np
 from solvers.plans import KnapsackProblem, TourProblem, highs, pruned
 from tests.benchmarks.specialists_plans import CLASSES, TOURS, asymmetric, classical, grouped
 from tests.solvers import awkward
+from tests.solvers.plans.cross_check import pruned_without_head_start
 from tests.solvers.plans.exact import forbid
-from tests.solvers.plans.race import pruned_without_head_start
 
 
 def best_profit(profit, weight, capacity):
@@ -77,7 +77,7 @@ def tour(random):
     return TourProblem(distance), highs.solve(TourProblem(distance)).objective
 
 
-def race(build, seeds):
+def cross_check(build, seeds):
     for seed in seeds:
         problem, optimum = build(np.random.default_rng(seed))
         error = 1e-13 if build is knapsack else 2e-10
@@ -89,5 +89,5 @@ def race(build, seeds):
 
 if __name__ == "__main__":
     for kind, share in (knapsack, 1), (awkward_tour, 2), (tour, 10):
-        race(kind, range(count := int(sys.argv[1]) // share))
+        cross_check(kind, range(count := int(sys.argv[1]) // share))
         print(f"{kind.__name__}: {count} instances agree", flush=True)

@@ -19,7 +19,7 @@ from solvers.plans import (
     pruned,
     sequence,
 )
-from tests.solvers.plans.race import pruned_without_head_start, race, race_awkward
+from tests.solvers.plans.cross_check import cross_check, cross_check_awkward, pruned_without_head_start
 from tests.support import DATA, ROOT, needs_data
 
 MEDIUM = {
@@ -47,19 +47,19 @@ def assert_brackets(problem, verdict, optimum):
     assert low <= optimum * (1 + 1e-12) and optimum <= high * (1 + 1e-12), (verdict, optimum)
 
 
-def test_a_slice_of_the_race():
-    race(range(500))
+def test_random_instances_agree_with_the_reference():
+    cross_check(range(500))
 
 
-def test_a_slice_of_the_awkward_race():
-    assert race_awkward(range(250)) <= 2
+def test_awkward_instances_agree_with_the_reference():
+    assert cross_check_awkward(range(250)) <= 2
 
 
 @pytest.mark.parametrize(
     "seed", [pytest.param(2804, id="rounded reduced costs"), pytest.param(102460, id="nearly whole profits")]
 )
 def test_rare_awkward_instances(seed):
-    assert race_awkward([seed]) == 0
+    assert cross_check_awkward([seed]) == 0
 
 
 def on_a_grid(unit, constant):

@@ -22,8 +22,8 @@ def work_of_proof(problem):
 @pytest.mark.parametrize(
     ("build", "count"), [(large.knapsack, 120), (large.awkward_tour, 60), (large.tour, 10)]
 )
-def test_a_slice_of_the_large_race(build, count):
-    large.race(build, range(count))
+def test_large_instances_agree_with_the_reference(build, count):
+    large.cross_check(build, range(count))
 
 
 @pytest.mark.parametrize("kind", CLASSES)

@@ -6,9 +6,9 @@ import pytest
 from generators.unification.synthetic import grid, points
 from solvers import Budget, Status
 from solvers.unification import UnificationProblem, dp
-from solvers.unification._model import build_model, settled
+from solvers.unification._pieces import build_model, settled
 from solvers.unification._rules import apply_rules, minorant
-from tests.solvers.unification.race import brute_force, instance, type_cost
+from tests.solvers.unification.cross_check import brute_force, instance, type_cost
 
 
 def rules(problem):

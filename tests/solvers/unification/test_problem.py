@@ -5,7 +5,7 @@ import pytest
 
 from solvers import InputError, Rejected, Result, Status, check
 from solvers.unification import UnificationProblem
-from tests.solvers.unification.race import brute_force, instance
+from tests.solvers.unification.cross_check import brute_force, instance
 
 TRIANGLE = np.tril(np.ones((3, 3)))
 

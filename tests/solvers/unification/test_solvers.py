@@ -8,16 +8,16 @@ import pytest
 from generators.unification.synthetic import grid, points
 from solvers import Budget, InputError, Status, check
 from solvers.unification import UnificationProblem, dp, highs, lagrange
-from solvers.unification._model import build_model
-from solvers.unification._power import power
-from solvers.unification._relaxation import Node, new_response, relax, respond
-from tests.solvers.unification.race import (
+from solvers.unification._lagrange.power import power
+from solvers.unification._lagrange.relaxation import SearchNode, new_response, relax, respond
+from solvers.unification._pieces import build_model
+from tests.solvers.unification.cross_check import (
     branching_instance,
     brute_force,
+    cross_check,
+    cross_check_awkward,
+    cross_check_peer,
     instance,
-    race,
-    race_awkward,
-    race_peer,
 )
 from tests.support import ROOT
 
@@ -27,11 +27,11 @@ every_solver = pytest.mark.parametrize(
 
 
 def test_small_instances_agree_with_brute_force():
-    race(range(1000))
+    cross_check(range(1000))
 
 
 def test_branching_agrees_with_the_peer():
-    assert race_peer(range(12)) >= 3
+    assert cross_check_peer(range(12)) >= 3
 
 
 def test_the_reference_agrees_with_every_assignment_tried_in_turn():
@@ -123,7 +123,7 @@ def test_warming_up_leaves_no_kernel_to_compile():
     script = """
 import gc, numba
 from solvers.unification import dp, lagrange
-from tests.solvers.unification.race import branching_instance, instance
+from tests.solvers.unification.cross_check import branching_instance, instance
 def compiled():
     kernels = [f for f in gc.get_objects() if isinstance(f, numba.core.registry.CPUDispatcher)]
     return sum(len(kernel.signatures) for kernel in kernels)
@@ -154,7 +154,7 @@ def test_leaps_miss_no_best_prefix():
         rng = np.random.default_rng(seed)
         model = build_model(points(m=150, n=21, exponent=rng.uniform(0.3, 1), fixed_cost=5.0, seed=seed))
         pieces = np.flatnonzero(model.most)
-        root = Node(pieces, rng.random(len(pieces)) < 0.2, model.least[pieces], model.most[pieces])
+        root = SearchNode(pieces, rng.random(len(pieces)) < 0.2, model.least[pieces], model.most[pieces])
         node, relaxation = relax(model, root)
         prices = model.cheapest_rates()[1] * rng.uniform(0.5, 2, 150)
         response, order = new_response(rng.random(150), len(pieces)), np.argsort(-prices)
@@ -172,5 +172,5 @@ def test_leaps_miss_no_best_prefix():
         assert response.reduced == pytest.approx(expected, abs=1e-8)
 
 
-def test_a_slice_of_the_awkward_race():
-    race_awkward(range(100))
+def test_awkward_instances_agree_with_the_reference():
+    cross_check_awkward(range(100))

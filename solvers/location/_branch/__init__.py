@@ -1,0 +1,1 @@
+"""The parts of the branch and bound, which `solvers.location.branch` describes."""

@@ -1,0 +1,1 @@
+"""The parts of the active-set method, which `solvers.modular.forest` describes."""

@@ -1,0 +1,1 @@
+"""The steps of Altman's method, which `solvers.piecewise.projective` describes."""

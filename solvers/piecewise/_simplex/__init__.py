@@ -1,0 +1,1 @@
+"""The parts of the dual simplex method, which `solvers.piecewise.simplex` describes."""

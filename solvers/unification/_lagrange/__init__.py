@@ -1,0 +1,1 @@
+"""The parts of the Lagrangian method, which `solvers.unification.lagrange` describes."""
