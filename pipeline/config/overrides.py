@@ -19,12 +19,15 @@ from hydra.core.override_parser.types import (
 from hydra.errors import HydraException
 
 from pipeline.config.catalog import Catalog
+from pipeline.config.samples import Span
 from pipeline.config.verbatim_names import PATH_KEYS, quote_names
 from pipeline.messages import first_line
-from pipeline.planning.samples import Span
 from solvers import InputError
 
 MAX_FLOAT_RANGE = 10**7
+_QUOTED = r"""(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")"""
+# A quoted key, or what must not be searched for one: a quoted value or an interpolation.
+_TOKEN = re.compile(rf"(?P<key>{_QUOTED})(?=\s*:)|{_QUOTED}|\$\{{[^}}]+\}}", re.DOTALL)
 _PREFIX = {
     OverrideType.CHANGE: "",
     OverrideType.ADD: "+",
@@ -64,16 +67,18 @@ class Axis:
 
 
 def parse_override(text: str, catalog: Catalog, origin: str = "") -> Axis:
-    left, _, right = text.partition("=")
+    left, equals, right = text.partition("=")
     key = left.lstrip("+~")
     try:
+        right, quoted_keys = _without_quoted_keys(right)
         if right and (key in PATH_KEYS or catalog.is_group(key)):
-            override = _parse(f"{left}={quote_names(key, right, _read)}")
-        else:
-            override = _parse(text)
+            right = quote_names(key, right, _read)
+        override = _parse(_ascii_key(left) + equals + right)
         value = override.value()
         span = _span(value) if isinstance(value, IntervalSweep) else None
-        values = [span.start] if span else _values(override, catalog)
+        values = [span.start] if span else _values(override, key, catalog)
+        if quoted_keys:
+            values = _with_keys(values, quoted_keys)
     except HydraException as error:
         hint = "an override is key=value" if "=" not in text else "quote odd text: \"key='value'\""
         raise InputError(f"{origin}cannot read {text} ({first_line(error)}); {hint}") from error
@@ -97,13 +102,44 @@ def _read(value: str) -> Any:
     return _parse(f"key={value}").value()
 
 
-def _values(override: Override, catalog: Catalog) -> Sequence[Any]:
+def _ascii_key(left: str) -> str:
+    """Python allows a parameter such as `é`, but Hydra's grammar does not. It gets to check the rest."""
+    return "".join(char if char.isascii() or not f"x{char}".isidentifier() else "x" for char in left)
+
+
+def _without_quoted_keys(text: str) -> tuple[str, dict[str, str]]:
+    """Replace each quoted key, as in `{'a b':1}`, by a word, since Hydra's grammar has no quoted keys.
+
+    Return the new text, and the keys by their words.
+    """
+    keys: dict[str, str] = {}
+    stem = "key" + "_" * (text.count("_") + 1)  # It occurs nowhere in the text.
+
+    def replaced(token: re.Match[str]) -> str:
+        if not token["key"]:
+            return token[0]
+        word = f"{stem}{len(keys)}"
+        keys[word] = _read(token["key"])
+        return word
+
+    return _TOKEN.sub(replaced, text), keys
+
+
+def _with_keys(value: Any, keys: dict[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {keys.get(key, key): _with_keys(item, keys) for key, item in value.items()}
+    if isinstance(value, str) and any(word in value for word in keys):
+        raise InputError("only the key of a mapping can have a colon after its quotes")
+    return [_with_keys(item, keys) for item in value] if isinstance(value, list) else value
+
+
+def _values(override: Override, key: str, catalog: Catalog) -> Sequence[Any]:
     value: Any = override.value()
     if not override.is_sweep_override():
         return [value]
     values: Sequence[Any]
     if isinstance(value, Glob):
-        values = value.filter(catalog.options(override.key_or_group))
+        values = value.filter(catalog.options(key.partition("@")[0]))
     elif isinstance(value, RangeSweep):
         unsorted = _read(_without_sort(override.get_value_string()))
         values = _range(unsorted)[:: 1 if (unsorted.step > 0) == (value.step > 0) else -1]

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pipeline.config.dict_overrides import Tree
+from pipeline.config.samples import MAX_SAMPLES
 from pipeline.messages import suggestion
-from pipeline.planning.samples import MAX_SAMPLES
 from pipeline.tasks import Limits
 from solvers import InputError
 from solvers.hosting import Count, Interval, Positive, annotations, check_options

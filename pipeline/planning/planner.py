@@ -14,11 +14,11 @@ from pipeline.config.experiment import Case, hydra_style
 from pipeline.config.functions import NO_GENERATOR, Describe
 from pipeline.config.interpolation import Resolver
 from pipeline.config.overrides import Axis
+from pipeline.config.samples import sample
 from pipeline.config.settings import REPEAT_KEYS, RUN_KEYS, check_seeds, read_samples
 from pipeline.config.verbatim_names import ROLES
 from pipeline.messages import suggestion
 from pipeline.planning.grid import Dimension, Grid, Template
-from pipeline.planning.samples import sample
 from solvers import InputError
 
 NOT_SWEPT = (*RUN_KEYS, *REPEAT_KEYS, "zip", "optima", "samples")

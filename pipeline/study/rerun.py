@@ -16,7 +16,7 @@ from pipeline.config.dict_overrides import ABSENT, Tree
 from pipeline.config.functions import NOTHING
 from pipeline.config.literals import literal
 from pipeline.config.verbatim_names import ROLES
-from pipeline.identity.dependencies import head
+from pipeline.identity.dependencies import STAND_IN, head
 from pipeline.store.expected_rows import Record
 from solvers import InputError
 from solvers.hosting import OWN_PACKAGES
@@ -86,7 +86,7 @@ def _changes(prefix: str, settings: Tree, defaults: Tree) -> Iterator[str]:
             continue
         if isinstance(value, dict) and (isinstance(default, dict) or not defaults):
             yield f"++{prefix}.{key}=null"  # Else the mapping would be merged with its default.
-        yield f"{'++' * (default is ABSENT)}{prefix}.{key}={literal(value)}"
+        yield f"{'++' * (default is ABSENT)}{prefix}.{key}={literal(value, STAND_IN.findall(repr(value)))}"
 
 
 def _for_shell(word: str) -> str:

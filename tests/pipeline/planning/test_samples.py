@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from pipeline.planning.samples import Span, sample
+from pipeline.config.samples import Span, sample
 from tests.pipeline.planning.plans import plan_of, planned, refusal
 from tests.pipeline.project import TOY
 
