@@ -62,7 +62,7 @@ def read_metric(text: str, where: str) -> Metric:
     return Metric(name, name != text)
 
 
-def default_figure(tasks: pl.DataFrame, raced_by: str | None = None) -> Metric:
+def default_metric(tasks: pl.DataFrame, raced_by: str | None = None) -> Metric:
     """What a race went by; else time if no answer is better than another, error% if all can have it."""
     if raced_by:
         return read_metric(raced_by, "race")

@@ -6,7 +6,7 @@ differ, each is held against the best by a signed-rank test, with Holm's correct
 
     study = load_study(path, [*samples.NAMES, "metrics.calls"])
     for ranking in rank(study.tasks, Metric("metrics.calls")):
-        print([standing.setting.values for standing in ranking.standings if standing.tied])
+        print([standing.setting.values for standing in ranking.entries if standing.tied])
 """
 
 import math
@@ -45,7 +45,7 @@ class RankedSetting:
 @dataclass(frozen=True)
 class Ranking:
     samples: Samples  # Of the ranked settings, best first, on the units that all of them ran on.
-    standings: list[RankedSetting]  # The same settings, and then those that a race dropped, the latest first.
+    entries: list[RankedSetting]  # The same settings, and then those that a race dropped, the latest first.
     friedman: float  # Its p-value; NaN for fewer than three settings.
     left_out: int  # Units that only some of the ranked settings ran on.
 
@@ -145,7 +145,7 @@ def _contenders(ran: np.ndarray, dropped_after: np.ndarray) -> np.ndarray:
 
 def _mean_loss(samples: Samples, setting: int, best: int) -> float:
     losses = samples.losses(setting, best)
-    return summarise(losses[np.isfinite(losses) & (samples.failed[:, setting] < 1)], "mean")
+    return summarise(losses[np.isfinite(losses) & (samples.missing[:, setting] < 1)], "mean")
 
 
 def _dropped(samples: Samples, place: int, best: int, after: int) -> RankedSetting:

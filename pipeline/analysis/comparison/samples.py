@@ -32,18 +32,18 @@ class Setting:
 class Samples:
     """The arrays have a row for each unit and a column for each setting."""
 
-    figure: Metric
+    metric: Metric
     unit: str  # "instance" or "repetition"
     settings: list[Setting]
     units: np.ndarray  # The number of each unit.
-    failed: np.ndarray  # The share of tasks without the figure; NaN where the setting did not run.
+    missing: np.ndarray  # The share of tasks without the figure; NaN where the setting did not run.
     values: np.ndarray  # The mean of the other tasks; NaN if there are none.
     signs: np.ndarray  # For each unit: 1 if lower is better, else -1.
     unit_of_task: np.ndarray
 
     @property
     def ran(self) -> np.ndarray:
-        return ~np.isnan(self.failed)
+        return ~np.isnan(self.missing)
 
     def only(self, units: Any = slice(None), settings: Any = slice(None)) -> "Samples":
         """Some rows and columns, by any index of numpy's."""
@@ -51,7 +51,7 @@ class Samples:
             self,
             settings=[self.settings[place] for place in np.arange(len(self.settings))[settings]],
             units=self.units[units],
-            failed=self.failed[units][:, settings],
+            missing=self.missing[units][:, settings],
             values=self.values[units][:, settings],
             signs=self.signs[units],
         )
@@ -64,8 +64,8 @@ class Samples:
     def ranks(self) -> np.ndarray:
         """Within each unit, from 1: fewer failures first, then the better value. Ties share their mean."""
         scores = np.nan_to_num(self.values * self.signs[:, None], nan=0.0, posinf=np.inf, neginf=-np.inf)
-        order = np.lexsort((scores, self.failed))
-        failed, scores = (np.take_along_axis(array, order, 1) for array in (self.failed, scores))
+        order = np.lexsort((scores, self.missing))
+        failed, scores = (np.take_along_axis(array, order, 1) for array in (self.missing, scores))
         differs = (np.diff(failed) != 0) | ~np.isclose(scores[:, 1:], scores[:, :-1], NOISE, 0.0)
         starts = np.flatnonzero(np.hstack([np.ones((len(order), 1), bool), differs]))
         sizes = np.diff(starts, append=order.size)
@@ -77,7 +77,7 @@ class Samples:
         own, other = self.values[:, setting], self.values[:, against]
         with np.errstate(invalid="ignore"):
             losses = np.where(np.isclose(own, other, NOISE, 0.0), 0.0, (own - other) * self.signs)
-        more = self.failed[:, setting] - self.failed[:, against]
+        more = self.missing[:, setting] - self.missing[:, against]
         return np.where(more != 0, np.copysign(np.inf, more), np.where(np.isnan(losses), 0.0, losses))
 
 

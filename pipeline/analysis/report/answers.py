@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.analysis.comparison.ranking import Ranking, fewest_units
 from pipeline.analysis.frame.columns import distinct
-from pipeline.analysis.report.family import Contest, Family, reference_note
+from pipeline.analysis.report.family import Family, RankedGroup, reference_note
 from pipeline.analysis.report.figures import drawing
 from pipeline.messages import counted
 
@@ -24,39 +24,39 @@ class Answer:
 
 
 def answers(family: Family) -> list[Answer]:
-    contests = [contest for contest in family.contests if len(contest.names) > 1]
-    return [_answer(contest, len(family.contests) > 1) for contest in contests[:MAX_CONTESTS]]
+    contests = [contest for contest in family.groups if len(contest.names) > 1]
+    return [_answer(contest, len(family.groups) > 1) for contest in contests[:MAX_CONTESTS]]
 
 
 def grounds(family: Family) -> str:
     """What a reader must know even without opening the ranking."""
-    tasks, first = family.tasks, family.contests[0].ranking.samples
-    if len(family.contests) == 1:
+    tasks, first = family.tasks, family.groups[0].ranking.samples
+    if len(family.groups) == 1:
         text = f"The ranking, over {counted(len(first.units), first.unit)}"
         text += " of a single instance." if first.unit == "repetition" else "."
     else:
-        text = f"The rankings of {len(family.contests):,} groups, which ran on different instances."
-    return text + reference_note(tasks) * (family.figure.name == "error%")
+        text = f"The rankings of {len(family.groups):,} groups, which ran on different instances."
+    return text + reference_note(tasks) * (family.metric.name == "error%")
 
 
-def _answer(contest: Contest, is_one_of_several: bool) -> Answer:
+def _answer(contest: RankedGroup, is_one_of_several: bool) -> Answer:
     ranking, names = contest.ranking, [drawing.short(name, 120) for name in contest.names]
     sources = drawing.short(", ".join(sorted(map(str, distinct(contest.tasks["source"])))))
-    solver = ranking.standings[0].setting.values["solver"]
+    solver = ranking.entries[0].setting.values["solver"]
     leader = contest.names[0] if contest.names[0].startswith(solver) else f"{solver} {contest.names[0]}"
-    is_level = all(standing.rank == ranking.standings[0].rank for standing in ranking.standings)
+    is_level = all(standing.rank == ranking.entries[0].rank for standing in ranking.entries)
     is_open = is_level or np.isnan(ranking.samples.values).all()
     return Answer(
         sources=sources * is_one_of_several,
         leader="" if is_open else drawing.short(leader, 200),
-        is_sure=not any(standing.tied for standing in ranking.standings[1:]),
-        verdict=f"No setting is ahead by {ranking.samples.figure}." if is_open else _verdict(ranking, names),
+        is_sure=not any(standing.tied for standing in ranking.entries[1:]),
+        verdict=f"No setting is ahead by {ranking.samples.metric}." if is_open else _verdict(ranking, names),
     )
 
 
 def _verdict(ranking: Ranking, names: list[str]) -> str:
-    samples, others = ranking.samples, ranking.standings[1:]
-    by, ranked = f"by {samples.figure}", len(samples.settings)
+    samples, others = ranking.samples, ranking.entries[1:]
+    by, ranked = f"by {samples.metric}", len(samples.settings)
     tied = [name for name, standing in zip(names[1:], others, strict=True) if standing.tied]
     if ranked == 1:
         return f"won the race {by}: every other setting was dropped."

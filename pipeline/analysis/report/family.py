@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.comparison.metrics import Metric, default_figure
+from pipeline.analysis.comparison.metrics import Metric, default_metric
 from pipeline.analysis.comparison.ranking import Ranking, rank
 from pipeline.analysis.comparison.samples import Samples, sample
 from pipeline.analysis.frame.columns import distinct, mapped, passes, to_values
@@ -26,7 +26,7 @@ ALWAYS_DRAWN = ("error%", *SOLVING_TIMES)  # These have figures whatever the ran
 
 
 @dataclass(frozen=True)
-class Contest:
+class RankedGroup:
     """Settings that met on the same instances."""
 
     ranking: Ranking
@@ -36,7 +36,7 @@ class Contest:
 
     @property
     def is_raced(self) -> bool:
-        return any(standing.dropped_after for standing in self.ranking.standings)
+        return any(standing.dropped_after for standing in self.ranking.entries)
 
     @property
     def scope(self) -> str:
@@ -53,15 +53,15 @@ class Family:
     name: str
     all_tasks: pl.DataFrame
     tasks: pl.DataFrame  # For figures. Of a race only its finalists', which ran on the same instances.
-    figure: Metric
-    contests: list[Contest]  # The largest first.
+    metric: Metric
+    groups: list[RankedGroup]  # The largest first.
     notes: list[str] = field(default_factory=list)  # What its figures leave out.
     _looks: dict[str, int] = field(default_factory=dict)
 
     @property
     def has_errors(self) -> bool:
         """Percentages of a best unchecked objective, which may be near 0, are shown only on request."""
-        return self.figure.name == "error%" or not self.tasks["unconfirmed"].any()
+        return self.metric.name == "error%" or not self.tasks["unconfirmed"].any()
 
     def look(self, method: str) -> int:
         """The number of a method's colour and marker, the same in all of the family's figures."""
@@ -69,7 +69,7 @@ class Family:
 
     def order(self) -> dict[str, int]:
         """Each method's place, from 0 for the best."""
-        names = dict.fromkeys(name for contest in self.contests for name in contest.names)
+        names = dict.fromkeys(name for contest in self.groups for name in contest.names)
         return {name: place for place, name in enumerate(names)}
 
     def best(self, tasks: pl.DataFrame, most: int) -> Chosen:
@@ -81,7 +81,7 @@ class Family:
         return Chosen([(name, own[name]) for name in names[:most]], self.cut(most, len(names)))
 
     def cut(self, most: int, count: int) -> str:
-        return f" Only {most} of {count:,} settings are drawn: the best by {self.figure}." * (count > most)
+        return f" Only {most} of {count:,} settings are drawn: the best by {self.metric}." * (count > most)
 
     def capped(self, items: list, most: int, what: str) -> list:
         """The first items. The reader is told of the others."""
@@ -121,7 +121,7 @@ def _family(name: str, tasks: pl.DataFrame, figure: Metric | None) -> Family:
         names = mapped(names, lambda label: label.removeprefix(f"{tasks['solver'][0]} "))
     tasks = tasks.with_columns(names.alias(METHOD))
     if figure is None or np.isnan(figure.values(tasks)).all():
-        figure = default_figure(tasks)
+        figure = default_metric(tasks)
     contests = [_contest(tasks, ranking) for ranking in rank(tasks, figure)]
     contests.sort(key=lambda contest: (len(contest.names) == 1, -len(contest.tasks)))
     if not any(contest.is_raced for contest in contests):
@@ -132,12 +132,12 @@ def _family(name: str, tasks: pl.DataFrame, figure: Metric | None) -> Family:
     return Family(name, tasks, pl.concat(contest.tasks for contest in contests), figure, contests, [note])
 
 
-def _contest(tasks: pl.DataFrame, ranking: Ranking) -> Contest:
-    standings, finalists = ranking.standings, ranking.samples
+def _contest(tasks: pl.DataFrame, ranking: Ranking) -> RankedGroup:
+    standings, finalists = ranking.entries, ranking.samples
     if len(finalists.settings) == 1 < len(standings):  # A race's one winner meets those that it beat last.
         last = [each for each in standings[1:] if each.dropped_after == standings[1].dropped_after]
-        finalists = sample(tasks, finalists.figure, [each.setting for each in (standings[0], *last)])
+        finalists = sample(tasks, finalists.metric, [each.setting for each in (standings[0], *last)])
         finalists = finalists.only(finalists.ran.all(axis=1))
     rows = np.sort(np.concatenate([finalists.rows(place) for place in range(len(finalists.settings))]))
     names = to_values(tasks[METHOD].gather([int(standing.setting.rows[0]) for standing in standings]))
-    return Contest(ranking, names, finalists, tasks if len(rows) == len(tasks) else tasks[rows])
+    return RankedGroup(ranking, names, finalists, tasks if len(rows) == len(tasks) else tasks[rows])

@@ -79,8 +79,8 @@ def results(
 
 
 def ranking(study: StudyFrame, family: Family, room: int, told: Collection[str]) -> PageTable:
-    rankings = [contest.ranking for contest in family.contests]
-    table = table_of_rankings(study, family.all_tasks, family.figure, rankings)
+    rankings = [contest.ranking for contest in family.groups]
+    table = table_of_rankings(study, family.all_tasks, family.metric, rankings)
     for lines in LINES:
         note = f"These are the first {lines} lines; optsweep rank prints them all."
         if (grid := _grid(shortened(table, lines, note), room, told)).cells:

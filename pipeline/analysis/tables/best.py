@@ -8,17 +8,17 @@ from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.comparison.samples import Setting, summarised
 from pipeline.analysis.names import COUNTS, INSTANCE, TARGETS, TIMES, TO_PROOF
 from pipeline.analysis.tables.cells import column_values
+from pipeline.analysis.tables.comparable import ComparableCell
 from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.lines import Side
 from pipeline.analysis.tables.model import Cell, Mark
-from pipeline.analysis.tables.rivals import Rival
 from pipeline.statistics.significance import LEVEL, holm, wilcoxon
 
 MAX_WINNERS = 10  # More that tie do not stand out, and each would be tested against all the rest.
 _RANKED = ("solved", "proved", *TIMES, TO_PROOF, *TARGETS, "error%", "gap_pct", "iterations", "peak_mb")
 
 
-class Judge:
+class BoldType:
     """Flags the best of some rivals, if it is ahead of each of the others by the tests of a ranking.
 
     Single tasks are no sample: there the best is flagged as it stands, unless a seed may have decided it.
@@ -28,7 +28,7 @@ class Judge:
         self._ranked = (*_RANKED, *["objective"] * ranks_objectives)
         self._scores: dict[tuple[int, int], np.ndarray] = {}
 
-    def mark_best(self, rivals: list[Rival]) -> None:
+    def mark_best(self, rivals: list[ComparableCell]) -> None:
         rivals = [rival for rival in rivals if rival.cell.value is not None]
         if len(rivals) < 2 or rivals[0].column.value not in self._ranked or rivals[0].column.stat == "std":
             return
@@ -42,12 +42,12 @@ class Judge:
             if score == least and _may_win(rival.cell) and self._is_ahead(rival, beaten):
                 rival.cells[rival.place] = replace(rival.cell, best=True)
 
-    def _sign(self, rival: Rival) -> int:
+    def _sign(self, rival: ComparableCell) -> int:
         if rival.column.value != "objective":
             return -1 if rival.column.value in COUNTS else 1
         return -1 if "max" in rival.side.tasks["sense"].gather(rival.rows).to_list() else 1
 
-    def _is_ahead(self, winner: Rival, others: list[Rival]) -> bool:
+    def _is_ahead(self, winner: ComparableCell, others: list[ComparableCell]) -> bool:
         chances = []
         for other in others:
             chances.append(self._chance(winner, other))
@@ -55,7 +55,7 @@ class Judge:
                 return False
         return max(holm(chances)) < LEVEL
 
-    def _chance(self, winner: Rival, other: Rival) -> float:
+    def _chance(self, winner: ComparableCell, other: ComparableCell) -> float:
         pair = winner, other
         if len(winner.rows) == len(other.rows) == 1:
             return float(any(map(_is_seeded, pair)))
@@ -77,7 +77,7 @@ class Judge:
         return self._scores[key]
 
 
-def _is_seeded(rival: Rival) -> bool:
+def _is_seeded(rival: ComparableCell) -> bool:
     tasks = rival.side.tasks
     return "solver_seed" in tasks.columns and tasks["solver_seed"][int(rival.rows[0])] is not None
 

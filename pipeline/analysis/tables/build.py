@@ -10,8 +10,9 @@ from pipeline.analysis.frame.columns import distinct
 from pipeline.analysis.frame.study import StudyFrame, is_plain
 from pipeline.analysis.names import DROPPED, SPEEDUP, is_about_instance, is_about_method
 from pipeline.analysis.selection import select
-from pipeline.analysis.tables.best import Judge
+from pipeline.analysis.tables.best import BoldType
 from pipeline.analysis.tables.cells import column_cells
+from pipeline.analysis.tables.comparable import find_comparable_cells, scale_to_best
 from pipeline.analysis.tables.headings import ALL, default_label, make_headings
 from pipeline.analysis.tables.keycells import abridge, key_cell, sort_lines, value_cell
 from pipeline.analysis.tables.layouts.default import fitted
@@ -22,7 +23,6 @@ from pipeline.analysis.tables.model import Cell, Table
 from pipeline.analysis.tables.notes import table_notes
 from pipeline.analysis.tables.order import left_out, shortened, sorted_table
 from pipeline.analysis.tables.ranked import ranked_table
-from pipeline.analysis.tables.rivals import find_rivals, scale_to_best
 from pipeline.analysis.tables.sides import Sides
 from pipeline.analysis.tables.speedup import speedup_cells
 from pipeline.analysis.values import sort_key
@@ -57,13 +57,13 @@ def build_table(
         table = replace(ranked_table(study, tasks), name=layout.name)
     else:
         layout, tasks = fitted(layout, tasks)
-        judge = Judge(ranks_objectives=is_plain(tasks)) if bold else None
+        judge = BoldType(ranks_objectives=is_plain(tasks)) if bold else None
         table = _table(study, _spread(layout, tasks), tasks, None if layout.sort else max_lines, judge)
     return shortened(sorted_table(table, layout.sort) if layout.sort else table, max_lines)
 
 
 def _table(
-    study: StudyFrame, layout: Layout, tasks: pl.DataFrame, max_lines: int | None, judge: Judge | None
+    study: StudyFrame, layout: Layout, tasks: pl.DataFrame, max_lines: int | None, judge: BoldType | None
 ) -> Table:
     blocks = [_block(tasks, layout, max_lines, judge)]
     if layout.total and len(blocks[0].lines) > 1 and not all(map(is_about_method, blocks[0].keys)):
@@ -113,7 +113,12 @@ def _spread(layout: Layout, tasks: pl.DataFrame) -> Layout:
 
 
 def _block(
-    tasks: pl.DataFrame, layout: Layout, max_lines: int | None, judge: Judge | None, *, is_total: bool = False
+    tasks: pl.DataFrame,
+    layout: Layout,
+    max_lines: int | None,
+    judge: BoldType | None,
+    *,
+    is_total: bool = False,
 ) -> _Block:
     sides = Sides(tasks, layout, is_total)
     is_mixed = mixes_unchecked(tasks)
@@ -121,7 +126,7 @@ def _block(
     lines = sort_lines(sides.lines(), [_key(layout, name) for name in sides.keys])
     shown = lines[:max_lines]
     figures = [[cell for maker in makers for cell in maker(line)] for line in shown]
-    contests, is_ragged = find_rivals(layout.columns, sides, shown, figures)
+    contests, is_ragged = find_comparable_cells(layout.columns, sides, shown, figures)
     for rivals in contests:
         scale_to_best(rivals)
         if judge:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
-from pipeline.analysis.comparison.metrics import Metric, default_figure
+from pipeline.analysis.comparison.metrics import Metric, default_metric
 from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, fewest_units, rank
 from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.frame.study import StudyFrame
@@ -26,14 +26,14 @@ NAME = "rank"
 
 def ranked_table(study: StudyFrame, tasks: pl.DataFrame, figure: Metric | None = None) -> Table:
     """Of some of the study's tasks, at least one; by default by the figure that suits them."""
-    figure = figure or default_figure(tasks, study.provenance.race.get("by"))
+    figure = figure or default_metric(tasks, study.provenance.race.get("by"))
     return table_of_rankings(study, tasks, figure, rank(tasks, figure))
 
 
 def table_of_rankings(
     study: StudyFrame, tasks: pl.DataFrame, figure: Metric, rankings: list[Ranking]
 ) -> Table:
-    entries = [(group, each) for group, ranking in enumerate(rankings, 1) for each in ranking.standings]
+    entries = [(group, each) for group, ranking in enumerate(rankings, 1) for each in ranking.entries]
     settings = [standing.setting.values for _, standing in entries]
     keys = [key for key in settings[0] if len({tagged(values[key]) for values in settings}) > 1] or ["solver"]
     figures = _Figures(tasks, figure)
@@ -90,7 +90,7 @@ class _Figures:
         """A dropped setting shows no mean, since it would be over other instances than those above it."""
         rows, is_ranked = standing.rows, not math.isnan(standing.rank)
         failed, tied = int(self._lacking[rows].sum()), standing.tied
-        is_winner = standing is ranking.standings[0] and _has_one_winner(ranking)
+        is_winner = standing is ranking.entries[0] and _has_one_winner(ranking)
         seconds = summarise(self._times[rows], "mean") if is_ranked else math.nan
         spec = ".7g" if self._name == "objective" else None
         return {
@@ -107,18 +107,16 @@ class _Figures:
 
 
 def _has_one_winner(ranking: Ranking) -> bool:
-    return len(ranking.standings) > 1 and not any(standing.tied for standing in ranking.standings[1:])
+    return len(ranking.entries) > 1 and not any(standing.tied for standing in ranking.entries[1:])
 
 
 def _findings(ranking: Ranking) -> Iterator[str]:
     samples = ranking.samples
     count, units = len(samples.settings), counted(len(samples.units), samples.unit)
-    tied = sum(standing.tied for standing in ranking.standings)
+    tied = sum(standing.tied for standing in ranking.entries)
     if count == 1:
         yield (
-            "One setting is left."
-            if ranking.standings[1:]
-            else "One setting has nothing to be ranked against."
+            "One setting is left." if ranking.entries[1:] else "One setting has nothing to be ranked against."
         )
     elif not ranking.can_tell:
         needed = f"{count:,} settings need {fewest_units(count)} or more"

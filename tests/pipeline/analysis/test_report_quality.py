@@ -49,7 +49,7 @@ def test_figures_that_must_cut_keep_the_best(family_of):
         assert ">k=19" in picture and ">k=8" in picture and ">k=7" not in picture
     (sweep,) = heatmaps.sweeps(family)
     assert sweep.values[0] == [(k,) for k in range(4, 20)]
-    found = sampled_settings.landscape(family.contests[0])
+    found = sampled_settings.landscape(family.groups[0])
     assert (found.axes["solver.k"][0], found.scores[0]) == (19, 1)
     assert "solver.k" in svg(*sampled_settings.plots(family))
 
@@ -61,7 +61,7 @@ def test_bars_join_what_cannot_be_told_apart(family_of):
     family = family_of(
         [run(objective(k, seed), seed, settings={"k": k}) for k in range(5) for seed in range(12)]
     )
-    assert critical_difference.cliques(family.contests[0].ranking, 5) == [[0, 1], [2, 3]]
+    assert critical_difference.cliques(family.groups[0].ranking, 5) == [[0, 1], [2, 3]]
 
 
 def test_a_box_holds_the_repetitions_of_one_instance(family_of):

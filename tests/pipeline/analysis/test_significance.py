@@ -38,7 +38,7 @@ def test_holm_steps_down_and_keeps_the_order():
 
 def test_a_ranking_is_scipys_tests_with_holms_correction():
     values = np.random.default_rng(0).normal(size=(4, 20, 3)) + np.array([1.0, 0.0, 0.1, 2.0])[:, None, None]
-    standings = rank_samples(samples_of(values)).standings
+    standings = rank_samples(samples_of(values)).entries
     best, *others = (values[standing.setting.values["x"]].mean(axis=1) for standing in standings)
     expected = holm([stats.wilcoxon(other, best).pvalue for other in others])
     assert [standing.p for standing in standings] == pytest.approx([1, *expected])
@@ -67,7 +67,7 @@ def test_the_interval_ends_where_the_test_begins_to_reject(size):
 def test_the_fewest_units_are_just_enough(settings):
     for units, is_told in ((fewest_units(settings) - 1, False), (fewest_units(settings), True)):
         values = np.broadcast_to(np.arange(settings, dtype=float)[:, None, None], (settings, units, 1))
-        assert rank_samples(samples_of(values)).standings[-1].tied != is_told
+        assert rank_samples(samples_of(values)).entries[-1].tied != is_told
 
 
 @pytest.mark.parametrize(
@@ -80,14 +80,14 @@ def test_studies_with_no_true_difference_seldom_claim_one(shape, failing):
         luck = random.normal(size=(*shape[:2], 1)) + 0.1 * random.normal(size=shape)
         values = random.lognormal(0, 2, (shape[1], 1)) * np.exp(luck)
         values[random.random(shape) < failing] = np.nan
-        claims += not all(standing.tied for standing in rank_samples(samples_of(values)).standings)
+        claims += not all(standing.tied for standing in rank_samples(samples_of(values)).entries)
     assert 0 < claims <= MOST_CLAIMS
 
 
 def test_a_true_difference_is_found():
     random, shifts = np.random.default_rng(0), np.array([0.0, 0.0, 0.0, 1.5])[:, None, None]
     rankings = (rank_samples(samples_of(random.normal(size=(4, 20, 1)) + shifts)) for _ in range(100))
-    assert sum(not ranking.standings[-1].tied for ranking in rankings) >= 90
+    assert sum(not ranking.entries[-1].tied for ranking in rankings) >= 90
 
 
 @pytest.mark.parametrize("size", [2, 5, 8, 101])

@@ -31,7 +31,7 @@ Panel = tuple[str, list[np.ndarray]]
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    tasks, figure = family.contests[0].tasks, family.figure
+    tasks, figure = family.groups[0].tasks, family.metric
     shown, cut = family.best(tasks, MAX_METHODS)
     instances = tasks[INSTANCE].n_unique()
     caption = "Boxes give the quartiles and the median, lines the range, and each dot is a run."
@@ -60,7 +60,7 @@ def by_instance(family: Family, settings: list[pl.DataFrame]) -> list[Panel]:
     """Of the instances whose runs differ, some from the first name to the last."""
     named = settings[0].select(INSTANCE, "instance").unique(INSTANCE, keep="first").rows()
     named.sort(key=lambda pair: (sort_key(pair[1]), pair[0]))
-    columns = [(own[INSTANCE].to_numpy(), family.figure.values(own)) for own in settings]
+    columns = [(own[INSTANCE].to_numpy(), family.metric.values(own)) for own in settings]
     panels = [
         (name if len(named) > 1 else "", [values[instances == number] for instances, values in columns])
         for number, name in (named[place] for place in drawing.spaced(len(named), MAX_SEARCHED))

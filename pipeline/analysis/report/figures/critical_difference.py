@@ -19,14 +19,14 @@ BAR_GAP = 0.55  # In lines of names.
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    contest = family.contests[0]
+    contest = family.groups[0]
     ranking, count = contest.ranking, len(contest.ranking.samples.settings)
     if count < 3 or len(ranking.samples.units) < 2:
         return
     shown = min(count, MAX_METHODS)
     rows = [
         (f"{name} ({standing.rank:.2f})", family.look(name), standing.rank)
-        for name, standing in zip(contest.names[:shown], ranking.standings, strict=False)
+        for name, standing in zip(contest.names[:shown], ranking.entries, strict=False)
     ]
     bars = cliques(ranking, shown)
     caption = (
@@ -39,7 +39,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         caption += f" There are too few {ranking.samples.unit}s to tell any apart."
     yield drawing.Plot(
         "ranks",
-        f"Critical differences in {family.figure}",
+        f"Critical differences in {family.metric}",
         caption + family.cut(shown, count),
         partial(_draw, rows, bars),
         0.8 + drawing.height_of_rows([name for name, _, _ in rows]) * (1 + BAR_GAP * len(bars) / shown),
@@ -53,7 +53,7 @@ def cliques(ranking: Ranking, shown: int) -> list[list[int]]:
     for first in range(shown - 1):
         later = range(first + 1, count)
         if first == 0:
-            chances = [ranking.standings[place].p for place in later]
+            chances = [ranking.entries[place].p for place in later]
         else:
             chances = holm([wilcoxon(samples.losses(place, first), only_positive=True) for place in later])
         clique = [

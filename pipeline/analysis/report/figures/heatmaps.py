@@ -82,7 +82,7 @@ def _measures(
     family: Family, sweep: Sweep, panels: list[pl.DataFrame]
 ) -> Iterator[tuple[str, str, str, list[np.ndarray], Callable[[float], str]]]:
     """Each map's kind, name, caption, grids and format."""
-    figure = family.figure
+    figure = family.metric
     if figure.name not in ALWAYS_DRAWN:
         grids = [sweep.grid(tasks, figure.values(tasks), "mean") for tasks in panels]
         if any(np.isfinite(grid).any() for grid in grids):

@@ -36,7 +36,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         shown, cut = family.best(field, MAX_METHODS)
         tasks = pl.concat(own for _, own in shown)
         generators = drawing.short(", ".join(sorted(map(str, distinct(tasks["generator"])))), 100)
-        for subject, figure, reached in _goals(tasks, family.figure):
+        for subject, figure, reached in _goals(tasks, family.metric):
             samples = pooled(tasks, figure, reached)
             is_ratio, behind = distances(samples)
             if figure != TIME and not (behind[np.isfinite(behind)] > int(is_ratio)).any():
@@ -121,9 +121,9 @@ def distances(samples: Samples) -> tuple[bool, np.ndarray]:
 
     That is infinite where half or more of its tasks did not get there.
     """
-    values = np.where((samples.failed < 0.5) & np.isfinite(samples.values), samples.values, np.nan)
+    values = np.where((samples.missing < 0.5) & np.isfinite(samples.values), samples.values, np.nan)
     best = samples.signs[:, None] * np.fmin.reduce(samples.signs[:, None] * values, axis=1, keepdims=True)
-    is_ratio = samples.figure.name != "error%" and not (values <= 0).any()
+    is_ratio = samples.metric.name != "error%" and not (values <= 0).any()
     behind = np.maximum(values / best, best / values) if is_ratio else np.abs(values - best)
     return is_ratio, np.where(np.isnan(behind), np.inf, np.minimum(behind, 1e100))
 

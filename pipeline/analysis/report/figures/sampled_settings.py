@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pipeline.analysis.report.family import Contest, Family
+from pipeline.analysis.report.family import Family, RankedGroup
 from pipeline.analysis.report.figures import drawing
 from pipeline.analysis.values import as_number
 
@@ -31,7 +31,7 @@ class Landscape:
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    contest = family.contests[0]
+    contest = family.groups[0]
     if found := landscape(contest):
         names = [name.removeprefix("solver.") for name in found.axes]
         caption = "Each dot is a setting, and the star is the best."
@@ -40,17 +40,17 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             caption += " Those with a ring cannot be told from the best."
         yield drawing.Plot(
             "settings",
-            f"{'The race' if found.is_raced else 'Rank'} by {family.figure} over {', '.join(names)}",
+            f"{'The race' if found.is_raced else 'Rank'} by {family.metric} over {', '.join(names)}",
             caption + family.cut(MAX_DOTS, len(contest.names)),
             partial(_draw, found),
             is_wide=len(names) > 2,
         )
 
 
-def landscape(contest: Contest) -> Landscape | None:
+def landscape(contest: RankedGroup) -> Landscape | None:
     ranking = contest.ranking
-    solver = ranking.standings[0].setting.values["solver"]
-    own = [each for each in ranking.standings[:MAX_DOTS] if each.setting.values["solver"] == solver]
+    solver = ranking.entries[0].setting.values["solver"]
+    own = [each for each in ranking.entries[:MAX_DOTS] if each.setting.values["solver"] == solver]
     columns = {
         key: np.array([as_number(each.setting.values[key]) for each in own]) for key in own[0].setting.values
     }

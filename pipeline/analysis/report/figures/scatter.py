@@ -16,8 +16,8 @@ LEAST_UNITS = 3
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    contest = family.contests[0]
-    samples, figure = contest.finalists, family.figure
+    contest = family.groups[0]
+    samples, figure = contest.finalists, family.metric
     for rival in rivals(samples) if len(samples.units) >= LEAST_UNITS else []:
         values, losses = samples.values[:, [0, rival]], samples.losses(rival, 0)
         if not np.isfinite(values).any() or not losses.any():

@@ -20,14 +20,14 @@ SMALLEST_TARGET = 0.001  # In percent, other than 0.
 
 def plots(family: Family, target: float | None = None) -> Iterator[drawing.Plot]:
     """With no target, only for solvers that record their progress and are ranked by quality."""
-    contest = family.contests[0]
+    contest = family.groups[0]
     shown, cut = family.best(contest.tasks, MAX_CURVES)
     leader = shown[0][1]
     if np.isnan(numbers(contest.tasks["error%"])).all() or len(leader) < LEAST_RUNS:
         return
     if target is None:
         is_traced = contest.tasks.select((traces.LENGTH > 1).any()).item()
-        if not is_traced or family.figure.name not in ("error%", "objective"):
+        if not is_traced or family.metric.name not in ("error%", "objective"):
             return
         target = usual_target(leader)
     curves = []

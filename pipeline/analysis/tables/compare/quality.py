@@ -47,7 +47,7 @@ def compare_by(a: Selection, b: Selection, figure: Metric, target: float = 0.0) 
     ]
     if any(each.unit == "repetition" for each in samples):
         notes.append("There is one instance, so its repetitions are the sample, and this holds for it alone.")
-    if any(each.failed.any() for each in samples):
+    if any(each.missing.any() for each in samples):
         notes.append(
             f"On an instance, the side with more tasks that gave no {figure.name} is worse than by any"
             " difference. Such pairs count in effect and p, but not in A, B and difference."
@@ -67,8 +67,8 @@ def _sample(tasks: pl.DataFrame, figure: Metric, meeting: Meeting) -> Samples:
 
 def _figures(samples: Samples, chance: float, *marks: tuple[Mark, ...]) -> list[Cell]:
     losses = samples.losses(1, 0)
-    values = samples.values[np.isfinite(losses) & (samples.failed[:, 0] < 1)]
-    effect, spec = rank_biserial(-losses), ".7g" if samples.figure.name == "objective" else None
+    values = samples.values[np.isfinite(losses) & (samples.missing[:, 0] < 1)]
+    effect, spec = rank_biserial(-losses), ".7g" if samples.metric.name == "objective" else None
     verdict = "no clear difference" if chance >= LEVEL else "better" if effect > 0 else "REGRESSION: worse"
     with np.errstate(invalid="ignore"):
         differences = np.nan_to_num(values[:, 1] - values[:, 0])

@@ -15,7 +15,7 @@ from pipeline.analysis.tables.sides import Sides
 
 
 @dataclass
-class Rival:
+class ComparableCell:
     cells: list[Cell]  # Of its line.
     place: int
     column: Column
@@ -27,9 +27,9 @@ class Rival:
         return self.cells[self.place]
 
 
-def find_rivals(
+def find_comparable_cells(
     columns: Sequence[Column], sides: Sides, lines: list[Line], figures: list[list[Cell]]
-) -> tuple[list[list[Rival]], bool]:
+) -> tuple[list[list[ComparableCell]], bool]:
     """The sets of cells that rest on the very same instances, and whether others only seem to."""
     seeming = defaultdict(list)
     about = [frozenset(item for item in line.items() if not is_about_method(item[0])) for line in lines]
@@ -39,9 +39,9 @@ def find_rivals(
         side, kind = sides.of(column), _kind(column)
         for line, instances, cells in zip(lines, about, figures, strict=True):
             if (rows := side.find(line)) is not None:
-                seeming[instances, kind].append(Rival(cells, place, column, side, rows))
+                seeming[instances, kind].append(ComparableCell(cells, place, column, side, rows))
     covers: dict[int, bytes] = {}  # Columns share their sides' arrays of rows.
-    found: list[list[Rival]] = []
+    found: list[list[ComparableCell]] = []
     for rivals in seeming.values():
         alike = defaultdict(list)
         for rival in rivals:
@@ -52,7 +52,7 @@ def find_rivals(
     return found, len(found) > len(seeming)
 
 
-def scale_to_best(rivals: list[Rival]) -> None:
+def scale_to_best(rivals: list[ComparableCell]) -> None:
     """Divide by the least of them, as solver benchmarks do."""
     if rivals[0].column.stat != SCALED:
         return
@@ -69,7 +69,7 @@ def _kind(column: Column) -> str:
     return repr(replace(column, filter=of_instances, label=None, format=None))
 
 
-def _cover(rival: Rival) -> bytes:
+def _cover(rival: ComparableCell) -> bytes:
     """Equal for the same instances, however often each was solved."""
     instances = rival.side.array(INSTANCE)[rival.rows]
     return (instances if (instances[1:] > instances[:-1]).all() else np.unique(instances)).tobytes()
