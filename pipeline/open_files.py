@@ -4,12 +4,12 @@ import resource
 import sys
 from contextlib import suppress
 
-# For everything but sandboxes and workers' connections: libraries, the study's files, Dask itself.
+# So many open files are kept free for libraries, the study's files and Dask itself.
 RESERVE = 160
 
 
 def room_for(count: int, files_each: int) -> int:
-    """Raise the limit as far as `count` things need and the system allows. Return how many fit under it."""
+    """Raise the limit for `count` sandboxes or jobs, as far as the system allows. Return how many fit."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = RESERVE + count * files_each
     if soft == resource.RLIM_INFINITY:

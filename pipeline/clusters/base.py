@@ -1,4 +1,4 @@
-"""What a run needs of a cluster, and what a cluster may know of the run's workers."""
+"""The interface of a cluster, and the facts about a worker that a cluster can see."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -8,6 +8,7 @@ from typing import Any
 from distributed import Client
 
 CLOSE_S = 3
+RUN_AGAIN = "the stored rows are safe, so run the command again"
 
 
 @dataclass(eq=False)
@@ -19,29 +20,29 @@ class Worker:
     label: str  # For messages.
     slots: int = 0  # How many tasks it runs at a time; 0 until it has been greeted.
     node: str | None = None  # Its machine, as the job queue calls it.
-    running: int = 0  # Slots in use.
-    owed: int = 0  # Batches whose rows have not arrived, be they running or not.
-    has_answered: bool = False
-    ailment: str | None = None  # Why it is set aside.
-    is_dismissed: bool = False  # Its cluster is ending it, so it must get no batch.
+    busy_slots: int = 0
+    pending_batches: int = 0  # Batches whose rows have not arrived yet, even if they have ended.
+    has_returned_rows: bool = False
+    set_aside_for: str | None = None  # If it has been set aside, the reason.
+    is_cancelled: bool = False  # Its cluster is ending it, so it must get no batch.
 
     @property
     def is_usable(self) -> bool:
-        return not (self.ailment or self.is_dismissed)
+        return not (self.set_aside_for or self.is_cancelled)
 
 
 class Cluster:
-    # Ends the message about a task whose workers keep dying.
+    # This ends the message about a task whose workers keep dying.
     advice = "if it exhausts the machine's memory, lower limits.memory_mb"
 
     def connect(self) -> Client:
-        """A new client. It is asked for again if the connection breaks."""
+        """Return a new client. This is called again if the connection breaks."""
         raise NotImplementedError
 
-    def tend(self, workers: Collection[Worker], more_slots: int) -> None:
-        """Called often, and must not block. Raises `InputError` once no usable worker can be expected.
+    def update(self, workers: Collection[Worker], more_slots: int) -> None:
+        """Start or end workers as needed. Raise `RunError` once no usable worker can be expected.
 
-        The work that waits could use `more_slots` beyond those that are running.
+        This is called often, and must not block. The waiting tasks could use `more_slots` more slots.
         """
         raise NotImplementedError
 
@@ -49,9 +50,9 @@ class Cluster:
         """End whatever was started."""
 
 
-def first_if_all_sick(workers: Collection[Worker]) -> Worker | None:
-    """None while any is sound, or has rows to deliver."""
-    if workers and all(worker.ailment and not worker.owed for worker in workers):
+def first_if_all_set_aside(workers: Collection[Worker]) -> Worker | None:
+    """Return the first worker if all are set aside and none has rows left to deliver, and else None."""
+    if workers and all(worker.set_aside_for and not worker.pending_batches for worker in workers):
         return next(iter(workers))
     return None
 

@@ -14,8 +14,8 @@ from pipeline.clusters.remote import Remote
 
 
 @contextmanager
-def opened(settings: dict[str, Any], slots: int, threads: int) -> Iterator[Cluster]:
-    """`slots` sizes a local cluster. `threads` are those of one task."""
+def open_cluster(settings: dict[str, Any], slots: int, threads: int) -> Iterator[Cluster]:
+    """A local cluster runs `slots` tasks at a time. Each task uses `threads` threads."""
     with _quiet_dask(), closing(_cluster(settings, slots, threads)) as cluster:
         yield cluster
 
@@ -46,7 +46,7 @@ def _quiet_dask() -> Iterator[None]:
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
-    # Dask logs a lost worker or scheduler with tracebacks; the run says what matters in a line.
+    # Dask logs a lost worker or scheduler with tracebacks. The run reports each in one line instead.
     loggers = {
         logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")
     }

@@ -1,4 +1,4 @@
-"""`cluster=inline`: the command's own process is the one sandbox, so that a debugger can reach the tasks."""
+"""`cluster=inline`: tasks run in the command's own process, so that a debugger can reach them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

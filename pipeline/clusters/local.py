@@ -9,18 +9,19 @@ import dask.system
 from distributed import Security
 from distributed.comm import inproc
 
-from pipeline.clusters.base import Worker
-from pipeline.clusters.hosted import Hosted
-from solvers import InputError
+from pipeline.clusters.base import RUN_AGAIN, Worker
+from pipeline.clusters.in_process import InProcessCluster
+from solvers import RunError
 
 
 def local_slots(threads: int) -> int:
     return max(1, dask.system.CPU_COUNT // threads)
 
 
-class Local(Hosted):
+class Local(InProcessCluster):
     def __init__(self, slots: int) -> None:
-        # Only to name its queues, Dask would look for a route to the internet and then ask the name server.
+        # Dask names its queues after this machine's address, and would use the network to find that out.
+        # Only this private attribute prevents it.
         inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
         with dask.config.set({"distributed.scheduler.worker-ttl": None}):  # Ctrl-Z must not lose the worker.
             super().__init__(
@@ -29,11 +30,9 @@ class Local(Hosted):
                 {"protocol": "inproc://", "nthreads": slots, "memory_limit": 0},
             )
 
-    def tend(self, workers: Collection[Worker], more_slots: int) -> None:
+    def update(self, workers: Collection[Worker], more_slots: int) -> None:
         for worker in workers:
-            if worker.ailment:
-                raise InputError(worker.ailment)
+            if worker.set_aside_for:
+                raise RunError(worker.set_aside_for)
         if not self._dask.scheduler.workers:
-            raise InputError(
-                "the local worker has stopped; the stored rows are safe, so run the command again"
-            )
+            raise RunError(f"the local worker has stopped; {RUN_AGAIN}")

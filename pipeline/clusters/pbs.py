@@ -1,27 +1,27 @@
-"""`cluster=pbs`."""
+"""`cluster=pbs`: the commands and formats of PBS."""
 
 import re
 from collections.abc import Sequence
 
-from pipeline.clusters.jobs.queue import JobState, Output, Queue
+from pipeline.clusters.jobs.queue import CommandOutput, JobQueue, JobState
 
 # qstat's letters. Torque shows a finished job as C, and PBS Professional as F or X.
 _STATES = {"R": JobState.RUNNING, "C": JobState.ENDED, "F": JobState.ENDED, "X": JobState.ENDED}
 
 
-class Pbs(Queue):
+class Pbs(JobQueue):
     kind, job_class = "pbs", "PBSCluster"
     array_flag, array_index = "-J ", "PBS_ARRAY_INDEX"
 
-    def usual_walltime(self, text: str) -> str:
-        """Also S and M:S."""
+    def normalise_walltime(self, text: str) -> str:
+        """PBS also takes SECONDS and MINUTES:SECONDS."""
         return ":".join(part.zfill(2) for part in ["0"] * (2 - text.count(":")) + text.split(":"))
 
-    def look_up(self, ids: Sequence[str]) -> list[str]:
+    def status_command(self, ids: Sequence[str]) -> list[str]:
         return ["qstat", *ids]
 
-    def states(self, ids: Sequence[str], output: Output) -> dict[str, JobState]:
-        """qstat fails if any one job is gone, and then names it. It fails too if the server is busy."""
+    def states(self, ids: Sequence[str], output: CommandOutput) -> dict[str, JobState]:
+        """qstat fails if the server is busy, but also if one of the jobs is gone, which it then names."""
         if not output.code and not output.stdout.strip():
             return dict.fromkeys(ids, JobState.ENDED)
         found = {}

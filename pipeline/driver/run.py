@@ -130,7 +130,7 @@ class Driver:
         say(f"{self.study}: {work}")
 
         sink = Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts, race)
-        sink.on_news = lambda: self._save(record, sink)
+        sink.save_record = lambda: self._save(record, sink)
         interrupts.last_resort = sink.writer.flush
         finished = False
         try:
@@ -181,7 +181,7 @@ class Driver:
 
             run_inline(batcher, self._workspace, sink)
             return
-        from pipeline.clusters.connect import opened
+        from pipeline.clusters.connect import open_cluster
         from pipeline.clusters.local import local_slots
         from pipeline.driver.dispatch.dispatcher import Dispatcher
 
@@ -192,7 +192,7 @@ class Driver:
             pool.release(workspace.run_id)
             workspace = replace(workspace, modules=self._finder.modules, attachments=self._finder.attachments)
         dispatcher = Dispatcher(batcher, workspace, sink, self._to_compile() if slots > 1 else [])
-        with opened(self._cluster, slots, self.threads) as cluster, interrupts.deferred():
+        with open_cluster(self._cluster, slots, self.threads) as cluster, interrupts.deferred():
             dispatcher.run(cluster)
 
     def _to_compile(self) -> list[Method]:

@@ -1,4 +1,4 @@
-"""Where finished rows go."""
+"""Pass finished rows on to the study's writer, the progress display and, in a race, the race."""
 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
@@ -20,12 +20,13 @@ class Sink:
         self.race = race
         self.writer, self.progress, self._interrupts = writer, progress, interrupts
         self.machines: dict[str, dict[str, Any]] = {}
-        self.on_news: Callable[[], None] = lambda: None  # For the run's record, which a kill must not lose.
+        # Called when the run's record is out of date, so that a driver that is killed leaves a current one.
+        self.save_record: Callable[[], None] = lambda: None
 
     def accept(self, rows: pa.RecordBatch, machine: dict[str, Any], notices: Iterable[str] = ()) -> None:
         if machine["host"] not in self.machines:
             self.machines[machine["host"]] = machine
-            self.on_news()
+            self.save_record()
         for notice in notices:
             self.progress.say_once(notice)
         if self.race is None:
@@ -36,19 +37,23 @@ class Sink:
         self.race.refuse_if_blind()
         if self.race.decisions > decisions:
             self.progress.total = self.progress.counts.total() + self.race.left
-            self.on_news()
+            self.save_record()
 
     def store(self, batches: Iterable[pa.RecordBatch]) -> None:
         for rows in batches:
             self.writer.add(rows)
             self.progress.add(rows)
 
+    def warn(self, message: str) -> None:
+        """A warning that has been given before is not repeated."""
+        self.progress.say_once(f"warning: {message}")
+
     def poll(self) -> None:
-        """Raises to stop the run."""
+        """Raise an exception if the run was interrupted, or if rows could not be written."""
         self._interrupts.poll()
         self.writer.raise_failure()
 
     def tick(self, slots: int, setting_up: Iterable[str] = ()) -> None:
-        """Called several times a second, with the slow imports and compilations under way."""
+        """Call this several times a second. `setting_up` names the slow imports and compilations."""
         self.poll()
         self.progress.tick(slots, sorted(set(setting_up)))

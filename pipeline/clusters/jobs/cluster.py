@@ -12,33 +12,34 @@ from pathlib import Path
 
 from distributed import Security
 
-from pipeline.clusters.base import Worker, first_if_all_sick
-from pipeline.clusters.hosted import Hosted
-from pipeline.clusters.jobs.controller import Controller, Job
+from pipeline.clusters.base import Worker, first_if_all_set_aside
+from pipeline.clusters.in_process import InProcessCluster
+from pipeline.clusters.jobs.controller import JobController, QueuedJob
 from pipeline.clusters.jobs.queue import JobState
-from pipeline.clusters.jobs.request import Request
+from pipeline.clusters.jobs.request import JobRequest
 from pipeline.clusters.jobs.scripts import CERTIFICATE, KEY, worker_script
-from pipeline.messages import say
+from pipeline.messages import warn
 from pipeline.open_files import room_for
-from solvers import InputError
+from solvers import InputError, RunError
 
-FILES_A_JOB = 4  # Its worker's connections.
-# A job is cancelled once the run has had too many for this long.
+FILES_A_JOB = 4  # The open files that the connections to one job's worker take.
+# Jobs are cancelled once the run has had more than it can use for this long.
 SURPLUS_S = 10.0
 # A job that runs this long without connecting is stuck. A worker that cannot connect gives up sooner.
 CONNECT_S = 600.0
-ENDING_S = 15.0  # For a job to end by itself once its worker has left.
-# After this many useless jobs in a row, the run stops if it has no others, and else tries ever more rarely.
+ENDING_S = 15.0  # A job whose worker has left gets this long to end by itself.
+# After this many useless jobs in a row, a run with no other jobs stops. A run with others pauses between
+# submissions, for longer each time.
 MOST_FAILURES, FIRST_PAUSE_S, LONGEST_PAUSE_S = 3, 30.0, 900.0
 
 
-class JobCluster(Hosted):
+class JobCluster(InProcessCluster):
     advice = (
         "if it exhausts its job's memory, lower limits.memory_mb or raise cluster.memory;"
         " if it outlasts its job, raise cluster.walltime"
     )
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: JobRequest) -> None:
         submit = shlex.split(request.job_class.submit_command)[0]
         if not shutil.which(submit):
             raise InputError(f"cluster={request.queue.kind} needs {submit}, which is not on the PATH")
@@ -46,71 +47,72 @@ class JobCluster(Hosted):
         wanted = request.most_jobs or 10_000
         self._most_jobs = min(wanted, room_for(wanted, FILES_A_JOB))
         if request.most_jobs and self._most_jobs < wanted:
-            say(f"warning: the limit on open files (ulimit -n) allows only {self._most_jobs} jobs at a time")
+            warn(f"warning: the limit on open files (ulimit -n) allows only {self._most_jobs} jobs at a time")
         with ExitStack() as undo:
             security = self._secure(undo) if request.uses_tls else Security(require_encryption=False)
             protocol = "tls://" if request.uses_tls else "tcp://"
             super().__init__({"port": 0, **request.scheduler, "protocol": protocol}, security, None)
             undo.callback(super().close)
-            self._controller = Controller(request.queue, request.job_class, self._script)
+            self._controller = JobController(request.queue, request.job_class, self._script)
             undo.callback(self._controller.close)
             self._undo = undo.pop_all()
         self._failures, self._last_failure = 0, ""
         self._needed_at = self._paused_until = time.monotonic()
 
-    def tend(self, workers: Collection[Worker], more_slots: int) -> None:
+    def update(self, workers: Collection[Worker], more_slots: int) -> None:
         now = time.monotonic()
         self._controller.follow()
         by_job: dict[str, list[Worker]] = {}
         for worker in workers:  # With several processes, a job's workers are NAME-0, NAME-1, ...
             by_job.setdefault(worker.name.partition("-")[0], []).append(worker)
-            worker.is_dismissed |= worker.name.partition("-")[0] in self._controller.cancelled
+            worker.is_cancelled |= worker.name.partition("-")[0] in self._controller.cancelled_names
         for job in [job for job in self._controller.jobs if job.id]:
             self._review(job, by_job.get(job.name, []))
         if self._failures >= MOST_FAILURES and not self._controller.jobs:
-            raise InputError(self._last_failure)
+            raise RunError(self._last_failure)
         self._scale(more_slots, now)
 
     def close(self) -> None:
         self._undo.close()
 
-    def _review(self, job: Job, workers: list[Worker]) -> None:
-        """Drop the job if it is of no more use."""
-        if not job.has_answered and any(worker.has_answered for worker in workers):
-            job.has_answered, self._failures = True, 0
+    def _review(self, job: QueuedJob, workers: list[Worker]) -> None:
+        """Cancel the job if it is of no more use."""
+        if not job.has_returned_rows and any(worker.has_returned_rows for worker in workers):
+            job.has_returned_rows, self._failures = True, 0
         was_greeted = any(worker.slots for worker in job.workers)
         had_workers, job.workers = bool(job.workers), workers
         if workers:
-            if sick := first_if_all_sick(workers):
-                self._controller.avoided |= {worker.node for worker in workers if worker.node}
-                self._fail(job, f"no job can run the tasks that are left; {sick.label}: {sick.ailment}")
-        elif was_greeted:  # It retired or died. The driver sees to its tasks.
+            if unusable := first_if_all_set_aside(workers):
+                self._controller.avoided_nodes |= {worker.node for worker in workers if worker.node}
+                self._fail(
+                    job, f"no job can run the tasks that are left; {unusable.label}: {unusable.set_aside_for}"
+                )
+        elif was_greeted:  # Its worker retired or died. The dispatcher retries its tasks.
             self._controller.cancel(job, ENDING_S)
-            if job.has_answered:
+            if job.has_returned_rows:
                 self._failures = 0
         elif had_workers or job.state is JobState.ENDED or job.running_s > CONNECT_S:
             what = "ended before its worker connected" if job.running_s <= CONNECT_S else "never connected"
-            say(f"warning: job {job.id} {what}")
+            warn(f"warning: job {job.id} {what}")
+            keys = f" and read {self._keys.parent}" if self._request.uses_tls else ""
             self._fail(
                 job,
                 f"{MOST_FAILURES} jobs ended before their workers connected; see the log of job {job.id},"
                 f" whether cluster.memory is enough to start, and whether the nodes can reach {self.address}"
-                " (cluster.host, cluster.interface)"
-                + f" and read {self._keys.parent}"
-                * self._request.uses_tls,
+                f" (cluster.host, cluster.interface){keys}",
             )
 
-    def _fail(self, job: Job, message: str) -> None:
+    def _fail(self, job: QueuedJob, message: str) -> None:
         self._controller.cancel(job)
         self._failures, self._last_failure = self._failures + 1, message
         if (excess := self._failures - MOST_FAILURES) >= 0:
             self._paused_until = time.monotonic() + min(FIRST_PAUSE_S * 2 ** min(excess, 9), LONGEST_PAUSE_S)
 
     def _scale(self, more_slots: int, now: float) -> None:
-        """Only a job that owes no rows is ever cancelled, and one that still waits goes first."""
+        """Submit or cancel jobs. Waiting jobs are cancelled first, then idle ones, and never a busy one."""
         jobs = self._controller.jobs
         busy = [job for job in jobs if job.is_busy]
-        free = sum(w.slots - w.running for job in busy for w in job.workers if w.is_usable)
+        free = sum(w.slots - w.busy_slots for job in busy for w in job.workers if w.is_usable)
         wanted = len(busy) + math.ceil(max(more_slots - free, 0) / self._request.slots)
         wanted = min(max(wanted, 1), self._most_jobs)
         if len(jobs) <= wanted:
@@ -129,7 +131,7 @@ class JobCluster(Hosted):
         return worker_script(self._request, self.address, name, self._keys, avoided)
 
     def _secure(self, undo: ExitStack) -> Security:
-        """A certificate for this run alone, in a folder that only its user can read."""
+        """Make a certificate for this run alone, in a folder that only its user can read."""
         try:
             security = Security.temporary()
         except ImportError as error:
@@ -143,7 +145,7 @@ class JobCluster(Hosted):
                 (self._keys / name).touch(0o600)
                 (self._keys / name).write_text(text)
         except OSError as error:
-            raise InputError(
+            raise RunError(
                 f"cannot write the run's certificate to {parent} ({error.strerror}); name a folder that the"
                 " nodes share with +cluster.options.shared_temp_directory"
             ) from error

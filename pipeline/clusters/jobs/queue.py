@@ -22,56 +22,56 @@ class JobState(enum.Enum):
     ENDED = enum.auto()
 
 
-class Output(NamedTuple):
+class CommandOutput(NamedTuple):
     code: int
     stdout: str
     stderr: str
 
     @property
-    def complaint(self) -> str:
+    def error_text(self) -> str:
         return " ".join((self.stderr or self.stdout).split())[:300] or f"exit code {self.code}"
 
     @property
-    def may_pass(self) -> bool:
+    def is_transient(self) -> bool:
         """Whether the command failed for a reason that waiting can cure."""
         return bool(self.code and _BUSY.search(self.stderr))
 
 
-class Queue:
-    """The ways of one kind of queue."""
+class JobQueue:
+    """The commands and formats of one kind of job queue."""
 
     kind: str
     job_class: str  # The cluster class of dask-jobqueue that writes its directives.
     array_flag: str  # Starts the directive for an array of jobs.
     array_index: str  # The variable that tells each of them its number.
 
-    def usual_walltime(self, text: str) -> str:
-        """A time in any of the queue's own spellings, as [D-]H:MM:SS."""
+    def normalise_walltime(self, text: str) -> str:
+        """Rewrite a time from any of the queue's own formats as [D-]H:MM:SS."""
         raise NotImplementedError
 
-    def spell_walltime(self, seconds: int) -> str:
+    def format_walltime(self, seconds: int) -> str:
         return f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
 
     def avoid(self, nodes: Sequence[str]) -> list[str]:
         """Directives that keep a job off these nodes, if the queue has any."""
         return []
 
-    def look_up(self, ids: Sequence[str]) -> list[str]:
+    def status_command(self, ids: Sequence[str]) -> list[str]:
         """The command whose output `states` reads."""
         raise NotImplementedError
 
-    def states(self, ids: Sequence[str], output: Output) -> dict[str, JobState]:
-        """Only for the jobs of which the output is proof."""
+    def states(self, ids: Sequence[str], output: CommandOutput) -> dict[str, JobState]:
+        """The state of each job. A job is left out if the output does not show its state for certain."""
         raise NotImplementedError
 
 
-class Command:
-    """A command that runs beside the driver."""
+class QueueCommand:
+    """A command such as sbatch, which runs in the background while the driver goes on."""
 
     def __init__(self, words: Sequence[str]) -> None:
         self.name, self._deadline = words[0], time.monotonic() + COMMAND_S
         self._files = [tempfile.TemporaryFile("w+", errors="replace") for _ in range(2)]  # noqa: SIM115
-        self._output: Output | None = None
+        self._output: CommandOutput | None = None
         try:
             self._process = subprocess.Popen(
                 words,
@@ -83,16 +83,16 @@ class Command:
         except OSError as error:
             self._end(127, f"{self.name}: {error.strerror}")
 
-    def output(self) -> Output | None:
-        """None while it runs."""
+    def output(self) -> CommandOutput | None:
+        """Return None while the command is still running."""
         if not self._output and self._process.poll() is not None:
             self._end(self._process.returncode)
         elif time.monotonic() > self._deadline:
             self.finish(time.monotonic())
         return self._output
 
-    def finish(self, deadline: float) -> Output:
-        """Wait until a moment of `time.monotonic`, and then kill it."""
+    def finish(self, deadline: float) -> CommandOutput:
+        """Wait for the command to end, and kill it at `deadline`, a value of `time.monotonic`."""
         if self._output:
             return self._output
         try:
@@ -101,11 +101,11 @@ class Command:
             self._process.kill()
             return self._end(self._process.wait() or 1, f"no answer from {self.name}")
 
-    def _end(self, code: int, fault: str = "") -> Output:
+    def _end(self, code: int, fault: str = "") -> CommandOutput:
         texts = []
         for file in self._files:
             with file:
                 file.seek(0)
                 texts.append(file.read())
-        self._output = Output(code, texts[0], fault or texts[1])
+        self._output = CommandOutput(code, texts[0], fault or texts[1])
         return self._output

@@ -1,4 +1,4 @@
-"""What a job asks for: the run's `cluster` settings, over the site's jobqueue.yaml, over our defaults."""
+"""What a job asks for: the `cluster` settings, else the site's jobqueue.yaml, else our defaults."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from typing import Any
 import dask
 from dask.utils import parse_bytes
 
-from pipeline.clusters.jobs.queue import Queue
+from pipeline.clusters.jobs.queue import JobQueue
 from pipeline.clusters.pbs import Pbs
 from pipeline.clusters.slurm import Slurm
 from pipeline.tasks import Limits
@@ -20,7 +20,7 @@ from solvers.hosting import MB
 QUEUES = {queue.kind: queue for queue in (Slurm(), Pbs())}
 DEFAULTS = {"cores": 1, "memory": "10GB", "walltime": "01:00:00"}
 LOOPBACK = ("127.0.0.1", "localhost")
-# Lists to which the run's options add, with their older names in jobqueue.yaml.
+# The run's options add to these lists of the site, and do not replace them. Each also has an older name.
 _LISTS = {
     "job_script_prologue": "env_extra",
     "job_extra_directives": "job_extra",
@@ -31,13 +31,13 @@ _WORDS = ("queue", "account", "project", "interface", "host", "job_name", "job_m
 # Options of dask-jobqueue's cluster class which its jobs do not take.
 _NOT_FOR_JOBS = ("scheduler_options", "security", "protocol", "shared_temp_directory", "host")
 _IGNORED = ("n_workers", "silence_logs", "name")
-# What a job's own processes take, and what those of each task take before it starts.
+# The memory of a job's Dask worker, and that of each task's processes before the task starts.
 JOB_MB, SLOT_MB = 200, 100
 
 
 @dataclass(frozen=True)
-class Request:
-    queue: Queue
+class JobRequest:
+    queue: JobQueue
     most_jobs: int | None
     slots: int  # Tasks at a time, in each job.
     memory_mb: float
@@ -52,7 +52,7 @@ class Request:
         return getattr(_dask_jobqueue(self.queue.kind), self.queue.job_class).job_cls
 
     def warnings(self, limits: Sequence[Limits]) -> list[str]:
-        """About the tasks' limits, where they do not fit into a job."""
+        """A warning for each limit of the tasks that does not fit into a job."""
         time_s = max(limit.time_s or math.inf for limit in limits)
         memory_mb = max(limit.memory_mb or math.inf for limit in limits)
         found = []
@@ -74,8 +74,8 @@ class Request:
         return found
 
 
-def read_request(cluster: dict[str, Any], threads: int) -> Request:
-    """Refuses settings that cannot work."""
+def read_request(cluster: dict[str, Any], threads: int) -> JobRequest:
+    """Raise `InputError` for settings that cannot work. Each task uses `threads` threads."""
     queue = QUEUES[cluster["kind"]]
     _dask_jobqueue(queue.kind)
     names = (*DEFAULTS, "queue", "account", "interface", "host")
@@ -84,7 +84,7 @@ def read_request(cluster: dict[str, Any], threads: int) -> Request:
     for name, value in given.items():
         _check_text(f"cluster.{'' if cluster.get(name) == value else 'options.'}{name}", name, value)
     section = given.get("config_name", queue.kind)
-    # Not `dask.config.get`, which cannot tell the site's settings from dask-jobqueue's defaults.
+    # Dask's files are read afresh, since its global config mixes the site's settings with the defaults.
     written = dask.config.get(f"jobqueue.{section}", {}, config=dask.config.collect()) or {}
     site = {name.replace("-", "_"): value for name, value in written.items() if value is not None}
 
@@ -96,12 +96,12 @@ def read_request(cluster: dict[str, Any], threads: int) -> Request:
         seconds = wall_seconds(str(job["walltime"]), "cluster.walltime")
     else:
         key = f"jobqueue.{section}.walltime in Dask's config"
-        seconds = wall_seconds(queue.usual_walltime(str(job["walltime"])), key)
-    job["walltime"] = queue.spell_walltime(seconds)
+        seconds = wall_seconds(queue.normalise_walltime(str(job["walltime"])), key)
+    job["walltime"] = queue.format_walltime(seconds)
     scheduler, job["interface"] = _network(given, site)
     if not isinstance(job["cores"], int) or job["cores"] < threads:
         raise InputError(f"cluster.cores={job['cores']} is less than limits.threads={threads}")
-    return Request(
+    return JobRequest(
         queue,
         cluster.get("workers"),
         job["cores"] // threads,
@@ -123,13 +123,13 @@ def wall_seconds(walltime: str, key: str) -> int:
 
 
 def lifetime(seconds: int) -> tuple[int, int]:
-    """When the worker of so long a job retires, and by how much that is staggered."""
+    """For a job of this length, when its worker retires, and by how many seconds that may vary."""
     margin = min(max(seconds // 20, 10), 300, seconds // 3)
     return seconds - margin - margin // 2, margin // 2
 
 
 def _network(given: dict[str, Any], site: dict[str, Any]) -> tuple[dict[str, Any], str]:
-    """The scheduler's options, and the workers' interface or "". Loopback yields to what the site says."""
+    """The scheduler's options, and the workers' interface or "". A site's settings override loopback."""
     host, own = given.get("host"), dict(given.get("scheduler_options", {}))
     interface = given.get("interface") or site.get("interface") or ""
     sites = dict(site.get("scheduler_options", {}))
@@ -152,7 +152,7 @@ def _listed(settings: dict[str, Any], name: str, older: str) -> list[str]:
 
 
 def _check_text(key: str, name: str, value: Any) -> None:
-    """Only a prologue is meant to become commands."""
+    """Refuse text that would add commands to the job script. Only a prologue is meant to do that."""
     if name in _WORDS and (type(value) not in (str, int) or not re.fullmatch(r"[\w.,:@%+=/~-]+", str(value))):
         raise InputError(f"{key} must be one word, in quotes if it looks like a number, not {value!r}")
     for item in value if isinstance(value, list) else [value]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import dask
 
-from pipeline.clusters.jobs.request import LOOPBACK, Request, lifetime
+from pipeline.clusters.jobs.request import LOOPBACK, JobRequest, lifetime
 from pipeline.messages import first_line
 from solvers import InputError
 
@@ -19,8 +19,10 @@ CERTIFICATE, KEY = "certificate.pem", "key.pem"
 _SAFE_PATH = "export PYTHONSAFEPATH=1"
 
 
-def worker_script(request: Request, address: str, name: str, keys: Path, avoided: Sequence[str] = ()) -> str:
-    """For a job that runs one Dask worker. `keys` is the folder of the run's certificate."""
+def worker_script(
+    request: JobRequest, address: str, name: str, keys: Path, avoided: Sequence[str] = ()
+) -> str:
+    """The script of a job that runs one Dask worker. `keys` is the folder of the run's certificate."""
     life, stagger = lifetime(request.seconds)
     words = ["--lifetime", f"{life}s", "--lifetime-stagger", f"{stagger}s"]
     words += ["--nthreads", str(max(1, request.slots // request.job.get("processes", 1)))]
@@ -34,16 +36,16 @@ def worker_script(request: Request, address: str, name: str, keys: Path, avoided
     return str(job.job_script())
 
 
-def sample_script(request: Request) -> str:
-    """What would be submitted, without starting anything."""
+def sample_script(request: JobRequest) -> str:
+    """The script that a run would submit, with placeholders for what is known only then."""
     return worker_script(request, f"{'tls' if request.uses_tls else 'tcp'}://SCHEDULER", "NAME", Path("KEYS"))
 
 
-def array_script(request: Request, count: int, at_a_time: int | None, command: str) -> str:
-    """For jobs that each run `command` in this folder, with their number from 0 in `$shard`."""
+def array_script(request: JobRequest, count: int, at_a_time: int | None, command: str) -> str:
+    """The script of a job array. Each job runs `command` here, with its number from 0 in `$shard`."""
     queue = request.queue
     directive = f"{queue.array_flag}0-{count - 1}" + (f"%{at_a_time}" if at_a_time else "")
-    job = _job(request, "", "", [directive] * (count > 1), [])
+    job = _job(request, "", "", [directive] if count > 1 else [], [])
     lines = [
         job.shebang,
         job.job_header,
@@ -51,13 +53,14 @@ def array_script(request: Request, count: int, at_a_time: int | None, command: s
         f"cd {shlex.quote(str(Path.cwd()))} || exit 2",
         "# FIRST_SHARD is for a queue that takes only smaller arrays.",
         f"shard=$((${{FIRST_SHARD:-0}} + ${{{queue.array_index}:-0}}))",
-        f"exec {command}",  # So that the signal at the wall time reaches it, and it stores what is finished.
+        # With exec, the signal at the wall time reaches the command, which then stores its finished tasks.
+        f"exec {command}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def _job(request: Request, address: str, name: str, directives: list[str], words: list[str]) -> Any:
-    """What is ours comes first, so that the site's and the user's settings win."""
+def _job(request: JobRequest, address: str, name: str, directives: list[str], words: list[str]) -> Any:
+    """Our directives and arguments come first, so that those of the site and the user override them."""
     arguments = {"processes": 1, "nanny": False, "python": _python(request), **request.job}
     arguments["job_extra_directives"] = [*directives, *arguments["job_extra_directives"]]
     arguments["worker_extra_args"] = [*words, *arguments["worker_extra_args"]]
@@ -65,19 +68,19 @@ def _job(request: Request, address: str, name: str, directives: list[str], words
     for key in arguments.keys() & {"local_directory", "death_timeout"}:
         arguments[key] = _shell_word(str(arguments[key]))
     try:
-        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # Of a site's older keys.
+        with warnings.catch_warnings(action="ignore", category=FutureWarning):  # A site may use old keys.
             return request.job_class(address, name=name, **arguments)
     except (TypeError, ValueError, KeyError, OSError) as error:
         raise InputError(f"cluster: {first_line(error)}") from error
 
 
-def _python(request: Request) -> str:
+def _python(request: JobRequest) -> str:
     section = request.job.get("config_name", request.queue.kind)
     return dask.config.get(f"jobqueue.{section}.python", None) or shlex.quote(sys.executable)
 
 
 def _shell_word(text: str) -> str:
-    """Variables such as $TMPDIR are for the node to fill in. Nothing else is run or split."""
+    """Quote text so that the node's shell fills in variables such as $TMPDIR, but runs or splits nothing."""
     return (
         text
         if re.fullmatch(r"[\w./~${}-]+", text)

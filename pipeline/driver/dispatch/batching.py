@@ -9,19 +9,27 @@ from pipeline.tasks import Task, foreign_code
 
 MAX_TASKS = 10_000
 MAX_FILE_BYTES = 16 * 2**20
-# A batch may run this many times its planned length before it hands back its other tasks.
-SLICE = 1.25
+# A batch that has run this many times its planned length hands back the tasks that it has not begun.
+OVERRUN = 1.25
+# A cluster that can grow is asked for one more slot for each so many seconds of waiting work.
+SECONDS_A_SLOT = 30.0
 
 
 def batch_seconds(slots: int) -> float:
-    """A worker idles some 20 ms between batches. Each costs the driver too, so many workers get long ones."""
+    """The planned length of a batch.
+
+    A worker idles for some 20 ms between batches, so batches should not be short. Each batch also costs the
+    driver time, so batches are longer when there are many workers.
+    """
     return min(max(slots / 50, 2.0), 6.0)
 
 
 class Batcher:
-    def __init__(self, cells: Iterable[TaskBlock], count: int) -> None:
-        self.waiting = count  # An estimate, where a grid is too large to count.
-        self._stream = _tasks(cells)
+    """Holds the tasks that wait for their first try, and hands them out in batches."""
+
+    def __init__(self, blocks: Iterable[TaskBlock], count: int) -> None:
+        self.waiting = count  # This is an estimate if the grid is too large to count.
+        self._stream = _tasks(blocks)
         self._ahead: deque[Task] = deque()
         self._seconds: dict[tuple[str, str], float] = {}
 
@@ -30,7 +38,7 @@ class Batcher:
         return self._peek() is None
 
     def take(self, slots: int) -> list[Task]:
-        """The next batch. An instance's solvers stay together unless they are known to be slow."""
+        """The next batch. The tasks of one instance stay together, unless they are known to be slow."""
         seconds = batch_seconds(slots)
         # Batches shrink towards the end, so that the workers finish together.
         most = min(MAX_TASKS, math.ceil(self.waiting / (2 * slots)))
@@ -59,6 +67,7 @@ class Batcher:
         self.waiting += len(tasks)
 
     def observe(self, tasks: Sequence[Task], seconds: Sequence[float]) -> None:
+        """Update the estimated duration of each pair of generator and solver."""
         totals: dict[tuple[str, str], list[float]] = {}
         for (source, method, *_), spent in zip(tasks, seconds, strict=True):
             totals.setdefault((source.call.name, method.call.name), []).append(spent)
@@ -66,10 +75,17 @@ class Batcher:
             mean = sum(spent_times) / len(spent_times)
             self._seconds[key] = 0.7 * mean + 0.3 * self._seconds.get(key, mean)
 
-    def seconds_waiting(self) -> float | None:
-        """A rough size of the work not yet handed out; None before anything has been measured."""
-        seconds = list(self._seconds.values())
-        return self.waiting * sum(seconds) / len(seconds) if seconds else None
+    def slots_wanted(self, longest_s: float) -> int:
+        """How many more slots the waiting tasks could use.
+
+        Until a task has ended, each is taken to last as long as the longest running one, `longest_s`.
+        """
+        waiting = max(self.waiting, 0)
+        if self._seconds:
+            seconds = waiting * sum(self._seconds.values()) / len(self._seconds)
+        else:
+            seconds = waiting * longest_s if longest_s > SECONDS_A_SLOT else SECONDS_A_SLOT
+        return min(waiting, math.ceil(seconds / SECONDS_A_SLOT))
 
     def _peek(self) -> Task | None:
         if not self._ahead:
@@ -87,10 +103,10 @@ def _by_sandbox(tasks: list[Task]) -> list[Task]:
     return [task for group in groups.values() for task in group]
 
 
-def _tasks(cells: Iterable[TaskBlock]) -> Iterator[Task]:
-    for cell in cells:
-        for seed in cell.seeds:
-            source = cell.source_of(seed)
-            for repetition in cell.repetitions:
-                for method in cell.methods:
+def _tasks(blocks: Iterable[TaskBlock]) -> Iterator[Task]:
+    for block in blocks:
+        for seed in block.seeds:
+            source = block.source_of(seed)
+            for repetition in block.repetitions:
+                for method in block.methods:
                     yield source, method, seed, repetition

@@ -1,14 +1,17 @@
-"""The driver's talk with a scheduler. No call waits, however slow the network or frozen the other side.
+"""The driver's connection to a Dask scheduler. No call blocks, even if the other side is frozen.
 
-Requests run on the client's event loop. Their callbacks run in the driver's thread, during `pump`.
+Requests run on the client's event loop. Their callbacks run in the driver's thread, in `run_callbacks`.
+
+The public methods of Dask's client block, or retry for ever. So this module uses attributes that Dask does
+not document (`scheduler`, `scheduler_comm`, `loop`), and pyproject.toml bounds the version of `distributed`.
 """
 
 import asyncio
+import concurrent.futures
 import functools
 import pickle
 import queue
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future as Errand
 from contextlib import suppress
 from typing import Any, cast
 
@@ -18,62 +21,72 @@ from pipeline.clusters.base import close_quietly
 from pipeline.tasks import Batch, Workspace
 from pipeline.worker import entry
 
-# Each fetch takes a connection, so the rest wait.
+# Fetching a batch's rows takes a network connection, so only this many are fetched at a time.
 MOST_FETCHES = 32
-GREETING_S = 300.0  # Imports from a busy shared disk are slow.
+# A worker imports optsweep when it is greeted, which is slow on a busy shared disk.
+GREETING_S = 300.0
 
-Then = Callable[[Any], None]
-Failed = Callable[[Exception], None]
+OnResult = Callable[[Any], None]
+OnError = Callable[[Exception], None]
+PendingRequest = concurrent.futures.Future[None]
 
 
-class Link:
+class SchedulerConnection:
     def __init__(
-        self, client: Client, workspace: Workspace, told: Callable[[str, bytes | str], None]
+        self, client: Client, workspace: Workspace, on_report: Callable[[str, bytes | str], None]
     ) -> None:
-        """`told` gets a running batch's key and news."""
+        """`on_report` is called with a running batch's key, and with what the batch reports."""
         self._client, self._workspace = client, workspace
         self._stream, self._loop = client.scheduler_comm, cast(Any, client.loop).asyncio_loop
         self._greet, self._run, self._stop = entry.entry_points()
         self._build = None if workspace.modules is None else entry.build()
-        self._due: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._batches: dict[str, tuple[Future, Errand[None]]] = {}
+        self._callbacks: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._batches: dict[str, tuple[Future, PendingRequest]] = {}
         self._fetches = asyncio.Semaphore(MOST_FETCHES)
-        client.subscribe_topic(entry.topic(workspace.run_id), lambda event: self._call(told, *event[1]))
+        client.subscribe_topic(entry.topic(workspace.run_id), lambda event: self._defer(on_report, *event[1]))
 
     @property
     def is_broken(self) -> bool:
-        """Dask connects again by itself, but the scheduler may drop the client with its old connection."""
+        """It stays broken when Dask reconnects by itself, as the scheduler may have dropped our batches."""
         return self._client.status != "running" or self._client.scheduler_comm is not self._stream
 
-    def pump(self, seconds: float) -> bool:
+    def run_callbacks(self, seconds: float) -> bool:
         """Run the callbacks that are due, waiting this long for the first. Return whether there were any."""
         try:
-            self._due.get(timeout=seconds)()
+            self._callbacks.get(timeout=seconds)()
         except queue.Empty:
             return False
-        for _ in range(self._due.qsize()):
-            self._due.get()()
+        for _ in range(self._callbacks.qsize()):
+            self._callbacks.get()()
         return True
 
-    def call_roll(self, then: Then, failed: Failed) -> None:
-        """`then` gets Dask's description of each worker, by address."""
+    def list_workers(self, on_result: OnResult, on_error: OnError) -> None:
+        """The result is Dask's description of each worker, by address."""
 
         async def ask() -> Any:
             return (await self._client.scheduler.identity(n_workers=-1))["workers"]
 
-        self._start(ask(), then, failed)
+        self._start(ask(), on_result, on_error)
 
-    def greet(self, address: str, threads: int, then: Then, failed: Failed) -> None:
-        """`then` gets an `entry.WorkerInfo`, or the worker's refusal as text."""
+    def greet(self, address: str, threads: int, on_result: OnResult, on_error: OnError) -> None:
+        """The result is an `entry.WorkerInfo`, or a text that says why the worker cannot be used."""
 
         async def ask() -> Any:
             answers = self._client.run(self._greet, self._build, threads, workers=[address])
             return (await asyncio.wait_for(answers, GREETING_S))[address]
 
-        self._start(ask(), then, failed)
+        self._start(ask(), on_result, on_error)
 
-    def submit(self, key: str, address: str, batch: Batch, ended: Then, then: Then, failed: Failed) -> None:
-        """`ended` gets None once the worker's thread is free, and `then` the pickled reply."""
+    def submit(
+        self,
+        key: str,
+        address: str,
+        batch: Batch,
+        on_end: Callable[[], None],
+        on_result: OnResult,
+        on_error: OnError,
+    ) -> None:
+        """`on_end` is called once the worker's thread is free. The result, a pickled `Reply`, comes later."""
         payload = pickle.dumps((self._workspace, batch))
         try:
             future = self._client.submit(self._run, payload, key=key, workers=[address])
@@ -82,29 +95,29 @@ class Link:
                 return
             raise
 
-        async def follow() -> Any:
+        async def fetch_reply() -> Any:
             if error := await future.exception():
                 raise error
-            self._call(ended, None)
-            # `Future.result` would try for ever, and fetch several replies as one, so that a frozen worker
-            # held up the others.
+            self._defer(on_end)
+            # `Future.result` would try for ever. It also fetches several replies in one request, so that a
+            # frozen worker would hold up the replies of the others.
             async with self._fetches:
                 response = await self._client.scheduler.gather(keys=[key])
             if response["status"] != "OK":
                 raise OSError("the scheduler cannot fetch its rows")
             return response["data"][key]
 
-        self._batches[key] = future, self._start(follow(), then, failed)
+        self._batches[key] = future, self._start(fetch_reply(), on_result, on_error)
 
-    def drop(self, key: str) -> None:
+    def cancel(self, key: str) -> None:
         """Forget a batch. If it still runs, its worker stops it."""
         if key in self._batches:
-            future, errand = self._batches.pop(key)
-            errand.cancel()
+            future, request = self._batches.pop(key)
+            request.cancel()
             future.release()
 
-    def stop_workers(self) -> Errand[None]:
-        """Make the run's batches return what they have, and end its sandboxes."""
+    def stop_workers(self) -> PendingRequest:
+        """Make the run's batches return the rows that they have, and end the run's sandboxes."""
 
         async def ask() -> None:
             await self._client.run(self._stop, self._workspace.run_id, on_error="ignore")
@@ -113,22 +126,24 @@ class Link:
 
     def close(self) -> None:
         for key in list(self._batches):
-            with suppress(RuntimeError):  # The loop is closed.
-                self.drop(key)
+            with suppress(RuntimeError):  # The event loop is closed already.
+                self.cancel(key)
         close_quietly(self._client)
 
-    def _call(self, callback: Callable[..., None], *arguments: Any) -> None:
-        self._due.put(functools.partial(callback, *arguments))
+    def _defer(self, callback: Callable[..., None], *arguments: Any) -> None:
+        self._callbacks.put(functools.partial(callback, *arguments))
 
-    def _start(self, request: Coroutine[Any, Any, Any], then: Then, failed: Failed) -> Errand[None]:
-        def unless_broken(error: Exception) -> None:
-            if not self.is_broken:  # Then no worker is to blame.
-                failed(error)
+    def _start(
+        self, request: Coroutine[Any, Any, Any], on_result: OnResult, on_error: OnError
+    ) -> PendingRequest:
+        def report_error(error: Exception) -> None:
+            if not self.is_broken:  # An error of a broken connection is not the fault of any worker.
+                on_error(error)
 
-        async def errand() -> None:
+        async def perform() -> None:
             try:
-                self._call(then, await request)
+                self._defer(on_result, await request)
             except Exception as error:
-                self._call(unless_broken, error)
+                self._defer(report_error, error)
 
-        return asyncio.run_coroutine_threadsafe(errand(), self._loop)
+        return asyncio.run_coroutine_threadsafe(perform(), self._loop)

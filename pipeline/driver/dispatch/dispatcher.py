@@ -1,6 +1,6 @@
-"""Keep every slot of every sound worker busy with one batch, until each task has its row or cannot get one.
+"""Keep each slot of each usable worker busy with a batch, until every task has its row or cannot get one.
 
-The driver picks each batch's worker itself, so it knows which are busy and where a task has failed.
+The driver picks each batch's worker itself, so it knows which workers are busy and where a task has failed.
 """
 
 import functools
@@ -11,214 +11,211 @@ from contextlib import suppress
 
 from distributed import KilledWorker
 
-from pipeline.clusters.base import Cluster
-from pipeline.driver.dispatch.backlog import MOST_LOSSES, Backlog, Parcel
-from pipeline.driver.dispatch.batching import SLICE, Batcher, batch_seconds
-from pipeline.driver.dispatch.connection import Link
-from pipeline.driver.dispatch.retries import Doubts
-from pipeline.driver.dispatch.running_batches import Flight, Flights
-from pipeline.driver.dispatch.workers import Member, Roster
+from pipeline.clusters.base import RUN_AGAIN, Cluster
+from pipeline.driver.dispatch.batching import OVERRUN, Batcher, batch_seconds
+from pipeline.driver.dispatch.connection import SchedulerConnection
+from pipeline.driver.dispatch.retries import RetryPolicy, TaskGroup
+from pipeline.driver.dispatch.running_batches import RunningBatch, RunningBatches
+from pipeline.driver.dispatch.workers import Workers, WorkerState
 from pipeline.driver.sink import Sink
-from pipeline.messages import counted
-from pipeline.tasks import Batch, Method, Task, Workspace
+from pipeline.tasks import Batch, Method, Workspace
 from pipeline.worker.entry import PULSE_S, Reply
-from solvers import InputError
+from solvers import RunError
 
-TICK_S, DRAIN_S = 0.1, 3.0
-# A batch that is silent for this long is late, and a scheduler is remarked on. Rows may take longer to come.
+TICK_S = 0.1
+# When a run stops, it waits this long for the rows that its batches have finished.
+DRAIN_S = 3.0
+# A running batch or the scheduler is late after this much silence. Fetching a batch's rows may take longer.
 LATE_S, FETCH_S = 3 * PULSE_S, 300.0
 SCHEDULER_LOST_S = 300.0
-MOST_BREAKS = 10  # Of the connection, with no row between.
-_LOST = "the connection to the scheduler is lost; the stored rows are safe, so run the command again"
+# The run stops when the connection has broken this often with no row in between.
+MOST_BREAKS = 10
+_LOST = f"the connection to the scheduler is lost; {RUN_AGAIN}"
 
 
 class Dispatcher:
-    def __init__(self, batcher: Batcher, workspace: Workspace, sink: Sink, warm: Sequence[Method]) -> None:
-        self._workspace, self._sink, self._warm = workspace, sink, list(warm)
-        self._is_remote = workspace.modules is not None
-        self._roster = Roster(sink, self._is_remote, self._worker_left)
-        doubts = Doubts(self._roster, self._is_remote)
-        self._backlog = Backlog(batcher, doubts)
-        self._flights = Flights(workspace.run_id, batcher, self._backlog, doubts, sink)
-        # Seconds that the driver has been awake: nobody is late for the time that it was suspended.
+    def __init__(
+        self, batcher: Batcher, workspace: Workspace, sink: Sink, to_compile: Sequence[Method]
+    ) -> None:
+        """Each solver in `to_compile` first gets a batch without tasks, which only compiles it."""
+        self._batcher, self._workspace, self._sink = batcher, workspace, sink
+        self._to_compile = list(to_compile)
+        self._workers = Workers(workspace.modules is not None, sink.warn, self._on_worker_left)
+        self._retries = RetryPolicy(self._workers, batcher, sink.warn)
+        self._running = RunningBatches(workspace.run_id)
+        # This clock stands still while the driver is suspended, so that a suspension makes nobody late.
         self._now = self._heard_at = self._reviewed_at = 0.0
-        self._breaks = self._given_up = 0  # Since the last row.
+        self._breaks_since_row = 0
 
     def run(self, cluster: Cluster) -> None:
-        self._link = Link(cluster.connect(), self._workspace, self._told)
+        self._connection = SchedulerConnection(cluster.connect(), self._workspace, self._on_report)
         try:
-            while self._flights or not self._backlog.is_empty:
+            while self._running or self._retries.has_tasks or not self._batcher.exhausted:
                 self._step(cluster)
         finally:
-            self._wind_down()
-        if self._backlog.given_up:
-            raise self._killers(cluster)
+            self._stop()
+        if self._retries.given_up:
+            raise self._given_up_error(cluster)
 
-    def _killers(self, cluster: Cluster) -> InputError:
-        first, *others = self._backlog.given_up
-        likewise = f" (like {counted(len(others), 'other task')})" if others else ""
-        return InputError(
-            f"{_name(first)} lost its worker {MOST_LOSSES} times and has no row{likewise}; {cluster.advice}"
-        )
+    def _given_up_error(self, cluster: Cluster) -> RunError:
+        return RunError(f"{self._retries.describe_given_up()}; {cluster.advice}")
 
     def _step(self, cluster: Cluster) -> None:
         started = time.monotonic()
-        if self._link.is_broken:
+        if self._connection.is_broken:
             self._reconnect(cluster)
-        self._roster.keep_up(self._link, self._now)
-        self._fill()
+        self._workers.poll(self._connection, self._now)
+        self._fill_slots()
         if self._now >= self._reviewed_at + TICK_S:
             self._reviewed_at = self._now
             self._review(cluster)
-        if self._link.pump(TICK_S):
-            self._hear()
+        if self._connection.run_callbacks(TICK_S):
+            self._note_scheduler_heard()
         self._sink.poll()
         self._now += min(time.monotonic() - started, 10 * TICK_S)
 
-    def _hear(self) -> None:
+    def _note_scheduler_heard(self) -> None:
         silence, self._heard_at = self._now - self._heard_at, self._now
-        if silence > PULSE_S:  # It was the scheduler's, so no batch is late for it.
-            for flight in self._flights:
-                flight.heard_at = min(flight.heard_at + silence, self._now)
+        if silence > PULSE_S:  # The scheduler itself was silent, so that time counts against no batch.
+            for batch in self._running:
+                batch.heard_at = min(batch.heard_at + silence, self._now)
 
-    def _fill(self) -> None:
-        """Round by round, the least busy first, so that few tasks spread over many workers."""
-        ready, slots = sorted(self._roster.ready(), key=lambda worker: worker.running), self._roster.slots
-        while ready:
-            ready = [w for w in ready if self._send_batch(w, slots) and w.running < w.slots]
+    def _fill_slots(self) -> None:
+        """Each round gives every free worker one batch, the least busy first. Few tasks thus spread out."""
+        free, slots = sorted(self._workers.free(), key=lambda each: each.busy_slots), self._workers.slots
+        while free:
+            free = [each for each in free if self._send_batch(each, slots) and each.busy_slots < each.slots]
 
-    def _send_batch(self, worker: Member, slots: int) -> bool:
-        warm = self._warm.pop(0) if self._warm else None
-        parcel = Parcel([]) if warm else self._backlog.take(worker, slots)
-        if parcel is None:
+    def _send_batch(self, worker: WorkerState, slots: int) -> bool:
+        """Return whether there was a batch for this worker. `slots` are those of all workers."""
+        to_compile = self._to_compile.pop(0) if self._to_compile else None
+        if to_compile:
+            group = TaskGroup([])
+        elif not (group := self._retries.take(worker) or TaskGroup(self._batcher.take(slots))).tasks:
             return False
-        files = {task[0].file for task in parcel.tasks} if self._is_remote else ()
+        files = {task[0].file for task in group.tasks} if self._workers.are_remote else ()
         contents = {file.sha256: file.read() for file in files if file}
-        flight = self._flights.open(worker, parcel, self._now)
-        self._link.submit(
-            flight.key,
+        batch = self._running.add(worker, group, self._now)
+        self._connection.submit(
+            batch.key,
             worker.address,
-            Batch(parcel.tasks, SLICE * batch_seconds(slots), contents, warm),
-            lambda _: flight.end(),
-            functools.partial(self._replied, flight),
-            functools.partial(self._failed, flight),
+            Batch(group.tasks, OVERRUN * batch_seconds(slots), contents, to_compile),
+            batch.free_slots,
+            functools.partial(self._on_reply, batch),
+            functools.partial(self._on_error, batch),
         )
         return True
 
     def _review(self, cluster: Cluster) -> None:
-        """See to whatever could keep the run from ending."""
-        if self._given_up > self._roster.most_members:  # Then it seems that every task kills its worker.
-            raise self._killers(cluster)
+        """Deal with whatever could keep the run from ending, and let the cluster grow or shrink."""
+        if self._retries.is_hopeless:
+            raise self._given_up_error(cluster)
         if self._now > self._heard_at + SCHEDULER_LOST_S:
-            raise InputError(_LOST)
+            raise RunError(_LOST)
         if self._now > self._heard_at + LATE_S:
-            self._warn(f"the scheduler is silent; the run stops if that lasts {SCHEDULER_LOST_S:.0f} s")
-        self._recall_late()
-        symptom = self._backlog.symptom
-        if symptom and not self._flights and (ready := self._roster.ready()) == self._roster.prompt:
-            for worker in ready:  # Each was offered the tasks that are left, and has failed so before.
-                self._roster.set_aside(worker, symptom.text)
-        solving = (self._now - flight.solving_since for flight in self._flights if not flight.setting_up)
-        cluster.tend(self._roster.members.values(), self._backlog.slots_wanted(max(solving, default=0)))
-        self._sink.tick(self._roster.slots, filter(None, (flight.setting_up for flight in self._flights)))
+            self._sink.warn(f"the scheduler is silent; the run stops if that lasts {SCHEDULER_LOST_S:.0f} s")
+        if not self._running:
+            self._retries.set_aside_idle_workers()
+        self._take_back_late()
+        solving = (self._now - batch.solving_since for batch in self._running if not batch.setting_up)
+        wanted = self._batcher.slots_wanted(max(solving, default=0)) + self._retries.slots_wanted
+        cluster.update(self._workers.by_address.values(), wanted)
+        self._sink.tick(self._workers.slots, filter(None, (batch.setting_up for batch in self._running)))
 
-    def _recall_late(self) -> None:
-        """A frozen worker may wake, so its tasks are taken from it only when another has nothing to do."""
-        late = [f for f in self._flights if self._heard_at > f.heard_at + (LATE_S if f.slots else FETCH_S)]
-        for flight in late:
-            flight.worker.late_at = self._now
-        if late and self._is_remote:
-            self._warn(f"{late[0].worker.label} is silent; its tasks go to the first other that is idle")
-        if late and any(not worker.is_late for worker in self._roster.ready()):
-            for flight in late:
-                self._recall(flight)
+    def _take_back_late(self) -> None:
+        """A frozen worker may wake up, so its tasks are taken back only when another has nothing to do."""
+        late = [
+            batch
+            for batch in self._running
+            if self._heard_at > batch.heard_at + (LATE_S if batch.slots else FETCH_S)
+        ]
+        for batch in late:
+            batch.worker.late_at = self._now
+        if late and self._workers.are_remote:
+            self._sink.warn(f"{late[0].worker.label} is silent; its tasks go to the first other that is idle")
+        if late and any(not worker.is_late for worker in self._workers.free()):
+            for batch in late:
+                self._take_back(batch)
 
-    def _told(self, key: str, news: bytes | str) -> None:
-        if flight := self._flights.by_key.get(key):
-            flight.heard_at, flight.worker.late_at = self._now, None
-            if isinstance(news, bytes):
-                self._land(flight, pickle.loads(news), keep=1)
-            elif news != flight.setting_up:
-                flight.setting_up, flight.solving_since = news, self._now
+    def _on_report(self, key: str, report: bytes | str) -> None:
+        """A running batch reports either its rows so far, or as text what it is setting up."""
+        if batch := self._running.get(key):
+            batch.heard_at, batch.worker.late_at = self._now, None
+            if isinstance(report, bytes):
+                self._receive(batch, pickle.loads(report), keep=1)
+            elif report != batch.setting_up:
+                batch.setting_up, batch.solving_since = report, self._now
 
-    def _replied(self, flight: Flight, payload: bytes) -> None:
-        if flight.key not in self._flights.by_key:
+    def _on_reply(self, batch: RunningBatch, payload: bytes) -> None:
+        if not self._running.get(batch.key):
             return
         reply: Reply = pickle.loads(payload)
-        flight.worker.faults, flight.worker.late_at = 0, None
-        self._land(flight, reply, keep=int(reply.was_killed))
+        batch.worker.dask_errors, batch.worker.late_at = 0, None
+        self._receive(batch, reply, keep=1 if reply.was_killed else 0)
         if reply.error:
-            self._roster.set_aside(flight.worker, reply.error)
+            self._workers.set_aside(batch.worker, reply.error)
         if reply.was_killed:
-            self._lose(flight)
+            self._lose(batch)
         else:
-            self._recall(flight)
+            self._take_back(batch)
 
-    def _land(self, flight: Flight, reply: Reply, keep: int) -> None:
-        if self._flights.land(flight, reply, keep):
-            self._breaks = self._given_up = 0
-
-    def _failed(self, flight: Flight, error: Exception) -> None:
-        if flight.key not in self._flights.by_key:
+    def _on_error(self, batch: RunningBatch, error: Exception) -> None:
+        if not self._running.get(batch.key):
             return
         if isinstance(error, KilledWorker):
-            self._lose(flight)
+            self._lose(batch)
         else:
-            self._roster.note_fault(flight.worker, error)
-            self._recall(flight)
+            self._workers.note_dask_error(batch.worker, error)
+            self._take_back(batch)
 
-    def _worker_left(self, worker: Member) -> None:
-        for flight in self._flights:
-            if flight.worker is worker:
-                self._lose(flight)
+    def _on_worker_left(self, worker: WorkerState) -> None:
+        for batch in self._running:
+            if batch.worker is worker:
+                self._lose(batch)
 
-    def _lose(self, flight: Flight) -> None:
-        self._close(flight)
-        tasks = flight.tasks
-        losses = self._backlog.lose(flight.parcel, tasks)
-        self._given_up += losses >= MOST_LOSSES
-        if losses > 1 and len(tasks) == 1:
-            fate = "it is left without a row" if losses >= MOST_LOSSES else "it runs again"
-            self._warn(f"{_name(tasks[0])} has lost its worker {losses} times; {fate}")
-        elif tasks:
-            self._warn("a worker was lost; its tasks run again, as will those of others")
+    def _receive(self, batch: RunningBatch, reply: Reply, keep: int) -> None:
+        """Store the reply's new rows. The batch keeps its next `keep` tasks, and the others wait again."""
+        tasks, rows = batch.new_rows(reply.rows)
+        self._retries.put_back(batch.group, batch.shorten(keep))
+        if tasks:
+            tasks, rows = self._retries.final_rows(batch.worker, batch.group, tasks, rows)
+        if tasks:
+            batch.worker.has_returned_rows, self._breaks_since_row = True, 0
+            self._batcher.observe(tasks, rows["spent_s"].to_pylist())
+            self._sink.accept(rows, batch.worker.machine, reply.notices)
 
-    def _recall(self, flight: Flight) -> None:
-        self._close(flight)
-        self._backlog.give_back(flight.parcel, flight.tasks)
+    def _lose(self, batch: RunningBatch) -> None:
+        self._forget(batch)
+        self._retries.lose(batch.group, batch.tasks)
 
-    def _close(self, flight: Flight) -> None:
-        self._flights.close(flight)
-        self._link.drop(flight.key)
+    def _take_back(self, batch: RunningBatch) -> None:
+        self._forget(batch)
+        self._retries.put_back(batch.group, batch.tasks)
+
+    def _forget(self, batch: RunningBatch) -> None:
+        self._running.remove(batch)
+        self._connection.cancel(batch.key)
 
     def _reconnect(self, cluster: Cluster) -> None:
-        self._link.pump(0)
-        for flight in self._flights:
-            self._recall(flight)
-        self._link.close()
-        self._breaks += 1
-        if self._breaks >= MOST_BREAKS:
-            raise InputError(_LOST)
+        self._connection.run_callbacks(0)
+        for batch in self._running:
+            self._take_back(batch)
+        self._connection.close()
+        self._breaks_since_row += 1
+        if self._breaks_since_row >= MOST_BREAKS:
+            raise RunError(_LOST)
         try:
-            self._link = Link(cluster.connect(), self._workspace, self._told)
-        except InputError as error:
-            raise InputError(_LOST) from error
-        self._roster.start_over()
-        self._warn("the connection to the scheduler broke; the tasks under way run again")
+            self._connection = SchedulerConnection(cluster.connect(), self._workspace, self._on_report)
+        except (RunError, OSError) as error:
+            raise RunError(_LOST) from error
+        self._workers.forget_requests()
+        self._sink.warn("the connection to the scheduler broke; the tasks under way run again")
 
-    def _wind_down(self) -> None:
-        """Stop the solvers that still run, and collect what their batches have finished."""
+    def _stop(self) -> None:
+        """Stop the solvers that still run, and collect the rows that their batches have finished."""
         deadline = time.monotonic() + DRAIN_S
-        with suppress(Exception):  # Whatever ended the run is the news; the cluster may be gone.
-            stopping = None if self._link.is_broken else self._link.stop_workers()
-            while stopping and (self._flights or not stopping.done()) and time.monotonic() < deadline:
-                self._link.pump(TICK_S / 10)
-        self._link.close()
-
-    def _warn(self, message: str) -> None:
-        self._sink.progress.say_once(f"warning: {message}")
-
-
-def _name(task: Task) -> str:
-    source, method, seed, _ = task
-    return f"{method.call.name} on {source.instance_label(seed)}"
+        with suppress(Exception):  # The cluster may be gone, and that must not hide why the run ended.
+            stopping = None if self._connection.is_broken else self._connection.stop_workers()
+            while stopping and (self._running or not stopping.done()) and time.monotonic() < deadline:
+                self._connection.run_callbacks(TICK_S / 10)
+        self._connection.close()

@@ -17,7 +17,8 @@ def run_inline(batcher: Batcher, workspace: Workspace, sink: Sink) -> None:
     here = machine()
 
     def take(row: Row) -> None:
-        sink.poll()  # First: an interrupt inside compiled code comes back disguised as an error.
+        # An interrupt inside compiled code arrives as an error row, which must not be stored.
+        sink.poll()
         rows.append(row)
 
     with inline.runner(workspace, take) as run:

@@ -1,157 +1,286 @@
-"""Tell a task's failure from its machine's, by a second opinion.
+"""The retry policy: which tasks run again, on which worker, and how often.
 
-A failure is in doubt if it looks like a machine's, or if its worker has never run that solver to an end.
-Its row is then dropped, and its task goes to a worker that has failed in none of the ways that the task has
-met, on another machine if there is one. If the task ends well there, the earlier workers are sick. If no
-worker does better, it is the task's own failure and gets its row after all, unless the disk is at fault, or
-something is missing and the solver has not worked anywhere.
+A row must describe its task, not the machine that ran it. So a task runs again in two cases.
+
+Its worker was lost. Any task of the batch may have killed the worker, so the batch is split into parts, and
+the parts run again. After three losses a task gets a worker to itself. After six it is given up: it gets no
+row, and the run ends with an error that names it.
+
+It failed, and its worker may be the cause. That is so if the message tells of a bad disk or of something
+that is not installed, or if the worker has never run that solver with success. The row is dropped, and the
+task goes to a worker that has not failed in the same way, on another machine if there is one. If the task
+succeeds there, the first worker is set aside. If no worker does better, the failure is the task's own, and
+its row is stored. Two kinds of failure are never stored, and stop the run once no worker is left to try: a
+bad disk, and something missing that a solver needs, unless that solver has worked on a worker that lacks it.
 """
 
 import enum
+import itertools
+import math
 import re
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import pyarrow as pa
 
-from pipeline.driver.dispatch.workers import Member, Roster
+from pipeline.driver.dispatch.batching import Batcher
+from pipeline.driver.dispatch.workers import Workers, WorkerState
+from pipeline.messages import counted
 from pipeline.tasks import Task
 from solvers import Status
 
-_FAILURES = {Status.ERROR, Status.CRASHED, Status.TIMEOUT}
+# The tasks of a lost batch run again in this many parts.
+PARTS = 16
+# After so many lost workers a task gets a worker to itself, and after so many it is given up.
+ALONE_AFTER_LOSSES, MOST_LOSSES = 3, 6
+# A failure is the task's own once it has occurred on so many machines, or in so many tries of one task.
+ENOUGH_MACHINES, ENOUGH_TRIES = 3, 5
+# A worker is set aside after so many ordinary failures in a row, if another worker has done better.
+MOST_ORDINARY_FAILURES = 3
+# It is set aside after so many failures of its disk or set-up in a row, whatever other workers do.
+MOST_MACHINE_FAILURES = 20
+
+_FAILED = {Status.ERROR, Status.CRASHED, Status.TIMEOUT}
 _DISK = re.compile("No space left on device|Disk quota exceeded|Input/output error|Stale (NFS )?file handle")
-_SET_UP = re.compile(
+_SETUP = re.compile(
     "ImportError|ModuleNotFoundError|cannot be imported|shared object|shared libraries|command not found"
     "|cannot start|exited with code 12[67]|SIGILL|SIGBUS|, while importing"
     "|Read-only file system|File too large|Too many open files|No usable temporary directory"
 )
-# A failure is not one machine's once so many machines have shown it, or so many workers on one task.
-ENOUGH_MACHINES, ENOUGH_OPINIONS = 3, 5
-# Failures in a row after which a worker is set aside: once another has done better, where they do not look
-# like a machine's; and with no second opinion, where they do.
-FEW, MANY = 3, 20
 
-Pairing = tuple[str, str]  # The code of a generator and of a solver.
+Code = tuple[str, str]  # The code of a task's generator, and that of its solver.
 
 
-class Looks(enum.Enum):
-    ANY = enum.auto()
-    SET_UP = enum.auto()  # Something that the machine lacks.
+class FailureKind(enum.Enum):
+    ORDINARY = enum.auto()
+    SETUP = enum.auto()  # The machine lacks something, such as a package.
     DISK = enum.auto()
 
 
 @dataclass(eq=False)
-class Symptom:
-    """A way in which a solver fails."""
+class FailureMode:
+    """One way in which a solver fails. Messages that differ only in numbers and paths are one mode."""
 
-    pairing: Pairing
+    code: Code
     text: str
-    looks: Looks
-    seen_on: set[Member] = field(default_factory=set)
-    is_genuine: bool = False
+    kind: FailureKind
+    seen_on: set[WorkerState] = field(default_factory=set)
+    is_solvers_own: bool = False
 
 
-Opinion = tuple[Member, Symptom]  # How a task failed on a worker.
+class FailedTry(NamedTuple):
+    worker: WorkerState
+    mode: FailureMode
 
 
-class Doubts:
-    def __init__(self, roster: Roster, is_remote: bool) -> None:
-        self._roster, self._is_remote = roster, is_remote
-        self._symptoms: dict[tuple[Pairing, str], Symptom] = {}
-        self._works_on: dict[Pairing, set[Member]] = {}
-        self._streaks: Counter[tuple[Member, Pairing]] = Counter()  # Doubts since its last good row.
+@dataclass(frozen=True)
+class TaskGroup:
+    """Tasks that are sent as one batch, with what happened in their earlier tries."""
 
-    def sift(
-        self, worker: Member, tasks: Sequence[Task], rows: pa.RecordBatch, earlier: Sequence[Opinion]
-    ) -> dict[int, Symptom]:
-        """The rows that are in doubt, by position. These tasks have had the `earlier` opinions."""
-        pairings = [(task[0].call.code, task[1].call.code) for task in tasks]
-        failures = _failures(rows)
-        good = {pairing for at, pairing in enumerate(pairings) if at not in failures}
-        for pairing in good:
-            self._works_on.setdefault(pairing, set()).add(worker)
-            self._streaks.pop((worker, pairing), None)
-        doubts = {}
-        for at, message in failures.items():
-            symptom = self._symptom(pairings[at], tasks[at][1].call.name, message)
-            if symptom and self._is_doubtful(symptom, worker, [met for _, met in earlier]):
-                doubts[at] = symptom
-        return doubts
+    tasks: list[Task]
+    losses: int = 0
+    failed_tries: tuple[FailedTry, ...] = ()
 
-    def may_try(self, worker: Member, symptoms: Collection[Symptom]) -> bool:
-        """Whether a task that has met these symptoms can get a new opinion from a worker, or its row."""
-        suspects = self._suspects(symptoms)
-        if worker in suspects:
-            return any(worker in each.seen_on and self._is_settled(each, symptoms) for each in symptoms)
-        hosts = _hosts(suspects)
-        return not _hosts([worker]) <= hosts or _hosts(self._roster.prompt) <= hosts
+    @property
+    def runs_alone(self) -> bool:
+        return self.losses >= ALONE_AFTER_LOSSES and len(self.tasks) == 1
 
-    def judge(self, first: Member, symptom: Symptom, rows: pa.RecordBatch) -> None:
-        """These rows are a second opinion on tasks that `first` failed."""
-        enough = FEW if symptom.looks is Looks.ANY else 1
-        if self._streaks[first, symptom.pairing] >= enough and len(_failures(rows)) < rows.num_rows:
-            self._roster.set_aside(first, symptom.text)
+    @property
+    def modes(self) -> list[FailureMode]:
+        return [failed.mode for failed in self.failed_tries]
 
-    def _symptom(self, pairing: Pairing, solver: str, message: str) -> Symptom | None:
-        """On the driver's own machine there is no second opinion, so only the disk is doubted."""
+
+class RetryPolicy:
+    """Decides which rows are final, and holds the tasks that wait for another try."""
+
+    def __init__(self, workers: Workers, batcher: Batcher, warn: Callable[[str], None]) -> None:
+        self.given_up: list[Task] = []
+        self._workers, self._batcher, self._warn = workers, batcher, warn
+        self._given_up_since_row = 0
+        # Groups with the same key can go to the same workers. The key is their failure modes, and whether
+        # they run alone.
+        self._waiting: dict[tuple[frozenset[FailureMode], bool], deque[TaskGroup]] = {}
+        self._modes: dict[tuple[Code, str], FailureMode] = {}
+        self._succeeded_on: dict[Code, set[WorkerState]] = {}
+        self._failures_in_a_row: Counter[tuple[WorkerState, Code]] = Counter()
+
+    @property
+    def has_tasks(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def slots_wanted(self) -> int:
+        """How many slots the waiting tasks could use."""
+        return sum(min(len(groups), 1 if modes else PARTS) for (modes, _), groups in self._waiting.items())
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether every task seems to kill its worker, so that the run should stop at once."""
+        return self._given_up_since_row > self._workers.most_at_once
+
+    def take(self, worker: WorkerState) -> TaskGroup | None:
+        """The next waiting tasks that this worker may try. Those that run alone come first."""
+        for (modes, alone), groups in sorted(self._waiting.items(), key=lambda item: not item[0][1]):
+            if not (alone and worker.busy_slots) and (not modes or self._may_try(worker, modes)):
+                if len(groups) == 1:
+                    del self._waiting[modes, alone]
+                return groups.popleft()
+        return None
+
+    def put_back(self, group: TaskGroup, tasks: Sequence[Task]) -> None:
+        """Let some tasks of a group wait again. This does not count as a try."""
+        if tasks and (group.losses or group.failed_tries):
+            group = replace(group, tasks=list(tasks))
+            self._waiting.setdefault((frozenset(group.modes), group.runs_alone), deque()).append(group)
+        else:
+            self._batcher.give_back(tasks)
+
+    def lose(self, group: TaskGroup, tasks: Sequence[Task]) -> None:
+        """Retry or give up the tasks of a group that had no rows yet when their worker died."""
+        if not tasks:
+            return
+        # Only a task that ran with no other in its batch can reach the last loss.
+        losses = group.losses + 1 if len(tasks) == 1 else min(group.losses + 1, ALONE_AFTER_LOSSES)
+        if losses >= MOST_LOSSES:
+            self.given_up += tasks
+            self._given_up_since_row += 1
+        else:
+            size = math.ceil(len(tasks) / PARTS)
+            for start in range(0, len(tasks), size):
+                self.put_back(replace(group, losses=losses), tasks[start : start + size])
+        if losses > 1 and len(tasks) == 1:
+            outcome = "it is left without a row" if losses >= MOST_LOSSES else "it runs again"
+            self._warn(f"{_name(tasks[0])} has lost its worker {losses} times; {outcome}")
+        else:
+            self._warn("a worker was lost; its tasks run again, as will those of others")
+
+    def describe_given_up(self) -> str:
+        first, *others = self.given_up
+        likewise = f" (like {counted(len(others), 'other task')})" if others else ""
+        return f"{_name(first)} lost its worker {MOST_LOSSES} times and has no row{likewise}"
+
+    def final_rows(
+        self, worker: WorkerState, group: TaskGroup, tasks: list[Task], rows: pa.RecordBatch
+    ) -> tuple[list[Task], pa.RecordBatch]:
+        """The rows to store, with their tasks. The other tasks wait for another worker."""
+        messages = _failure_messages(rows)
+        for code in {_code(task) for position, task in enumerate(tasks) if position not in messages}:
+            self._succeeded_on.setdefault(code, set()).add(worker)
+            self._failures_in_a_row.pop((worker, code), None)
+        to_retry: dict[FailureMode, list[Task]] = {}
+        is_final = [True] * len(tasks)
+        for position, message in messages.items():
+            mode = self._mode(tasks[position], message)
+            if mode and self._needs_retry(mode, worker, group.modes):
+                to_retry.setdefault(mode, []).append(tasks[position])
+                is_final[position] = False
+        if len(messages) < len(tasks):
+            self._set_aside_outdone(group.failed_tries)
+        for mode, failed in to_retry.items():
+            self.put_back(replace(group, failed_tries=(*group.failed_tries, FailedTry(worker, mode))), failed)
+        if any(is_final):
+            self._given_up_since_row = 0
+        if not to_retry:
+            return tasks, rows
+        return list(itertools.compress(tasks, is_final)), rows.filter(is_final)
+
+    def set_aside_idle_workers(self) -> None:
+        """Call this when no batch runs although every free worker was offered the waiting tasks.
+
+        If failed tasks still wait then, each worker has failed in their way, and the run would never end.
+        """
+        mode = next((groups[0].modes[-1] for (modes, _), groups in self._waiting.items() if modes), None)
+        if mode and (free := self._workers.free()) == self._workers.responsive:
+            for worker in free:
+                self._workers.set_aside(worker, mode.text)
+
+    def _mode(self, task: Task, message: str) -> FailureMode | None:
+        """None if the row is final as it is. A local run has no other worker, so only its disk counts."""
         if sign := _DISK.search(message):
-            looks = Looks.DISK
-        elif self._is_remote:
-            looks = Looks.SET_UP if _SET_UP.search(message) else Looks.ANY
+            kind = FailureKind.DISK
+        elif self._workers.are_remote:
+            kind = FailureKind.SETUP if _SETUP.search(message) else FailureKind.ORDINARY
         else:
             return None
         line = message.partition("\n")[0][:300]
         line += f" ({sign[0]})" if sign and sign[0] not in line else ""
-        gist = looks.name + re.sub(r"\S*[/\d]\S*", "", line)[:100]  # Without numbers and paths.
-        return self._symptoms.setdefault((pairing, gist), Symptom(pairing, f"{solver} fails: {line}", looks))
+        pattern = kind.name + re.sub(r"\S*[/\d]\S*", "", line)[:100]  # Without numbers and paths.
+        code, solver = _code(task), task[1].call.name
+        return self._modes.setdefault((code, pattern), FailureMode(code, f"{solver} fails: {line}", kind))
 
-    def _is_doubtful(self, symptom: Symptom, worker: Member, earlier: list[Symptom]) -> bool:
-        symptom.seen_on.add(worker)
-        symptom.is_genuine |= (
-            self._is_cleared(worker, symptom) or earlier.count(symptom) + 1 >= ENOUGH_OPINIONS
-        )
-        alike = sum(each.looks is symptom.looks for each in earlier) + 1
-        if self._is_settled(symptom, {symptom, *earlier}, alike):
+    def _needs_retry(self, mode: FailureMode, worker: WorkerState, earlier: list[FailureMode]) -> bool:
+        """Record that a task failed on a worker, after it had failed in the `earlier` ways elsewhere."""
+        mode.seen_on.add(worker)
+        mode.is_solvers_own |= self._is_ruled_out(worker, mode) or earlier.count(mode) + 1 >= ENOUGH_TRIES
+        tries_of_kind = sum(each.kind is mode.kind for each in earlier) + 1
+        if self._is_final(mode, {mode, *earlier}, tries_of_kind):
             return False
-        self._streaks[worker, symptom.pairing] += 1
-        if symptom.looks is not Looks.ANY and self._streaks[worker, symptom.pairing] >= MANY:
-            self._roster.set_aside(worker, symptom.text)
+        self._failures_in_a_row[worker, mode.code] += 1
+        in_a_row = self._failures_in_a_row[worker, mode.code]
+        if mode.kind is not FailureKind.ORDINARY and in_a_row >= MOST_MACHINE_FAILURES:
+            self._workers.set_aside(worker, mode.text)
         return True
 
-    def _is_cleared(self, worker: Member, symptom: Symptom) -> bool:
-        """Where a failure looks like any other, a good row shows that its worker is not the cause."""
-        return symptom.looks is Looks.ANY and worker in self._works_on.get(symptom.pairing, ())
+    def _set_aside_outdone(self, failed_tries: Iterable[FailedTry]) -> None:
+        """Another worker has now succeeded with tasks that failed in these tries."""
+        for worker, mode in failed_tries:
+            most = MOST_ORDINARY_FAILURES if mode.kind is FailureKind.ORDINARY else 1
+            if self._failures_in_a_row[worker, mode.code] >= most:
+                self._workers.set_aside(worker, mode.text)
 
-    def _suspects(self, symptoms: Iterable[Symptom]) -> set[Member]:
-        return {worker for each in symptoms for worker in each.seen_on if not self._is_cleared(worker, each)}
+    def _may_try(self, worker: WorkerState, modes: Collection[FailureMode]) -> bool:
+        """Whether a task that failed in these ways might do better on the worker, or get its row there."""
+        suspects = self._suspects(modes)
+        if worker in suspects:
+            return any(worker in mode.seen_on and self._is_final(mode, modes) for mode in modes)
+        hosts = _hosts(suspects)
+        return not _hosts([worker]) <= hosts or _hosts(self._workers.responsive) <= hosts
 
-    def _is_settled(self, symptom: Symptom, met: Iterable[Symptom], opinions: int = 0) -> bool:
-        """Whether a task that has `met` these gets its row. A worker that joins may raise doubt again."""
-        if symptom.looks is Looks.DISK:
+    def _is_final(self, mode: FailureMode, task_modes: Iterable[FailureMode], tries: int = 0) -> bool:
+        """Whether a task that has failed in the ways `task_modes` gets its row when it fails by `mode`.
+
+        The answer can change back to no when a new worker joins.
+        """
+        if mode.kind is FailureKind.DISK:
             return False
-        if symptom.looks is Looks.SET_UP and not symptom.seen_on & self._works_on.get(symptom.pairing, set()):
+        if mode.kind is FailureKind.SETUP and mode.seen_on.isdisjoint(self._succeeded_on.get(mode.code, ())):
             return False
-        if (
-            symptom.is_genuine
-            or opinions >= ENOUGH_OPINIONS
-            or len(_hosts(symptom.seen_on)) >= ENOUGH_MACHINES
-        ):
+        if mode.is_solvers_own or tries >= ENOUGH_TRIES or len(_hosts(mode.seen_on)) >= ENOUGH_MACHINES:
             return True
-        return bool(prompt := self._roster.prompt) and self._suspects(met).issuperset(prompt)
+        responsive = self._workers.responsive
+        return bool(responsive) and self._suspects(task_modes).issuperset(responsive)
+
+    def _suspects(self, modes: Iterable[FailureMode]) -> set[WorkerState]:
+        """The workers that have failed in one of these ways, and may be the cause."""
+        return {worker for mode in modes for worker in mode.seen_on if not self._is_ruled_out(worker, mode)}
+
+    def _is_ruled_out(self, worker: WorkerState, mode: FailureMode) -> bool:
+        """A worker that has run the solver with success is not the cause of an ordinary failure."""
+        return mode.kind is FailureKind.ORDINARY and worker in self._succeeded_on.get(mode.code, ())
 
 
-def _hosts(workers: Iterable[Member]) -> set[str]:
+def _code(task: Task) -> Code:
+    return task[0].call.code, task[1].call.code
+
+
+def _name(task: Task) -> str:
+    source, method, seed, _ = task
+    return f"{method.call.name} on {source.instance_label(seed)}"
+
+
+def _hosts(workers: Iterable[WorkerState]) -> set[str]:
     return {worker.machine["host"] for worker in workers if worker.machine}
 
 
-def _failures(rows: pa.RecordBatch) -> dict[int, str]:
-    """Messages by position. A timeout is an outcome like any other, unless an import hung."""
+def _failure_messages(rows: pa.RecordBatch) -> dict[int, str]:
+    """The message of each failed row, by its position. A timeout is a failure only if an import hung."""
     statuses = rows["status"].to_pylist()
-    if _FAILURES.isdisjoint(statuses):
+    if _FAILED.isdisjoint(statuses):
         return {}
     return {
-        at: message
-        for at, (status, message) in enumerate(zip(statuses, rows["message"].to_pylist(), strict=True))
-        if status in _FAILURES and (status != Status.TIMEOUT or ", while importing" in message)
+        position: message
+        for position, (status, message) in enumerate(zip(statuses, rows["message"].to_pylist(), strict=True))
+        if status in _FAILED and (status != Status.TIMEOUT or ", while importing" in message)
     }

@@ -1,4 +1,4 @@
-"""Which workers there are, and which of them may be given work."""
+"""Which workers are connected, and which of them may be given a batch."""
 
 import functools
 from collections.abc import Callable
@@ -6,115 +6,130 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pipeline.clusters.base import Worker
-from pipeline.driver.dispatch.connection import Link
-from pipeline.driver.sink import Sink
+from pipeline.driver.dispatch.connection import SchedulerConnection
 from pipeline.messages import first_line
 from pipeline.worker.entry import WorkerInfo
 
-ROLL_S, WORKERS_A_SECOND = 0.5, 100  # The pause between roll calls grows with their cost.
-# A worker is set aside when Dask fails with it this often in a row, although it stays connected.
-MOST_FAULTS = 2
-# A late worker whose batches were taken from it gets another after this long.
-PARDON_S = 120.0
+# The scheduler is asked for its workers this often. A long list costs it more, so the pause then grows.
+POLL_S, WORKERS_A_SECOND = 0.5, 100
+# A worker that stays connected is set aside after this many errors of Dask in a row.
+MOST_DASK_ERRORS = 2
+# A late worker whose batches went to others is given a batch again after this long.
+LATE_FOR_S = 120.0
 
 
 @dataclass(eq=False)
-class Member(Worker):
+class WorkerState(Worker):
+    """A worker, with the facts about it that only the dispatcher needs."""
+
     threads: int = 1
     machine: dict[str, Any] = field(default_factory=dict)
     is_being_greeted: bool = False
-    fault: str | None = None  # Judged at the next roll call: the worker may simply have died.
-    faults: int = 0
-    late_at: float | None = None  # When a batch of its own was last found to be silent for long.
+    dask_error: str | None = None  # It counts only if the next poll shows that the worker has not died.
+    dask_errors: int = 0
+    late_at: float | None = None  # When one of its batches was last found to be silent for too long.
 
     @property
     def is_late(self) -> bool:
         return self.late_at is not None
 
 
-class Roster:
-    def __init__(self, sink: Sink, is_remote: bool, left: Callable[[Member], None]) -> None:
-        self.members: dict[str, Member] = {}
-        self.most_members = 0
-        self._sink, self._is_remote, self._left = sink, is_remote, left
-        self._next_roll: float | None = 0.0  # None while one is under way.
+class Workers:
+    """The connected workers. Each new one is greeted, which checks its version, before it gets a batch."""
+
+    def __init__(
+        self, are_remote: bool, warn: Callable[[str], None], on_leave: Callable[[WorkerState], None]
+    ) -> None:
+        self.by_address: dict[str, WorkerState] = {}
+        self.are_remote, self.most_at_once = are_remote, 0
+        self._warn, self._on_leave = warn, on_leave
+        self._next_poll: float | None = 0.0  # None while a poll is under way.
         self._now = 0.0
 
     @property
-    def usable(self) -> list[Member]:
-        """With those that are still to be greeted."""
-        return [member for member in self.members.values() if member.is_usable]
+    def usable(self) -> list[WorkerState]:
+        """This includes workers that are still to be greeted."""
+        return [worker for worker in self.by_address.values() if worker.is_usable]
 
     @property
-    def prompt(self) -> list[Member]:
-        """The usable workers that are not late, unless all are."""
-        return [member for member in self.usable if not member.is_late] or self.usable
+    def responsive(self) -> list[WorkerState]:
+        """The usable workers that are not late, or all usable workers if each is late."""
+        return [worker for worker in self.usable if not worker.is_late] or self.usable
 
     @property
     def slots(self) -> int:
-        return sum(member.slots for member in self.usable)
+        return sum(worker.slots for worker in self.usable)
 
-    def ready(self) -> list[Member]:
-        """The workers that can take a batch."""
-        return [member for member in self.prompt if member.running < member.slots and not member.fault]
+    def free(self) -> list[WorkerState]:
+        """The workers that can take a batch now."""
+        return [each for each in self.responsive if each.busy_slots < each.slots and not each.dask_error]
 
-    def keep_up(self, link: Link, now: float) -> None:
+    def poll(self, connection: SchedulerConnection, now: float) -> None:
+        """Ask the scheduler for its workers, if that is due. The answer is handled when it comes."""
         self._now = now
-        if self._next_roll is not None and now >= self._next_roll:
-            self._next_roll = None
-            link.call_roll(functools.partial(self._take_roll, link), lambda _: self._plan_roll())
+        if self._next_poll is not None and now >= self._next_poll:
+            self._next_poll = None
+            connection.list_workers(functools.partial(self._update, connection), lambda _: self._plan_poll())
 
-    def start_over(self) -> None:
-        """After a broken connection no answer to an earlier question will come."""
-        self._next_roll = 0.0
-        for member in self.members.values():
-            member.is_being_greeted, member.fault, member.faults, member.late_at = False, None, 0, None
+    def forget_requests(self) -> None:
+        """Call this after the connection broke, since no earlier request will be answered."""
+        self._next_poll = 0.0
+        for worker in self.by_address.values():
+            worker.is_being_greeted, worker.late_at = False, None
+            worker.dask_error, worker.dask_errors = None, 0
 
-    def set_aside(self, member: Member, ailment: str) -> None:
-        if member.is_usable and self.members.get(member.address) is member:
-            member.ailment = ailment
-            if self._is_remote:  # The one local worker's ailment ends the run, with a message of its own.
-                self._sink.progress.say_once(f"warning: {member.label} is set aside: {ailment}")
+    def set_aside(self, worker: WorkerState, reason: str) -> None:
+        """Give the worker no more batches in this run."""
+        if worker.is_usable and self.by_address.get(worker.address) is worker:
+            worker.set_aside_for = reason
+            if self.are_remote:  # A local run has only this worker, so it stops with an error instead.
+                self._warn(f"{worker.label} is set aside: {reason}")
 
-    def note_fault(self, member: Member, error: Exception) -> None:
-        member.is_being_greeted = False
-        member.fault = f"Dask keeps failing with it ({type(error).__name__}: {first_line(error)})"
+    def note_dask_error(self, worker: WorkerState, error: Exception) -> None:
+        worker.is_being_greeted = False
+        worker.dask_error = f"Dask keeps failing with it ({type(error).__name__}: {first_line(error)})"
 
-    def _plan_roll(self) -> None:
-        self._next_roll = self._now + max(ROLL_S, len(self.members) / WORKERS_A_SECOND)
+    def _plan_poll(self) -> None:
+        self._next_poll = self._now + max(POLL_S, len(self.by_address) / WORKERS_A_SECOND)
 
-    def _take_roll(self, link: Link, present: dict[str, dict[str, Any]]) -> None:
-        for address in self.members.keys() - present.keys():
-            self._left(self.members.pop(address))
-        for address, facts in present.items():
-            if address not in self.members:
-                label = f"the worker at {address}"
-                self.members[address] = Member(address, str(facts["name"]), label, threads=facts["nthreads"])
-            member = self.members[address]
-            if member.late_at is not None and self._now > member.late_at + PARDON_S:
-                member.late_at = None
-            if member.fault:
-                member.faults += 1
-                if member.faults >= MOST_FAULTS:
-                    self.set_aside(member, member.fault)
-                member.fault = None
-            if member.is_usable and not (member.slots or member.is_being_greeted):
-                member.is_being_greeted = True
-                welcome, fault = (functools.partial(step, member) for step in (self._admit, self.note_fault))
-                link.greet(address, member.threads, welcome, fault)
-        self.most_members = max(self.most_members, len(present))
-        self._plan_roll()
+    def _update(self, connection: SchedulerConnection, connected: dict[str, dict[str, Any]]) -> None:
+        for address in self.by_address.keys() - connected.keys():
+            self._on_leave(self.by_address.pop(address))
+        for address, facts in connected.items():
+            if address not in self.by_address:
+                name, label = str(facts["name"]), f"the worker at {address}"
+                self.by_address[address] = WorkerState(address, name, label, threads=facts["nthreads"])
+            self._review(connection, self.by_address[address])
+        self.most_at_once = max(self.most_at_once, len(connected))
+        self._plan_poll()
 
-    def _admit(self, member: Member, answer: WorkerInfo | str) -> None:
-        member.is_being_greeted = False
+    def _review(self, connection: SchedulerConnection, worker: WorkerState) -> None:
+        if worker.late_at is not None and self._now > worker.late_at + LATE_FOR_S:
+            worker.late_at = None
+        if worker.dask_error:
+            worker.dask_errors += 1
+            if worker.dask_errors >= MOST_DASK_ERRORS:
+                self.set_aside(worker, worker.dask_error)
+            worker.dask_error = None
+        if worker.is_usable and not (worker.slots or worker.is_being_greeted):
+            worker.is_being_greeted = True
+            connection.greet(
+                worker.address,
+                worker.threads,
+                functools.partial(self._admit, worker),
+                functools.partial(self.note_dask_error, worker),
+            )
+
+    def _admit(self, worker: WorkerState, answer: WorkerInfo | str) -> None:
+        worker.is_being_greeted = False
         if isinstance(answer, str):
-            self.set_aside(member, answer)
+            self.set_aside(worker, answer)
             return
-        member.slots, member.node, member.machine = answer["slots"], answer["node"], answer["machine"]
-        member.faults, host = 0, member.machine["host"]
-        member.label = f"the worker on {host} ({member.address})" if self._is_remote else "the worker"
-        if member.slots < member.threads:
-            self._sink.progress.say_once(
-                f"warning: the limit on open files (ulimit -n) on {host} allows only {member.slots} tasks"
-                f" at a time, not {member.threads}"
+        worker.slots, worker.node, worker.machine = answer["slots"], answer["node"], answer["machine"]
+        worker.dask_errors, host = 0, worker.machine["host"]
+        worker.label = f"the worker on {host} ({worker.address})" if self.are_remote else "the worker"
+        if worker.slots < worker.threads:
+            self._warn(
+                f"the limit on open files (ulimit -n) on {host} allows only {worker.slots} tasks"
+                f" at a time, not {worker.threads}"
             )

@@ -1,4 +1,4 @@
-"""Slow links, sick workers, frozen workers and tasks that kill their workers, on a real Dask cluster."""
+"""Slow links, bad workers, frozen workers and tasks that kill their workers, on a real Dask cluster."""
 
 import signal
 import threading
@@ -8,24 +8,24 @@ import pytest
 
 import pipeline
 from pipeline.driver.dispatch import dispatcher as dispatch
-from solvers import InputError
+from solvers import RunError
 from tests.pipeline.clusters.loopback import LoopbackCluster, SlowLink
 from tests.pipeline.project import TOY, wait_for
 
 pytestmark = pytest.mark.slow
 
-# It fails as the variable SICK says, and notes who tried what.
+# It fails as the variable DEFECT says, and notes who tried what.
 PICKY = """
 import errno, os, time, toy
 
 def solve(problem, *, log):
-    sick = os.environ.get("SICK")
-    toy.note(log, f"solve {problem.seed} {sick}")
-    if sick == "package":
+    defect = os.environ.get("DEFECT")
+    toy.note(log, f"solve {problem.seed} {defect}")
+    if defect == "package":
         import a_package_that_is_missing
-    if sick == "disk" and problem.seed:
+    if defect == "disk" and problem.seed:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    if sick == "licence" or problem.seed == 7:
+    if defect == "licence" or problem.seed == 7:
         raise RuntimeError("no licence" if problem.seed != 7 else "a bug")
     time.sleep(0.05)
     return toy.Result(solution={"index": 0})
@@ -35,7 +35,7 @@ import os, psutil, toy
 
 def solve(problem):
     if problem.seed == 2:
-        psutil.Process().parent().parent().kill()  # The worker, above the keeper.
+        psutil.Process().parent().parent().kill()  # The worker, above the monitor.
     return toy.Result(solution={"index": 0})
 """
 
@@ -89,13 +89,13 @@ def test_sick_workers_are_set_aside_and_a_bug_still_gets_its_row(project, run, c
     cluster = LoopbackCluster(project)
     project.write("picky.py", PICKY)
     overrides = ("generator=toy", "solver=picky.solve", f"solver.log={project.log}", *cluster.overrides)
-    start_workers(cluster, {"SICK": "package"})
-    with pytest.raises(InputError, match=r"no worker can run .* No module named 'a_package_that_is_missing'"):
+    start_workers(cluster, {"DEFECT": "package"})
+    with pytest.raises(RunError, match=r"no worker can run .* No module named 'a_package_that_is_missing'"):
         run(*overrides, "seed=0,1", "cluster.timeout_s=2")
     assert project.rows() == []
 
     capfd.readouterr()
-    start_workers(cluster, {"SICK": "disk"}, {"SICK": "licence"}, {})
+    start_workers(cluster, {"DEFECT": "disk"}, {"DEFECT": "licence"}, {})
     run(*overrides, "seed=range(0,150)")
     failed = [
         (row["seed"], row["message"].split("\n")[0]) for row in project.rows() if row["status"] != "feasible"
@@ -108,8 +108,8 @@ def test_sick_workers_are_set_aside_and_a_bug_still_gets_its_row(project, run, c
 
 def test_a_full_scratch_disk_on_this_machine_is_a_message_and_no_row(project, run, monkeypatch):
     project.write("picky.py", PICKY)
-    monkeypatch.setenv("SICK", "disk")
-    with pytest.raises(InputError, match="No space left on device"):
+    monkeypatch.setenv("DEFECT", "disk")
+    with pytest.raises(RunError, match="No space left on device"):
         run(
             "generator=toy",
             "solver=picky.solve",
@@ -131,7 +131,7 @@ def test_a_task_that_kills_its_workers_is_given_up_and_the_others_are_not(projec
 
     replacing = meanwhile(replace_the_dead)
     try:
-        with pytest.raises(InputError, match=r"seed=2 lost its worker 6 times and has no row; .* memory"):
+        with pytest.raises(RunError, match=r"seed=2 lost its worker 6 times and has no row; .* memory"):
             run("generator=toy", "solver=killer.solve", "seed=range(0,8)", *cluster.overrides)
     finally:
         ended.set()
@@ -162,5 +162,5 @@ def test_a_frozen_worker_loses_its_task_and_a_frozen_scheduler_ends_the_run(proj
     monkeypatch.setattr(dispatch, "SCHEDULER_LOST_S", 5)
     (project.folder / "log.go").unlink()
     meanwhile(freeze_the_scheduler)
-    with pytest.raises(InputError, match="the connection to the scheduler is lost"):
+    with pytest.raises(RunError, match="the connection to the scheduler is lost"):
         run(*overrides, "seed=1")

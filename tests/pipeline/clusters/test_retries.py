@@ -1,4 +1,4 @@
-"""Who is blamed for a failure or a lost worker, and how often a task is tried."""
+"""Whether a failure is blamed on its task or on its worker, and how often a task is tried."""
 
 import random
 from types import SimpleNamespace
@@ -6,75 +6,73 @@ from types import SimpleNamespace
 import pyarrow as pa
 import pytest
 
-from pipeline.driver.dispatch.backlog import Backlog, Parcel
 from pipeline.driver.dispatch.batching import Batcher
-from pipeline.driver.dispatch.retries import MANY, Doubts
-from pipeline.driver.dispatch.running_batches import Flights
-from pipeline.driver.dispatch.workers import Member, Roster
+from pipeline.driver.dispatch.retries import MOST_MACHINE_FAILURES, RetryPolicy, TaskGroup
+from pipeline.driver.dispatch.running_batches import RunningBatches
+from pipeline.driver.dispatch.workers import Workers, WorkerState
 
-CODE = SimpleNamespace(call=SimpleNamespace(code="code", name="toy"))
-TASK = (CODE, CODE, 0, 0)
+CODE = SimpleNamespace(call=SimpleNamespace(code="code", name="toy"), instance_label=str)
 BUG, PACKAGE = "ValueError: 3 is odd", "ModuleNotFoundError: No module named 'x'"
 LICENCE = "RuntimeError: no licence"
 DISK = "OSError: [Errno 28] No space left on device: '/tmp/a1'"
 
 
-def workers(count, is_remote=True):
-    sink = SimpleNamespace(progress=SimpleNamespace(say_once=lambda message: None))
-    roster = Roster(sink, is_remote, left=None)
-    roster.members = {str(n): Member(str(n), "", "", slots=2, machine={"host": "h"}) for n in range(count)}
-    return Doubts(roster, is_remote), *roster.members.values()
+def tasks(count):
+    return [(CODE, CODE, seed, 0) for seed in range(count)]
 
 
-def row(message=""):
-    return pa.record_batch({"status": ["error" if message else "feasible"], "message": [message]})
+def policy_with_workers(hosts, are_remote=True):
+    """A policy, and a worker on each host. A host's name is one letter."""
+    workers = Workers(are_remote, warn=lambda _: None, on_leave=None)
+    for number, host in enumerate(hosts):
+        workers.by_address[str(number)] = WorkerState(str(number), "", "", slots=2, machine={"host": host})
+    return RetryPolicy(workers, Batcher([], 0), warn=lambda _: None), *workers.by_address.values()
 
 
-def doubt(doubts, worker, message="", earlier=()):
-    return doubts.sift(worker, [TASK], row(message), earlier).get(0)
+def is_stored(policy, worker, message="", group=None):
+    """End one task on the worker, with an error if there is a message. Return whether its row is final."""
+    group = group or TaskGroup(tasks(1))
+    row = pa.record_batch({"status": ["error" if message else "feasible"], "message": [message]})
+    final_tasks, rows = policy.final_rows(worker, group, group.tasks, row)
+    assert len(final_tasks) == rows.num_rows
+    return bool(final_tasks)
 
 
-def test_a_bug_gets_its_row_from_a_worker_that_has_run_the_solver_or_from_the_last_to_try():
-    doubts, first, second, third = workers(3)
-    symptom = doubt(doubts, first, BUG)
-    assert not doubts.may_try(first, [symptom]) and doubts.may_try(second, [symptom])
-    assert doubt(doubts, second, "ValueError: 5 is odd") is symptom
-    assert doubt(doubts, third, BUG) is None and doubts.may_try(first, [symptom])
+def test_a_bug_gets_its_row_from_the_last_worker_to_try():
+    policy, first, second, third = policy_with_workers("aaa")
+    assert not is_stored(policy, first, BUG) and policy.take(first) is None
+    assert not is_stored(policy, second, "ValueError: 5 is odd", policy.take(second))
+    assert policy.take(first) is None and policy.take(second) is None
+    assert is_stored(policy, third, BUG) and policy.take(first)
 
-    doubts, first, second = workers(2)
-    doubt(doubts, first)
-    assert doubt(doubts, first, BUG) is None and doubt(doubts, second, BUG) is None
+
+def test_a_bug_gets_its_row_at_once_from_a_worker_on_which_the_solver_has_worked():
+    policy, first, second = policy_with_workers("aa")
+    assert is_stored(policy, first)
+    assert is_stored(policy, first, BUG) and is_stored(policy, second, BUG) and not policy.has_tasks
 
 
 def test_a_bug_is_not_tried_on_every_worker_of_a_large_machine():
-    doubts, *many = workers(100)
-    opinions = []
-    for worker in many[:5]:
-        opinions.append((worker, doubt(doubts, worker, BUG, opinions)))
-    assert [bool(symptom) for _, symptom in opinions] == [True] * 4 + [False]
+    policy, *workers = policy_with_workers("a" * 100)
+    stored = [is_stored(policy, worker, BUG, policy.take(worker)) for worker in workers[:5]]
+    assert stored == [False] * 4 + [True]
 
 
-def play(failures, hosts, seed, count=12):
-    """The messages of the rows, if each worker fails all tasks in its way and they ask in a random order."""
-    chance, (doubts, *members) = random.Random(seed), workers(len(failures))
-    for member, host in zip(members, hosts, strict=True):
-        member.machine = {"host": host}
-    messages, waiting = [], [TASK] * count
-    batcher = SimpleNamespace(
-        take=lambda _: [waiting.pop()] if waiting else [], give_back=waiting.extend, observe=lambda *_: None
-    )
-    sink = SimpleNamespace(accept=lambda rows, *_: messages.extend(rows["message"].to_pylist()))
-    backlog = Backlog(batcher, doubts)
-    flights = Flights("run", batcher, backlog, doubts, sink)
-    for _ in range(100 * count * len(members)):
+def stored_messages(failures, hosts, seed, count=12):
+    """Each worker fails every task with its own message, and the workers ask for tasks in a random order."""
+    chance, (policy, *workers) = random.Random(seed), policy_with_workers(hosts)
+    messages, untried = [], tasks(count)
+    for _ in range(100 * count * len(workers)):
         # The last worker is slow, so the others have every chance to agree among themselves.
-        (at,) = chance.choices(range(len(members)), [10] * (len(members) - 1) + [1])
-        if members[at].is_usable and (parcel := backlog.take(members[at], 1)):
-            reply = SimpleNamespace(rows=row(failures[at]).append_column("spent_s", [[0.0]]), notices=())
-            flights.land(flights.open(members[at], parcel, 0), reply, keep=0)
+        (chosen,) = chance.choices(range(len(workers)), [10] * (len(workers) - 1) + [1])
+        worker, message = workers[chosen], failures[chosen]
+        if worker.is_usable and ((group := policy.take(worker)) or untried):
+            group = group or TaskGroup([untried.pop()])
+            messages += [message] if is_stored(policy, worker, message, group) else []
         if len(messages) == count:
             break
-    assert all(failures[at] in each.ailment for at, each in enumerate(members) if each.ailment)
+    for worker, message in zip(workers, failures, strict=True):
+        assert worker.set_aside_for is None or (message and message in worker.set_aside_for)
     return messages
 
 
@@ -86,52 +84,73 @@ def play(failures, hosts, seed, count=12):
         ([LICENCE] * 16 + [""], "a" * 16 + "b"),
     ],
 )
-def test_sick_workers_cannot_outvote_a_sound_one(failures, hosts):
+def test_one_good_worker_among_many_bad_ones_gives_every_row(failures, hosts):
     for seed in range(10):
-        assert play(failures, hosts, seed) == [""] * 12
+        assert stored_messages(failures, hosts, seed) == [""] * 12
 
 
 @pytest.mark.parametrize("hosts", ["aa", "ab", "aaaabbbb"])
 def test_a_task_that_fails_in_another_way_on_each_worker_gets_its_row(hosts):
     failures = [f"KeyError: {letter}" for letter in "stuvwxyz"[: len(hosts)]]
-    messages = play(failures, hosts, seed=0)
+    messages = stored_messages(failures, hosts, seed=0)
     assert len(messages) == 12 and set(messages) <= set(failures)
 
 
 @pytest.mark.parametrize(("message", "failures"), [(PACKAGE, 1), (DISK, 1), (BUG, 3)])
 def test_a_worker_is_set_aside_when_another_does_better(message, failures):
-    doubts, sick, sound = workers(2)
+    policy, bad, good = policy_with_workers("aa")
     for _ in range(failures):
-        assert sick.ailment is None
-        doubts.judge(sick, doubt(doubts, sick, message), row())
-    assert (sick.ailment, sound.ailment) == (f"toy fails: {message}", None)
+        assert bad.set_aside_for is None
+        assert not is_stored(policy, bad, message) and is_stored(policy, good, "", policy.take(good))
+    assert (bad.set_aside_for, good.set_aside_for) == (f"toy fails: {message}", None)
 
 
 def test_a_missing_package_gets_rows_only_if_the_solver_works_otherwise_and_a_full_disk_never():
-    doubts, first, second = workers(2)
-    assert doubt(doubts, first, PACKAGE) and doubt(doubts, second, PACKAGE)
-    doubt(doubts, second)
-    assert doubt(doubts, second, PACKAGE) is None
-    assert doubt(doubts, first, DISK) and all(doubt(doubts, second, DISK) for _ in range(MANY))
-    assert (first.ailment, second.ailment) == (None, f"toy fails: {DISK}")
+    policy, first, second = policy_with_workers("aa")
+    assert not is_stored(policy, first, PACKAGE) and not is_stored(policy, second, PACKAGE)
+    assert is_stored(policy, second) and is_stored(policy, second, PACKAGE)
+    assert not is_stored(policy, first, DISK)
+    assert not any(is_stored(policy, second, DISK) for _ in range(MOST_MACHINE_FAILURES))
+    assert (first.set_aside_for, second.set_aside_for) == (None, f"toy fails: {DISK}")
 
 
-def test_the_local_machine_is_doubted_only_for_its_disk():
-    doubts, worker = workers(1, is_remote=False)
-    assert doubt(doubts, worker, PACKAGE) is None and doubt(doubts, worker, DISK)
+def test_workers_are_set_aside_when_none_of_them_may_try_the_tasks_that_are_left():
+    policy, first, second = policy_with_workers("ab")
+    assert not is_stored(policy, first, PACKAGE)
+    assert not is_stored(policy, second, PACKAGE, policy.take(second))
+    assert policy.has_tasks and policy.take(first) is None and policy.take(second) is None
+    policy.set_aside_idle_workers()
+    assert first.set_aside_for == second.set_aside_for == f"toy fails: {PACKAGE}"
+
+
+def test_on_the_local_machine_only_a_bad_disk_keeps_a_row_from_being_stored():
+    policy, worker = policy_with_workers("a", are_remote=False)
+    assert is_stored(policy, worker, PACKAGE) and not is_stored(policy, worker, DISK)
 
 
 @pytest.mark.parametrize("count", [1, 7, 10_000])
 def test_the_one_task_of_a_batch_that_kills_workers_is_found_in_a_few_tries(count):
-    doubts, worker = workers(1)
-    backlog, tasks, killer = Backlog(Batcher([], 0), doubts), list(range(count)), count // 3
-    backlog.lose(Parcel(tasks), tasks)
-    done, deaths = [], 1
-    while parcel := backlog.take(worker, 1):
-        if killer in parcel.tasks:
-            deaths, last = deaths + 1, parcel
-            backlog.lose(parcel, parcel.tasks)
+    (policy, worker), batch = policy_with_workers("a"), tasks(count)
+    killer, done, deaths = batch[count // 3], [], 1
+    policy.lose(TaskGroup(batch), batch)
+    while group := policy.take(worker):
+        if killer in group.tasks:
+            deaths, last = deaths + 1, group
+            policy.lose(group, group.tasks)
         else:
-            done += parcel.tasks
-    assert backlog.given_up == [killer] and sorted([*done, killer]) == tasks
-    assert 6 <= deaths <= 7 and last.goes_alone
+            done += group.tasks
+    assert policy.given_up == [killer] and sorted([*done, killer], key=lambda task: task[2]) == batch
+    assert 6 <= deaths <= 7 and last.runs_alone
+
+
+def test_a_row_that_arrives_twice_or_after_its_task_was_taken_back_is_ignored():
+    (_, worker), five = policy_with_workers("a"), tasks(5)
+    batch = RunningBatches("run").add(worker, TaskGroup(five), now=0)
+
+    def new_seeds(count):
+        new_tasks, rows = batch.new_rows(pa.record_batch({"seed": range(count)}))
+        assert [task[2] for task in new_tasks] == rows["seed"].to_pylist()
+        return rows["seed"].to_pylist()
+
+    assert new_seeds(2) == [0, 1] and batch.shorten(keep=1) == five[3:]
+    assert new_seeds(1) == [] and new_seeds(5) == [2] and batch.tasks == []

@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 from pipeline.clusters.base import Worker
-from pipeline.clusters.connect import opened
+from pipeline.clusters.connect import open_cluster
 from pipeline.clusters.jobs import cluster, controller
-from pipeline.clusters.jobs.queue import JobState, Output
+from pipeline.clusters.jobs.queue import CommandOutput, JobState
 from pipeline.clusters.pbs import Pbs
 from pipeline.clusters.slurm import Slurm
-from solvers import InputError
+from solvers import RunError
 from tests.pipeline.project import wait_for
 
 # A command fails while the file NAME.busy exists. Jobs wait until the file `state` says otherwise.
@@ -41,13 +41,13 @@ def jobs(project, monkeypatch):
     monkeypatch.setenv("PATH", f"{project.folder / 'bin'}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setattr(cluster, "SURPLUS_S", 0)
     monkeypatch.setattr(controller, "FIRST_PAUSE_S", 0.01)
-    with opened({"kind": "slurm", "workers": 4, "cores": 2, "host": "127.0.0.1"}, 0, 1) as made:
+    with open_cluster({"kind": "slurm", "workers": 4, "cores": 2, "host": "127.0.0.1"}, 0, 1) as made:
         yield made
     assert not list(project.folder.glob(".optsweep-*"))
 
 
-def tend(jobs, workers, more_slots, until):
-    wait_for(lambda: jobs.tend(workers, more_slots) or until())
+def update(jobs, workers, more_slots, until):
+    wait_for(lambda: jobs.update(workers, more_slots) or until())
 
 
 def ids(project, command):
@@ -55,14 +55,15 @@ def ids(project, command):
 
 
 def test_scaling_down_cancels_waiting_and_idle_jobs_but_no_busy_one(project, jobs):
-    tend(jobs, [], 100, lambda: len(ids(project, "sbatch")) == 4)
+    update(jobs, [], 100, lambda: len(ids(project, "sbatch")) == 4)
     workers = [
-        Worker("", f"job{n}", "", slots=2, running=busy, owed=busy) for n, busy in enumerate([1, 0, 1], 1)
+        Worker("", f"job{n}", "", slots=2, busy_slots=busy, pending_batches=busy)
+        for n, busy in enumerate([1, 0, 1], 1)
     ]
-    tend(jobs, workers, 3, lambda: ids(project, "scancel"))
+    update(jobs, workers, 3, lambda: ids(project, "scancel"))
     assert ids(project, "scancel") == [4]
-    tend(jobs, workers, 0, lambda: len(ids(project, "scancel")) > 1)
-    assert ids(project, "scancel") == [2, 4] and [worker.is_dismissed for worker in workers] == [
+    update(jobs, workers, 0, lambda: len(ids(project, "scancel")) > 1)
+    assert ids(project, "scancel") == [2, 4] and [worker.is_cancelled for worker in workers] == [
         False,
         True,
         False,
@@ -71,9 +72,9 @@ def test_scaling_down_cancels_waiting_and_idle_jobs_but_no_busy_one(project, job
 
 def test_a_busy_controller_costs_no_job_its_place(project, jobs, capsys):
     busy = [project.write(f"{name}.busy", "") for name in ("sbatch", "squeue")]
-    tend(jobs, [], 1, lambda: len(project.logged("failed sbatch")) > 2)
+    update(jobs, [], 1, lambda: len(project.logged("failed sbatch")) > 2)
     busy[0].unlink()
-    tend(jobs, [], 1, lambda: len(project.logged("failed squeue")) > 4)
+    update(jobs, [], 1, lambda: len(project.logged("failed squeue")) > 4)
     assert (
         ids(project, "sbatch") == [1 + len(project.logged("failed sbatch"))] and ids(project, "scancel") == []
     )
@@ -82,29 +83,29 @@ def test_a_busy_controller_costs_no_job_its_place(project, jobs, capsys):
 
 
 def test_jobs_that_never_connect_are_not_submitted_for_ever_though_one_did(project, jobs, capsys):
-    tend(jobs, [], 1, lambda: project.logged("squeue"))
-    working = [Worker("", "job1", "", slots=2, running=2, owed=2, has_answered=True)]
-    jobs.tend(working, 0)
+    update(jobs, [], 1, lambda: project.logged("squeue"))
+    working = [Worker("", "job1", "", slots=2, busy_slots=2, pending_batches=2, has_returned_rows=True)]
+    jobs.update(working, 0)
     project.write("state", "FAILED")
-    tend(jobs, working, 2, lambda: len(ids(project, "sbatch")) == 4)
+    update(jobs, working, 2, lambda: len(ids(project, "sbatch")) == 4)
     later = time.monotonic() + 1
-    tend(jobs, working, 2, lambda: time.monotonic() > later)
+    update(jobs, working, 2, lambda: time.monotonic() > later)
     assert (
         len(ids(project, "sbatch")) == 4
         and "job 2 ended before its worker connected" in capsys.readouterr().err
     )
-    with pytest.raises(InputError, match="jobs ended before their workers connected"):
-        tend(jobs, [], 2, lambda: False)
+    with pytest.raises(RunError, match="jobs ended before their workers connected"):
+        update(jobs, [], 2, lambda: False)
 
 
-def test_a_sick_job_is_replaced_by_one_on_another_node(project, jobs):
-    tend(jobs, [], 1, lambda: project.logged("squeue"))
-    sick = Worker("", "job1", "", slots=2, node="n7", ailment="no disk")
-    tend(jobs, [sick], 1, lambda: ids(project, "sbatch") == [1, 2] and ids(project, "scancel") == [1])
+def test_a_bad_job_is_replaced_by_one_on_another_node(project, jobs):
+    update(jobs, [], 1, lambda: project.logged("squeue"))
+    unusable = Worker("", "job1", "", slots=2, node="n7", set_aside_for="no disk")
+    update(jobs, [unusable], 1, lambda: ids(project, "sbatch") == [1, 2] and ids(project, "scancel") == [1])
     assert "#SBATCH --exclude=n7\n" in (project.folder / "script2").read_text()
 
 
-def test_the_scheduler_greets_no_stranger(project, jobs):
+def test_the_scheduler_answers_only_a_client_with_the_runs_certificate(project, jobs):
     port = int(jobs.address.rpartition(":")[2])
     listening = [held.laddr for held in psutil.Process().net_connections() if held.status == "LISTEN"]
     assert listening == [("127.0.0.1", port)]
@@ -121,7 +122,7 @@ def test_the_scheduler_greets_no_stranger(project, jobs):
     assert greeting(with_certificate=True) and not greeting(with_certificate=False)
 
 
-QSTAT = """Job id   Name         User  Time Use S Queue
+QSTAT = """Job id   Name         User  Time Use S JobQueue
 -------- ------------ ----- -------- - -----
 1.head   dask-worker  me    00:00:01 R short
 2.head   dask-worker  me           0 Q short
@@ -133,11 +134,11 @@ ALL = {"1": JobState.RUNNING, "2": JobState.WAITING, "3": JobState.ENDED, "4": J
 @pytest.mark.parametrize(
     ("queue", "output", "states"),
     [
-        (Pbs(), Output(153, QSTAT, FORGOTTEN), ALL),
-        (Pbs(), Output(1, "", "qstat: cannot connect to server head1 (errno=111)"), {}),
-        (Slurm(), Output(0, "1 RUNNING\n2 SUSPENDED\n3 OUT_OF_MEMORY\n", ""), ALL),
-        (Slurm(), Output(1, "", "slurm_load_jobs error: Unable to contact slurm controller"), {}),
+        (Pbs(), CommandOutput(153, QSTAT, FORGOTTEN), ALL),
+        (Pbs(), CommandOutput(1, "", "qstat: cannot connect to server head1 (errno=111)"), {}),
+        (Slurm(), CommandOutput(0, "1 RUNNING\n2 SUSPENDED\n3 OUT_OF_MEMORY\n", ""), ALL),
+        (Slurm(), CommandOutput(1, "", "slurm_load_jobs error: Unable to contact slurm controller"), {}),
     ],
 )
-def test_only_the_queues_word_ends_a_job(queue, output, states):
+def test_a_job_counts_as_ended_only_when_the_queue_says_so(queue, output, states):
     assert queue.states(list("1234"), output) == states
