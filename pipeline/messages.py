@@ -1,11 +1,19 @@
-"""Wording that several parts of the command share."""
+"""Messages to the user: shared wording, and where a message goes.
+
+Messages go to the logger `optsweep`. A program that has not set up logging gets them on standard error, as
+the command does.
+"""
 
 import difflib
+import logging
 import os
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TextIO
+
+LOGGER = logging.getLogger("optsweep")
+_always_print = False
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -56,14 +64,43 @@ def write(text: str, stream: TextIO) -> None:
     stream.flush()
 
 
+def say(message: str) -> None:
+    """Tell the user what is being done."""
+    _send(logging.INFO, message)
+
+
 def warn(message: str) -> None:
     """Tell the user something that may make a result other than they expect."""
-    say(message)
+    _send(logging.WARNING, message)
 
 
-def say(message: str) -> None:
-    """Tell the user something. A closed terminal or a full log disk must not stop a run."""
+def shows_progress() -> bool:
+    """False if the program has asked our logger for warnings only."""
+    return _always_print or not _is_silenced(logging.INFO)
+
+
+@contextmanager
+def always_printing() -> Iterator[None]:
+    """For the command, whose messages must not depend on how a solver's module sets up logging."""
+    global _always_print
+    before, _always_print = _always_print, True
     try:
-        print(printable(message), file=sys.stderr, flush=True)
-    except OSError:
-        return
+        yield
+    finally:
+        _always_print = before
+
+
+def _is_silenced(level: int) -> bool:
+    return level < LOGGER.level or level <= LOGGER.manager.disable
+
+
+def _send(level: int, message: str) -> None:
+    text = printable(message)
+    if _always_print or not (LOGGER.hasHandlers() or _is_silenced(level)):
+        with suppress(OSError):  # A closed terminal or a full log disk must not stop a run.
+            print(text, file=sys.stderr, flush=True)
+    elif LOGGER.handlers and not _is_silenced(level):
+        # A handler on our own logger gets all that is not silenced there, whatever the root logger's level.
+        LOGGER.handle(LOGGER.makeRecord(LOGGER.name, level, __file__, 0, text, (), None))
+    else:
+        LOGGER.log(level, text)

@@ -7,7 +7,7 @@ import io
 import os
 import sys
 
-from pipeline.messages import say, suggestion
+from pipeline.messages import always_printing, say, suggestion
 from solvers import InputError
 
 COMMANDS = {
@@ -84,6 +84,12 @@ def main(argv: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):  # Users' names may have letters that the terminal lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    with always_printing():
+        return _exit_code(arguments)
+
+
+def _exit_code(arguments: list[str]) -> int:
+    """Run the command. Bad input and an interrupt end it with one line, not with a traceback."""
     try:
         code = _dispatch(arguments)
         sys.stdout.flush()
@@ -117,7 +123,7 @@ def _guard_streams() -> None:
 
 
 def _drop_unwritten() -> None:
-    """Or Python would fail on it as it exits, with the code 120."""
+    """Discard output that cannot be written. Python would otherwise exit with the code 120."""
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()

@@ -1,8 +1,8 @@
-"""`solver=__main__.function`: a function of the notebook or script that calls `pipeline.run`.
+"""Functions that no other process can import: those of a notebook or script, lambdas and closures.
 
-No other process can import it, so it is written as a module that holds its pickle. That pickle differs from
-one Python process to the next and stands in a comment, which identity ignores. What counts is a digest of the
-code and of all the values that it uses.
+Such a function is named `__main__.NAME`, and is written as a module that holds its pickle. The pickle differs
+from one Python process to the next, so it stands in a comment, which the hash of a task's code ignores. That
+hash depends instead on a digest of the function's code and of all the values that it uses.
 """
 
 import base64
@@ -10,6 +10,7 @@ import dis
 import hashlib
 import sys
 import types
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import cloudpickle
 
 from pipeline.messages import first_line, suggestion
 from solvers import InputError
+from solvers.hosting import OWN_PACKAGES
 
 MAIN = "__main__"
 _MODULE = """\
@@ -30,39 +32,107 @@ with open(__file__, "rb") as _file:
 variables = getattr({name}, "__globals__", None)  # For the sandbox to watch.
 #"""
 _CODE_FIELDS = ("co_code", "co_names", "co_varnames", "co_argcount", "co_kwonlyargcount", "co_exceptiontable")
+_WRAPPED = ("py_func", "__wrapped__", "fget")  # The function within a Numba kernel, a cache or a property.
+_MOST_WRAPPERS = 50
 _CLASS_NOISE = ("__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
 
 
-def write_module(target: str, folder: Path) -> str:
-    """Return the target by which the function can be imported from the folder."""
-    name, defined = target.removeprefix(f"{MAIN}."), vars(sys.modules[MAIN])
-    if not callable(defined.get(name)):
-        known = [key for key, value in defined.items() if getattr(value, "__module__", None) == MAIN]
-        hint = (
-            suggestion(name, known)
-            if known
-            else "; it names a function of the program that calls pipeline.run"
-        )
-        raise InputError(f"{target} is not defined{hint}")
+def importable_name(function: Any) -> str | None:
+    """The `module.function` by which another process can import this very object, if there is one."""
+    module, name = getattr(function, "__module__", None), getattr(function, "__qualname__", None)
+    if not (module and name and _can_import(module) and _look_up(module, name) == function):
+        return None
+    # A library's function is known by its public module: scipy.optimize, not scipy.optimize._optimize.
+    public = module.partition("._")[0]
+    return f"{public if _look_up(public, name) == function else module}.{name}"
+
+
+def main_name(function: Any) -> str:
+    """`__main__.NAME`, after the function's own name, or else after the variable that holds it."""
+    variables, own = vars(sys.modules[MAIN]), getattr(function, "__name__", "")
+    holders = [name for name, value in variables.items() if value is function and not name.startswith("_")]
+    inner = getattr(function, "func", type(function))  # Of a `functools.partial` or a callable object.
+    names = [own] if variables.get(own) is function else [*holders, own, getattr(inner, "__name__", "")]
+    return f"{MAIN}.{next((name for name in names if name.isidentifier()), 'function')}"
+
+
+def _look_up(module: str, name: str) -> Any:
+    found: Any = sys.modules.get(module)
+    for part in name.split("."):
+        found = getattr(found, part, None)
+    return found
+
+
+def _can_import(module: str) -> bool:
+    """Whether a new process with this one's `sys.path` would find the module that is loaded here."""
+    top = module.partition(".")[0]
+    if top == MAIN or module not in sys.modules:
+        return False
+    if top in OWN_PACKAGES or top in sys.stdlib_module_names:
+        return True
+    specs = (finder.find_spec(top, None) for finder in sys.meta_path if hasattr(finder, "find_spec"))
+    found, loaded = next(filter(None, specs), None), getattr(sys.modules.get(top), "__spec__", None)
+    return bool(found and loaded and _origin(found) == _origin(loaded))
+
+
+def _origin(spec: Any) -> Path | None:
+    return Path(spec.origin).resolve() if spec.origin else None
+
+
+def write_module(target: str, folder: Path, function: Any = None) -> str:
+    """Write `function`, by default the variable that `target` names, and return its target in the folder."""
+    name = target.removeprefix(f"{MAIN}.")
+    path = folder / f"main_{name}.py"
+    if not path.exists():
+        path.write_bytes(_module_text(target, _variable(name) if function is None else function))
+    return module_target(target)
+
+
+def module_target(target: str) -> str:
+    """What `__main__.NAME` is imported as, once it is written."""
+    name = target.removeprefix(f"{MAIN}.")
+    return f"main_{name}.{name}"
+
+
+def _variable(name: str) -> Any:
+    defined = vars(sys.modules[MAIN])
+    if callable(defined.get(name)):
+        return defined[name]
+    known = [key for key, value in defined.items() if getattr(value, "__module__", None) == MAIN]
+    hint = suggestion(name, known) if known else "; it names a function of the program that calls optsweep.run"
+    raise InputError(f"{MAIN}.{name} is not defined{hint}")
+
+
+def _module_text(target: str, function: Any) -> bytes:
     digest = _Digest()
     try:
-        data = cloudpickle.dumps(defined[name])
-        digest.add(defined[name])
+        digest.add(function)
+        data = _pickled(function, digest.unreachable)
     except Exception as error:
         raise InputError(f"{target} cannot be sent to another process: {first_line(error)}") from error
     modules = sorted(digest.modules - {MAIN, ""})
     imports = "".join(f"    import {module}\n" for module in ["sys", *modules])
-    text = _MODULE.format(imports=imports, digest=digest.total.hexdigest(), name=name)
-    (folder / f"main_{name}.py").write_bytes(text.encode() + base64.b64encode(data))
-    return f"main_{name}.{name}"
+    text = _MODULE.format(imports=imports, digest=digest.total.hexdigest(), name=target.removeprefix(f"{MAIN}."))
+    return text.encode() + base64.b64encode(data)
+
+
+def _pickled(function: Any, unreachable: set[str]) -> bytes:
+    """What the function uses of the `unreachable` modules is pickled whole, not as a name to import."""
+    names = (unreachable & sys.modules.keys()) - {MAIN} - cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as stack:
+        for name in names:
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+            stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
+        return bytes(cloudpickle.dumps(function))
 
 
 class _Digest:
-    """The same in every process, and whatever the cell, the line and the comments."""
+    """A hash of a value that is the same in every process, and ignores line numbers and comments."""
 
     def __init__(self) -> None:
         self.total = hashlib.blake2b(digest_size=8)
-        self.modules: set[str] = set()  # What they hold is followed like any import.
+        self.modules: set[str] = set()  # Their sources are hashed like those of any import.
+        self.unreachable: set[str] = set()  # Modules that another process could not import.
         self._seen: dict[int, Any] = {}
 
     def add(self, value: Any) -> None:
@@ -94,12 +164,12 @@ class _Digest:
             return [getattr(value, name) for name in (*_CODE_FIELDS, "co_consts")]
         if isinstance(value, types.FunctionType | type):
             return self._defined(value)
-        for name in ("py_func", "__wrapped__", "fget"):  # Numba's kernels, caches, properties and the like.
+        for name in _WRAPPED:
             if callable(inner := getattr(value, name, None)):
                 return [inner]
         try:
             reduced = value.__reduce_ex__(4)
-        except TypeError:  # Only cloudpickle can, as for a dataclass's fields.
+        except TypeError:  # Only cloudpickle can pickle it, as with a dataclass's fields.
             return []
         return (
             [reduced]
@@ -108,7 +178,9 @@ class _Digest:
         )
 
     def _defined(self, value: Any) -> list[Any]:
-        if value.__module__ != MAIN and "<locals>" not in value.__qualname__:
+        if not _can_import(value.__module__) and value.__module__ in sys.modules:
+            self.unreachable.add(value.__module__)
+        elif _is_named_in_module(value):
             self.modules |= {value.__module__} & sys.modules.keys()
             return [value.__module__, value.__qualname__]
         if isinstance(value, type):
@@ -129,6 +201,18 @@ class _Digest:
         self.modules |= _operands(code, "IMPORT_NAME")
         inner = (self._names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType))
         return _operands(code, "LOAD_GLOBAL", "LOAD_NAME").union(*inner)
+
+
+def _is_named_in_module(value: Any) -> bool:
+    """Whether its module holds it under its name, if only inside a wrapper such as a Numba kernel."""
+    if isinstance(value, type) or value.__module__ not in sys.modules:
+        return "<locals>" not in value.__qualname__
+    found = _look_up(value.__module__, value.__qualname__)
+    for _ in range(_MOST_WRAPPERS):
+        if found is value or found is None:
+            break
+        found = next(filter(callable, (getattr(found, name, None) for name in (*_WRAPPED, "__func__"))), None)
+    return found is value
 
 
 def _operands(code: types.CodeType, *operations: str) -> set[str]:

@@ -15,7 +15,10 @@ PATIENCE_S = 5.0
 
 
 class Interrupts:
-    """Raises KeyboardInterrupt at the first signal unless `deferred`, and from then on in `poll`."""
+    """The first signal raises KeyboardInterrupt, except within `deferred`. After it, `poll` always raises.
+
+    `last_resort` saves the finished work if the process has to exit without reaching a safe point.
+    """
 
     def __init__(self, patience_s: float = PATIENCE_S) -> None:
         self._patience_s = patience_s

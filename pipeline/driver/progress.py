@@ -1,11 +1,13 @@
-"""Show how a run is going: a live bar on a terminal, plain lines elsewhere."""
+"""Show how a run is going: a progress bar on a terminal or in a notebook, and plain lines elsewhere."""
 
-import sys
 import time
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
-from pipeline.messages import printable, say
+from pipeline.driver.progress_bars import open_bar
+from pipeline.messages import say, warn
 from pipeline.store.schema import ANSWERS
 from solvers import Status
 
@@ -14,8 +16,8 @@ if TYPE_CHECKING:
 
 FIRST_LINE_S, LONGEST_SILENCE_S = 5.0, 60.0
 RATE_WINDOW_S, REDRAW_S = 120.0, 0.25
-# The time left is estimated once the rate rests on this share of the tasks that are left, or on this long.
-TELLING_SHARE, TELLING_S = 0.05, 30.0
+# The time left is shown once the rate was measured on this share of the tasks left, or for this long.
+ENOUGH_SHARE, ENOUGH_S = 0.05, 30.0
 # Different messages of one solver and status that are shown; the rest are only counted.
 FAILURES_SHOWN = 5
 
@@ -40,9 +42,7 @@ class Progress:
         self._has_compiled = False
         self._shown: dict[tuple[str, str], set[str]] = defaultdict(set)
         self._said: set[str] = set()
-        self._bar: Any = None
-        if sys.stderr.isatty():
-            self._start_bar()
+        self._bar = open_bar(total)
 
     @property
     def elapsed(self) -> float:
@@ -61,6 +61,7 @@ class Progress:
                 self._report(status, solver, instance, message.partition("\n")[0][:300])
 
     def tick(self, slots: int, setting_up: list[str]) -> None:
+        """`slots` tasks can run at a time, and `setting_up` names the imports and compilations under way."""
         now, done = time.monotonic(), self.counts.total()
         if setting_up or not slots:  # Such time says nothing of the rate.
             self._history = deque([(now, done)])
@@ -70,12 +71,10 @@ class Progress:
                 self._history.popleft()
         if not self._has_compiled and any(step.startswith("compiling solvers.") for step in setting_up):
             self._has_compiled = True
-            self._say("compiling the solvers; later runs find them in a cache")
+            self._tell(say, "compiling the solvers; later runs find them in a cache")
         if self._bar and now > self._drawn + REDRAW_S:
-            self._drawn, state = now, self._state(slots, setting_up)
-            self._bar.update(
-                self._bar.task_ids[0], completed=done, total=self.total, description=state, refresh=True
-            )
+            self._drawn = now
+            self._bar.update(done, self.total, self._state(slots, setting_up))
         elif not self._bar and now > self._line_due:
             self._line_due = now + min(max(FIRST_LINE_S, self.elapsed / 10), LONGEST_SILENCE_S)
             say(f"{done:,}/{self.total:,} tasks: {self._state(slots, setting_up)}")
@@ -83,11 +82,11 @@ class Progress:
     def say_once(self, message: str) -> None:
         if message not in self._said:
             self._said.add(message)
-            self._say(message)
+            self._tell(warn, message)
 
     def close(self) -> None:
         if self._bar:
-            self._bar.stop()
+            self._bar.close(self.counts.total(), by_status(self.counts))
 
     def _state(self, slots: int, setting_up: list[str]) -> str:
         since, done_then = self._history[0]
@@ -96,7 +95,7 @@ class Progress:
         parts = [by_status(self.counts), *setting_up[:2]]
         if not slots:
             parts.append("waiting for workers")
-        elif done and (done > TELLING_SHARE * left or seconds > TELLING_S):
+        elif done and (done > ENOUGH_SHARE * left or seconds > ENOUGH_S):
             parts.append(f"{duration(left * seconds / done)} left")
         return "; ".join(filter(None, parts)) or "starting"
 
@@ -107,27 +106,8 @@ class Progress:
                 self.say_once(f"further {status} rows of {solver} are only counted; see optsweep status")
         else:
             shown.add(message)
-            self._say(f"{status}: {solver} on {instance}: {message}")
+            self._tell(warn, f"{status}: {solver} on {instance}: {message}")
 
-    def _say(self, message: str) -> None:
-        if self._bar:
-            self._bar.console.print(printable(message), markup=False, highlight=False, emoji=False)
-        else:
-            say(message)
-
-    def _start_bar(self) -> None:
-        from rich import progress
-        from rich.console import Console
-
-        self._bar = progress.Progress(
-            progress.BarColumn(bar_width=20),
-            progress.MofNCompleteColumn(),
-            progress.TextColumn("{task.description}", markup=False),
-            console=Console(file=sys.stderr),
-            transient=True,
-            auto_refresh=False,  # Under `cluster=inline` another thread would draw into a task's log.
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
-        self._bar.add_task("starting", total=self.total)
-        self._bar.start()
+    def _tell(self, send: Callable[[str], None], message: str) -> None:
+        with self._bar.hidden() if self._bar else nullcontext():
+            send(message)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pipeline.study.run import interruptible, plan_of, run_plan
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 class RunRequest:
     overrides: Sequence[str]
     config_dirs: Sequence[str | Path]
+    # Those that other processes cannot import, by the `__main__.NAME` that the overrides give them.
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
 
     @property
     def arguments(self) -> list[str]:
@@ -27,11 +29,14 @@ class RunRequest:
 
     @contextmanager
     def planned(self, *, complete: bool = True) -> Iterator[Plan]:
+        from pipeline.config.notebook_functions import write_module
         from pipeline.sandbox.loading.recursion_guard import refuse_nested_run
 
         refuse_nested_run()
         with tempfile.TemporaryDirectory(prefix="optsweep-") as name:
             folder = Path(name).resolve()
+            for target, function in self.functions.items():
+                write_module(target, folder, function)
             yield plan_of(self.overrides, self.config_dirs, folder, complete=complete)
 
     def run(self) -> Path:

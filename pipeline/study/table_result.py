@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
     from pipeline.analysis.tables.model import Table
 
+NOTEBOOK_LINES = 200
+
 
 class TableResult:
     """A finished table. It prints as text, and a notebook shows it as HTML.
@@ -102,8 +104,13 @@ class TableResult:
         return self.to_text().rstrip("\n")
 
     def _repr_html_(self) -> str:
+        from pipeline.analysis.tables.formats.render import render
+        from pipeline.analysis.tables.order import shortened
+
+        note = f"These are the first {NOTEBOOK_LINES} lines; frame() and print() give them all."
+        page = render(shortened(self._table, NOTEBOOK_LINES, note), "html")
         # Without these classes, Jupyter would set the text between two dollar signs as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">\n{self._render("html")}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">\n{page}</div>'
 
 
 class CompareResult(TableResult):
