@@ -24,7 +24,7 @@ class Catalog:
     """optsweep's own `conf` folder and the user's `--config-dir` folders."""
 
     def __init__(self, config_dirs: Sequence[str | Path] = (), interactive: Path | None = None) -> None:
-        """`interactive` is an empty folder, for the functions of the program that calls `pipeline.run`."""
+        """`interactive` is an empty folder, for the functions of the program that calls `optsweep.run`."""
         for folder in config_dirs:
             if not Path(folder).is_dir():
                 raise InputError(f"--config-dir {folder}: no such folder")
@@ -39,7 +39,7 @@ class Catalog:
         if not function.startswith("__main__."):
             return function
         if not self._interactive:
-            raise InputError(f"{function} can only be a function of the program that calls pipeline.run")
+            raise InputError(f"{function} can only be a function of the program that calls optsweep.run")
         if function not in self._targets:
             from pipeline.config.notebook_functions import write_module
 

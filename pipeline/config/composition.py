@@ -98,7 +98,7 @@ def _stand_in_for_function(error: Exception, store: ConfigStore) -> bool:
 
 @contextmanager
 def _own_hydra(folder: Path) -> Iterator[ConfigStore]:
-    """Hydra's state is global, and `pipeline.run` may be called from within a Hydra program."""
+    """Hydra's state is global, and `optsweep.run` may be called from within a Hydra program."""
     version.base_at_least("1.1")  # Settles the version base, if the program has not.
     base: Any = version.getbase()
     theirs, store = GlobalHydra.instance().hydra, ConfigStore.instance()

@@ -99,7 +99,9 @@ def _variable(name: str) -> Any:
     if callable(defined.get(name)):
         return defined[name]
     known = [key for key, value in defined.items() if getattr(value, "__module__", None) == MAIN]
-    hint = suggestion(name, known) if known else "; it names a function of the program that calls optsweep.run"
+    hint = (
+        suggestion(name, known) if known else "; it names a function of the program that calls optsweep.run"
+    )
     raise InputError(f"{MAIN}.{name} is not defined{hint}")
 
 
@@ -112,7 +114,9 @@ def _module_text(target: str, function: Any) -> bytes:
         raise InputError(f"{target} cannot be sent to another process: {first_line(error)}") from error
     modules = sorted(digest.modules - {MAIN, ""})
     imports = "".join(f"    import {module}\n" for module in ["sys", *modules])
-    text = _MODULE.format(imports=imports, digest=digest.total.hexdigest(), name=target.removeprefix(f"{MAIN}."))
+    text = _MODULE.format(
+        imports=imports, digest=digest.total.hexdigest(), name=target.removeprefix(f"{MAIN}.")
+    )
     return text.encode() + base64.b64encode(data)
 
 

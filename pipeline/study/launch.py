@@ -164,7 +164,9 @@ def solve(
     """
     from pipeline.study.solve import solve as solve_file
 
-    request = _request(solver, _whole(settings), None, _whole(generator_settings), config_dir, overrides, options)
+    request = _request(
+        solver, _whole(settings), None, _whole(generator_settings), config_dir, overrides, options
+    )
     for name in request.functions:
         raise InputError(f"solve cannot import {name}; move it into a module, or use optsweep.run")
     return solve_file(family, file, request.overrides, config_dirs=[*map(str, request.config_dirs)])
@@ -173,7 +175,11 @@ def solve(
 def _whole(settings: Values) -> Values:
     from pipeline.study.sweeps import fixed
 
-    return {name: fixed(value) for name, value in settings.items()} if isinstance(settings, Mapping) else settings
+    return (
+        {name: fixed(value) for name, value in settings.items()}
+        if isinstance(settings, Mapping)
+        else settings
+    )
 
 
 def _request(

@@ -41,7 +41,9 @@ class OverrideWriter:
         if settings is None:
             return
         if not isinstance(settings, Mapping):
-            raise InputError(f"the settings of {section} must be a dict of names and values, not {settings!r}")
+            raise InputError(
+                f"the settings of {section} must be a dict of names and values, not {settings!r}"
+            )
         for key, value in settings.items():
             prefix, name = _split_key(key, section)
             self._set(prefix, f"{section}.{name}", value)
@@ -104,7 +106,11 @@ class OverrideWriter:
             }
         if isinstance(value, list | tuple | range) or _is_vector(value):
             return [self._plain(item, key, is_fixed=is_fixed) for item in _as_list(value)]
-        if getattr(value, "shape", None) == () and type(value.item()) in _SCALARS and value.dtype.kind in "biufU":
+        if (
+            getattr(value, "shape", None) == ()
+            and type(value.item()) in _SCALARS
+            and value.dtype.kind in "biufU"
+        ):
             return value.item()
         if callable(value) and not isinstance(value, type):
             return self._function_setting(value, key)

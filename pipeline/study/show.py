@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.messages import counted, printable
+from pipeline.study.options import Conditions, read_conditions
 from solvers import InputError
 
 TASKS_SHOWN = 10
@@ -52,7 +53,7 @@ class StoredTask:
         return "\n".join(map(printable, _lines(self)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class TaskListing(Sequence[StoredTask]):
     """The first tasks that fit some filters. `str` gives the text that `optsweep show` prints."""
 
@@ -66,7 +67,7 @@ class TaskListing(Sequence[StoredTask]):
     def __len__(self) -> int:
         return len(self.tasks)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         text = "".join(f"{task}\n\n" for task in self.tasks)
         if self.total > len(self):
             total = counted(self.total, "task")
@@ -74,16 +75,13 @@ class TaskListing(Sequence[StoredTask]):
         return text
 
 
-def show(
-    study: str | os.PathLike[str], *, filter: str | Sequence[str] = (), all: bool = False
-) -> TaskListing:
+def show(study: str | os.PathLike[str], *, filter: Conditions = None, all: bool = False) -> TaskListing:
     """The first `TASKS_SHOWN` tasks that meet every condition in `filter`, or with `all` each such task."""
     from pipeline.store.read import open_study, read_attempts, read_runs
     from pipeline.study.rerun import RerunCommands
 
     path = open_study(study)
-    conditions = [filter] if isinstance(filter, str) else filter
-    keys, total, notes = _chosen(path, conditions, None if all else TASKS_SHOWN)
+    keys, total, notes = _chosen(path, filter, None if all else TASKS_SHOWN)
     rows, logs = (read_attempts(path, name, keys) for name in ("results", "logs"))
     commands = RerunCommands(read_runs(path))
     tasks = [
@@ -139,16 +137,13 @@ def _current_attempt(study: Path, task_id: str) -> _AttemptKey:
     return tuple(found[0][name] for name in ATTEMPT_KEY)
 
 
-def _chosen(
-    study: Path, filters: Sequence[str], most: int | None
-) -> tuple[list[_AttemptKey], int, list[str]]:
+def _chosen(study: Path, filters: Conditions, most: int | None) -> tuple[list[_AttemptKey], int, list[str]]:
     """The keys of the first `most` tasks that fit the filters, how many fit, and warnings about the study."""
-    from pipeline.analysis.filters import parse_filter
     from pipeline.analysis.frame.study import load_study
     from pipeline.analysis.selection import select
     from pipeline.store.schema import ATTEMPT_KEY
 
-    conditions = parse_filter(filters)
+    conditions = read_conditions(filters)
     loaded = load_study(study, [*ATTEMPT_KEY, *_ORDER, *(condition.name for condition in conditions)])
     # A damaged file may be the reason why nothing is found.
     reasons = "".join(f"; {note}" for note in loaded.notes)

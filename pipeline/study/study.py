@@ -289,7 +289,10 @@ class Study:
         from pipeline.study.verify import verify
 
         return verify(
-            self.path, config_dirs=read_paths(config_dir), data_dirs=read_paths(data), functions=self._functions
+            self.path,
+            config_dirs=read_paths(config_dir),
+            data_dirs=read_paths(data),
+            functions=self._functions,
         )
 
     def export(self, file: PathLike) -> Path:

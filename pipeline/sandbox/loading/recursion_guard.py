@@ -19,4 +19,4 @@ def importing(target: str) -> Iterator[None]:
 
 def refuse_nested_run() -> None:
     if _importing:
-        raise InputError('it calls pipeline.run when imported; put that under if __name__ == "__main__":')
+        raise InputError('it calls optsweep.run when imported; put that under if __name__ == "__main__":')

@@ -11,8 +11,9 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pipeline.identity.module_roots import added_to_path
 from pipeline.messages import warn
@@ -39,15 +40,17 @@ def verify(
     *,
     config_dirs: Sequence[str | os.PathLike[str]] = (),
     data_dirs: Sequence[str | os.PathLike[str]] = (),
+    functions: Mapping[str, Any] | None = None,
 ) -> VerifyResult:
     """Rebuild the study's instances, and check each stored solution and certificate against its instance.
 
     `config_dirs` are folders whose generators may be imported, besides those of the user's own runs.
     `data_dirs` are folders to search for instance files that have moved.
+    `functions` are generators that cannot be imported, by their names `__main__.NAME`.
     """
     with tempfile.TemporaryDirectory(prefix="optsweep-") as name:
         folder = Path(name).resolve()
-        _write_notebook_generators(open_study(study), folder)
+        _write_notebook_generators(open_study(study), folder, functions or {})
         # The working directory may have come with somebody else's study, so `Trust` decides on it.
         path = [str(entry) for entry in (*added_to_path(), folder) if entry != Path.cwd()]
         request = VerifyRequest(str(study), [*map(str, config_dirs)], [*map(str, data_dirs)], path)
@@ -57,17 +60,20 @@ def verify(
     return result
 
 
-def _write_notebook_generators(study: Path, folder: Path) -> None:
+def _write_notebook_generators(study: Path, folder: Path, functions: Mapping[str, Any]) -> None:
     """Make the study's generators importable from `folder`, where the calling program defines them."""
     names = {grid["generator"] for run in read_runs(study) for grid in run.get("config", {}).get("grids", ())}
     for name in names:
         module, _, function = str(name).partition(".")
         if module != "__main__":
             continue
-        if getattr(getattr(sys.modules[module], function, None), "__module__", None) == module:
+        if (
+            name in functions
+            or getattr(getattr(sys.modules[module], function, None), "__module__", None) == module
+        ):
             from pipeline.config.notebook_functions import write_module
 
-            write_module(name, folder)
+            write_module(name, folder, functions.get(name))
 
 
 def _in_new_process(request: VerifyRequest, exchange: Path) -> VerifyResult:

@@ -56,7 +56,7 @@ for name in ("lockd", "locked"):
     unknown, unsendable = python(project, source).stdout.splitlines()
     assert unknown == "__main__.lockd is not defined; did you mean locked?"
     assert unsendable.startswith("__main__.locked cannot be sent to another process")
-    assert "pipeline.run" in project.refused("solver=__main__.locked")
+    assert "optsweep.run" in project.refused("solver=__main__.locked")
 
 
 def test_the_sense_holds_for_the_study_and_costs_no_rerun(project):
