@@ -1,6 +1,8 @@
 import os
 import signal
 
+import pytest
+
 # A shell starts a background job with SIGINT ignored, which the commands that tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # Tables fold to this width. Importing readline, as pytest does, sets it behind the back of `os.environ`.
@@ -15,3 +17,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def pytest_make_parametrize_id(val, argname):
     """Packed bytes hold the time of day, and parallel workers must agree on the tests' names."""
     return argname if isinstance(val, bytes) else None
+
+
+@pytest.fixture(autouse=True)
+def messages_on_stderr():
+    """pytest sets up logging, which would take the messages of runs in this process from standard error."""
+    from pipeline.messages import always_printing
+
+    with always_printing():
+        yield

@@ -68,7 +68,7 @@ class OverrideWriter:
         if isinstance(value, SampledInterval):
             text = f"interval({value.low!r},{value.high!r})"
             return f"tag(log,{text})" if value.log else text
-        if getattr(value, "ndim", 0) > 1:
+        if isinstance(ndim := getattr(value, "ndim", 0), int) and ndim > 1:
             raise InputError(
                 f"{key} is an array of {value.ndim} dimensions: give optsweep.fixed(array) to pass it whole,"
                 " or array.tolist() to sweep its rows"
@@ -147,7 +147,8 @@ def _split_key(key: Any, owner: str) -> tuple[str, str]:
 
 def _is_vector(value: Any) -> bool:
     """Whether it is an array of numpy, or a series of pandas or Polars."""
-    return bool(getattr(value, "shape", ())) and (hasattr(value, "tolist") or hasattr(value, "to_list"))
+    has_items = hasattr(value, "tolist") or hasattr(value, "to_list")
+    return has_items and not isinstance(value, type) and bool(getattr(value, "shape", ()))
 
 
 def _as_list(value: Any) -> Sequence[Any]:

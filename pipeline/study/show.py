@@ -121,7 +121,11 @@ def _solution(study: Path, key: _AttemptKey) -> Any:
     from pipeline.store.read import read_attempts
 
     text = read_attempts(study, "solutions", [key]).get(key, {}).get("solution")
-    return None if text is None else json.loads(text)
+    if text is not None:
+        return json.loads(text)
+    # Where no checker takes it, the `solution` that a plain function returns is stored among its metrics.
+    metrics = read_attempts(study, "results", [key]).get(key, {}).get("metrics")
+    return json.loads(metrics or "{}").get("solution")
 
 
 def _current_attempt(study: Path, task_id: str) -> _AttemptKey:
