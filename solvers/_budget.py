@@ -22,7 +22,22 @@ def clock() -> float:
 
 @dataclass
 class Budget:
-    """Limits of one solve. Its clock starts when it is made."""
+    """The limits of one solve. A solver with a parameter `budget` gets one. Its clock starts when it is made.
+
+    Parameters:
+        time_s: The seconds that the solve may take. `remaining` and `expired` tell how it stands.
+        memory_mb: The memory that it may add to its process.
+        threads: The number of threads that it may use.
+
+    Example:
+        def search(seed, budget):
+            rng, best = random.Random(seed), math.inf
+            while not budget.expired():
+                if (value := rng.random()) < best:
+                    best = value
+                    budget.record(objective=best)
+            return best
+    """
 
     time_s: float = math.inf
     memory_mb: float = math.inf

@@ -10,18 +10,38 @@ Arrays = Mapping[str, Any]
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line that names the file, line or key."""
+    """Bad input. The message is one line that names the file, line or key.
+
+    Example:
+        try:
+            study = optsweep.open("outputs/a")
+        except optsweep.InputError as error:
+            print(error)
+    """
 
 
 class RunError(InputError):
     """A run could not go on, as when a cluster is lost or the disk is full. Finished tasks are stored.
 
     It is an `InputError` so that programs written before it existed still catch it.
+
+    Example:
+        try:
+            optsweep.run(experiment="big", cluster="slurm")
+        except optsweep.RunError:
+            optsweep.run(experiment="big", cluster="local")  # Runs the tasks that are left.
     """
 
 
 class Rejected(Exception):
-    """Raised by a checker: the solution or the certificate is not valid, and the message says why."""
+    """Raised by a checker: the solution or the certificate is not valid, and the message says why.
+
+    Example:
+        def evaluate(self, solution):
+            if sorted(solution["tour"]) != list(range(self.n)):
+                raise optsweep.Rejected("the tour does not visit each town once")
+            return self.length(solution["tour"])
+    """
 
 
 class Sense(StrEnum):
@@ -82,6 +102,19 @@ class Result:
     """A solver's claims, in the user's own terms. `check` decides which of them stand.
 
     `optimal` needs a `bound` within ``max(tolerance * |objective|, abs_tolerance)`` of the objective.
+
+    Parameters:
+        status: "feasible", "optimal", "infeasible", or "timeout" if time ran out with no answer.
+        solution: A dict of numbers, lists and arrays, from which the checker works out the objective.
+        objective: The solution's value. If it differs from the checker's, the row is invalid.
+        bound, certificate: A bound on the optimum, and what the checker needs to recompute that bound.
+        iterations: The number of steps that the solver took.
+        metrics: Figures of your own, which tables know as `metrics.NAME`.
+        message: A sentence that is stored with the row.
+        tolerance, abs_tolerance: The relative and the absolute gap that count as closed.
+
+    Example:
+        return optsweep.Result(solution={"tour": tour}, iterations=steps, metrics={"restarts": 3})
     """
 
     status: Status = Status.FEASIBLE

@@ -41,7 +41,7 @@ def test_a_run_has_a_progress_bar_and_results_show_themselves(cell):
     cell("import optsweep\ndef bowl(x, seed):\n    print('at', x)\n    return (x - 2) ** 2 + seed % 3")
     for cluster in ("local", "inline"):
         shown = cell(
-            f"study = optsweep.run(bowl, {{'x': [1, 5]}}, repeat=4, cluster='{cluster}', out='{cluster}')\nstudy"
+            f"(study := optsweep.run(bowl, {{'x': [1, 5]}}, repeat=4, cluster='{cluster}', out='{cluster}'))"
         )
         assert '<progress value="0" max="8">' in shown["display_data"]
         assert '<progress value="8" max="8">' in shown["update_display_data"]

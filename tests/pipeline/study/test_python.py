@@ -76,7 +76,7 @@ def test_a_study_gives_what_the_commands_print(inline_project):
     assert table.rows == json.loads(printed("table", "study", *options, "--format=json"))["rows"]
     assert table.to_latex() == printed("table", "study", *options, "--format=latex")
     # The centres are 2 to 9, so the middle distances are 4 and 5 from x = 1, and 2 and 2 from x = 5.
-    assert table.frame().select("solver.x", "objective").rows() == [(1, 21.5), (5, 5.0)]
+    assert table.frame().select("solver.x", "objective (median)").rows() == [(1, 21.5), (5, 5.0)]
     assert f"{study.rank(by='objective')}\n" == printed("rank", "study", "--by", "objective")
     assert study.compare(a="solver.x=1", b="solver.x=-1").regressed
 
@@ -151,7 +151,7 @@ def objectives(solver, settings=None, **options):
 
 def scaled(factor):
     @functools.wraps(mine.plain)
-    def wrapper(x):
+    def wrapper(x, **others):
         return factor * x
     return wrapper
 
@@ -163,7 +163,8 @@ sys.modules["hidden"] = hidden = importlib.util.module_from_spec(spec)
 spec.loader.exec_module(hidden)
 light, heavy = (functools.partial(mine.plain, weights=[weight]) for weight in (10, 20))
 assert objectives([hidden.solve, light, heavy], out="several") == [13, 23, 106]
-assert set(optsweep.open("several").frame()["solver"]) == {"__main__.solve", "__main__.light", "__main__.heavy"}
+names = set(optsweep.open("several").frame()["solver"])
+assert names == {"__main__.solve", "__main__.light", "__main__.heavy"}
 
 def square(x): return x * x
 assert objectives(lambda f: f(3), {"f": [square, abs, mine.second]}, out="passed") == [-3, 3, 9]
@@ -216,7 +217,7 @@ def public_names():
         yield from (member for name, member in vars(kind).items() if callable(member) and name[0] != "_")
 
 
-@pytest.mark.parametrize("public", public_names(), ids=lambda public: public.__qualname__)
+@pytest.mark.parametrize("public", list(public_names()), ids=lambda public: public.__qualname__)
 def test_each_public_name_documents_its_parameters_and_an_example(public):
     text = inspect.getdoc(public)
     is_error = isinstance(public, type) and issubclass(public, Exception)
