@@ -1,4 +1,4 @@
-"""Lists of known optima, told apart by content.
+"""Read a list of known optima. Its layout is recognised from its content, and is one of these:
 
 - A table with the columns `file`, `optimum` and optionally `kind`; or with `name` in place of `file`.
 - MIPLIB's .solu: lines `=opt= NAME VALUE` or `=best= NAME VALUE`. Its other marks give no value.
@@ -35,7 +35,7 @@ _TSPLIB = re.compile(
 
 
 def read(path: str) -> list[Entry]:
-    """One dict an optimum, with the keys `file`, `variant`, `optimum`, `proven` and `line`.
+    """Return a dict for each optimum, with the keys `file`, `variant`, `optimum`, `proven` and `line`.
 
     `file` is a path or an instance's name, as written, up to its `#`; `variant` is the text after that,
     or "". `kind` is `proven` (the default) or `best-known`.

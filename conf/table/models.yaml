@@ -1,5 +1,7 @@
 # Solved counts and shifted geometric means of the times, for each folder of models and each solver.
 title: Solvers on LP, MIP and QP files
+notes:
+  - Both time columns are of time_to_proof.
 filter: {problem: model}
 rows: [folder, solver]
 pool: [instance]

@@ -1,1 +1,1 @@
-"""One Polars frame of a study's tasks and the statistics on it; `tables` and `report` stand on these."""
+"""Analyse a study: `frame` loads its tasks into one Polars frame, and `tables` and `report` present it."""

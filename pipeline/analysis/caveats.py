@@ -1,4 +1,4 @@
-"""What a reader must know before trusting figures of some tasks, whatever table shows them."""
+"""Notes on what may make the figures of some tasks unreliable. Every kind of table prints them."""
 
 import json
 import re
@@ -10,26 +10,27 @@ import polars as pl
 from pipeline.analysis.frame.columns import distinct, groups
 from pipeline.analysis.frame.outcomes import status_text
 from pipeline.analysis.keys import setting_keys
-from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.names import INSTANCE, NO_GENERATOR
 from pipeline.analysis.provenance import REPETITIONS, Provenance
 from pipeline.messages import counted
 from pipeline.tasks import LOADED
 from solvers.hosting import is_self_contained
 
 MAX_NAMED = 4
-# How the checker's messages begin when it takes `optimal` for no more than `feasible`.
+# The checker's message begins like this when it stores an `optimal` answer as only `feasible`.
 DEMOTION = re.compile(r"the solver says optimal|the bound \S+ is beyond")
 _NUMBER = re.compile(r"(?<!\w)-?\d[\d.]*(e[-+]?\d+)?")
 
 
 def caveats(tasks: pl.DataFrame, provenance: Provenance, *, has_times: bool = True) -> Iterator[str]:
+    """Yield the notes on these tasks. `has_times` adds those that matter only if times are shown."""
     if count := int(tasks["unchecked"].sum()):
         yield (
             f"{count:,} of {counted(len(tasks), 'task')} are unchecked: their figures are the solver's own"
             " word, which no checker has confirmed."
         )
     yield from _demotions(tasks)
-    yield from _idle_seeds(tasks)
+    yield from _ignored_seeds(tasks)
     yield from _versions(tasks)
     if "reused_from" in tasks.columns and (count := tasks["reused_from"].count()):
         yield f"{counted(count, 'row')} reused: proved under a lower limit, and not run again under this one."
@@ -39,6 +40,7 @@ def caveats(tasks: pl.DataFrame, provenance: Provenance, *, has_times: bool = Tr
 
 
 def by_status(tasks: pl.DataFrame, chosen: pl.Expr) -> str:
+    """Count the chosen tasks by status, as in "1 error, 2 timeout of 9 tasks"."""
     counts = tasks.select(pl.col("status").filter(chosen)).to_series().value_counts().rows()
     parts = [f"{count:,} {status_text(name)}" for name, count in sorted(counts, key=lambda row: str(row[0]))]
     return f"{', '.join(parts)} of {counted(len(tasks), 'task')}"
@@ -55,17 +57,17 @@ def _demotions(tasks: pl.DataFrame) -> Iterator[str]:
     for (solver, _), messages in sorted(kinds.items()):
         yield (
             f"Demoted from optimal to feasible: {counted(messages.total(), 'answer')} of {solver}"
-            f"{', such as' * (len(messages) > 1)}: {min(messages)}."
+            f"{', such as' if len(messages) > 1 else ''}: {min(messages)}."
         )
 
 
-def _idle_seeds(tasks: pl.DataFrame) -> Iterator[str]:
-    """A proof gives one objective whatever the seed, so only other answers count."""
+def _ignored_seeds(tasks: pl.DataFrame) -> Iterator[str]:
+    """Name the solvers whose repetitions all agree. Proved answers agree anyway, so they do not count."""
     if not set(REPETITIONS) <= set(tasks.columns) or not tasks["solver_seed"].count():
         return
     seeded = tasks.filter("answered", ~pl.col("proved"), pl.col("solver_seed").is_not_null())
     # Without a generator, a seed is nothing but a repetition.
-    instance = pl.when(pl.col("generator") != "none").then(INSTANCE)
+    instance = pl.when(pl.col("generator") != NO_GENERATOR).then(INSTANCE)
     has_figure = pl.col("objective").is_not_null() | pl.col("iterations").is_not_null()
     metrics = pl.col("metrics") if "metrics" in tasks.columns else pl.lit("{}")
     repeated = (
@@ -86,7 +88,7 @@ def _idle_seeds(tasks: pl.DataFrame) -> Iterator[str]:
 
 
 def _versions(tasks: pl.DataFrame) -> Iterator[str]:
-    """A row that names no version of a package may have had any."""
+    """Name the packages that a solver used in several versions. Rows that record none are not counted."""
     if len(set(distinct(tasks["packages"])) - {None}) < 2:
         return
     versions: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
@@ -112,7 +114,7 @@ def _processors(tasks: pl.DataFrame, provenance: Provenance) -> Iterator[str]:
 
 
 def _releases(tasks: pl.DataFrame, provenance: Provenance) -> Iterator[str]:
-    """An upgrade keeps the rows of our solvers, also of one that it has made faster."""
+    """Name the built-in solvers with rows from several releases. A later release may be faster."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for (solver, code, run), rows in groups(tasks, ["solver", "solver_code", "run_id"]):
         if is_self_contained(str(code)) and (release := provenance.releases.get(run)):
@@ -124,4 +126,4 @@ def _releases(tasks: pl.DataFrame, provenance: Provenance) -> Iterator[str]:
 
 def _listed(counts: Counter[str]) -> str:
     named = [f"{name} ({counted(count, 'task')})" for name, count in sorted(counts.items())]
-    return ", ".join(named[:MAX_NAMED]) + ", ..." * (len(named) > MAX_NAMED)
+    return ", ".join(named[:MAX_NAMED]) + (", ..." if len(named) > MAX_NAMED else "")

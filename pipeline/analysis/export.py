@@ -17,8 +17,9 @@ from pipeline.store.typed_columns import widen
 from solvers import InputError
 
 CSV_BATCH_ROWS = 16_384
-# A spreadsheet runs a cell that starts so, even a quoted one. Text that already has apostrophes in
-# front gets one more, so that dropping the first apostrophe of a match always restores it.
+# A spreadsheet runs a cell that starts with one of these signs as a formula, even if it is quoted, so such
+# text gets an apostrophe in front. So does text that has apostrophes before the sign already. A reader can
+# then restore any text that matches by dropping its first apostrophe.
 FORMULA = r"^('*[=+\-@\t\r])"
 
 
@@ -51,7 +52,7 @@ def _write_parquet(table: pa.Table, file: BinaryIO) -> None:
 
 
 def _write_csv(table: pa.Table, file: BinaryIO) -> None:
-    """Arrow's own writer prints 1.0 as 1, and has no lists."""
+    """Arrow's own CSV writer is not used, because it prints 1.0 as 1 and cannot write lists."""
     file.write(",".join(_quoted(pa.array(table.column_names)).to_pylist()).encode() + b"\n")
     for start in range(0, table.num_rows, CSV_BATCH_ROWS):
         cells = [_cells(column) for column in table.slice(start, CSV_BATCH_ROWS).columns]

@@ -4,7 +4,7 @@ import math
 import operator
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -19,15 +19,19 @@ _OPTION = re.compile(r"([^=<>!]+)(==?|!=|<=|>=|<|>)(.*)", re.DOTALL)
 
 @dataclass(frozen=True)
 class Condition:
-    """The named value meets one of the alternatives; if `literal`, it equals one."""
+    """Holds if a task's value of `name` meets one of the alternatives, such as 20, "cap*" or ">=100".
+
+    If `literal` is set, the value must equal an alternative, and no text is read as a glob or a comparison.
+    """
 
     name: str
     alternatives: tuple[Any, ...]
     literal: bool = False
+    text: str = field(default="", compare=False, repr=False)  # The alternatives as the user typed them.
 
     @property
     def compares(self) -> bool:
-        """It asks only how large a number is."""
+        """Whether every alternative is a comparison with a number."""
         return not self.literal and all(map(comparison, self.alternatives))
 
     def holds(self, value: Any) -> bool:
@@ -39,7 +43,7 @@ Filter = tuple[Condition, ...]
 
 
 def read_filter(node: Any, where: str) -> Filter:
-    """From a layout's mapping of names to conditions."""
+    """Read a layout's mapping from names to conditions. `where` names its place in messages."""
     if not isinstance(node, dict):
         raise InputError(f"{where} must map names to values, such as {{solver: my_solver}}")
     conditions = []
@@ -53,7 +57,7 @@ def read_filter(node: Any, where: str) -> Filter:
 
 
 def parse_filter(options: Iterable[str], flag: str = "--filter") -> Filter:
-    """From options such as `solver=a,b`, `m>=100` and `status!=error`."""
+    """Read command-line options such as `solver=a,b`, `m>=100` and `status!=error`."""
     conditions = []
     for option in options:
         if not (parts := _OPTION.fullmatch(option)):
@@ -61,25 +65,29 @@ def parse_filter(options: Iterable[str], flag: str = "--filter") -> Filter:
         name, sign, text = check_name(parts[1].strip(), flag), parts[2], parts[3].strip()
         if sign in _ORDER and not comparison(sign + text):
             raise InputError(f"{flag} {option}: {sign} needs a number")
-        values = list(dict.fromkeys([text, *(item.strip() for item in text.split(","))]))
+        items = list(dict.fromkeys(item.strip() for item in text.split(",")))
+        values = tuple(dict.fromkeys([text, *items]))  # The commas may be part of one value.
         if sign == "!=":
-            conditions += [Condition(name, (f"!={value}",)) for value in values]
+            conditions += [Condition(name, (f"!={value}",), text=f"!={','.join(items)}") for value in values]
+        elif sign in _ORDER:
+            conditions.append(Condition(name, (sign + text,)))
         else:
-            conditions.append(Condition(name, (sign + text,) if sign in _ORDER else tuple(values)))
+            conditions.append(Condition(name, values, text=",".join(items)))
     return tuple(conditions)
 
 
 def describe(conditions: Filter) -> str:
-    """The filter in a few words, for a heading."""
+    """Describe the filter in a few words, for a heading."""
     words = []
     for condition in conditions:
-        values = ",".join(as_text(wanted) or "null" for wanted in condition.alternatives)
+        values = condition.text or ",".join(as_text(wanted) or "null" for wanted in condition.alternatives)
         sign = "" if values.startswith(("<", ">", "!=")) and not condition.literal else "="
         words.append(values if condition.name == "solver" and sign else f"{condition.name}{sign}{values}")
-    return " ".join(words)
+    return " ".join(dict.fromkeys(words))
 
 
 def meets(value: Any, wanted: Any) -> bool:
+    """Whether a value equals `wanted`, or fits it as a glob, a comparison or a negation with `!=`."""
     if is_same(value, wanted):
         return True
     if not isinstance(wanted, str):
@@ -98,7 +106,7 @@ def is_same(value: Any, wanted: Any) -> bool:
 
 
 def comparison(wanted: Any) -> Any:
-    """The test of a number or an array that text such as ">=100" stands for, else None."""
+    """For text such as ">=100", return a function that tests a number or an array. Else return None."""
     parts = _COMPARISON.fullmatch(wanted) if isinstance(wanted, str) else None
     if not parts or math.isnan(threshold := _number(parts[2])):
         return None

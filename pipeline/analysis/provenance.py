@@ -1,6 +1,6 @@
-"""What the records of a study's runs tell about its rows.
+"""Facts about a study's rows that only the records of its runs hold, such as the CPUs or a race.
 
-They also tell which columns can matter, so that an ordinary study is spared reading them.
+The records also show which stored columns the notes will need, so that the others are not read.
 """
 
 from collections.abc import Iterator
@@ -9,10 +9,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pipeline.analysis.names import HIGHER
 from pipeline.store.read import read_runs
 
 Record = dict[str, Any]
-REPETITIONS = ("seed", "repetition", "solver_seed", "iterations")  # What tells them apart.
+REPETITIONS = ("seed", "repetition", "solver_seed", "iterations")  # The columns in which repetitions differ.
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,12 @@ class Provenance:
 
     @cached_property
     def race(self) -> Record:
-        """The latest race; empty if there was none."""
+        """The record of the latest race. It is empty if there was none."""
         return next((run["race"] for run in reversed(self.runs) if isinstance(run.get("race"), dict)), {})
 
     @cached_property
     def cpus(self) -> dict[tuple[str, str], str]:
-        """By run and host."""
+        """The name of the CPU for each pair of a run and a host."""
         return {
             (run["run_id"], machine["host"]): str(machine["cpu"])
             for run in self.runs
@@ -40,7 +41,7 @@ class Provenance:
 
     @cached_property
     def releases(self) -> dict[str, str]:
-        """The version of optsweep, by run."""
+        """The version of optsweep for each run."""
         found = ((run["run_id"], run.get("versions")) for run in self.runs)
         return {
             run: str(each["optsweep"]) for run, each in found if isinstance(each, dict) and "optsweep" in each
@@ -58,15 +59,17 @@ class Provenance:
         }
 
     def columns(self) -> list[str]:
-        """Those that the frame and the notes need for this study."""
-        by = str(self.race.get("by", "")).removeprefix("max:")
-        return [
-            *["seed"] * bool(self.seed_settings),
-            *REPETITIONS * any(run.get("repeats") for run in self.runs),
-            *["run_id", "host"] * any(len(set(each.values())) > 1 for each in (self.cpus, self.releases)),
-            *["reused_from"] * any(run.get("reused") for run in self.runs),
-            *["instance_id", by] * bool(self.race),
-        ]
+        """Return the names that the frame and the notes need for this study, beside the usual ones."""
+        names = ["seed"] if self.seed_settings else []
+        if any(run.get("repeats") for run in self.runs):
+            names += REPETITIONS
+        if any(len(set(each.values())) > 1 for each in (self.cpus, self.releases)):
+            names += ["run_id", "host"]
+        if any(run.get("reused") for run in self.runs):
+            names.append("reused_from")
+        if self.race:
+            names += ["instance_id", str(self.race.get("by", "")).removeprefix(HIGHER)]
+        return names
 
     def _grids(self) -> Iterator[Record]:
         for run in self.runs:
@@ -76,6 +79,6 @@ class Provenance:
 
 
 def _objects(record: Any, key: str) -> list[Record]:
-    """A study's records may have been written by any version, or by hand."""
+    """Return the mappings listed under `key`. A record may be old or edited, so its form is not trusted."""
     items = record.get(key) if isinstance(record, dict) else None
     return [item for item in items if isinstance(item, dict)] if isinstance(items, list) else []

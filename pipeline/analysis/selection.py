@@ -1,4 +1,4 @@
-"""The tasks that a filter picks."""
+"""Apply a filter to a frame of tasks."""
 
 import operator
 from functools import reduce

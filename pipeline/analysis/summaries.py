@@ -1,4 +1,4 @@
-"""Statistics of a sample."""
+"""The statistics that a table can show, such as the mean, the median and the shifted geometric mean."""
 
 import math
 from collections.abc import Callable
@@ -10,7 +10,7 @@ SCALED = "scaled_sgm"
 
 
 def _sum(values: np.ndarray) -> float:
-    """Term by term: a faster order depends on the machine, and so would the last digit of a CSV."""
+    """Add term by term. The order of `np.sum` depends on the machine, and so would the last digit."""
     return np.cumsum(values)[-1] + 0.0
 
 
@@ -32,7 +32,7 @@ def _quantile(values: np.ndarray, share: float) -> float:
 
 
 def _deviation(values: np.ndarray) -> float:
-    """Of a sample, so NaN for a single value."""
+    """The standard deviation of a sample, with n - 1. It is NaN for a single value."""
     shifted = values - values[0]  # Equal values then give exactly 0.
     return np.sqrt(_sum(np.square(shifted - _mean(shifted))) / (len(values) - 1))
 
@@ -51,11 +51,11 @@ STATISTICS: dict[str, Callable[[np.ndarray, float], float]] = {
     # exp(mean(log(value + shift))) - shift, in a form in which a value far below the shift keeps its digits.
     "sgm": lambda values, shift: shift * np.expm1(_mean(np.log1p(values / shift))),
 }
-STATISTICS[SCALED] = STATISTICS["sgm"]  # A table then divides it by the least among its rivals.
+STATISTICS[SCALED] = STATISTICS["sgm"]  # A table then divides it by the least of the solvers it compares.
 
 
 def summarise(values: np.ndarray, stat: str, shift: float = 1.0) -> float:
-    """The statistic of the values that are not NaN; NaN if there are none."""
+    """Return the statistic `stat` of the values that are not NaN, or NaN if there are none."""
     values = values[~np.isnan(values)]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return float(STATISTICS[stat](values, shift)) if len(values) else math.nan

@@ -9,12 +9,12 @@ Tagged = tuple[bool, Any]
 
 
 def tagged(value: Any) -> Tagged:
-    """Equal for one setting: 1 and 1.0 are one, and true is another, although Python finds it equal."""
+    """Return a key under which 1 equals 1.0 but not True. Python itself finds all three equal."""
     return isinstance(value, bool), value
 
 
 def as_number(value: Any) -> float:
-    """NaN for what is not a number. Stored JSON holds an infinity as text."""
+    """Return the value as a float, or NaN if it is no number. Stored JSON holds an infinity as text."""
     if isinstance(value, int | float) or value in ("inf", "-inf"):
         try:
             return float(value)
@@ -24,7 +24,7 @@ def as_number(value: Any) -> float:
 
 
 def as_text(value: Any) -> str:
-    """A value as a user would type it."""
+    """Return a value as a user would type it."""
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if isinstance(value, bool | list | dict):
@@ -33,7 +33,7 @@ def as_text(value: Any) -> str:
 
 
 def sort_key(value: Any) -> tuple[int, Any, str]:
-    """Numbers by size, then text with cap9 before cap10, then missing values."""
+    """Sort numbers by size, then text with cap9 before cap10, then missing values."""
     if not math.isnan(number := as_number(value)):
         return 0, number, ""
     if value is None:

@@ -56,17 +56,17 @@ def table(
         fixed.add("ranking")
     adjusted = replace(
         _with_keys(original, rows, pool),
-        open_to=original.open_to - fixed,
+        adaptable=original.adaptable - fixed,
         target=original.target if percent is None else percent,
         sort=sort or original.sort,
         columns=tuple(shown),
         filter=original.filter + read_conditions(filter),
         across=check_name(across, "--across") if across else original.across,
     )
-    return _built(path, original, adjusted, optima, bold)
+    return _build(path, original, adjusted, optima, bold)
 
 
-def _built(path: Path, original: Layout, layout: Layout, optima: PathLike | None, bold: bool) -> TableResult:
+def _build(path: Path, original: Layout, layout: Layout, optima: PathLike | None, bold: bool) -> TableResult:
     from pipeline.analysis.frame.stored_columns import read_studies
 
     with ThreadPoolExecutor(1) as importing:  # The import takes as long as reading a million rows.

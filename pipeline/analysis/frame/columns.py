@@ -1,4 +1,4 @@
-"""Polars columns as Python sees them.
+"""Read and group the columns of the frame, including those whose values are of mixed types.
 
 A setting may be 1 in one task, true in the next and "007" in a third, which no Polars type holds. Such a
 column is an Enum of its values' JSON texts, so Polars groups by it like any other, and these functions
@@ -16,18 +16,18 @@ from pipeline.analysis.values import Tagged, as_number, tagged
 
 
 class Group(NamedTuple):
-    values: tuple[Any, ...]  # Of the names that it was grouped by.
-    rows: np.ndarray  # Ascending.
+    values: tuple[Any, ...]  # The values of the names that the tasks were grouped by.
+    rows: np.ndarray  # The row numbers of its tasks, in ascending order.
 
 
 def to_values(column: pl.Series) -> list[Any]:
-    """Each task's value, with None for a missing one."""
+    """Return each task's value, with None for a missing one."""
     values = _without_nan(column).to_list()
     return json.loads(f"[{','.join(text or 'null' for text in values)}]") if _is_json(column) else values
 
 
 def from_values(values: Iterable[Any], places: pl.Series | np.ndarray) -> pl.Series:
-    """The column whose row i holds `values[places[i]]`."""
+    """Return the column whose row i holds `values[places[i]]`."""
     first: dict[Tagged, str | None] = {tagged(None): None}
     texts = [
         first[key] if key in first else first.setdefault(key, json.dumps(key[1]))
@@ -37,12 +37,12 @@ def from_values(values: Iterable[Any], places: pl.Series | np.ndarray) -> pl.Ser
 
 
 def distinct(column: pl.Series) -> list[Any]:
-    """In the order of their first tasks."""
+    """Return the distinct values, in the order in which they first appear."""
     return to_values(_unique(column))
 
 
 def factorised(column: pl.Series) -> tuple[list[Any], pl.Series]:
-    """The distinct values, and the place of each task's among them."""
+    """Return the distinct values, and for each task the index of its value among them."""
     if not _varies(column):
         return to_values(column.head(1)), pl.zeros(len(column), pl.UInt32, eager=True)
     unique = _unique(column)
@@ -56,13 +56,13 @@ def mapped(column: pl.Series, function: Callable[[Any], Any]) -> pl.Series:
 
 
 def passes(column: pl.Series, test: Callable[[Any], bool]) -> pl.Series:
-    """The mask of the tasks whose value passes the test."""
+    """Return the mask of the tasks whose value passes the test."""
     values, places = factorised(column)
     return pl.Series(map(test, values), dtype=pl.Boolean).gather(places)
 
 
 def numbers(column: pl.Series) -> np.ndarray:
-    """As floats, with NaN for what is missing or not a number. The array may be read-only."""
+    """Return the values as floats, with NaN for those that are no number. The array may be read-only."""
     if _is_number(column):
         return column.cast(pl.Float64).to_numpy()
     values, places = factorised(column)
@@ -70,12 +70,13 @@ def numbers(column: pl.Series) -> np.ndarray:
 
 
 def is_text(column: pl.Series) -> bool:
+    """Whether some value is text, other than the stored form of an infinity or NaN."""
     values = [] if _is_number(column) else distinct(column)
     return any(isinstance(value, str) and value not in ("inf", "-inf", "nan") for value in values)
 
 
 def varying(tasks: pl.DataFrame, names: Iterable[str]) -> list[str]:
-    """The names, once each, in which the tasks differ. The others would only slow a grouping down."""
+    """Return the names in which the tasks differ, once each. Other names would only slow a grouping."""
     return [name for name in dict.fromkeys(names) if _varies(tasks[name])]
 
 
@@ -85,13 +86,13 @@ def count_groups(tasks: pl.DataFrame, names: Iterable[str]) -> int:
 
 
 def groups(tasks: pl.DataFrame, names: Sequence[str]) -> list[Group]:
-    """The tasks that agree in the names, in the order of their first ones."""
+    """Group the tasks by the names. Groups are in the order of their first tasks."""
     if keys := _keys(tasks, names):
         grouped = pl.LazyFrame(keys).with_row_index().group_by(pl.exclude("index"))
         lists = grouped.agg("index").collect()["index"]
         rows, sizes = lists.explode().to_numpy().astype(np.intp), lists.list.len().to_numpy().astype(np.intp)
     else:
-        rows, sizes = np.arange(len(tasks)), np.array([len(tasks)] * bool(len(tasks)), np.intp)
+        rows, sizes = np.arange(len(tasks)), np.array([len(tasks)] if len(tasks) else [], np.intp)
     starts = np.cumsum(sizes) - sizes
     columns = [to_values(tasks[name].gather(rows[starts])) for name in names]
     entries = zip(starts.tolist(), sizes.tolist(), *columns, strict=True)
@@ -100,7 +101,7 @@ def groups(tasks: pl.DataFrame, names: Sequence[str]) -> list[Group]:
 
 
 def _keys(tasks: pl.DataFrame, names: Iterable[str]) -> list[pl.Series]:
-    """Columns that group as the named ones do, in as few bytes as will serve."""
+    """Return columns that give the same groups as the named ones, but take less memory."""
     columns = (_without_nan(tasks[name]).to_physical() for name in varying(tasks, names))
     return [column.shrink_dtype() if column.dtype.is_integer() else column for column in columns]
 

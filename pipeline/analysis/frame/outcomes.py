@@ -1,4 +1,4 @@
-"""How each task ended, and what it then counts as."""
+"""Classify tasks by how they ended, and give the time that each counts with."""
 
 import numpy as np
 import polars as pl
@@ -14,12 +14,12 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
     """Add `time limit`, which is NaN where there is none, and these flags, which are never null:
 
     solved     the checker confirmed the answer: a solution, or that there is none
-    proved     solved, and more than feasible
+    proved     solved, with the status optimal, infeasible or unbounded
     unchecked  ended well, but there is no checker to confirm it
     answered   solved or unchecked
     timed out  stopped at the time limit, with or without an answer
     limited    timed out, or ran out of memory
-    failed     no answer, and no limit to blame
+    failed     gave no answer, although no limit stopped it
     """
 
     def status(*names: str) -> pl.Expr:
@@ -43,7 +43,7 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
 
 
 def charged(tasks: pl.DataFrame, clock: str = "time_s", goal: str = "answered") -> np.ndarray:
-    """Times as statistics count them: without the flag `goal`, the time limit if there is one."""
+    """Return each task's time. A task that lacks the flag `goal` gets its time limit, if it has one."""
     limit = pl.col("time limit")
     return numbers(
         tasks.select(pl.when(~pl.col(goal) & limit.is_finite()).then(limit).otherwise(clock)).to_series()
@@ -51,5 +51,5 @@ def charged(tasks: pl.DataFrame, clock: str = "time_s", goal: str = "answered") 
 
 
 def status_text(status: str | None) -> str:
-    """The status of a task that is not answered."""
+    """Name the status of a task without an answer. It may have claimed one that could not be checked."""
     return f"unchecked {status}" if status in ANSWERS else str(status)

@@ -17,7 +17,7 @@ SETTINGS = ("generator", "solver", "limits")
 
 
 def with_settings(tasks: pl.DataFrame, names: Collection[str], figures: Collection[str]) -> pl.DataFrame:
-    """Add every setting and every dotted name; null where a task lacks it.
+    """Add a column for every setting, and for the metrics in `names`. It is null where a task lacks it.
 
     A metric among `figures` is wanted only as a number, which is several times faster to read.
     """
@@ -32,7 +32,7 @@ def with_settings(tasks: pl.DataFrame, names: Collection[str], figures: Collecti
 
 
 def with_metrics(tasks: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
-    """Add these metrics to a frame that has the stored ones, as floats where all are numbers."""
+    """Add a column for each metric in `names`. It holds floats if all of its values are numbers."""
     keys = _keys_under("metrics", (name for name in names if name not in tasks.columns))
     floats = {key: _floats(tasks["metrics"], key) for key in keys}
     numeric = [found.alias(f"metrics.{key}") for key, found in floats.items() if found is not None]
@@ -41,7 +41,7 @@ def with_metrics(tasks: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
 
 
 def check_settings(tasks: pl.DataFrame, names: Iterable[str]) -> None:
-    """A setting or metric that no task has is a typing mistake."""
+    """Raise `InputError` for a setting or metric that no task has, since its name must be mistyped."""
     for name in sorted(names):
         prefix, dot, _ = name.partition(".")
         is_blank = dot and "*" not in name and not tasks[name].count()
@@ -51,12 +51,12 @@ def check_settings(tasks: pl.DataFrame, names: Iterable[str]) -> None:
 
 
 def setting_names(tasks: pl.DataFrame, *prefixes: str) -> list[str]:
-    """The frame's dotted names under each prefix in turn."""
+    """Return the frame's columns that start with each prefix in turn, such as `solver.tolerance`."""
     return [f"{prefix}.{key}" for prefix in prefixes for key in _keys_under(prefix, tasks.columns)]
 
 
 def stored_names(tasks: pl.DataFrame, prefix: str) -> list[str]:
-    """The dotted names that at least one of these tasks was stored with."""
+    """Return the dotted names that at least one of these tasks was stored with."""
     stored = COLUMN_OF_PREFIX[prefix]
     keys = {key for mapping in flat_objects(stored, distinct(tasks[stored])) for key in mapping}
     return [f"{prefix}.{key}" for key in sorted(keys)]

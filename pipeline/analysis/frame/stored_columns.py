@@ -1,4 +1,7 @@
-"""Read the stored columns that an analysis needs. Polars can be imported meanwhile: this does without."""
+"""Read the stored columns that an analysis needs.
+
+This module does not import Polars, so that another thread can import it while the files are read.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,8 +20,8 @@ _REPEATING = (
     *("problem", "generator", "generator_params", "generator_code", "file", "file_sha256", "sense"),
     *("solver", "solver_params", "solver_code", "limits", "status"),
 )
-_FOR_NOTES = ("message", "packages")  # Likewise, unless they are asked for.
-_OF_FILES = ("instance", *REPETITIONS)
+_FOR_NOTES = ("message", "packages")  # These are read encoded too, unless they are asked for.
+_OF_FILES = ("instance", *REPETITIONS)  # A study of instance files needs these as well.
 ALWAYS = (
     *_REPEATING,
     *_FOR_NOTES,
@@ -30,11 +33,11 @@ ALWAYS = (
 @dataclass(frozen=True)
 class StoredColumns:
     paths: Sequence[Path]
-    names: Sequence[str]  # As they were asked for.
-    wanted: list[str]  # With those that follow from them, and from the runs' records.
+    names: Sequence[str]  # The names that the caller asked for.
+    wanted: list[str]  # Those, and the names that they and the runs' records call for.
     provenance: Provenance
-    columns: Sequence[Stored]  # Of each study.
-    notes: Sequence[list[str]]  # Likewise.
+    columns: Sequence[Stored]  # One entry for each study.
+    notes: Sequence[list[str]]  # The notes on each study, such as on damaged files.
 
 
 def needs_traces(names: Sequence[str]) -> bool:
@@ -42,15 +45,15 @@ def needs_traces(names: Sequence[str]) -> bool:
 
 
 def read_studies(paths: Sequence[Path], names: Sequence[str]) -> StoredColumns:
-    """What every table needs, and `names`."""
+    """Read the columns that every table needs, and those for `names`."""
     provenance = Provenance.read(*paths)
-    wanted = [*names, *provenance.columns(), *ATTEMPT_KEY * needs_traces(names)]
+    wanted = [*names, *provenance.columns(), *(ATTEMPT_KEY if needs_traces(names) else ())]
     columns, notes = zip(*(_read_tasks(path, wanted) for path in paths), strict=True)
     return StoredColumns(paths, names, wanted, provenance, columns, notes)
 
 
 def _read_tasks(study: Path, names: Sequence[str]) -> tuple[Stored, list[str]]:
-    """Labels are the dearest column, so they are read only if they are asked for or are those of files."""
+    """`instance` is the slowest column to read, so it is read only if it is asked for or names files."""
     columns = dict.fromkeys(filter(None, map(stored_column, [*ALWAYS, *names])))
     rows = read_results(study, list(columns), dictionary=[*_REPEATING, *set(_FOR_NOTES) - set(names)])
     if not columns.keys() >= set(_OF_FILES) and rows.table["file_sha256"].null_count < rows.table.num_rows:

@@ -1,7 +1,8 @@
 """A study as tables, comparisons and reports see it: one Polars frame with a row for each task.
 
-Beside the stored columns that were asked for, the frame has every setting, `names.DERIVED`, `INSTANCE`,
-`DRAW`, the flags of `outcomes` and `reference`, and the columns of `races`. `columns` reads any of them.
+The frame has the stored columns that were asked for, a column for every setting, and the names in
+`names.DERIVED`. It also has `INSTANCE`, `DRAW`, and the columns that the modules `outcomes`, `races` and
+`references.reference` describe. Read its columns with the functions of the module `columns`.
 """
 
 import os
@@ -36,14 +37,14 @@ class StudyFrame:
     tasks: pl.DataFrame
     notes: list[str]  # What a reader must be told: damaged files, a run in progress.
     provenance: Provenance
-    sizes: tuple[int, ...]  # Of the studies that were read as this one.
+    sizes: tuple[int, ...]  # The number of tasks of each study, if several were read as one.
 
     def refuse_if_empty(self) -> None:
         if not len(self.tasks):
             raise InputError("; ".join([f"{self.path} is empty: it has no rows", *self.notes]))
 
     def contradictions(self, part: pl.DataFrame | None = None) -> list[str]:
-        """A sentence on each of the first contradicted instances, of all or of those in `part`."""
+        """Describe the first few contradictions, on all instances or only on those of the tasks `part`."""
         tasks = self.tasks.filter("contradicted")
         if part is not None and len(tasks):
             tasks = tasks.filter(pl.col(INSTANCE).is_in(part[INSTANCE].implode()))
@@ -57,9 +58,11 @@ def load_study(
     figures: Collection[str] = (),
     target: float = 0.0,
 ) -> StudyFrame:
-    """Read what every table needs, and `names`; of these, `figures` are wanted only as numbers.
+    """Load the columns that every table needs, and `names`.
 
-    `optima` add to the study's own. The name `trace` adds the traces, and `TARGETS` are for `target`.
+    `figures` are those of the names that are needed only as numbers, which are faster to read. `optima` are
+    used beside those that the study keeps. The name `trace` adds the traces, and the names in `TARGETS` are
+    computed for `target`, an error in percent.
     """
     return load_studies([open_study(study)], list(names), optima, figures, target)
 
@@ -71,14 +74,14 @@ def load_studies(
     figures: Collection[str] = (),
     target: float = 0.0,
 ) -> StudyFrame:
-    """Likewise, with the tasks of each study in turn."""
+    """As `load_study`, but one frame holds the tasks of several studies, one study after another."""
     return analysed(read_studies(paths, names), optima, figures, target)
 
 
 def analysed(
     reading: StoredColumns, optima: Sequence[known.Optimum], figures: Collection[str], target: float
 ) -> StudyFrame:
-    """The second step of `load_studies`. It empties the reading, so that no column is held twice."""
+    """Make the frame from columns that were read. It empties `reading`, so that no column is held twice."""
     paths, names, provenance = reading.paths, reading.names, reading.provenance
     sizes = tuple(len(columns["status"]) for columns in reading.columns)
     saved, notes = list[known.Optimum](), list[str]()
@@ -87,9 +90,11 @@ def analysed(
             saved += known.saved_optima(path)
         except InputError as fault:
             told = [*told, str(fault)]
-        notes += [f"{path}: " * (len(paths) > 1) + note for note in told]
+        notes += [f"{path}: {note}" if len(paths) > 1 else note for note in told]
     tasks, ambiguous = _frame(reading.columns, reading.wanted, [*saved, *optima], figures)
-    needed = [*["instance"] * tasks["contradicted"].any(), *_OF_PLAIN_STUDIES * is_plain(tasks)]
+    needed = ["instance"] if tasks["contradicted"].any() else []
+    if is_plain(tasks):
+        needed += _OF_PLAIN_STUDIES
     if lacking := [name for name in needed if name not in tasks.columns]:
         del tasks
         return load_studies(paths, [*names, *lacking], optima, figures, target)
@@ -113,7 +118,7 @@ def _frame(
     optima: Iterable[known.Optimum],
     figures: Collection[str] = (),
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The frame of the studies' tasks, with notes."""
+    """Return the frame of the studies' tasks, and notes on the known optima."""
     tasks = to_frame(studies, keep_ids="instance_id" in names)
     tasks = with_outcomes(with_settings(tasks, [*ALWAYS, *names], figures))
     tasks = _with_early_failures_placed(with_files_as_instances(_with_sources(tasks)))
@@ -124,7 +129,7 @@ def _frame(
 
 
 def _with_sources(tasks: pl.DataFrame) -> pl.DataFrame:
-    """`source` is a file's label, or the generator's name: generated labels differ from seed to seed."""
+    """Add `folder`, and `source`: a file's label, or else the generator's name, which all seeds share."""
     source = pl.col("generator")
     if tasks["file_sha256"].count():
         from_file = pl.col("file_sha256").is_not_null()
@@ -134,13 +139,16 @@ def _with_sources(tasks: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_early_failures_placed(tasks: pl.DataFrame) -> pl.DataFrame:
-    """A task that failed before its instance existed takes the problem and size of its siblings, or the
-    size that it asked for, so that it is counted on their line."""
+    """Fill in the problem and size of tasks that failed before their instance existed.
+
+    Such a task gets those of the other tasks with its generator's settings, or else the size that it asked
+    for. It is then counted on the same line as they are.
+    """
     siblings = ["generator", "generator_params", "source"]
-    for name, kin in (("problem", ["generator"]), ("problem", ["solver"]), ("m", siblings), ("n", siblings)):
+    for name, keys in (("problem", ["generator"]), ("problem", ["solver"]), ("m", siblings), ("n", siblings)):
         if 0 < tasks[name].null_count() < len(tasks):
             given = pl.col(name).drop_nulls()
-            agreed = pl.when(given.n_unique() == 1).then(given.first()).over(kin)
+            agreed = pl.when(given.n_unique() == 1).then(given.first()).over(keys)
             tasks = tasks.with_columns(pl.col(name).fill_null(agreed))
     for name in ("m", "n"):
         if tasks[name].has_nulls():

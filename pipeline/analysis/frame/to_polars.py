@@ -1,4 +1,4 @@
-"""From the store's Arrow columns to a Polars frame, without holding a large study twice."""
+"""Convert the store's Arrow columns to a Polars frame, without holding a large study twice."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +9,12 @@ import pyarrow as pa
 from pipeline.analysis.frame.stored_columns import Stored
 from pipeline.analysis.names import INSTANCE
 
-# Past this, freed memory goes back to the system. Below it, taking it anew costs more than it saves.
+# Above this many rows, freed memory is returned to the system. Below, that costs more time than it is worth.
 LARGE_ROWS = 2_000_000
 
 
 def to_frame(studies: Sequence[Stored], keep_ids: bool) -> pl.DataFrame:
-    """The studies' rows in turn, with `INSTANCE` for `instance_id`. It empties `studies` as it goes."""
+    """Return the rows of all studies, with `INSTANCE` in place of `instance_id`. This empties `studies`."""
 
     def take(name: str) -> pl.Series:
         parts = [stored.pop(name) for stored in studies]
@@ -46,7 +46,7 @@ def _series(column: pa.ChunkedArray) -> pl.Series:
 
 
 def _is_constant(column: pa.ChunkedArray) -> bool:
-    """Whether that shows without a look at each row."""
+    """Whether the column's encoding shows that all its values are equal. No row is read."""
     if column.null_count or not pa.types.is_dictionary(column.type):
         return column.null_count == len(column)
     words = [chunk.dictionary for chunk in column.chunks if len(chunk)]
@@ -54,7 +54,7 @@ def _is_constant(column: pa.ChunkedArray) -> bool:
 
 
 def _numbered(hashes: pl.Series) -> pl.Series:
-    """Numbers from 0, in the order of first rows.
+    """Number the distinct hashes from 0, in the order in which they first appear.
 
     Of a million instances, two share a hash of 64 bits once in 37 million studies.
     """

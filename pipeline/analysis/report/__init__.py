@@ -1,1 +1,1 @@
-"""A study as one HTML page that works offline. Each kind of figure is a module with `plots(family)`."""
+"""Write a study as one HTML page that works offline. `page` assembles it, and `figures` draws its plots."""

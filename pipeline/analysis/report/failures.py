@@ -1,4 +1,4 @@
-"""What went wrong: tasks without an answer, and claims of optimality that did not stand."""
+"""The page's list of tasks without an answer, and of `optimal` answers that the checker demoted."""
 
 import re
 import shlex
@@ -18,23 +18,23 @@ from pipeline.store.schema import ATTEMPT_KEY
 
 MAX_FAILURES = 40
 MAX_EXAMPLES = 5
-LOG_LETTERS = 200_000  # Of all logs together.
+LOG_CHARACTERS = 200_000  # For all logs together.
 _NUMBERS = re.compile(r"0x[0-9a-f]+|\d[\d.,e+-]*")
 _KINDS = ("failed", "limit", "demoted")
 
 
 def failures(tasks: pl.DataFrame, study: Path) -> Listing:
-    """Tasks are gathered where their messages differ only in numbers. A few of each kind bring their logs."""
+    """Group the tasks whose messages differ only in numbers. The first few of a group show their logs."""
     is_demoted = (pl.col("status") == "feasible") & pl.col("message").str.contains(f"^({DEMOTION.pattern})")
     tasks = tasks.filter(~pl.col("answered") | is_demoted)
-    gists = mapped(tasks["message"], lambda message: _NUMBERS.sub("#", _headline(message)))
+    patterns = mapped(tasks["message"], lambda message: _NUMBERS.sub("#", _headline(message)))
     kind = pl.when("failed").then(0).when("answered").then(2).otherwise(1)
-    found = groups(tasks.with_columns(gist=gists, kind=kind), ["kind", "status", "solver", "gist"])
+    found = groups(tasks.with_columns(pattern=patterns, kind=kind), ["kind", "status", "solver", "pattern"])
     found.sort(key=lambda group: (group.values[0], -len(group.rows)))
     shown = [(group, tasks[group.rows[:MAX_EXAMPLES]]) for group in found[:MAX_FAILURES]]
     keys = [key for _, examples in shown for key in examples.select(ATTEMPT_KEY).rows()]
     stored = read_attempts(study, "logs", keys) if keys else {}
-    logs = {key: block(stored[key]["log"], LOG_LETTERS // len(stored)) for key in keys if key in stored}
+    logs = {key: block(stored[key]["log"], LOG_CHARACTERS // len(stored)) for key in keys if key in stored}
     entries = [
         {
             "anchor": f"failure.{place}",
@@ -62,6 +62,6 @@ def _example(task: dict[str, Any], logs: dict[tuple[Any, ...], str], study: Path
 
 
 def _headline(message: str | None) -> str:
-    """The line that says what went wrong: a traceback's last, and else the first."""
+    """Return the line that says what went wrong: the last of a traceback, or else the first."""
     lines = (message or "").strip().splitlines() or ["no message"]
     return lines[-1 if lines[0].startswith("Traceback") else 0][:1000]

@@ -1,4 +1,4 @@
-"""The figures' places on the page, and their files beside it."""
+"""Arrange the figures on the page, and save their files beside it."""
 
 import os
 import re
@@ -27,7 +27,7 @@ class SavedFigure:
 
 
 def arranged(plots: Iterable[drawing.Plot]) -> list[drawing.Plot]:
-    """In full rows: a wide plot alone, or two of one height. One that is left over becomes wide."""
+    """Arrange plots in rows of one wide plot or two of equal height. A plot left alone becomes wide."""
     rows: list[list[drawing.Plot]] = []
     half_full: list[drawing.Plot] = []
     for plot in plots:
@@ -76,7 +76,7 @@ class Gallery:
         }
 
     def outdated(self) -> list[Path]:
-        """The files of the earlier page's figures that this one lacks. Other files are not ours to remove."""
+        """Return the files of figures that the previous page had and this one lacks. They can be removed."""
         earlier = self._page.read_text("utf-8", "replace") if self._page.is_file() else ""
         names = set(re.findall(r'<figure id="([a-z0-9_-]+)"', earlier)) - {each.name for each in self.saved}
         return [self.folder / f"{name}.{suffix}" for name in names for suffix in ("svg", "pdf")]
@@ -87,6 +87,6 @@ def _unused(text: str, ending: Callable[[int], str], taken: Container[str]) -> s
 
 
 def _inline_svg(document: str) -> str:
-    """Without what only a file needs, and without the ids of groups, which all figures share."""
+    """Remove the XML header and namespaces, and the ids of groups, which would clash between figures."""
     svg = re.sub(r'<g id="[\w.]+_\d+"', "<g", document[document.index("<svg") :])
     return re.sub(r"\n\s*", " ", re.sub(r' xmlns(:\w+)?="[^"]*"', "", svg, count=2))

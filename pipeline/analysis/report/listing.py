@@ -17,6 +17,6 @@ class Listing:
 
 
 def block(text: str, most: int = MAX_TEXT) -> str:
-    """Several lines of bounded length, with their start and their end."""
+    """Make text of several lines printable. If it is longer than `most`, cut out its middle."""
     text, half = "\n".join(map(printable, text.expandtabs().splitlines())), min(most, MAX_TEXT) // 2
     return text if len(text) <= 2 * half else f"{text[:half]}\n[…]\n{text[-half:]}"

@@ -14,19 +14,19 @@ from pipeline.analysis.values import as_text, sort_key, tagged
 
 
 def parts(tasks: pl.DataFrame, column: pl.Series) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Each value of a column with its tasks, in natural order."""
+    """Yield each value of a column with its tasks, in natural order."""
     found = groups(column.to_frame(), [column.name])
     for (value,), rows in sorted(found, key=lambda group: sort_key(group.values[0])):
         yield value, tasks if len(found) == 1 else tasks[rows]
 
 
 def methods(tasks: pl.DataFrame) -> pl.Series:
-    """Each task's solver, with the settings that tell it from that solver's other tasks."""
+    """Label each task with its solver and with those settings that vary among that solver's tasks."""
     return labels(tasks, "solver", setting_keys(tasks)[1:])
 
 
 def labels(tasks: pl.DataFrame, head: str, keys: Sequence[str]) -> pl.Series:
-    """Each task's value of `head`, followed by those of `keys` that vary under that value."""
+    """Label each task with its value of `head`, followed by those `keys` that vary under that value."""
     found, under = groups(tasks, [head, *keys]), defaultdict(set)
     for (first, *values), _ in found:
         for key, value in zip(keys, values, strict=True):
@@ -45,7 +45,7 @@ def labels(tasks: pl.DataFrame, head: str, keys: Sequence[str]) -> pl.Series:
 
 
 def brief_texts(values: Collection[Any]) -> dict[str, str]:
-    """For each value's text, what to call it."""
+    """Map each value's text to a short name for it."""
     texts = {text: text or "null" for text in map(as_text, values)}
     return texts | abridged(texts)
 

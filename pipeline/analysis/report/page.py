@@ -44,7 +44,7 @@ from pipeline.messages import counted, printable
 from pipeline.store.read import open_study
 from solvers import InputError
 
-NAMES = ("instance", "message", "host", "trace", *samples.NAMES)  # What the page needs of a study.
+NAMES = ("instance", "message", "host", "trace", *samples.NAMES)  # The columns that the page needs.
 MAX_NOTES = 20
 # With the capped lists of failures and runs, these keep the page under 5 MB.
 RANKING_BYTES = 300_000
@@ -102,32 +102,33 @@ def write_report(
         notes.append(f"only {MAX_FAMILIES} of {len(found):,} families have figures; --filter chooses others")
     contradictions = study.contradictions(tasks)
     found, script = found[:MAX_FAMILIES], Path(__file__).with_name("page.js").read_text("utf-8")
-    doubts, quiet = list(caveats(tasks, study.provenance)), replace(study, notes=[])
+    warnings, without_notes = list(caveats(tasks, study.provenance)), replace(study, notes=[])
     ranked = [(family, own) for family in found if (own := answers(family))]
     if ranked and raced_by:  # A race's default table is its ranking, which the page opens with.
-        layouts = [layout for layout in layouts if "ranking" not in layout.open_to]
+        layouts = [layout for layout in layouts if "ranking" not in layout.adaptable]
     html = _template().render(
         script=Markup(script),
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         name=printable(path.resolve().name),
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         filter=printable(describe(only)),
-        notes=_capped([*(doubt.removeprefix("Note: ") for doubt in doubts), *notes]),
+        notes=_capped([*(warning.removeprefix("Note: ") for warning in warnings), *notes]),
         contradictions=[drawing.short(sentence, 600) for sentence in contradictions],
         rankings=[
             {
                 "family": drawing.short(family.name),
                 "answers": own,
                 "grounds": grounds(family),
-                "table": page_tables.ranking(quiet, family, RANKING_BYTES // len(ranked), doubts),
+                "table": page_tables.ranking(without_notes, family, RANKING_BYTES // len(ranked), warnings),
             }
             for family, own in ranked
         ],
         totals=summary.totals(tasks),
         solvers=summary.solvers(tasks),
-        tables=page_tables.results(quiet, layouts, tasks, TABLE_BYTES, doubts),
+        tables=page_tables.results(without_notes, layouts, tasks, TABLE_BYTES, warnings),
         families=[_section(family, gallery, target, len(found) > 1) for family in found],
         failures=failures(tasks, path),
+        packages=summary.packages(tasks),
         runs=summary.runs(tasks, study.provenance.runs),
     )
     outdated = gallery.outdated()
@@ -152,7 +153,9 @@ def _section(
     )
     if is_one_of_several:
         ending = f" · {drawing.short(family.name)}"
-        plots = [replace(plot, title=plot.title + ending * (family.name not in plot.title)) for plot in plots]
+        plots = [
+            plot if family.name in plot.title else replace(plot, title=plot.title + ending) for plot in plots
+        ]
     tasks = family.all_tasks
     return {
         "name": drawing.short(family.name),
@@ -163,7 +166,7 @@ def _section(
 
 
 def _capped(notes: list[str]) -> list[str]:
-    """The first notes and the last, which says if the study is still running."""
+    """Keep the first notes, and the last one, since that says whether the study is still running."""
     if len(notes) > MAX_NOTES:
         notes = [*notes[: MAX_NOTES - 1], f"and {counted(len(notes) - MAX_NOTES, 'more note')}", notes[-1]]
     return [drawing.short(note, 600) for note in notes]

@@ -1,4 +1,4 @@
-"""The page's tables, each within its share of the page."""
+"""Render the page's tables, each within its share of the page's size."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from pipeline.analysis.tables.ranked import table_of_rankings
 from pipeline.analysis.values import sort_key
 from solvers import InputError
 
-LINES = (400, 100, 20, 1)
+LINES = (400, 100, 20, 1)  # The lengths that are tried in turn, until a table fits.
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class PageTable:
     title: str
     lines: int
     columns: int
-    cells: Markup  # Empty if one line is too many.
+    cells: Markup  # It is empty if not even one line fits.
     notes: Markup
 
 
@@ -46,7 +46,10 @@ def layouts_of(study: Path, only: Filter) -> tuple[list[Layout], list[str]]:
 
 
 def _titled(layouts: list[Layout], tasks: pl.DataFrame) -> Iterator[tuple[str, Layout]]:
-    """The default table comes last, and once a family: one's settings are blank columns to the others."""
+    """Yield each layout with its title. The default one comes last, and is split by problem family.
+
+    In one table for all families, the settings of each would be blank columns on the lines of the others.
+    """
     problems = sorted(distinct(tasks["problem"]), key=sort_key)
     for layout in sorted(layouts, key=lambda layout: layout.name == "default"):
         if layout.name != "default":
@@ -63,35 +66,40 @@ def _titled(layouts: list[Layout], tasks: pl.DataFrame) -> Iterator[tuple[str, L
 
 
 def results(
-    study: StudyFrame, layouts: list[Layout], tasks: pl.DataFrame, room: int, told: Collection[str]
+    study: StudyFrame,
+    layouts: list[Layout],
+    tasks: pl.DataFrame,
+    max_bytes: int,
+    shown_notes: Collection[str],
 ) -> list[PageTable]:
-    """Each layout's table, in `room` bytes together, and without the notes that are `told` already."""
-    titled, grids = list(_titled(layouts, tasks)), []
+    """Render each layout's table, in `max_bytes` together. The page shows `shown_notes` already."""
+    titled, tables = list(_titled(layouts, tasks)), []
     for title, layout in titled:
         has_targets = not set(TARGETS).isdisjoint(layout.names())
         own = replace(study, tasks=with_targets(study.tasks, layout.target)) if has_targets else study
         for lines in LINES:
-            grid = _grid(replace(build_table(own, layout, lines), title=title), room // len(titled), told)
-            if grid.cells:
+            table = replace(build_table(own, layout, lines), title=title)
+            if (rendered := _rendered(table, max_bytes // len(titled), shown_notes)).cells:
                 break
-        grids += [grid] * bool(grid.lines)
-    return grids
+        if rendered.lines:
+            tables.append(rendered)
+    return tables
 
 
-def ranking(study: StudyFrame, family: Family, room: int, told: Collection[str]) -> PageTable:
-    rankings = [contest.ranking for contest in family.groups]
+def ranking(study: StudyFrame, family: Family, max_bytes: int, shown_notes: Collection[str]) -> PageTable:
+    rankings = [group.ranking for group in family.groups]
     table = table_of_rankings(study, family.all_tasks, family.metric, rankings)
     for lines in LINES:
         note = f"These are the first {lines} lines; optsweep rank prints them all."
-        if (grid := _grid(shortened(table, lines, note), room, told)).cells:
+        if (rendered := _rendered(shortened(table, lines, note), max_bytes, shown_notes)).cells:
             break
-    return grid
+    return rendered
 
 
-def _grid(table: Table, room: int, told: Collection[str]) -> PageTable:
-    notes = [note for note in table.notes if note not in told]
+def _rendered(table: Table, max_bytes: int, shown_notes: Collection[str]) -> PageTable:
+    notes = [note for note in table.notes if note not in shown_notes]
     html = render(replace(table, title="", notes=notes, contradictions=[]), "html")
-    cells, end, rest = (html if len(html.encode()) <= room else "").partition("</table>")
+    cells, end, rest = (html if len(html.encode()) <= max_bytes else "").partition("</table>")
     title = drawing.short(table.title, 200)
     return PageTable(
         table.name, title, len(table.lines), len(table.headings), Markup(cells + end), Markup(rest)

@@ -1,16 +1,18 @@
-"""The parts of the page that are words and counts: outcomes and provenance."""
+"""The page's counts of outcomes, and its provenance: packages and runs."""
 
 import json
 import shlex
+from collections import defaultdict
 from typing import Any
 
 import polars as pl
 
-from pipeline.analysis.frame.columns import distinct
+from pipeline.analysis.frame.columns import distinct, groups
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.report.figures.drawing import seconds, short
 from pipeline.analysis.report.listing import Listing, block
 from pipeline.analysis.values import as_text, sort_key
+from pipeline.tasks import LOADED
 
 MAX_SOLVERS = 60
 MAX_RUNS = 20
@@ -25,6 +27,7 @@ _OUTCOMES = {
 }
 _FIGURES = {
     "tasks": pl.len(),
+    "stopped": (pl.col("answered") & pl.col("limited")).sum(),
     "time": pl.col("time_s").drop_nans().sum(),
     **{name: outcome.sum() for name, outcome in _OUTCOMES.items()},
 }
@@ -43,6 +46,7 @@ def solvers(tasks: pl.DataFrame) -> Listing:
             "problem": short(as_text(row["problem"])),
             "solver": short(as_text(row["solver"])),
             "tasks": row["tasks"],
+            "stopped": row["stopped"],
             "counts": {name: row[name] for name in _OUTCOMES},
             "seconds": row["time"],
             "time": seconds(row["time"]),
@@ -53,8 +57,30 @@ def solvers(tasks: pl.DataFrame) -> Listing:
     return Listing(entries[:MAX_SOLVERS], max(0, len(entries) - MAX_SOLVERS))
 
 
+def packages(tasks: pl.DataFrame) -> Listing:
+    """List the packages that each solver's tasks imported, with all the versions that their rows record."""
+    found: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for (solver, text), _ in groups(tasks, ["solver", "packages"]):
+        for package, version in json.loads(text or "{}").items():
+            if not version.startswith(LOADED):  # That is the hash of one of the user's own files.
+                found[as_text(solver)][package].add(version)
+    entries = [
+        {
+            "solver": short(solver),
+            "packages": block(
+                ", ".join(
+                    f"{package} {' and '.join(sorted(versions, key=sort_key))}"
+                    for package, versions in sorted(found[solver].items())
+                )
+            ),
+        }
+        for solver in sorted(found, key=sort_key)
+    ]
+    return Listing(entries[:MAX_SOLVERS], max(0, len(entries) - MAX_SOLVERS))
+
+
 def runs(tasks: pl.DataFrame, records: list[Any]) -> Listing:
-    """The latest runs, those whose rows are shown before those that have none left."""
+    """List the latest runs. Those that have rows in the report come before those that have none."""
     rows = dict(tasks["run_id"].value_counts().iter_rows())
     known = {as_text(record.get("run_id")): record for record in records if isinstance(record, dict)}
     newest = sorted({*known, *filter(None, rows)}, key=lambda run: (run in rows, run), reverse=True)

@@ -1,1 +1,1 @@
-"""From a layout and a study to a table, and from a table to each format."""
+"""Build a table from a study and a layout, and write it in each format."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import polars as pl
 
@@ -51,9 +52,9 @@ class _Block:
 def build_table(
     study: StudyFrame, layout: Layout, max_lines: int | None = None, *, bold: bool = True
 ) -> Table:
-    """The layout's table; it has no lines if no task fits. Lines past `max_lines` give way to a note."""
+    """Build the layout's table. It has no lines if no task fits. A note replaces lines past `max_lines`."""
     tasks = select(study.tasks, layout.filter)
-    if "ranking" in layout.open_to and study.provenance.race and len(tasks):
+    if "ranking" in layout.adaptable and study.provenance.race and len(tasks):
         table = replace(ranked_table(study, tasks), name=layout.name)
     else:
         layout, tasks = fitted(layout, tasks)
@@ -81,17 +82,21 @@ def _table(
     totals = len(lines) - len(blocks[0].lines)
     for line in lines[len(lines) - totals :]:
         line[next(place for place, key in enumerate(keys) if key.name not in blocks[1].keys)] = Cell(ALL, ALL)
-    notes = [*layout.notes, *table_notes(study, layout, tasks)]
+    if is_plain(tasks):
+        abridge(lines, len(keys))
+    headings = make_headings(keys, layout.columns, lines)
+    starts = accumulate((column.width for column in layout.columns[:-1]), initial=len(keys))
+    labels = [headings[start].label for start in starts]
+    notes = [*layout.notes, *table_notes(study, layout, tasks, labels, has_totals=totals > 0)]
     if DROPPED in blocks[0].keys:
         notes.insert(len(layout.notes), _RACED)
     elif any(block.is_ragged for block in blocks):
         notes.insert(len(layout.notes), _RAGGED)
     if blocks[0].hidden:
         notes.append(left_out(blocks[0].hidden))
-    if is_plain(tasks):
-        abridge(lines, len(keys))
-    headings, contradictions = make_headings(keys, layout.columns, lines), study.contradictions(tasks)
-    return Table(layout.name, layout.title, headings, lines, notes, contradictions, totals, len(keys))
+    return Table(
+        layout.name, layout.title, headings, lines, notes, study.contradictions(tasks), totals, len(keys)
+    )
 
 
 def _spread(layout: Layout, tasks: pl.DataFrame) -> Layout:
@@ -122,20 +127,34 @@ def _block(
 ) -> _Block:
     sides = Sides(tasks, layout, is_total)
     is_mixed = mixes_unchecked(tasks)
-    makers = [_maker(column, layout, sides, is_mixed) for column in layout.columns]
+    functions = [_cell_function(column, layout, sides, is_mixed) for column in layout.columns]
     lines = sort_lines(sides.lines(), [_key(layout, name) for name in sides.keys])
     shown = lines[:max_lines]
-    figures = [[cell for maker in makers for cell in maker(line)] for line in shown]
-    contests, is_ragged = find_comparable_cells(layout.columns, sides, shown, figures)
-    for rivals in contests:
-        scale_to_best(rivals)
+    # A shown cell may be scaled by, or lose its bold type to, a cell on a line that is not shown.
+    needed = [*shown, *_on_same_instances(lines[len(shown) :], shown)]
+    figures = [[cell for cells_of in functions for cell in cells_of(line)] for line in needed]
+    sets, is_ragged = find_comparable_cells(layout.columns, sides, needed, figures)
+    for comparable in sets:
+        scale_to_best(comparable)
         if judge:
-            judge.mark_best(rivals)
-    return _Block(sides.keys, shown, figures, len(lines) - len(shown), is_ragged)
+            judge.mark_best(comparable)
+    return _Block(sides.keys, shown, figures[: len(shown)], len(lines) - len(shown), is_ragged)
 
 
-def _maker(column: Column, layout: Layout, sides: Sides, is_mixed: bool) -> Callable[[Line], list[Cell]]:
-    """The function that gives a column's cells on a line."""
+def _on_same_instances(lines: list[Line], others: list[Line]) -> list[Line]:
+    """Return the lines that differ from one of `others` only in their solver or its settings."""
+
+    def instances(line: Line) -> frozenset:
+        return frozenset(item for item in line.items() if not is_about_method(item[0]))
+
+    wanted = set(map(instances, others)) if lines else set()
+    return [line for line in lines if instances(line) in wanted]
+
+
+def _cell_function(
+    column: Column, layout: Layout, sides: Sides, is_mixed: bool
+) -> Callable[[Line], list[Cell]]:
+    """Return the function that gives a column's cells on a line."""
     if column.is_printed:
         return lambda line: [_printed_cell(column, layout, line)]
     ours = sides.of(column)

@@ -13,13 +13,13 @@ ALL = "all"  # The key of a line over all instances.
 
 
 def make_headings(keys: Sequence[Key], columns: Sequence[Column], lines: list[list[Cell]]) -> list[Heading]:
-    """A heading for each cell of a line, no two alike."""
+    """Return a heading for each cell of a line. No two are alike."""
     measured = [column for column in columns if not column.is_printed]
     bare = Counter(column.label or default_label(column) for column in measured)
     one_total = len({repr(column.filter) for column in measured if column.value in COUNTS}) == 1
     several = sum(column.value == SPEEDUP for column in measured) > 1
     headings: list[Heading] = []
-    taken = {"marks", *["total"] * one_total}  # CSV and JSON add these.
+    taken = {"marks", "total"} if one_total else {"marks"}  # CSV and JSON add these.
 
     def add(label: str, *, is_count: bool = False, is_printed: bool = False) -> None:
         label = next(
@@ -49,9 +49,9 @@ def make_headings(keys: Sequence[Key], columns: Sequence[Column], lines: list[li
 
 
 def default_label(column: Column) -> str:
-    words = [
-        column.value + (f"/{column.per}" if column.per else ""),
-        f"x{column.scale:g}" * (column.scale != 1),
-        f"({column.stat})" * (column.stat != "mean" and column.value not in COUNTS),
-    ]
-    return " ".join(filter(None, words))
+    label = f"{column.value}/{column.per}" if column.per else column.value
+    if column.scale != 1:
+        label += f" x{column.scale:g}"
+    if column.stat != "mean" and column.value not in COUNTS:
+        label += f" ({column.stat})"
+    return label

@@ -39,7 +39,7 @@ def sort_lines(lines: list[Line], keys: Sequence[Key]) -> list[Line]:
 
 
 def abridge(lines: list[list[Cell]], keys: int) -> None:
-    """Of a key whose values are lists of words, such as commands, show only the words that differ."""
+    """Where a key's values are lists of words, such as commands, show only the words that differ."""
     for place in range(keys):
         if texts := abridged({line[place].text for line in lines}):
             for line in lines:
@@ -47,7 +47,7 @@ def abridge(lines: list[list[Cell]], keys: int) -> None:
 
 
 def abridged(texts: Iterable[str]) -> dict[str, str]:
-    """For those of the texts that are lists of words, the words that differ, if these tell them apart."""
+    """Map each text that is a JSON list of words to the words that differ, if those tell the lists apart."""
     lists = {text: words for text in texts if (words := _words(text))}
     if len(lists) < 2:
         return {}

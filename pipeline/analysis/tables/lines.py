@@ -1,7 +1,8 @@
 """The lines of a table, and the tasks behind each cell.
 
-A side is the tasks that some columns share. Each side is divided by the layout's keys and by whatever
-else differs within it; the lines are the natural join of the sides on those keys.
+Columns may have filters of their own, as when two solvers stand side by side. The tasks that one filter
+picks are called a side. Each side is grouped by the layout's keys and by whatever else differs within it.
+The table's lines are the natural join of the sides' groups on those keys.
 """
 
 from collections import defaultdict
@@ -33,7 +34,7 @@ class Side:
 
     @cached_property
     def groups(self) -> dict[tuple[Tagged, ...], np.ndarray]:
-        """The rows that have each choice of the keys' values."""
+        """The row numbers for each combination of the keys' values."""
         return {tuple(map(tagged, values)): rows for values, rows in groups(self.tasks, self.columns)}
 
     @cached_property
@@ -46,7 +47,7 @@ class Side:
         return self._arrays[name]
 
     def find(self, line: Line) -> np.ndarray | None:
-        """The rows that a line shows, if there are any."""
+        """Return the row numbers of the tasks on a line, or None if this side has none there."""
         try:
             return self.groups[tuple(line[key] for key in self.keys)]
         except KeyError:
@@ -54,7 +55,7 @@ class Side:
 
 
 def join(sides: Iterable[Side]) -> list[Line]:
-    """The sides' groups as lines: a group joins each line that agrees on the keys that both have."""
+    """Join the sides' groups into lines. A group joins each line that agrees on the keys that both have."""
     lines: list[Line] = []
     for side in sorted(sides, key=lambda side: (not side.makes_lines, -len(side.keys))):
         entries = [dict(zip(side.keys, values, strict=True)) for values in side.groups]

@@ -1,6 +1,7 @@
-"""What a table must say below its lines: how figures were made, and what they leave out."""
+"""The notes below a table. They say how its figures were made, and which tasks they leave out."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -11,10 +12,12 @@ from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TO_PROOF
 from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.selection import passing, select
 from pipeline.analysis.summaries import SCALED
-from pipeline.analysis.tables.layouts.spec import Layout
+from pipeline.analysis.tables.headings import ALL
+from pipeline.analysis.tables.layouts.spec import Column, Layout
 from pipeline.analysis.tables.speedup import PEER_IS_USABLE
 from pipeline.messages import counted
 
+MAX_NAMED = 6  # Columns, in one note.
 _NEED_AN_INSTANCE = ("problem", "sense", "m", "n", "matrix_mb")
 _MEANINGS = {
     "hits": "hits counts the tasks that ended within {target:g}% of the reference.",
@@ -23,43 +26,113 @@ _MEANINGS = {
     "primal_integral": "primal_integral is the integral of the gap, from 0 to 1, up to the time limit.",
     TO_PROOF: f"{TO_PROOF} is time_s, with a task that proved nothing counted at its time limit.",
 }
+_SHIFTED = {"sgm": "", SCALED: ", over the least on these instances"}
+_OUTCOMES = ("status", "verified", "bound_verified", "objective", "bound", "gap_pct", "error%", "iterations")
+_COSTS = ("time_s", "cpu_s", "peak_mb")
 
 
-def table_notes(study: StudyFrame, layout: Layout, tasks: pl.DataFrame) -> Iterator[str]:
-    columns = [column for column in layout.columns if not column.is_printed]
-    names = {column.value for column in columns}
-    stats = {(column.stat, column.shift) for column in columns if column.value not in (*COUNTS, SPEEDUP)}
-    if not layout.title and any(stat == "mean" for stat, _ in stats):
-        yield "Figures are means, unless a heading names another statistic."
-    if not layout.title and names >= {"solved", "proved"}:
-        yield "solved counts checked answers, and proved those of them that are shown optimal."
-    for stat, shift in sorted(stats):
-        if stat == "sgm":
-            yield f"sgm is the geometric mean shifted by {shift:g}."
-        elif stat == SCALED:
-            yield f"{SCALED} is the geometric mean shifted by {shift:g}, over the least on these instances."
+def table_notes(
+    study: StudyFrame, layout: Layout, tasks: pl.DataFrame, labels: Sequence[str], *, has_totals: bool
+) -> Iterator[str]:
+    """Yield the notes on the layout's table of `tasks`. `labels` are the headings of its columns."""
+    columns = {label: each for label, each in zip(labels, layout.columns, strict=True) if not each.is_printed}
+    names = {column.value for column in columns.values()}
+    statistics = {
+        label: column for label, column in columns.items() if column.value not in (*COUNTS, SPEEDUP)
+    }
+    if not layout.title:  # A layout with a title is expected to explain its own columns.
+        yield from _statistic_notes(statistics)
+        if names >= {"solved", "proved"}:
+            yield "solved counts checked answers, and proved those of them that are shown optimal."
+    yield from _shift_notes(statistics)
+    if has_totals:
+        yield from _total_notes(statistics)
     yield from (text.format(target=layout.target) for name, text in _MEANINGS.items() if name in names)
-    if not tasks["answered"].all():
-        answer = "an answer" if tasks["unchecked"].any() else "a checked answer"
-        yield (
-            f"Without {answer}: {by_status(tasks, ~pl.col('answered'))}. Such a task counts at its time"
-            " limit in times, and is left out of other figures."
-        )
+    if layout.target and not names.isdisjoint(("hits", "time_to_target")) and tasks["is absolute"].any():
+        yield f"Where the reference is 0 or may be, the target is an absolute {layout.target / 100:g}."
+    yield from _unanswered_notes(tasks)
     yield from reference_notes(tasks, names)
-    for peer in dict.fromkeys(column.peer for column in columns if column.peer):
+    for peer in dict.fromkeys(column.peer for column in columns.values() if column.peer):
         peers = select(tasks, peer)
         if not peers.select(PEER_IS_USABLE.all()).item():
             unusable = by_status(peers, ~PEER_IS_USABLE)
             yield f"The peer {describe(peer)} gave no time to compare with: {unusable}."
-    if unplaced := _unplaced(study.tasks, layout):
-        yield f"The filter cannot place {counted(unplaced, 'task')} that failed before the instance was made."
+    yield from _filter_notes(study.tasks, layout, len(tasks))
     yield from caveats(tasks, study.provenance, has_times=not names.isdisjoint(CLOCKED))
     for note in study.notes:
         yield f"Note: {note}."
 
 
+def _statistic_notes(columns: dict[str, Column]) -> Iterator[str]:
+    """Say which statistic each column has, where a label hides that."""
+    hidden = [
+        f"{label} is the {column.stat} of {column.value}"
+        for label, column in columns.items()
+        if column.stat != "mean" and column.stat not in label
+    ]
+    if any(column.stat == "mean" for column in columns.values()):
+        unless = "a heading or a note" if hidden else "a heading"
+        yield f"Figures are means, unless {unless} names another statistic."
+    if hidden:
+        yield f"{'; '.join(hidden)}."
+
+
+def _shift_notes(columns: dict[str, Column]) -> Iterator[str]:
+    """If the columns have different shifts, each note names its own columns."""
+    labels = defaultdict(list)
+    for label, column in columns.items():
+        if column.stat in _SHIFTED:
+            labels[column.stat, column.shift].append(label)
+    is_ambiguous = len({shift for _, shift in labels}) > 1
+    for (stat, shift), own in sorted(labels.items()):
+        where = f"In {_named(own)}, " if is_ambiguous else ""
+        yield f"{where}{stat} is the geometric mean shifted by {shift:g}{_SHIFTED[stat]}."
+
+
+def _total_notes(columns: dict[str, Column]) -> Iterator[str]:
+    for stat, word in (("min", "smallest"), ("max", "largest")):
+        if labels := [label for label, column in columns.items() if column.stat == stat]:
+            yield (
+                f"On the line {ALL}, {_named(labels)} {'is' if len(labels) == 1 else 'are each'} the {word}"
+                " single value on any instance, not a mean of the lines above."
+            )
+
+
+def _unanswered_notes(tasks: pl.DataFrame) -> Iterator[str]:
+    if tasks["answered"].all():
+        return
+    answer = "an answer" if tasks["unchecked"].any() else "a checked answer"
+    has_limit = tasks["time limit"].filter(~tasks["answered"]).is_finite().fill_null(False)
+    if has_limit.all():
+        time = "at its time limit"
+    else:
+        time = "at its time limit, or without one as measured," if has_limit.any() else "as measured"
+    yield (
+        f"Without {answer}: {by_status(tasks, ~pl.col('answered'))}. Such a task counts {time} in times, and"
+        " is left out of other figures."
+    )
+
+
+def _filter_notes(tasks: pl.DataFrame, layout: Layout, kept: int) -> Iterator[str]:
+    """Count the tasks that the filter drops for how they went, or for failing before they had an instance."""
+    by_result = tuple(condition for condition in layout.filter if _depends_on_outcome(condition.name))
+    if by_result:
+        total = len(select(tasks, tuple(each for each in layout.filter if each not in by_result)))
+        if total > kept:
+            yield (
+                f"The filter {describe(by_result)} leaves out {total - kept:,} of {counted(total, 'task')}"
+                " for their results. Counts and other figures are of the rest."
+            )
+    if unplaced := _unplaced(tasks, layout):
+        yield f"The filter cannot place {counted(unplaced, 'task')} that failed before the instance was made."
+
+
+def _depends_on_outcome(name: str) -> bool:
+    return name in (*_OUTCOMES, *_COSTS) or name.startswith("metrics.")
+
+
 def _unplaced(tasks: pl.DataFrame, layout: Layout) -> int:
-    """The tasks that the filter drops only because they lack what it asks about."""
+    """Count the tasks that the filter drops only because they lack the value that it asks about."""
     if not layout.filter or not tasks["sense"].has_nulls():
         return 0
     tasks = tasks.filter(pl.col("sense").is_null())
@@ -68,3 +141,9 @@ def _unplaced(tasks: pl.DataFrame, layout: Layout) -> int:
         lacking = tasks[condition.name].is_null() & (condition.name in _NEED_AN_INSTANCE)
         tasks = tasks.filter(passing(tasks, condition) | lacking)
     return len(tasks) - kept
+
+
+def _named(labels: list[str]) -> str:
+    if len(labels) > MAX_NAMED:
+        labels = [*labels[: MAX_NAMED - 1], counted(len(labels) - MAX_NAMED + 1, "more column")]
+    return f"{', '.join(labels[:-1])} and {labels[-1]}" if len(labels) > 1 else labels[0]

@@ -10,7 +10,7 @@ from solvers import InputError
 
 
 def sorted_table(table: Table, sort: str) -> Table:
-    """The lowest first, or with `max:` the highest, and empty cells last. Totals stay at the end.
+    """Put the lowest first, or with `max:` the highest, and empty cells last. Totals stay at the end.
 
     Settings that a race dropped follow those that lasted longer, since their figures do not compare.
     """
@@ -31,7 +31,7 @@ def sorted_table(table: Table, sort: str) -> Table:
 
 
 def shortened(table: Table, most: int | None, note: str | None = None) -> Table:
-    """Lines past the first `most` give way to a note."""
+    """Keep the first `most` lines and the totals, and add a note on the others."""
     if most is None or (hidden := len(table.lines) - table.totals - most) <= 0:
         return table
     lines = table.lines[:most] + table.lines[most + hidden :]

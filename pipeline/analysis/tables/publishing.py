@@ -1,4 +1,4 @@
-"""The tables that a run prints and keeps."""
+"""Print the tables at the end of a run, and save them in the study."""
 
 import hashlib
 from pathlib import Path
@@ -13,7 +13,7 @@ from pipeline.analysis.tables.formats.text import to_text
 from pipeline.analysis.tables.layouts.loading import KEPT, Layout, find_layout
 from pipeline.analysis.tables.model import Table
 from pipeline.analysis.tables.order import shortened
-from pipeline.messages import printable, say, terminal_width, write
+from pipeline.messages import printable, terminal_width, warn, write
 from solvers import InputError
 
 SAVED_FORMATS = {"txt": "text", "md": "md", "csv": "csv", "tex": "latex"}
@@ -35,7 +35,7 @@ def publish(
     *,
     is_tuning: bool = False,
 ) -> bool:
-    """Print the tables, and keep them and their layouts under STUDY/tables. True if claims contradict.
+    """Print the tables, and save them with their layouts in STUDY/tables. Return whether claims contradict.
 
     With `is_tuning`, a ranking of the settings is printed in place of the default table.
     """
@@ -48,12 +48,12 @@ def publish(
     tables = {layout.name: build_table(studies[layout.target], layout, MAX_SAVED_LINES) for layout in chosen}
     for layout in chosen:
         _keep(study, tables[layout.name], layout)
-    is_kept = (study / "tables" / f"{ranked.NAME}.txt").is_file()  # Then it must not grow stale.
+    is_kept = (study / "tables" / f"{ranked.NAME}.txt").is_file()  # A saved ranking is kept up to date.
     if (is_tuning or is_kept) and len(loaded.tasks) and ranked.NAME not in tables:
         ranking = shortened(ranked.ranked_table(loaded, loaded.tasks), MAX_SAVED_LINES)
         _keep(study, ranking)
         if is_tuning:
-            tables = {each.name: tables[each.name] for each in chosen if not each.open_to} | {
+            tables = {each.name: tables[each.name] for each in chosen if not each.adaptable} | {
                 ranked.NAME: ranking
             }
     texts, told = [], set()
@@ -76,7 +76,8 @@ def publish(
 def _keep(study: Path, table: Table, layout: Layout | None = None) -> None:
     """Save a table and its layout, but never over a file that a user wrote or edited.
 
-    A record of digests tells those from ours. A study that has the layout without it is older than records.
+    A hidden file holds the digests of the files that we wrote. A study that has the layout but no digests was
+    written by an older release, and all of its files count as ours.
     """
     kept, record = study / KEPT / f"{table.name}.yaml", study / KEPT / f".{table.name}.sha256"
     files: dict[Path, bytes | None] = {kept: layout.text.encode()} if layout else {}
@@ -93,7 +94,7 @@ def _keep(study: Path, table: Table, layout: Layout | None = None) -> None:
     save(record, "\n".join(sorted(ours)).encode())  # First, so that a kill leaves no file of ours unknown.
     for path, content in files.items():
         if path in present and present[path] not in ours:
-            say(f"Note: {path} is not as optsweep wrote it, so it is not updated; remove it to renew it.")
+            warn(f"Note: {path} is not as optsweep wrote it, so it is not updated; remove it to renew it.")
         elif content is None:
             path.unlink(missing_ok=True)
         else:

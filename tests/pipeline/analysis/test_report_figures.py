@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 
 from pipeline.analysis.frame.columns import distinct, numbers
-from pipeline.analysis.frame.outcomes import charged
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.report.family import METHOD
 from pipeline.analysis.report.figures import drawing, errors, heatmaps, profiles, scaling, traces
@@ -56,7 +55,7 @@ def test_profile_ratios_and_steps(family_of):
             *(row("a", 3, time_s=1.0, status="feasible"), row("b", 3, time_s=60.0, status="timeout")),
         ]
     )
-    (tasks,) = profiles.races(family)
+    (tasks,) = profiles.comparable_sets(family)
     proof = ratios(tasks, "proved")
     assert {name: list(values) for name, values in proof.items()} == {
         "a": [1, 3, INF, INF],
@@ -81,8 +80,8 @@ def test_a_long_profile_is_thinned_without_moving():
 def test_a_solver_is_not_blamed_for_instances_it_never_ran(family_of, seeds_of_c, expected):
     rows = [row(solver, seed) for solver in "ab" for seed in range(10)]
     family = family_of([*rows, *(row("c", seed) for seed in range(seeds_of_c)), row("a", 77)])
-    races = profiles.races(family)
-    assert [(tasks["solver"].n_unique(), tasks[INSTANCE].n_unique()) for tasks in races] == expected
+    sets = profiles.comparable_sets(family)
+    assert [(tasks["solver"].n_unique(), tasks[INSTANCE].n_unique()) for tasks in sets] == expected
 
 
 def test_the_exponent_is_of_medians_and_ignores_sizes_at_the_limit(family_of):
@@ -98,7 +97,7 @@ def test_the_exponent_is_of_medians_and_ignores_sizes_at_the_limit(family_of):
     assert list(points.measured) == [True, True, True, False]
     (plot,) = scaling.plots(family)
     assert "hollow" in plot.caption
-    assert "a, exponent 2.50" in svg(plot) and "m = n" in svg(plot)
+    assert "a (*), exponent 2.50" in svg(plot) and "m = n" in svg(plot)
 
 
 def test_unlike_instances_get_their_own_fits(family_of):
@@ -120,7 +119,7 @@ def test_errors_count_every_task_and_keep_absolute_ones_apart(family_of):
     rows += [row("rough", 3, status="error"), row("rough", 9, status="feasible", objective=0.5)]
     family = family_of(rows)
     tasks = family.tasks
-    spread = errors.Spread.of(tasks.filter(~pl.col("is absolute"), solver="rough"))
+    spread = errors.MethodErrors.of(tasks.filter(~pl.col("is absolute"), solver="rough"))
     assert (spread.exact, list(spread.errors), spread.total) == (1, [2, 5], 4)
     relative, absolute = errors.plots(family)
     assert "1 of 4 exact" in svg(relative) and "1 unmeasured" in svg(relative)
@@ -142,7 +141,7 @@ def test_a_heat_map_has_a_panel_for_each_other_setting(family_of):
     assert [name for name, _ in sweep.panels] == ["a fast=false", "a fast=true"]
     tasks = sweep.panels[0][1]
     np.testing.assert_equal(
-        sweep.grid(tasks, charged(tasks), "median"), [[3, 5, np.nan], [10, 19, 28], [11, 21, 31]]
+        sweep.grid(tasks, "time_s", "median").values, [[3, 5, np.nan], [10, 19, 28], [11, 21, 31]]
     )
 
 
@@ -156,7 +155,7 @@ def test_settings_listed_together_share_a_side(family_of):
     (sweep,) = heatmaps.sweeps(family_of(rows))
     assert (sweep.sides, sweep.values[0]) == ((("generator.m", "generator.n"), ("solver.k",)), sizes)
     ((_, tasks),) = sweep.panels
-    assert sweep.grid(tasks, charged(tasks), "median").tolist() == [[20, 21], [40, 41], [40, 41], [45, 46]]
+    assert sweep.grid(tasks, "time_s", "median").values.tolist() == [[20, 21], [40, 41], [40, 41], [45, 46]]
 
 
 def test_a_trace_is_of_the_current_attempt_and_ends_with_the_checked_answer(tmp_path, family_of):

@@ -49,7 +49,7 @@ def test_figures_that_must_cut_keep_the_best(family_of):
         assert ">k=19" in picture and ">k=8" in picture and ">k=7" not in picture
     (sweep,) = heatmaps.sweeps(family)
     assert sweep.values[0] == [(k,) for k in range(4, 20)]
-    found = sampled_settings.landscape(family.groups[0])
+    found = sampled_settings.setting_points(family.groups[0])
     assert (found.axes["solver.k"][0], found.scores[0]) == (19, 1)
     assert "solver.k" in svg(*sampled_settings.plots(family))
 
@@ -114,7 +114,7 @@ def test_progress_and_arrivals_pool_repetitions(tmp_path, sign):
     recorded = ([[time, sign * value, None] for time, value in own] for own in courses)
     write_traces(write_study(tmp_path, rows), zip(rows, recorded, strict=True))
     family = family_in(tmp_path)
-    found = traces.course(family.tasks)
+    found = traces.median_trace(family.tasks)
     assert (list(found.times), list(sign * found.objective)) == ([1, 2, 3, 4], [150, 150, 104, 104])
     np.testing.assert_equal(sign * found.quartiles, [[140, 125, 102, 102], [np.nan, 160, 112, 112]])
     assert list(time_to_target.arrival_times(family.tasks, 5)) == [2, 3, INF]
@@ -134,7 +134,7 @@ def test_a_heat_map_takes_the_swept_settings_and_pools_the_files_that_all_cells_
     (sweep,) = heatmaps.sweeps(family_of(rows[:-1]))
     ((_, tasks),) = sweep.panels
     assert sweep.sides == (("solver.a",), ("solver.b",))
-    assert sweep.grid(tasks, tasks["error%"].to_numpy(), "mean").tolist() == [[2, 12], [3, 13]]
+    assert sweep.grid(tasks, "error%", "mean").values.tolist() == [[2, 12], [3, 13]]
 
 
 def test_no_law_is_fitted_across_files(family_of):

@@ -1,4 +1,4 @@
-"""Box plots: how a figure varies from run to run."""
+"""Box plots of how the ranking's figure varies from run to run."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,15 +15,20 @@ from pipeline.analysis.report.family import (
     MAX_METHODS,
     METHOD,
     Family,
-    reference_note,
     value_text,
 )
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.figures.marking import (
+    SeriesMarks,
+    figure_reference_note,
+    left_out_note,
+    run_values,
+)
 from pipeline.analysis.values import sort_key
 
 MAX_PANELS = 4
-MAX_SEARCHED = 100  # Instances, to choose the panels from.
-MAX_DOTS = 30  # Of a box; more are drawn as that many evenly spaced quantiles.
+MAX_SEARCHED = 100  # The panels are chosen from this many instances.
+MAX_DOTS = 30  # In one box. Of more values, this many evenly spaced quantiles are drawn.
 LEAST_INSTANCES = 5
 
 # A title, and each setting's values, with NaN for a task that has none.
@@ -37,19 +42,26 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
     caption = "Boxes give the quartiles and the median, lines the range, and each dot is a run."
     if count_groups(tasks, [METHOD, INSTANCE]) < len(tasks):
         over, panels = "repetitions", by_instance(family, [own for _, own in shown])
-        caption += f" These are {len(panels)} of {instances:,} instances." * (len(panels) < instances)
+        if len(panels) < instances:
+            caption += f" These are {len(panels)} of {instances:,} instances."
     elif instances >= LEAST_INSTANCES and figure.name not in ALWAYS_DRAWN:
-        over, panels = "instances", [("", [figure.values(own) for _, own in shown])]
+        over, panels = "instances", [("", [run_values(own, figure.name) for _, own in shown])]
     else:
         return
     if any(_varies(boxes) for _, boxes in panels):
         if not all(np.isfinite(values).all() for _, boxes in panels for values in boxes):
             caption += " Runs that give no value are counted as missing."
-        rows = [(name, family.look(name)) for name, _ in shown]
+        if any(len(values) > MAX_DOTS for _, boxes in panels for values in boxes):
+            caption += f" Of more than {MAX_DOTS} runs, the dots are evenly spaced quantiles."
+        marks = SeriesMarks(family, figure.name)
+        rows = [(marks.label(name, own), family.look(name)) for name, own in shown]
+        caption += figure_reference_note(tasks, figure.name) + left_out_note(
+            len(tasks), len(family.all_tasks)
+        )
         yield drawing.Plot(
             "box",
             f"{figure.name} over {over}",
-            caption + reference_note(tasks) * (figure.name == "error%") + cut,
+            caption + cut + marks.caption,
             partial(_draw, rows, panels, figure.name, value_text(figure)),
             max(2.2, 1.0 + drawing.height_of_rows([name for name, _ in rows])),
             is_wide=len(panels) > 1,
@@ -57,10 +69,10 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
 
 
 def by_instance(family: Family, settings: list[pl.DataFrame]) -> list[Panel]:
-    """Of the instances whose runs differ, some from the first name to the last."""
+    """Return panels for a few of the instances whose runs differ, evenly spaced in the order of names."""
     named = settings[0].select(INSTANCE, "instance").unique(INSTANCE, keep="first").rows()
     named.sort(key=lambda pair: (sort_key(pair[1]), pair[0]))
-    columns = [(own[INSTANCE].to_numpy(), family.metric.values(own)) for own in settings]
+    columns = [(own[INSTANCE].to_numpy(), run_values(own, family.metric.name)) for own in settings]
     panels = [
         (name if len(named) > 1 else "", [values[instances == number] for instances, values in columns])
         for number, name in (named[place] for place in drawing.spaced(len(named), MAX_SEARCHED))
@@ -79,8 +91,8 @@ def _draw(
 ) -> None:
     grid = figure.subplots(1, len(panels), squeeze=False)[0]
     for axes, (title, boxes) in zip(grid, panels, strict=True):
-        for place, ((_, look), values) in enumerate(zip(rows, boxes, strict=True)):
-            _draw_box(axes, place, values, drawing.colour(look))
+        for place, ((_, style), values) in enumerate(zip(rows, boxes, strict=True)):
+            _draw_box(axes, place, values, drawing.colour(style))
         axes.set(ylim=(len(rows) - 0.5, -0.5), yticks=[], xlabel=label)
         axes.set_title(drawing.wrapped(title, 120 // len(panels)))
         drawing.value_axis(axes, "x", np.concatenate(boxes), text)

@@ -1,4 +1,4 @@
-"""The look that all figures share, and their conversion to SVG and PDF."""
+"""The style that all figures share, and their conversion to SVG and PDF."""
 
 import io
 import math
@@ -28,8 +28,8 @@ DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (5, 1.2, 1.2
 WIDTH, WIDE = 5.6, 11.8  # Inches, as are all sizes of figures.
 LEGEND_LINE = 0.19
 MAX_LABEL = 64
-ROW_NAME = 36  # Letters on a line.
-LOG_SPAN = 30  # Largest over smallest value, from which a scale is logarithmic.
+ROW_NAME = 36  # The characters on one line of a row's name.
+LOG_SPAN = 30  # A scale may be logarithmic if the largest value is this many times the smallest.
 
 _BLANK = {"svg": ("Creator", "Date", "Format", "Type"), "pdf": ("Creator", "CreationDate")}  # Metadata.
 _STYLE = {
@@ -75,9 +75,9 @@ class Plot:
 
 
 def pictures(plot: Plot, name: str, suffixes: Sequence[str] = ("svg", "pdf")) -> dict[str, bytes]:
-    """The plot's files by suffix. The same plot and name give the same bytes."""
+    """Return the content of the plot's files, by suffix. The same plot and name give the same bytes."""
     style: Any = {**matplotlib.rcParamsDefault, **_STYLE, "svg.hashsalt": name}
-    del style["backend"]  # A user's matplotlibrc has no say here, and a user's session is left as it was.
+    del style["backend"]  # The user's matplotlibrc is ignored, and their own backend is left as it is.
     files = {}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
@@ -93,16 +93,16 @@ def pictures(plot: Plot, name: str, suffixes: Sequence[str] = ("svg", "pdf")) ->
     return files
 
 
-def colour(look: int) -> str:
-    return COLOURS[look % len(COLOURS)]
+def colour(style: int) -> str:
+    return COLOURS[style % len(COLOURS)]
 
 
-def marker(look: int) -> str:
-    return MARKERS[look % len(MARKERS)]
+def marker(style: int) -> str:
+    return MARKERS[style % len(MARKERS)]
 
 
-def dashes(look: int) -> Any:
-    return DASHES[look % len(DASHES)]
+def dashes(style: int) -> Any:
+    return DASHES[style % len(DASHES)]
 
 
 def spaced(length: int, most: int) -> np.ndarray:
@@ -111,20 +111,20 @@ def spaced(length: int, most: int) -> np.ndarray:
 
 
 def short(text: str, most: int = MAX_LABEL) -> str:
-    """One line, cut in the middle: names tend to differ at their ends."""
+    """Shorten text to one line. The middle is cut out, since names tend to differ at their ends."""
     text = printable(text)
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 
 def label(name: str, most: int = MAX_LABEL) -> str:
-    """A method's name. If it is too long, its settings' names give way before their values."""
+    """Shorten a method's label. The names of its settings are cut before their values are."""
     return short(
         name if len(name) <= most else re.sub(r"(?<![\w.])([\w.]{5})[\w.]{2,}=", r"\1…=", name), most
     )
 
 
 def wrapped(text: str, width: int) -> str:
-    """At most two lines, or nearly."""
+    """Shorten and wrap a label so that it takes about two lines at most."""
     return "\n".join(textwrap.wrap(label(text, 2 * width - 8), width, break_on_hyphens=False))
 
 
@@ -203,8 +203,8 @@ def height_of_rows(names: Sequence[str]) -> float:
 
 
 def legend(axes: Axes, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
-    """A legend below the figure, from texts and the properties of their lines."""
-    handles = [Line2D([], [], **look) for _, look in entries]
+    """Draw a legend below the figure, from texts and the properties of their lines."""
+    handles = [Line2D([], [], **line) for _, line in entries]
     columns = _legend_columns([text for text, _ in entries])
     box = axes.figure.legend(handles, ["-"] * len(entries), loc="outside lower center", ncols=columns)
     for label, (text, _) in zip(box.get_texts(), entries, strict=True):

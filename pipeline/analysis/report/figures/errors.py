@@ -12,16 +12,17 @@ from matplotlib.figure import Figure
 from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.report.family import MAX_METHODS, Family, reference_note
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.figures.marking import SeriesMarks
 
-MAX_DOTS = 80  # Of a method; more are drawn as that many evenly spaced quantiles.
+MAX_DOTS = 80  # For one method. Of more errors, this many evenly spaced quantiles are drawn.
 LEAST_FOR_BOX = 5
 GOLDEN = 0.6180339887  # Its multiples spread dots evenly without drawing random numbers.
 _REMARK: dict[str, Any] = {"ha": "center", "va": "center", "color": drawing.MUTED, "backgroundcolor": "white"}
 
 
 @dataclass(frozen=True)
-class Spread:
-    """A method's tasks: each is exact, or has an error, or has none that can be measured."""
+class MethodErrors:
+    """The errors of one method. Each of its tasks is exact, has an error, or cannot be measured."""
 
     exact: int
     errors: np.ndarray  # Positive, ascending.
@@ -32,9 +33,9 @@ class Spread:
         return self.total - self.exact - len(self.errors)
 
     @staticmethod
-    def of(tasks: pl.DataFrame) -> "Spread":
+    def of(tasks: pl.DataFrame) -> "MethodErrors":
         errors = numbers(tasks["error%"])
-        return Spread(
+        return MethodErrors(
             int((errors == 0).sum()), np.sort(errors[np.isfinite(errors) & (errors > 0)]), len(tasks)
         )
 
@@ -51,18 +52,19 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             continue
         tasks = family.tasks.filter(chosen)
         shown, cut = family.best(tasks, MAX_METHODS)
-        rows = [(name, family.look(name), Spread.of(own)) for name, own in shown]
-        if not any(len(spread.errors) for _, _, spread in rows):
+        marks = SeriesMarks(family, "error%")
+        rows = [(marks.label(name, own), family.look(name), MethodErrors.of(own)) for name, own in shown]
+        if not any(len(found.errors) for _, _, found in rows):
             continue
         caption = (
             "Each dot is an answer that misses the reference, and five or more get a box of their quartiles."
             " Answers that reach it are counted on the right."
         )
-        if any(len(spread.errors) > MAX_DOTS for _, _, spread in rows):
+        if any(len(found.errors) > MAX_DOTS for _, _, found in rows):
             caption += f" Of more than {MAX_DOTS} errors, the dots are evenly spaced quantiles."
-        if any(spread.unmeasured for _, _, spread in rows):
-            caption += " An unmeasured task has no answer, or no reference."
-        caption += reference_note(tasks) + cut
+        if any(found.unmeasured for _, _, found in rows):
+            caption += " An unmeasured task has no answer, or an answer without an objective."
+        caption += reference_note(tasks) + cut + marks.caption
         title = "Errors" if unit else "Absolute errors, where the reference is 0 or may be"
         draw = partial(
             _draw, rows, unit, "as good" if (tasks["best found"] | tasks["best listed"]).any() else "exact"
@@ -71,29 +73,29 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
         yield drawing.Plot("errors", title, caption, draw, max(2.0, height))
 
 
-def _draw(rows: list[tuple[str, int, Spread]], unit: str, exact: str, figure: Figure) -> None:
+def _draw(rows: list[tuple[str, int, MethodErrors]], unit: str, exact: str, figure: Figure) -> None:
     axes = figure.subplots()
     half = min(0.32, 0.09 * len(rows))  # Of a box's height.
-    for place, (_, look, spread) in enumerate(rows):
-        colour = drawing.colour(look)
-        counts = f"{spread.exact:,} of {spread.total:,} {exact}"
-        if spread.unmeasured:
-            counts += f"\n{spread.unmeasured:,} unmeasured"
+    for place, (_, style, found) in enumerate(rows):
+        colour = drawing.colour(style)
+        counts = f"{found.exact:,} of {found.total:,} {exact}"
+        if found.unmeasured:
+            counts += f"\n{found.unmeasured:,} unmeasured"
         drawing.beside_row(axes, place, counts)
-        if not len(spread.errors):
-            remark = "no errors" if spread.exact else "nothing measured"
+        if not len(found.errors):
+            remark = "no errors" if found.exact else "nothing measured"
             axes.text(0.5, place, remark, transform=axes.get_yaxis_transform(), **_REMARK)
             continue
-        if len(spread.errors) < LEAST_FOR_BOX:  # Each gets a line from the axis, or they would be lost.
-            heights = place + 2 * half * ((np.arange(len(spread.errors)) + 0.5) / len(spread.errors) - 0.5)
-            axes.hlines(heights, 1e-101, spread.errors, colour, linewidth=1.2, alpha=0.5)
-            axes.plot(spread.errors, heights, "o", color=colour)
+        if len(found.errors) < LEAST_FOR_BOX:  # Each gets a line from the axis, or they would be lost.
+            heights = place + 2 * half * ((np.arange(len(found.errors)) + 0.5) / len(found.errors) - 0.5)
+            axes.hlines(heights, 1e-101, found.errors, colour, linewidth=1.2, alpha=0.5)
+            axes.plot(found.errors, heights, "o", color=colour)
             continue
-        drawing.box(axes, place, half, spread.errors, colour)
-        picks = drawing.spaced(len(spread.errors), MAX_DOTS)
+        drawing.box(axes, place, half, found.errors, colour)
+        picks = drawing.spaced(len(found.errors), MAX_DOTS)
         heights = place + 1.4 * half * ((0.5 + GOLDEN * np.arange(len(picks))) % 1 - 0.5)
-        axes.plot(spread.errors[picks], heights, "o", color=colour, markersize=3.6, mew=0, alpha=0.75)
-    errors = np.concatenate([spread.errors[[0, -1]] for _, _, spread in rows if len(spread.errors)])
+        axes.plot(found.errors[picks], heights, "o", color=colour, markersize=3.6, mew=0, alpha=0.75)
+    errors = np.concatenate([found.errors[[0, -1]] for _, _, found in rows if len(found.errors)])
     low, high = np.clip([errors.min(), errors.max()], 1e-100, 1e100)
     margin = max(1.5, (high / low) ** 0.04)
     axes.set(xscale="log", xlim=(low / margin, high * margin), ylim=(len(rows) - 0.5, -0.5))

@@ -20,20 +20,21 @@ from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, METHOD, SOLVING_TIMES, Family, value_text
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.figures.marking import SeriesMarks, figure_reference_note, left_out_note
 from pipeline.messages import counted
 
-MAX_RACES = 3
-MAX_STEPS = 400  # Of a curve: its height is then right to a quarter of a percent.
+MAX_SETS = 3
+MAX_STEPS = 400  # In one curve. Its height is then right to a quarter of a percent.
 TIME = Metric("time_s")
 
-# A name, a look, the values at which the curve rises and its height from each.
+# A name, the number of its style, the values at which the curve rises and its height from each.
 Curve = tuple[str, int, np.ndarray, np.ndarray]
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    found = races(family)
-    for field in found:
-        shown, cut = family.best(field, MAX_METHODS)
+    found = comparable_sets(family)
+    for part in found:
+        shown, cut = family.best(part, MAX_METHODS)
         tasks = pl.concat(own for _, own in shown)
         generators = drawing.short(", ".join(sorted(map(str, distinct(tasks["generator"])))), 100)
         for subject, figure, reached in _goals(tasks, family.metric):
@@ -41,9 +42,10 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             is_ratio, behind = distances(samples)
             if figure != TIME and not (behind[np.isfinite(behind)] > int(is_ratio)).any():
                 continue
+            marks = SeriesMarks(family, figure.name)
             curves = [
-                (drawing.label(name), family.look(name), *steps(values, int(is_ratio)))
-                for (name, _), values in zip(shown, behind.T, strict=True)
+                (marks.label(drawing.label(name), own), family.look(name), *steps(values, int(is_ratio)))
+                for (name, own), values in zip(shown, behind.T, strict=True)
             ]
             scope = counted(len(samples.units), samples.unit)
             near = "factor" if is_ratio else "distance"
@@ -55,21 +57,25 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
                 caption += " Repetitions count by their mean, if most of them get there."
             label = "time" if figure == TIME else figure.name
             label += " relative to the best" if is_ratio else " behind the best"
+            caption += figure_reference_note(tasks, figure.name) + left_out_note(
+                len(part), len(family.all_tasks)
+            )
+            where = f", on {scope} of {generators}" if len(found) > 1 else ""
             yield drawing.Plot(
                 "profile",
-                f"Performance profile: {subject}" + f", on {scope} of {generators}" * (len(found) > 1),
-                caption + cut,
+                f"Performance profile: {subject}{where}",
+                caption + cut + marks.caption,
                 partial(_draw, curves, f"{samples.unit}s", label, None if is_ratio else value_text(figure)),
                 drawing.height_with_legend([curve[0] for curve in curves]),
             )
 
 
 def _goals(tasks: pl.DataFrame, figure: Metric) -> Iterator[tuple[str, Metric, pl.Series]]:
-    """What each profile is about, its figure, and the tasks that count as getting there."""
+    """Yield each profile's subject, its figure, and the mask of the tasks that reached its goal."""
     if figure.name not in SOLVING_TIMES:
         yield figure.name, figure, tasks["answered"]
     lacks_proofs = (tasks["answered"] != tasks["proved"]).any()
-    # Where only one method proves anything, proofs make no race.
+    # If only one method proves anything, there are no times to a proof to compare.
     if tasks[METHOD].filter(tasks["proved"]).n_unique() > lacks_proofs:
         yield "time to a proof of optimality", TIME, tasks["proved"]
     if lacks_proofs:
@@ -78,48 +84,48 @@ def _goals(tasks: pl.DataFrame, figure: Metric) -> Iterator[tuple[str, Metric, p
         yield f"time to {answer}", TIME, tasks["answered"]
 
 
-def races(family: Family) -> list[pl.DataFrame]:
-    """Sets of tasks in which two or more methods each ran on every instance, the largest first.
+def comparable_sets(family: Family) -> list[pl.DataFrame]:
+    """Return sets of tasks in which two or more methods each ran on every instance, the largest first.
 
     Not having been run is no failure, so methods that met different instances get different profiles.
     """
     tasks, (_, method) = family.tasks, factorised(family.tasks[METHOD])
     met = tasks.select(INSTANCE, method=method).group_by(INSTANCE, maintain_order=True)
-    # A field is a set of methods, with the instances that met just those.
-    by_field = met.agg(pl.col("method").unique().sort()).group_by("method", maintain_order=True).agg(INSTANCE)
-    fields, instances = list(map(frozenset, by_field["method"].to_list())), by_field[INSTANCE]
+    # Each instance was run by some set of methods. Group the instances by that set.
+    by_set = met.agg(pl.col("method").unique().sort()).group_by("method", maintain_order=True).agg(INSTANCE)
+    sets, instances = list(map(frozenset, by_set["method"].to_list())), by_set[INSTANCE]
     sizes = instances.list.len().to_numpy().astype(int)
 
     chosen: list[tuple[frozenset[int], list[int]]] = []
-    contested = [index for index, field in enumerate(fields) if len(field) > 1]
-    # An interrupted sweep of many methods can leave very many fields.
-    contested = sorted(contested, key=lambda index: -sizes[index] * len(fields[index]))[:100]
-    for index in sorted(contested, key=lambda index: -len(fields[index])):
-        covering = [other for other in contested if fields[index] <= fields[other]]
-        # A part of a wider field is worth a figure only if it was run on many more instances.
-        wider = [sizes[others].sum() for field, others in chosen if fields[index] < field]
-        if sizes[covering].sum() >= 2 * max(wider, default=0):
-            chosen.append((fields[index], covering))
-    chosen.sort(key=lambda race: -sizes[race[1]].sum())
+    candidates = [index for index, methods in enumerate(sets) if len(methods) > 1]
+    # An interrupted sweep of many methods can leave very many sets.
+    candidates = sorted(candidates, key=lambda index: -sizes[index] * len(sets[index]))[:100]
+    for index in sorted(candidates, key=lambda index: -len(sets[index])):
+        covering = [other for other in candidates if sets[index] <= sets[other]]
+        # A part of a larger set is worth a figure only if it was run on many more instances.
+        larger = [sizes[others].sum() for methods, others in chosen if sets[index] < methods]
+        if sizes[covering].sum() >= 2 * max(larger, default=0):
+            chosen.append((sets[index], covering))
+    chosen.sort(key=lambda pair: -sizes[pair[1]].sum())
 
     found = []
-    for field, covering in family.capped(chosen, MAX_RACES, "sets of solvers that share instances"):
-        raced = tasks[INSTANCE].is_in(instances[covering].explode().implode())
-        found.append(tasks.filter(raced & method.is_in(field)))
+    for methods, covering in family.capped(chosen, MAX_SETS, "sets of solvers that share instances"):
+        is_covered = tasks[INSTANCE].is_in(instances[covering].explode().implode())
+        found.append(tasks.filter(is_covered & method.is_in(methods)))
     return found
 
 
 def pooled(tasks: pl.DataFrame, figure: Metric, reached: pl.Series) -> Samples:
-    """Each method's figure on each instance, in the order of the methods' first tasks."""
+    """Return each method's figure on each instance, in the order of the methods' first tasks."""
     settings = [Setting({METHOD: name}, rows) for (name,), rows in groups(tasks, [METHOD])]
     clock = pl.col("time_s").clip(SHORTEST_TIME_S)
     return sample(tasks.with_columns(clock, answered=reached), figure, settings)
 
 
 def distances(samples: Samples) -> tuple[bool, np.ndarray]:
-    """Whether they are ratios, and how far each method is from each instance's best.
+    """Return whether distances are ratios, and how far each method is from the best on each instance.
 
-    That is infinite where half or more of its tasks did not get there.
+    The distance is infinite where half or more of its tasks did not get there.
     """
     values = np.where((samples.missing < 0.5) & np.isfinite(samples.values), samples.values, np.nan)
     best = samples.signs[:, None] * np.fmin.reduce(samples.signs[:, None] * values, axis=1, keepdims=True)
@@ -129,7 +135,7 @@ def distances(samples: Samples) -> tuple[bool, np.ndarray]:
 
 
 def steps(values: np.ndarray, start: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-    """The values at which a curve rises, from `start` on, and its height from each."""
+    """Return the values at which a curve rises, from `start` on, and its height from each."""
     finite = np.sort(values[np.isfinite(values)])
     corners = np.unique(np.append(finite[drawing.spaced(len(finite), MAX_STEPS)], start))
     return corners, np.searchsorted(finite, corners, side="right") / len(values)
@@ -137,8 +143,8 @@ def steps(values: np.ndarray, start: float = 1.0) -> tuple[np.ndarray, np.ndarra
 
 def draw_shares(axes: Axes, curves: list[Curve], end: float) -> None:
     entries = []
-    for place, (name, look, corners, shares) in enumerate(curves):
-        style = {"color": drawing.colour(look), "linestyle": drawing.dashes(place)}
+    for place, (name, number, corners, shares) in enumerate(curves):
+        style = {"color": drawing.colour(number), "linestyle": drawing.dashes(place)}
         style |= {"linewidth": 0.8, "alpha": 0.6} if place >= MAX_CURVES else {}
         depth = 2 + 1 / (place + 1)  # The best is on top.
         axes.step(np.append(corners, end), np.append(shares, shares[-1]), where="post", zorder=depth, **style)

@@ -1,4 +1,4 @@
-"""Where the good settings lie, for those that were sampled from intervals and so make no grid."""
+"""Scatter plots of settings that were sampled from intervals, and so make no grid for a heat map."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,9 +20,10 @@ MAX_DOTS = 1000
 
 
 @dataclass(frozen=True)
-class Landscape:
+class SettingPoints:
     """A dot for each setting of the leading solver, best first."""
 
+    solver: str
     axes: dict[str, np.ndarray]
     measure: str
     scores: np.ndarray
@@ -31,46 +32,50 @@ class Landscape:
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    contest = family.groups[0]
-    if found := landscape(contest):
+    group = family.groups[0]
+    if found := setting_points(group):
         names = [name.removeprefix("solver.") for name in found.axes]
         caption = "Each dot is a setting, and the star is the best."
-        caption += " Darker is better." * (len(names) > 1)
+        if len(names) > 1:
+            caption += " Darker is better."
+        if len({each.setting.values["solver"] for each in group.ranking.entries}) > 1:
+            caption += f" Only the settings of {drawing.short(found.solver)}, which is first, are drawn."
         if 1 < found.is_tied.sum() < len(found.is_tied):
             caption += " Those with a ring cannot be told from the best."
         yield drawing.Plot(
             "settings",
             f"{'The race' if found.is_raced else 'Rank'} by {family.metric} over {', '.join(names)}",
-            caption + family.cut(MAX_DOTS, len(contest.names)),
+            caption + family.cut(MAX_DOTS, len(group.names)),
             partial(_draw, found),
             is_wide=len(names) > 2,
         )
 
 
-def landscape(contest: RankedGroup) -> Landscape | None:
-    ranking = contest.ranking
+def setting_points(group: RankedGroup) -> SettingPoints | None:
+    ranking = group.ranking
     solver = ranking.entries[0].setting.values["solver"]
     own = [each for each in ranking.entries[:MAX_DOTS] if each.setting.values["solver"] == solver]
     columns = {
         key: np.array([as_number(each.setting.values[key]) for each in own]) for key in own[0].setting.values
     }
     counts = {key: len(np.unique(values)) for key, values in columns.items() if np.isfinite(values).all()}
-    # A race leaves a grid ragged, so that it gets no heat map.
-    least = 2 if contest.is_raced and len(own) >= LEAST_VALUES else LEAST_VALUES
+    # In a race the cells of a grid have different instances, so there is no heat map to show it.
+    least = 2 if group.is_raced and len(own) >= LEAST_VALUES else LEAST_VALUES
     keys = sorted((key for key in counts if counts[key] >= least), key=lambda key: -counts[key])
     if not keys:
         return None
-    scores = [(each.dropped_after or each.units) if contest.is_raced else each.rank for each in own]
-    return Landscape(
+    scores = [(each.dropped_after or each.units) if group.is_raced else each.rank for each in own]
+    return SettingPoints(
+        solver,
         {key: columns[key] for key in keys[:MAX_SETTINGS]},
-        f"{ranking.samples.unit}s in the race" if contest.is_raced else "mean rank",
+        f"{ranking.samples.unit}s in the race" if group.is_raced else "mean rank",
         np.array(scores, float),
-        contest.is_raced,
+        group.is_raced,
         np.array([each.tied for each in own]),
     )
 
 
-def _draw(found: Landscape, figure: Figure) -> None:
+def _draw(found: SettingPoints, figure: Figure) -> None:
     columns = {**found.axes, found.measure: found.scores}
     pairs = list(combinations(found.axes if len(found.axes) > 1 else columns, 2))
     grid = figure.subplots(1, len(pairs), squeeze=False)[0]

@@ -9,19 +9,20 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from pipeline.analysis.frame.columns import count_groups, numbers
+from pipeline.analysis.frame.columns import count_groups, numbers, passes
 from pipeline.analysis.frame.outcomes import charged
 from pipeline.analysis.keys import instance_keys
-from pipeline.analysis.names import pooling
-from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, Family
+from pipeline.analysis.names import INSTANCE, pooling
+from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, METHOD, Family
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.figures.marking import SeriesMarks
 from pipeline.analysis.report.naming import labels, parts
 from pipeline.analysis.summaries import summarise
 
 MAX_FIGURES = 4
-MAX_SIZES = 40  # Of a series; more are merged with their neighbours.
-LEAST_SPAN = 1.5  # Largest over smallest size; over less, a slope is noise.
-PROPORTIONAL = 1.1  # Largest over smallest n / m, up to which m alone is the size.
+MAX_SIZES = 40  # In one series. Of more sizes, neighbours are merged.
+LEAST_SPAN = 1.5  # The least ratio of the largest size to the smallest. Over a shorter span a slope is noise.
+PROPORTIONAL = 1.1  # If n / m varies by less than this factor, m alone is the size.
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Series:
     is_regular: bool  # One generator made the instances. Files may differ in anything.
 
     def fit(self) -> tuple[float, float] | None:
-        """The k and c of time = c * size^k, by least squares on the logarithms of the measured medians."""
+        """Return k and c of time = c * size^k, by least squares on the logarithms of the measured medians."""
         sizes, medians = self.sizes[self.measured], self.medians[self.measured]
         if not self.is_regular or not _spans(sizes):
             return None
@@ -51,11 +52,15 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
     for _, name, part in family.capped(found, MAX_FIGURES, "kinds of instance with several sizes"):
         axis, factors = _size_axis(part)
         shown, cut = family.best(part, MAX_CURVES if part["file_sha256"].count() else MAX_METHODS)
-        lines = []
+        lines, marks = [], SeriesMarks(family, "time_s")
+        # Tasks with no time cannot be drawn, but they still mark their series.
+        with_untimed = family.tasks.filter(pl.col(INSTANCE).is_in(part[INSTANCE].implode()))
         for method, own in shown:
             points = series(own, _sizes(own, factors))
             fit = points.fit()
-            text = drawing.label(method, 56) + (f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else "")
+            own = with_untimed.filter(passes(with_untimed[METHOD], method.__eq__))
+            text = marks.label(drawing.label(method, 56), own)
+            text += f", exponent {round(fit[0], 2) + 0.0:.2f}" if fit else ""
             lines.append((text, family.look(method), points))
         if lines[0][2].is_regular:
             caption = "Medians with their quartiles, and the power law of size that fits them best."
@@ -70,7 +75,11 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
             )
         height = drawing.height_with_legend([text for text, _, _ in lines])
         yield drawing.Plot(
-            "scaling", f"Time against size: {name}", caption + cut, partial(_draw, axis, lines), height
+            "scaling",
+            f"Time against size: {name}",
+            caption + cut + marks.caption,
+            partial(_draw, axis, lines),
+            height,
         )
 
 
@@ -80,7 +89,9 @@ def series(tasks: pl.DataFrame, sizes: np.ndarray) -> Series:
         bins = np.searchsorted(np.geomspace(distinct[0], distinct[-1], MAX_SIZES), sizes)
     members = [np.flatnonzero(bins == value) for value in np.unique(bins)]
     times, finished = charged(tasks), (tasks["answered"] & ~tasks["timed out"]).to_numpy()
-    lower, medians, upper = np.array([np.quantile(times[rows], [0.25, 0.5, 0.75]) for rows in members]).T
+    lower, medians, upper = (
+        np.array([summarise(times[rows], stat) for rows in members]) for stat in ("q25", "median", "q75")
+    )
     return Series(
         np.array([summarise(sizes[rows], "median") for rows in members]),
         medians,
@@ -92,7 +103,7 @@ def series(tasks: pl.DataFrame, sizes: np.ndarray) -> Series:
 
 
 def _kinds(tasks: pl.DataFrame) -> Iterator[tuple[int, str, pl.DataFrame]]:
-    """Sets of tasks whose instances differ only in size and seed, or are files of one folder.
+    """Yield sets of tasks whose instances differ only in size and seed, or are files of one folder.
 
     Each comes with its number of sizes and its name. Those of nearly one size are left out.
     """
@@ -114,7 +125,7 @@ def _sets_size(tasks: pl.DataFrame, key: str) -> bool:
 
 
 def _size_axis(tasks: pl.DataFrame) -> tuple[str, list[str]]:
-    """What size means for these tasks: its name, and the columns that it is the product of."""
+    """Return the name of the size axis, and the columns whose product is the size."""
     m, n = numbers(tasks["m"]), numbers(tasks["n"])
     if not np.ptp(n):
         return f"m, at n = {n[0]:,.0f}", ["m"]
@@ -138,9 +149,9 @@ def _spans(sizes: np.ndarray) -> bool:
 def _draw(size_name: str, lines: list[tuple[str, int, Series]], figure: Figure) -> None:
     axes = figure.subplots()
     entries = []
-    for text, look, points in lines:
-        colour = drawing.colour(look)
-        style: dict[str, Any] = {"color": colour, "marker": drawing.marker(look)}
+    for text, number, points in lines:
+        colour = drawing.colour(number)
+        style: dict[str, Any] = {"color": colour, "marker": drawing.marker(number)}
         axes.vlines(points.sizes, points.lower, points.upper, colour, linewidth=1.4, alpha=0.5)
         for chosen, face in ((points.measured, colour), (~points.measured, "white")):
             axes.plot(points.sizes[chosen], points.medians[chosen], ls="", mfc=face, zorder=3, **style)

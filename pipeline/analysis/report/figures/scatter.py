@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pipeline.analysis.comparison.samples import Samples
-from pipeline.analysis.report.family import Family, reference_note, value_text
+from pipeline.analysis.report.family import Family, value_text
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.figures.marking import SeriesMarks, figure_reference_note, left_out_note
 
 MAX_RIVALS = 2
 MAX_DOTS = 400
@@ -16,35 +17,40 @@ LEAST_UNITS = 3
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    contest = family.groups[0]
-    samples, figure = contest.finalists, family.metric
+    group = family.groups[0]
+    samples, figure = group.finalists, family.metric
     for rival in rivals(samples) if len(samples.units) >= LEAST_UNITS else []:
         values, losses = samples.values[:, [0, rival]], samples.losses(rival, 0)
         if not np.isfinite(values).any() or not losses.any():
             continue
-        first, second = (drawing.label(contest.names[place]) for place in (0, rival))
+        first, second = (drawing.label(group.names[place]) for place in (0, rival))
         caption = (
-            f"Each {samples.unit} is a dot, in the colour of the better setting. Of {contest.scope}, {first}"
+            f"Each {samples.unit} is a dot, in the colour of the better setting. Of {group.scope}, {first}"
             f" is better on {(losses > 0).sum():,} and {second} on {(losses < 0).sum():,}."
         )
         ours, theirs = (samples.settings[place].values["solver"] for place in (0, rival))
         pair = "The best against the runner-up" if ours == theirs else f"{ours} against {theirs}"
-        if len(contest.tasks) > samples.values.size:
+        if len(group.tasks) > samples.values.size:
             caption += " Values are means over repetitions."
         if not np.isfinite(values).all():
             caption += " A cross at an edge has no value for one of them."
         if len(values) > MAX_DOTS:
             caption += f" An even sample of {MAX_DOTS} is drawn."
+        caption += figure_reference_note(group.tasks, figure.name)
+        caption += left_out_note(len(group.tasks), len(family.all_tasks))
+        marks = SeriesMarks(family, figure.name)
+        across = marks.label(first, family.all_tasks[samples.rows(0)])
+        up = marks.label(second, family.all_tasks[samples.rows(rival)])
         picks = drawing.spaced(len(values), MAX_DOTS)
-        looks = [family.look(contest.names[place]) for place in (0, rival)]
-        colours = np.select([losses > 0, losses < 0], list(map(drawing.colour, looks)), drawing.MUTED)
+        styles = [family.look(group.names[place]) for place in (0, rival)]
+        colours = np.select([losses > 0, losses < 0], list(map(drawing.colour, styles)), drawing.MUTED)
         yield drawing.Plot(
             "scatter",
             f"{pair}: {figure.name}",
-            caption + reference_note(contest.tasks) * (figure.name == "error%"),
+            caption + marks.caption,
             partial(
                 _draw,
-                (first, second),
+                (across, up),
                 values[picks],
                 colours[picks],
                 samples.signs[picks],
@@ -54,7 +60,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
 
 
 def rivals(samples: Samples) -> list[int]:
-    """The places of the best setting of each other solver, or else that of the runner-up."""
+    """Return the index of the best setting of each other solver, or else that of the runner-up."""
     solvers = [setting.values["solver"] for setting in samples.settings]
     firsts = [solvers.index(solver) for solver in dict.fromkeys(solvers)]
     return firsts[1 : 1 + MAX_RIVALS] or list(range(len(solvers)))[1:2]

@@ -15,17 +15,19 @@ from pipeline.analysis.names import DRAW, INSTANCE
 from pipeline.analysis.references.reference import sense
 from pipeline.analysis.report.family import MAX_CURVES, MAX_METHODS, METHOD, Family
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.figures.marking import SeriesMarks
+from pipeline.messages import counted
 
 MAX_INSTANCES = 2
 MAX_POINTS = 512
 MAX_BAND_POINTS = 120
-MAX_RUNS = 200  # Behind a band.
+MAX_RUNS = 200  # The most repetitions that one band is computed from.
 SHORTEST_S = 1e-6
 LENGTH = (pl.col("trace").str.count_matches("]", literal=True).cast(pl.Int64) - 1).fill_null(0)
 
 
 @dataclass(frozen=True)
-class Course:
+class MedianTrace:
     """The best values so far of a method's runs on one instance; NaN while too few runs have one."""
 
     times: np.ndarray
@@ -35,7 +37,7 @@ class Course:
 
 
 def progress(task: pl.DataFrame) -> np.ndarray:
-    """One task's rows of seconds, objective and bound, ending with its result.
+    """Return one task's rows of seconds, objective and bound, ending with its result.
 
     Values are the best so far, and NaN before the first is recorded.
     """
@@ -51,7 +53,7 @@ def progress(task: pl.DataFrame) -> np.ndarray:
     return points[np.isfinite(points[:, 0])]
 
 
-def course(runs: pl.DataFrame) -> Course:
+def median_trace(runs: pl.DataFrame) -> MedianTrace:
     """A run that has ended keeps its last values, and one that failed never has any."""
     runs, sign = runs[drawing.spaced(len(runs), MAX_RUNS)], sense(runs.filter(~pl.col("failed")))[0]
     each = [progress(runs[row]) for row in np.flatnonzero(~runs["failed"].to_numpy()).tolist()]
@@ -69,35 +71,48 @@ def course(runs: pl.DataFrame) -> Course:
     places = (len(runs) - 1) * np.array([0.25, 0.5, 0.75])
     below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
     first, median, third = below + (above - below) * (places % 1)[:, None, None]
-    return Course(times, median[:, 0], median[:, 1], np.array([first[:, 0], third[:, 0]]))
+    return MedianTrace(times, median[:, 0], median[:, 1], np.array([first[:, 0], third[:, 0]]))
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    for instance in _telling_instances(family.tasks.filter(~pl.col("failed"))):
+    for instance in _chosen_instances(family.tasks.filter(~pl.col("failed"))):
         part = family.tasks.filter(pl.col(INSTANCE) == instance)
+        methods = part[METHOD].n_unique()
         part = part.filter(~pl.col("failed").all().over(METHOD))
         is_repeated = part[METHOD].n_unique() < len(part)
         shown, cut = family.best(part, MAX_CURVES - 2 if is_repeated else MAX_METHODS)
-        lines = [(drawing.label(name), family.look(name), course(own)) for name, own in shown]
+        marks = SeriesMarks(family, "objective")
+        lines = [
+            (marks.label(drawing.label(name), own), family.look(name), median_trace(own))
+            for name, own in shown
+        ]
         lines = [line for line in lines if np.isfinite([line[2].objective, line[2].bound]).any()]
         if not lines:
             continue
         goal = _goal(part)
         limits = _value_limits([found for _, _, found in lines], goal[1] if goal else np.nan)
-        bounds = " (solid) and bound (dashed)" * any(np.isfinite(found.bound).any() for _, _, found in lines)
+        has_bounds = any(np.isfinite(found.bound).any() for _, _, found in lines)
+        bounds = " (solid) and bound (dashed)" if has_bounds else ""
         caption = f"The best objective{bounds} so far, as the solver recorded it; the dot is its answer."
-        caption += " Lines are medians over repetitions, and bands lie between the quartiles." * is_repeated
+        if is_repeated:
+            caption += " Lines are medians over repetitions, and bands lie between the quartiles."
+        if any(len(own) > MAX_RUNS for _, own in shown):
+            caption += f" They rest on an even sample of {MAX_RUNS} repetitions."
+        if limits:
+            caption += " Early values run off the scale."
+        if missing := methods - part[METHOD].n_unique() + len(shown) - len(lines):
+            caption += f" Not drawn, for want of any objective or bound: {counted(missing, 'setting')}."
         yield drawing.Plot(
             "trace",
             f"Progress on {part['instance'][0]}",
-            caption + " Early values run off the scale." * bool(limits) + cut,
+            caption + cut + marks.caption,
             partial(_draw, lines, goal, limits),
             drawing.height_with_legend([*(name for name, _, _ in lines), "optimum"]),
         )
 
 
 def _goal(tasks: pl.DataFrame) -> tuple[str, float] | None:
-    """The name and the value of an instance's reference, unless that is a bound: those have their lines."""
+    """Return the name and the value of the instance's reference. A bound is left out, as it is drawn."""
     task = tasks.sort("failed").row(0, named=True)
     if task["at most"] or not np.isfinite(task["reference"]) or tasks[DRAW].n_unique() > 1:
         return None
@@ -105,8 +120,8 @@ def _goal(tasks: pl.DataFrame) -> tuple[str, float] | None:
     return name, task["reference"]
 
 
-def _telling_instances(tasks: pl.DataFrame) -> list[int]:
-    """Those on which the most solvers show progress, then with the most points; no two of one setting."""
+def _chosen_instances(tasks: pl.DataFrame) -> list[int]:
+    """Choose instances of different generator settings, by the number of solvers and points recorded."""
     kind = ["generator", "generator_params"]
     instances = tasks.group_by(INSTANCE, maintain_order=True).agg(
         pl.col(kind).last(),
@@ -119,8 +134,8 @@ def _telling_instances(tasks: pl.DataFrame) -> list[int]:
     return ranked.unique(kind, keep="first", maintain_order=True)[INSTANCE].head(MAX_INSTANCES).to_list()
 
 
-def _value_limits(lines: list[Course], goal: float) -> tuple[float, float] | None:
-    """Limits that leave out first values so wild that they would flatten the rest; None if there are none."""
+def _value_limits(lines: list[MedianTrace], goal: float) -> tuple[float, float] | None:
+    """Return axis limits that leave out early values which would flatten the rest, or None if none would."""
     values = np.concatenate([part for found in lines for part in (found.objective, found.bound)])
     finals = np.array([goal, *(part[-1] for found in lines for part in (found.objective, found.bound))])
     values, finals = np.unique(values[np.isfinite(values)]), finals[np.isfinite(finals)]
@@ -132,7 +147,7 @@ def _value_limits(lines: list[Course], goal: float) -> tuple[float, float] | Non
     return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
-def _first_in_sight(found: Course, limits: tuple[float, float]) -> float:
+def _first_visible_time(found: MedianTrace, limits: tuple[float, float]) -> float:
     values = np.array([found.objective, found.bound])
     return found.times[((limits[0] <= values) & (values <= limits[1])).any(axis=0)].min(
         initial=found.times[-1]
@@ -140,16 +155,16 @@ def _first_in_sight(found: Course, limits: tuple[float, float]) -> float:
 
 
 def _draw(
-    lines: list[tuple[str, int, Course]],
+    lines: list[tuple[str, int, MedianTrace]],
     goal: tuple[str, float] | None,
     limits: tuple[float, float] | None,
     figure: Figure,
 ) -> None:
     axes = figure.subplots()
     entries = []
-    for name, look, found in lines:
-        colour, times = drawing.colour(look), np.maximum(found.times, SHORTEST_S)
-        style: dict[str, Any] = {"color": colour, "marker": drawing.marker(look)}
+    for name, number, found in lines:
+        colour, times = drawing.colour(number), np.maximum(found.times, SHORTEST_S)
+        style: dict[str, Any] = {"color": colour, "marker": drawing.marker(number)}
         if (np.diff(found.quartiles, axis=0) ** 2 > 0).any():
             first, third = found.quartiles
             axes.fill_between(times, first, third, step="post", color=colour, alpha=0.16, linewidth=0)
@@ -163,7 +178,7 @@ def _draw(
     axes.set(xscale="log", xlabel="time", ylabel="objective")
     if limits:
         axes.set_ylim(limits)
-        start = min(_first_in_sight(found, limits) for _, _, found in lines)
+        start = min(_first_visible_time(found, limits) for _, _, found in lines)
         axes.set_xlim(max(start / 1.5, axes.get_xlim()[0]), None)
     axes.ticklabel_format(axis="y", scilimits=(-4, 7))
     drawing.log_axis(axes.xaxis, drawing.seconds)

@@ -7,7 +7,7 @@ from itertools import groupby
 from pipeline.analysis.tables.model import Cell, Mark, Table
 from pipeline.messages import printable
 
-LINES_A_PAGE = 40
+LINES_PER_PAGE = 40
 LONGEST_PLAIN_HEADING = 12
 
 _GREEK = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi".split()  # noqa: SIM905
@@ -46,7 +46,7 @@ _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u
 
 
 def to_latex(table: Table) -> str:
-    """One float, or one a page for a long table."""
+    """Return one `table` environment, or one for each page if the table is long."""
     rows = [" & ".join(map(_cell, line)) + r" \\" for line in table.lines]
     if table.totals:
         rows[-table.totals] = "\\midrule\n" + rows[-table.totals]
@@ -55,9 +55,9 @@ def to_latex(table: Table) -> str:
         *map(escape, table.notes),
         *(rf"\textbf{{Contradiction:}} {escape(sentence)}" for sentence in table.contradictions),
     ]
-    starts = range(0, max(len(rows), 1), LINES_A_PAGE)
+    starts = range(0, max(len(rows), 1), LINES_PER_PAGE)
     floats = [
-        _float(table, rows[start : start + LINES_A_PAGE], not start, notes * (start == starts[-1]))
+        _float(table, rows[start : start + LINES_PER_PAGE], not start, notes if start == starts[-1] else [])
         for start in starts
     ]
     return "% Needs \\usepackage{booktabs}\n" + "\\clearpage\n".join(floats)
@@ -95,7 +95,7 @@ def _heading(label: str, align: str) -> str:
 
 
 def _cell(cell: Cell) -> str:
-    text = escape(cell.text) or "--" * bool(cell.marks)
+    text = "--" if cell.marks and not cell.text else escape(cell.text)
     if isinstance(cell.value, int | float) and text.startswith("-"):
         text = f"$-${text[1:]}"
     if cell.best:

@@ -1,4 +1,4 @@
-"""A table as text, Markdown, CSV, JSON, HTML or LaTeX. Names stay text in each."""
+"""Write a table as text, Markdown, CSV, JSON, HTML or LaTeX. No name is ever read as markup."""
 
 import csv
 import html
@@ -35,8 +35,9 @@ def to_markdown(table: Table) -> str:
     ]
     # At the start of a line these would open a heading or a list.
     notes = [re.sub(r"^(\d*)([#+.)-])(?=[\s#-])", r"\1\\\2", _markdown(note)) for note in table.footnotes]
-    title = [f"### {_markdown(table.title)}", ""] * bool(table.title)
-    return "\n".join([*title, *lines, *[""] * bool(notes), *(f"- {note}" for note in notes)]) + "\n"
+    title = [f"### {_markdown(table.title)}", ""] if table.title else []
+    below = ["", *(f"- {note}" for note in notes)] if notes else []
+    return "\n".join([*title, *lines, *below]) + "\n"
 
 
 def _markdown(text: str) -> str:
@@ -44,13 +45,13 @@ def _markdown(text: str) -> str:
 
 
 def to_html(table: Table) -> str:
-    """A fragment: `table.results` with the title as its caption, then `ul.notes`.
+    """Return an HTML fragment: `table.results` with the title as its caption, then `ul.notes`.
 
     Cells of numbers have the class `number`, lines over all instances `total`, and notes on contradictions
     `contradiction`; best values are `strong`.
     """
     classes = [' class="number"' if heading.numeric else "" for heading in table.headings]
-    parts = ['<table class="results">', f"<caption>{_html(table.title)}</caption>" * bool(table.title)]
+    parts = ['<table class="results">', f"<caption>{_html(table.title)}</caption>" if table.title else ""]
     heads = (
         f"<th{kind}>{_html(head.label)}</th>" for kind, head in zip(classes, table.headings, strict=True)
     )

@@ -15,7 +15,7 @@ NARROWEST = 20
 
 
 @dataclass(frozen=True)
-class _Strip:
+class _TextColumn:
     """A column's texts. A heading may take several lines."""
 
     head: list[str]
@@ -27,27 +27,29 @@ class _Strip:
 def to_text(table: Table, width: int | None = None) -> str:
     """With a `width`, the columns that do not fit go on in further panels, each with the lines' keys."""
     page = PAGE_WIDTH if width is None else max(width, NARROWEST)
-    strips = _strips(table, page, is_strict=width is not None)
-    panels = [strips] if width is None or _span(strips) <= page else list(_panels(strips, table.keys, page))
+    columns = _columns(table, page, is_strict=width is not None)
+    panels = (
+        [columns] if width is None or _span(columns) <= page else list(_panels(columns, table.keys, page))
+    )
     notes = [_wrapped_note(printable(note), min(page, PAGE_WIDTH), width) for note in table.footnotes]
     title = printable(table.title) if width is None else textwrap.fill(printable(table.title), page)
-    blocks = [[title] * bool(title), *(list(_lines(panel, table.totals)) for panel in panels), notes]
+    blocks = [[title] if title else [], *(list(_lines(panel, table.totals)) for panel in panels), notes]
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
-def _strips(table: Table, page: int, *, is_strict: bool) -> list[_Strip]:
+def _columns(table: Table, page: int, *, is_strict: bool) -> list[_TextColumn]:
     """Headings take several lines only where one would make the table too wide."""
-    strips = []
+    columns = []
     for place, heading in enumerate(table.headings):
         texts, label = _aligned([line[place] for line in table.lines]), printable(heading.label)
-        strips.append(_strip([label], texts, heading.numeric))
-    if _span(strips) + GAP * (not is_strict) <= page:
-        return strips
-    return [_strip(_wrapped_heading(strip, is_strict), strip.texts, strip.numeric) for strip in strips]
+        columns.append(_column([label], texts, heading.numeric))
+    if _span(columns) + (0 if is_strict else GAP) <= page:
+        return columns
+    return [_column(_wrapped_heading(column, is_strict), column.texts, column.numeric) for column in columns]
 
 
-def _strip(head: list[str], texts: list[str], numeric: bool) -> _Strip:
-    return _Strip(head, texts, numeric, max(map(_width, [*head, *texts])))
+def _column(head: list[str], texts: list[str], numeric: bool) -> _TextColumn:
+    return _TextColumn(head, texts, numeric, max(map(_width, [*head, *texts])))
 
 
 def _aligned(cells: list[Cell]) -> list[str]:
@@ -56,38 +58,38 @@ def _aligned(cells: list[Cell]) -> list[str]:
     return [printable(cell.shown()) + " " * (room - len(cell.after)) for cell in cells]
 
 
-def _wrapped_heading(strip: _Strip, also_at_dots: bool) -> list[str]:
-    label, width = strip.head[0], max([8, *map(_width, strip.texts)])
+def _wrapped_heading(column: _TextColumn, also_at_dots: bool) -> list[str]:
+    label, width = column.head[0], max([8, *map(_width, column.texts)])
     if also_at_dots and len(label) > width:
         label = label.replace(".", ". ", 1)
     return textwrap.wrap(label, max([width, *map(len, label.split())]), break_on_hyphens=False) or [""]
 
 
-def _panels(strips: list[_Strip], keys: int, page: int) -> Iterator[list[_Strip]]:
-    """Where the keys would crowd the figures out, lines are numbered instead."""
-    anchors, rest = strips[:keys], strips[keys:]
-    if not anchors or not rest or _span(anchors) + GAP + max(strip.width for strip in rest) > page * 0.8:
-        numbers = [str(number + 1) for number in range(len(strips[0].texts))]
-        anchors, rest = [_strip(["#"], numbers, numeric=True)], strips
-    panel: list[_Strip] = []
+def _panels(columns: list[_TextColumn], keys: int, page: int) -> Iterator[list[_TextColumn]]:
+    """Split the columns into panels. Each repeats the keys, or line numbers if the keys are too wide."""
+    repeated, rest = columns[:keys], columns[keys:]
+    if not repeated or not rest or _span(repeated) + GAP + max(column.width for column in rest) > page * 0.8:
+        numbers = [str(number + 1) for number in range(len(columns[0].texts))]
+        repeated, rest = [_column(["#"], numbers, numeric=True)], columns
+    panel: list[_TextColumn] = []
     for whole in rest:
-        strip = replace(whole, width=min(whole.width, page - _span(anchors) - GAP))
-        if panel and _span([*anchors, *panel, strip]) > page:
-            yield [*anchors, *panel]
+        column = replace(whole, width=min(whole.width, page - _span(repeated) - GAP))
+        if panel and _span([*repeated, *panel, column]) > page:
+            yield [*repeated, *panel]
             panel = []
-        panel.append(strip)
-    yield [*anchors, *panel]
+        panel.append(column)
+    yield [*repeated, *panel]
 
 
-def _lines(strips: list[_Strip], totals: int) -> Iterator[str]:
+def _lines(columns: list[_TextColumn], totals: int) -> Iterator[str]:
     def lines(texts: Sequence[str]) -> Iterator[str]:
-        pieces = (_pieces(text, strip.width) for text, strip in zip(texts, strips, strict=True))
+        pieces = (_pieces(text, column.width) for text, column in zip(texts, columns, strict=True))
         for row in zip_longest(*pieces, fillvalue=""):
-            yield (" " * GAP).join(map(_padded, row, strips)).rstrip()
+            yield (" " * GAP).join(map(_padded, row, columns)).rstrip()
 
-    height, rule = max(len(strip.head) for strip in strips), ["-" * strip.width for strip in strips]
-    heads = zip(*([""] * (height - len(strip.head)) + strip.head for strip in strips), strict=True)
-    body: list[Sequence[str]] = list(zip(*(strip.texts for strip in strips), strict=True))
+    height, rule = max(len(column.head) for column in columns), ["-" * column.width for column in columns]
+    heads = zip(*([""] * (height - len(column.head)) + column.head for column in columns), strict=True)
+    body: list[Sequence[str]] = list(zip(*(column.texts for column in columns), strict=True))
     if totals:
         body.insert(-totals, rule)
     for texts in (*heads, rule, *body):
@@ -100,13 +102,13 @@ def _pieces(text: str, width: int) -> list[str]:
     return textwrap.wrap(text, width if _width(text) <= len(text) else width // 2, break_on_hyphens=False)
 
 
-def _padded(text: str, strip: _Strip) -> str:
-    space = " " * (strip.width - _width(text))
-    return space + text if strip.numeric else text + space
+def _padded(text: str, column: _TextColumn) -> str:
+    space = " " * (column.width - _width(text))
+    return space + text if column.numeric else text + space
 
 
-def _span(strips: list[_Strip]) -> int:
-    return sum(strip.width + GAP for strip in strips) - GAP
+def _span(columns: list[_TextColumn]) -> int:
+    return sum(column.width + GAP for column in columns) - GAP
 
 
 def _wrapped_note(note: str, page: int, terminal: int | None) -> str:

@@ -8,26 +8,30 @@ from pipeline.analysis.frame.columns import count_groups, distinct, is_text
 from pipeline.analysis.frame.setting_columns import stored_names, with_metrics
 from pipeline.analysis.frame.study import is_plain
 from pipeline.analysis.keys import setting_keys
-from pipeline.analysis.names import pooling
+from pipeline.analysis.names import NO_GENERATOR, pooling
 from pipeline.analysis.tables.cells import MAX_TEXTS
 from pipeline.analysis.tables.layouts.spec import Layout
 from pipeline.analysis.values import as_text
 
 MAX_METRICS = 8
+MAX_NAMED = 20  # Of the metrics that are not shown, a note names this many.
 LONGEST_TEXT = 40
-SEARCHED_ROWS = 2000  # Of each solver, for the names of its metrics.
+SEARCHED_ROWS = 2000  # So many rows of each solver are searched for the names of its metrics.
 
 
 def fitted(layout: Layout, tasks: pl.DataFrame) -> tuple[Layout, pl.DataFrame]:
-    """The layout without what says nothing, and with the objective and the metrics; the tasks with these."""
-    if not layout.open_to or not is_plain(tasks):
+    """Drop the layout's empty keys and columns, and add the objective and the metrics.
+
+    Return the new layout, and the tasks with a column for each of those metrics.
+    """
+    if not layout.adaptable or not is_plain(tasks):
         return layout, tasks
-    if "rows" in layout.open_to:
+    if "rows" in layout.adaptable:
         # Files that are pooled on purpose would stay apart by their sizes.
         apart = ("m", "n") if pooling(layout.pool)("source") and tasks["file_sha256"].count() else ()
-        rows = (key for key in layout.rows if key.name not in apart and _says_something(tasks, key.name))
+        rows = (key for key in layout.rows if key.name not in apart and _has_values(tasks, key.name))
         layout = replace(layout, rows=tuple(rows))
-    if "columns" not in layout.open_to:
+    if "columns" not in layout.adaptable:
         return layout, tasks
     tasks, metrics, hidden = _metrics(tasks)
     columns = {column.value: column for column in layout.columns}
@@ -48,18 +52,17 @@ def fitted(layout: Layout, tasks: pl.DataFrame) -> tuple[Layout, pl.DataFrame]:
     like = columns["time_s"]  # It has the statistic that was asked for.
     formats = {"objective": ".7g"}
     chosen = [columns.get(name) or replace(like, value=name, format=formats.get(name)) for name in names]
-    notes = [f"--columns can also show {', '.join(hidden[:20])}{', ...' * (len(hidden) > 20)}."] * bool(
-        hidden
-    )
+    more = ", ..." if len(hidden) > MAX_NAMED else ""
+    notes = [f"--columns can also show {', '.join(hidden[:MAX_NAMED])}{more}."] if hidden else []
     return replace(layout, columns=tuple(chosen), notes=(*layout.notes, *notes)), tasks
 
 
-def _says_something(tasks: pl.DataFrame, name: str) -> bool:
-    return not set(distinct(tasks[name])) <= {None, "none"}
+def _has_values(tasks: pl.DataFrame, name: str) -> bool:
+    return not set(distinct(tasks[name])) <= {None, NO_GENERATOR}
 
 
 def _metrics(tasks: pl.DataFrame) -> tuple[pl.DataFrame, list[str], list[str]]:
-    """The tasks with their first metrics as columns, the names of those to show, and of the others."""
+    """Return the tasks with their first metrics as columns, the metrics to show, and the other metrics."""
     step = (pl.len() // SEARCHED_ROWS + 1).over("solver")
     answers = tasks.select("solver", "metrics", "answered").filter("answered")
     names = stored_names(answers.filter(pl.int_range(pl.len()).over("solver") % step == 0), "metrics")
@@ -69,7 +72,7 @@ def _metrics(tasks: pl.DataFrame) -> tuple[pl.DataFrame, list[str], list[str]]:
 
 
 def _fits_a_cell(tasks: pl.DataFrame, name: str) -> bool:
-    """Numbers do, and short texts if there are few or each line has one."""
+    """Numbers fit in a cell. Short texts fit if there are few of them, or if each line has only one."""
     if not is_text(tasks[name]):
         return bool(tasks[name].count())
     texts = distinct(tasks[name])

@@ -1,4 +1,4 @@
-"""Table layouts: where they are found, and their validation. docs/reference/tables.md has the format."""
+"""Find, read and validate table layouts. docs/reference/tables.md has the format."""
 
 import math
 import re
@@ -54,7 +54,7 @@ _Loader.add_implicit_resolver(
 
 
 def find_layout(name: str, config_dirs: Sequence[Path] = (), study: Path | None = None) -> Layout:
-    """A file by its path, else the first of that name in the config folders, the study or optsweep's own."""
+    """Read a layout by its path or its name. A name is sought in `config_dirs`, the study and conf/."""
     for folder in config_dirs:
         if not Path(folder).is_dir():
             raise InputError(f"--config-dir {folder}: no such folder")
@@ -76,7 +76,7 @@ def find_layout(name: str, config_dirs: Sequence[Path] = (), study: Path | None 
 
 
 def kept_layouts(study: Path) -> list[Layout]:
-    """The layouts that the study's runs printed, by name; the default one if there are none."""
+    """Return the layouts that the study's runs printed, or the default layout if there are none."""
     return [read_layout(path) for path in sorted((study / KEPT).glob("[!.]*.yaml"))] or [
         find_layout("default")
     ]
@@ -112,7 +112,7 @@ def read_layout(path: Path) -> Layout:
         printed=_printed(_items(node, "printed", path), rows, columns, path),
         target=percentage(node.get("target", 0.0), f"{path}: target"),
         sort=_text(node, "sort", str(path)),
-        open_to=frozenset(["rows", "columns", "ranking"] if text == _default_text() else []),
+        adaptable=frozenset(["rows", "columns", "ranking"] if text == _default_text() else []),
         text=text,
     )
 

@@ -37,11 +37,11 @@ class Column:
 
     @property
     def is_of_instance(self) -> bool:
-        """Its value is the same for every solver of an instance."""
+        """Whether its value is the same for every solver of an instance."""
         return is_about_instance(self.value) and is_about_instance(self.per or self.value)
 
     def with_stat(self, stat: str) -> "Column":
-        """With another statistic, which its heading then names."""
+        """Return the column with another statistic, which its heading then names."""
         if stat == self.stat or self.is_printed or self.value in (*COUNTS, SPEEDUP):
             return self
         return replace(self, stat=stat, label=self.label and f"{self.label} ({stat})")
@@ -61,8 +61,8 @@ class Layout:
     printed: tuple[dict[str, Any], ...] = ()
     target: float = 0.0  # In percent.
     sort: str | None = None  # A name, after `max:` for the highest first.
-    # Of the default layout: what it may fit to the study, among "rows", "columns" and "ranking".
-    open_to: frozenset[str] = frozenset()
+    # The default layout adapts to the study. It may change its "rows" and "columns", or become a "ranking".
+    adaptable: frozenset[str] = frozenset()
     text: str = field(default="", repr=False)  # The file, as a study keeps it.
 
     @property
