@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from tests.pages import FENCE, blocks, run_page
-from tests.support import ROOT
+from tests.support import ROOT, forking_programs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # test_install.py runs the tutorial, from a wheel.
@@ -39,7 +39,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
             pytest.skip(f"the page runs {program}, which is not installed")
     if "examples/" in code:
         shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=shutil.ignore_patterns("outputs"))
-    run_page(page, tmp_path)
+    run_page(page, tmp_path, forking_programs())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)

@@ -1,15 +1,13 @@
 """A user's folder with the toy family in it, and ways to run and watch the real command there."""
 
-import os
 import shutil
-import subprocess
 import time
 from pathlib import Path
 
 import psutil
 import pyarrow.parquet as pq
 
-from tests.support import COMMAND, optsweep
+from tests.support import COMMAND, optsweep, start
 
 SOLVER = "_target_: toy.solve\nact: null\n'on': null\nsleep: 0.0\nlog: null\n"
 TOY = ("generator=toy", "solver=toy")
@@ -45,22 +43,14 @@ class Project:
         assert done.stdout == "" and done.stderr.count("\n") == 1, done.stderr
         return done.stderr
 
-    def start(self, *overrides, env=None):
-        return self.spawn(COMMAND, "--config-dir", "conf", "out=study", *overrides, env=env)
+    def start(self, *overrides, **options):
+        return self.spawn(COMMAND, "--config-dir", "conf", "out=study", *overrides, **options)
 
-    def spawn(self, *command, cwd=None, env=None):
+    def spawn(self, *command, cwd=None, env=None, new_process=False):
         """A background process; what it prints is in the file `process.output`."""
         output = self.folder / f"output{len(self.processes)}.txt"
         with output.open("w") as file:
-            process = subprocess.Popen(
-                list(map(str, command)),
-                cwd=cwd or self.folder,
-                env={**os.environ, **(env or {})},
-                stdin=subprocess.DEVNULL,
-                stdout=file,
-                stderr=file,
-                start_new_session=True,
-            )
+            process = start(command, cwd or self.folder, env, file, file, new_process=new_process)
         process.output = output
         self.processes.append(process)
         return process

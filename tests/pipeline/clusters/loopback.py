@@ -2,14 +2,12 @@
 
 import asyncio
 import json
-import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 
 from tests.pipeline.project import wait_for
+from tests.support import DASK
 
-DASK = Path(sys.executable).with_name("dask")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
