@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from solvers import InputError
+from solvers import InputError, RunError
 
 # A shorter secret is hidden only where it stands as a word, since it is part of many others by chance.
 DISTINCTIVE = 6
@@ -45,7 +45,8 @@ class Mask:
             yield
         except InputError as error:
             if self.text(str(error)) != str(error):
-                raise InputError(self.text(str(error))) from None
+                kind = RunError if isinstance(error, RunError) else InputError
+                raise kind(self.text(str(error))) from None
             raise
 
     def _number(self, value: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 from pipeline.fingerprints import Stamp
 from pipeline.masking import Mask
-from solvers import Budget, InputError
+from solvers import Budget, InputError, RunError
 from solvers.hosting import is_self_contained, to_json
 
 # In the `packages` column, this starts the hash of a user's file, as opposed to a version.
@@ -121,8 +121,8 @@ class InstanceFile:
             if file_sha256(self.path) == self.sha256:
                 return
         except InputError as error:
-            raise InputError(f"{error}; it was there when the run began") from error
-        raise InputError(f"{self.path} has changed since the run began; run the command again to go on")
+            raise RunError(f"{error}; it was there when the run began") from error
+        raise RunError(f"{self.path} has changed since the run began; run the command again to go on")
 
 
 @dataclass(frozen=True, eq=False)

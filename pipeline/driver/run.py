@@ -17,7 +17,7 @@ from pipeline.driver.progress import Progress, by_status, duration
 from pipeline.driver.sink import Sink
 from pipeline.identity.canonical_settings import Speller
 from pipeline.identity.code import CodeFinder, user_roots
-from pipeline.messages import counted, say
+from pipeline.messages import counted, say, warn
 from pipeline.planning.expand import Expander
 from pipeline.planning.plan import Plan
 from pipeline.planning.record import run_record
@@ -40,6 +40,8 @@ JOB_QUEUES = ("slurm", "pbs")
 
 
 class Driver:
+    """Runs one plan. Use it as a context manager, and call either `look`, or `run` inside `locked`."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan, self.settings, self.study = plan, plan.settings, plan.settings.out
         self._cluster = self.settings.cluster
@@ -58,7 +60,7 @@ class Driver:
         self._preflight = Preflight(self._workspace, self.study, self._cluster["kind"] == "inline")
         self._checked = False
         self._figure = RaceMetric(self.settings.race) if self.settings.race else None
-        self.outcome: list[str] = []  # Lines to end the run with.
+        self.outcome: list[str] = []  # The lines that announce the winners of a race.
 
     def __enter__(self) -> "Driver":
         speller = Speller(self._floats, self.plan.environment)
@@ -81,7 +83,7 @@ class Driver:
         return list(self._preflight.readings.values())
 
     def look(self) -> Work:
-        """What a run would do. Nothing is written."""
+        """Find out what a run would do, without writing anything."""
         row_index = RowIndex(self.study)
         row_index.leave_out_duplicates(read_runs(self.study))
         work = find_work(self.survey, row_index)
@@ -121,7 +123,7 @@ class Driver:
         if race:
             record["race"] = race.record()
         with files.explain_disk_errors(self.study), interrupts.deferred():
-            runs.save_run(self.study, record)  # First, so that rows which leave never look lost.
+            runs.save_run(self.study, record)  # Before rows move to history, or they would look lost.
             attempts = row_index.commit()
             self._preflight.save()
         interrupts.poll()
@@ -152,7 +154,7 @@ class Driver:
         return self._preflight.floats(target, role, self._finder.fingerprint(target, f"{role}._target_"))
 
     def check(self) -> None:
-        """Refuse bad input, and warn of what is doubtful. Nothing is written."""
+        """Raise `InputError` for bad input, and warn of suspect input. Nothing is written."""
         if self._checked:
             return
         self._checked = True
@@ -161,16 +163,16 @@ class Driver:
             from pipeline.clusters.jobs.scripts import sample_script
 
             request = read_request(self._cluster, self.threads)
-            sample_script(request)  # Refuses bad options.
+            sample_script(request)  # This raises if dask-jobqueue refuses an option.
             for warning in request.warnings([method.limits for method in self._methods]):
-                say(f"warning: {warning}")
+                warn(f"warning: {warning}")
         try:
             with ThreadPoolExecutor(1) as importing:
-                if self._cluster["kind"] != "inline":  # While a solver process checks, this one would idle.
+                if self._cluster["kind"] != "inline":  # Import Dask while a sandbox does the checks.
                     importing.submit(importlib.import_module, "distributed")
                 self._preflight.check(self.survey.sample)
             for warning in self._preflight.warnings:
-                say(f"warning: {warning}")
+                warn(f"warning: {warning}")
         except WrongFamily as error:
             fitting = [name for name in self.plan.catalog.options("solver") if name.startswith(error.args[2])]
             raise InputError(f"{error}; try {', '.join(fitting)}" if fitting else str(error)) from error
@@ -196,14 +198,14 @@ class Driver:
             dispatcher.run(cluster)
 
     def _to_compile(self) -> list[Method]:
-        """Local workers share a kernel cache, so each compiles other solvers rather than all the same."""
+        """The solvers to compile first, each in another sandbox. Local sandboxes share the compiled code."""
         distinct = {method.call.code: method for method in self._methods if not method.call.is_foreign}
         return list(distinct.values()) if len(distinct) > 1 else []
 
     def _save(self, record: dict[str, Any], sink: Sink) -> None:
         if sink.race:
             record["race"] = sink.race.record()
-        with suppress(OSError):  # The rows matter; their record has been there since the start.
+        with suppress(OSError):  # An earlier version of the record is stored, so the run can go on.
             runs.save_run(self.study, record | {"workers": list(sink.machines.values())})
 
     def _close(self, sink: Sink, record: dict[str, Any], finished: bool) -> None:

@@ -1,4 +1,8 @@
-"""Tell the user's own runs from others'. Anyone can write a record, and a record names code to import."""
+"""Recognise the records of the user's own runs.
+
+A record names code that `verify` would import, and anyone can write a record. So each run signs its record
+with a key that is kept in the user's home folder.
+"""
 
 import hmac
 import json
@@ -16,7 +20,7 @@ _CLOCK_SLACK_S = 60
 
 
 def signature(record: Record, create: bool = True) -> str | None:
-    """By the user's key, which is in no study. None where there is no home folder to keep it in."""
+    """The record's signature with the user's key, or None if there is no home folder to keep a key in."""
     with suppress(OSError, RuntimeError):
         path = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "optsweep" / "key"
         if create and not path.exists():
@@ -36,7 +40,10 @@ def is_own(study: Path, record: Record) -> bool:
 
 
 def _was_written_here(study: Path, record: Record) -> bool:
-    """For a record with no signature, as in format 1. Copying or unpacking a file sets its change time."""
+    """Whether an unsigned record, as in format 1, is still where and as its run wrote it.
+
+    Copying or unpacking a file sets its change time, which then differs from the time in the record.
+    """
     folders = [record["cwd"], *record["config_dirs"]]
     written = datetime.fromisoformat(record.get("finished_at") or record["started_at"]).timestamp()
     return (
@@ -50,7 +57,7 @@ def _was_written_here(study: Path, record: Record) -> bool:
 
 
 def _create_key(path: Path) -> None:
-    """Of several first runs at once, one makes the key and all use it."""
+    """If several runs do this at the same time, one key is kept and all of them use it."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     draft = path.with_name(secrets.token_hex(6))
     try:

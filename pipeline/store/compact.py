@@ -20,7 +20,7 @@ def small_files(study: Path, name: str) -> list[Path]:
 
 
 def compact(study: Path, name: str) -> None:
-    """Merge the small files that are sound. The caller holds the lock."""
+    """Merge the small files that are intact. The caller holds the lock."""
     for paths, tables in _groups(study, name):
         if len(paths) > 1:
             replace_files(study, name, paths, [pa.concat_tables(tables).cast(SCHEMAS[name])])
@@ -30,7 +30,7 @@ def _groups(study: Path, name: str) -> Iterator[tuple[list[Path], list[pa.Table]
     paths: list[Path] = []
     tables: list[pa.Table] = []
     size = 0
-    # Newest first: files that an earlier merge filled then come last, each in a group of its own.
+    # The newest come first. The full files of an earlier compaction then form a group each, and stay.
     for path in reversed(small_files(study, name)):
         table = read_file(path, SCHEMAS[name].names)
         if table is None:

@@ -1,4 +1,4 @@
-"""Many columns hold one value in a whole file. Its footer tells it, so their pages need no reading."""
+"""Many columns have one value in a whole file. The file's footer gives it, so their data need not be read."""
 
 from collections.abc import Collection, Sequence
 
@@ -12,7 +12,7 @@ from pipeline.store.arrays import null_dictionary, to_array
 def constant_columns(
     file: pq.ParquetFile, columns: Sequence[str], dictionary: Collection[str]
 ) -> dict[str, pa.Array]:
-    """Those of the columns that are all null, or all one text and wanted as a `dictionary`."""
+    """The columns that are all null, and those named in `dictionary` that have the same text in each row."""
     schema, count = file.schema_arrow, file.metadata.num_rows
     groups = list(map(file.metadata.row_group, range(file.metadata.num_row_groups)))
     found = {}

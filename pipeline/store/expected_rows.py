@@ -7,7 +7,7 @@ Record = Mapping[str, Any]
 
 
 def last_run(runs: Sequence[Record]) -> Record:
-    """By their numbers, since the clocks of two machines may disagree. Empty if there is none."""
+    """The latest record, or an empty one. Runs are ordered by number, as machines' clocks may disagree."""
     return max(runs, key=lambda run: (run.get("number", 0), run["run_id"]), default={})
 
 
@@ -16,12 +16,12 @@ def next_number(runs: Sequence[Record]) -> int:
 
 
 def missing_rows(last: Record, found: int) -> int:
-    """A record of format 1 knows only the rows of its own plan."""
+    """How many fewer rows were found than the last run left. Format 1 counts only its own plan's rows."""
     of_plan = last.get("planned", 0) - last.get("to_run", 0) + sum(last.get("counts", {}).values())
     return int(max(0, last.get("rows", of_plan) - found))
 
 
 def tasks_left(last: Record, stored: int, missing: int) -> int:
-    """`stored` counts the rows that the last run has added."""
+    """The number of tasks that still have no row. The last run has added `stored` rows."""
     unrun = 0 if "finished_at" in last else last.get("to_run", 0) - stored
     return int(max(unrun, missing))

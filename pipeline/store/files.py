@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from pipeline.store.parts import ReadError, dataset_files, staging_folder
 from pipeline.store.schema import SCHEMAS
-from solvers import InputError
+from solvers import RunError
 
 DATASETS = tuple(SCHEMAS)
 PART_NAME = re.compile(r"part-\d{20}-[0-9a-f]{6}\.parquet")
@@ -26,18 +26,18 @@ _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 @contextmanager
 def explain_disk_errors(study: Path) -> Iterator[None]:
-    """Turn a failure of the study's disk into one clear message."""
+    """Turn a failure of the study's disk into a `RunError` with one clear message."""
     try:
         yield
     except ReadError as error:
-        raise InputError(f"{error.filename} {error.strerror}. No row is lost: try again") from error
+        raise RunError(f"{error.filename} {error.strerror}. No row is lost: try again") from error
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise InputError(
+            raise RunError(
                 f"{study}: the disk is full ({os.strerror(error.errno)}). The stored rows are safe:"
                 " free some space and run the same command again"
             ) from error
-        raise InputError(f"{study}: cannot write the study: {error.strerror or error}") from error
+        raise RunError(f"{study}: cannot write the study: {error.strerror or error}") from error
 
 
 def write_atomically(study: Path, destination: Path, write: Callable[[Path], object]) -> None:
@@ -58,18 +58,19 @@ def add_file(study: Path, folder: Path, table: pa.Table) -> None:
     name = f"part-{time.time_ns():020d}-{secrets.token_hex(3)}.parquet"
 
     def write(path: Path) -> None:
-        with open(path, "wb") as file:  # Python's file keeps the errno of a full disk.
+        with open(path, "wb") as file:  # Unlike Arrow's own files, this keeps the errno of a full disk.
             pq.write_table(table, file, compression="zstd", write_page_checksum=True, row_group_size=131072)
 
     write_atomically(study, folder / name, write)
 
 
 def replace_files(study: Path, name: str, old: Iterable[Path], new: Iterable[pa.Table]) -> None:
-    """Swap some of a dataset's files for new ones in one step, so that no row is ever missing or doubled."""
+    """Replace some of a dataset's files in one step, so that a reader sees no row twice and misses none."""
     folder, staged = study / name, staging_folder(study, name)
     dropped = set(old)
     if folder.is_symlink() or any(not _is_movable(path) for path in folder.iterdir()):
-        # A folder that is shared with the user stays where it is. Our readers see through the doubles.
+        # A folder that is a link, or holds the user's own files, is not swapped. Rows are then duplicated
+        # for a moment, which our readers allow for.
         for table in new:
             add_file(study, folder, table)
         for path in dropped:
@@ -115,7 +116,7 @@ def remove_unfinished(study: Path) -> None:
 
 
 def set_aside(study: Path, path: Path) -> Path:
-    """Move a damaged file out of its dataset; it is kept, for whoever wants to salvage it."""
+    """Move a damaged file from its dataset to `damaged/`, where the user can try to recover its rows."""
     destination = study / "damaged" / f"{path.parent.name}-{path.name}"
     destination.parent.mkdir(exist_ok=True)
     return path.rename(destination)

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from pipeline.store.parts import in_parallel, read_sound
+from pipeline.store.parts import in_parallel, read_intact
 
 _ODD = 0x9E3779B97F4A7C15
 _REPEATING = ("run_id", "setting_id")
 
 
 def file_hashes(files: Sequence[Path], key: Sequence[str]) -> np.ndarray:
-    """Of the files' rows, in order."""
-    return joined(in_parallel(lambda path: key_hashes(read_sound(path, key, _REPEATING), key), files))
+    """The hash of the `key` columns of each row of the files, in order."""
+    return joined(in_parallel(lambda path: key_hashes(read_intact(path, key, _REPEATING), key), files))
 
 
 def key_hashes(rows: pa.Table, key: Sequence[str]) -> np.ndarray:
@@ -33,6 +33,7 @@ def repeated(hashes: np.ndarray) -> np.ndarray:
 
 
 def among(hashes: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """Which of the hashes occur in the sorted array `ordered`."""
     if not len(ordered):
         return np.zeros(len(hashes), bool)
     found: np.ndarray = ordered.take(np.searchsorted(ordered, hashes), mode="clip") == hashes
@@ -44,7 +45,7 @@ def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _hashes(values: pa.Array) -> np.ndarray:
-    """Buffers are read as they lie, since `to_numpy` would import pandas where that is installed."""
+    """Arrow's buffers are read directly, since `to_numpy` would import pandas where that is installed."""
     if values.null_count:
         values = values.cast(pa.string()).fill_null("")
     if pa.types.is_dictionary(values.type):
@@ -58,7 +59,7 @@ def _hashes(values: pa.Array) -> np.ndarray:
 
 
 def _words(texts: pa.Array) -> np.ndarray:
-    """A line of 64-bit words for each text, padded with zeros."""
+    """A matrix with the bytes of each text as a row of 64-bit words, padded with zeros."""
     _, offsets, content = texts.buffers()
     ends = np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset)
     letters = np.frombuffer(content or b"", np.uint8, ends[-1] - ends[0], ends[0])

@@ -1,4 +1,4 @@
-"""Copy one study's rows and records into another, a file at a time. `repair` then settles the doubles."""
+"""Copy one study's rows and run records into another, a file at a time. `repair` then drops duplicates."""
 
 import os
 from collections.abc import Iterator
@@ -12,19 +12,19 @@ import pyarrow.compute as pc
 from pipeline.store.expected_rows import Record
 from pipeline.store.files import add_file
 from pipeline.store.key_hashes import among, file_hashes, key_hashes
-from pipeline.store.parts import dataset_files, read_file, sound_files
-from pipeline.store.read import READ_ATTEMPTS, read_runs, vanishing
+from pipeline.store.parts import dataset_files, intact_files, read_file
+from pipeline.store.read import READ_ATTEMPTS, files_keep_changing, read_runs
 from pipeline.store.runs import save_json
 from pipeline.store.schema import ATTEMPT_KEY, SCHEMAS
 
 
 class Merger:
-    """The caller holds the lock of `out`, and has repaired it."""
+    """Copies studies into `out`. The caller holds the lock of `out`, and has repaired it."""
 
     def __init__(self, out: Path) -> None:
         self._out = out
         self._records = {run["run_id"]: run for run in read_runs(out)}
-        self._known = {name: np.sort(file_hashes(sound_files(out, name), ATTEMPT_KEY)) for name in SCHEMAS}
+        self._known = {name: np.sort(file_hashes(intact_files(out, name), ATTEMPT_KEY)) for name in SCHEMAS}
 
     def take(self, study: Path) -> set[Path]:
         """Copy what `out` lacks, and return the files that cannot be read."""
@@ -33,11 +33,11 @@ class Merger:
             try:
                 unread = self._take_rows(study)
                 break
-            except FileNotFoundError:  # It is running, and has compacted its files.
+            except FileNotFoundError:  # The study is running, and has just compacted its files.
                 continue
         else:
-            raise vanishing(study)
-        for run in runs:  # Last, so that a part never counts as merged before its rows are.
+            raise files_keep_changing(study)
+        for run in runs:  # Records come last, so that a shard never looks merged before its rows are.
             self._take_record(study, run)
         return unread
 
@@ -70,7 +70,8 @@ class Merger:
             for key in ("files", "twins")
             if key in run
         }
-        if "counts" not in kept and name == os.path.basename(name):  # A run's counts come when it ends.
+        # A record gets its counts when its run ends. Until then a later merge may bring a newer copy.
+        if "counts" not in kept and name == os.path.basename(name):
             self._records[name] = {**run, **moved}
             save_json(self._out, self._out / "runs" / f"{name}.json", self._records[name])
 

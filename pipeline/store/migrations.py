@@ -1,4 +1,4 @@
-"""Rows of earlier formats, in today's columns. Format 2 added columns to results, and the logs."""
+"""Give rows of earlier formats the current columns. Format 2 added `logs/`, and columns to `results/`."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ def stored_columns(columns: Sequence[str], version: int) -> list[str]:
 
 
 def upgraded(table: pa.Table, columns: Sequence[str], dictionary: Sequence[str]) -> pa.Table:
-    """The table with all the columns. An earlier row is repetition 0, and says nothing of the rest."""
+    """Add the columns that the table lacks. `repetition` is then 0, and the others are null."""
     for name in columns:
         if name not in table.column_names:
             values = null_dictionary(table.num_rows) if name in dictionary else _filler(name, table.num_rows)

@@ -19,17 +19,17 @@ _FAULTS = (pa.ArrowException, OSError, KeyError, UnicodeError)
 
 
 class ReadError(OSError):
-    """The disk failed, which says nothing about the file."""
+    """The disk failed while a file was read. The file itself may be intact."""
 
 
-class Unusable(InputError):
+class DamagedFile(InputError):
     def __init__(self, path: Path) -> None:
         super().__init__(f"{path} is damaged")
         self.path = path
 
 
 def dataset_folder(study: Path, name: str) -> Path:
-    """Where a dataset's files are. A rewrite cut off between its two renames leaves them staged."""
+    """The folder of a dataset's files. This is the staging folder if a rewrite was cut off halfway."""
     folder, staged = study / name, staging_folder(study, name)
     return staged if not folder.exists() and staged.is_dir() else folder
 
@@ -50,11 +50,12 @@ def in_parallel(function: Callable[[Path], T], files: Sequence[Path]) -> list[T]
 
 
 def read_file(
-    path: Path, columns: Sequence[str], dictionary: Sequence[str] = (), skim: bool = False
+    path: Path, columns: Sequence[str], dictionary: Sequence[str] = (), use_footer: bool = False
 ) -> pa.Table | None:
-    """One file's rows in today's format, or None if it is damaged or not optsweep's.
+    """One file's rows in the current format, or None if the file is damaged or not optsweep's.
 
-    To `skim` is quicker and gives the same rows, but may pass over damage that does not bear on them.
+    With `use_footer`, a column that has only one value is taken from the file's footer. That is quicker, but
+    damage to that column's data goes unnoticed.
     """
 
     def read(source: Any) -> pa.Table | None:
@@ -71,7 +72,7 @@ def read_file(
         file = pq.ParquetFile(
             source, metadata=metadata, read_dictionary=encoded, page_checksum_verification=True
         )
-        known = constant_columns(file, stored, encoded) if skim else {}
+        known = constant_columns(file, stored, encoded) if use_footer else {}
         rest = [name for name in stored if name not in known]
         table = file.read(rest, use_threads=False)
         if table.column_names != rest:
@@ -85,22 +86,22 @@ def read_file(
     return None if path.is_dir() else _parsed(path, read)
 
 
-def read_sound(
-    path: Path, columns: Sequence[str], dictionary: Sequence[str] = (), skim: bool = False
+def read_intact(
+    path: Path, columns: Sequence[str], dictionary: Sequence[str] = (), use_footer: bool = False
 ) -> pa.Table:
-    """For a file that has been read before."""
-    if (table := read_file(path, columns, dictionary, skim)) is None:
-        raise Unusable(path)
+    """Like `read_file`, for a file that is known to be intact. It raises `DamagedFile` if it is not."""
+    if (table := read_file(path, columns, dictionary, use_footer)) is None:
+        raise DamagedFile(path)
     return table
 
 
-def sound_files(study: Path, name: str) -> list[Path]:
-    """Those whose keys can be read."""
+def intact_files(study: Path, name: str) -> list[Path]:
+    """The dataset's files whose key columns can be read."""
     return [path for path in dataset_files(study, name) if read_file(path, ATTEMPT_KEY) is not None]
 
 
 def file_version(path: Path) -> int | None:
-    """The format; 0 for someone else's Parquet, and None for what cannot be read as Parquet."""
+    """The file's format version. It is 0 for another program's Parquet, and None for a file that is none."""
     return 0 if path.is_dir() else _parsed(path, lambda source: _version(pq.read_metadata(source)))
 
 
@@ -110,7 +111,10 @@ def _version(metadata: pq.FileMetaData) -> int:
 
 
 def _parsed(path: Path, parse: Callable[[Any], T]) -> T | None:
-    """Arrow raises one error for a failing disk and for bad bytes, so a second try parses from memory."""
+    """Return None for a damaged file, and raise `ReadError` for a failing disk.
+
+    Arrow raises the same error for both. So after an error, the file is read into memory and parsed again.
+    """
     try:
         with pa.OSFile(os.fsencode(path.absolute())) as source:  # Given a name, Arrow takes a:b for a URL.
             return parse(source)

@@ -1,4 +1,4 @@
-"""Read a study, also while it runs, or when some of its files are damaged or doubled. Nothing is written."""
+"""Read a study, even while it runs or when it has damaged files or duplicate rows. Nothing is written."""
 
 import json
 import os
@@ -16,7 +16,7 @@ from pipeline.store.duplicates import Duplicates, Superseded
 from pipeline.store.expected_rows import last_run, missing_rows
 from pipeline.store.lock import is_running
 from pipeline.store.parts import (
-    Unusable,
+    DamagedFile,
     dataset_files,
     dataset_folder,
     file_version,
@@ -24,7 +24,7 @@ from pipeline.store.parts import (
     read_file,
 )
 from pipeline.store.schema import ATTEMPT_KEY, SCHEMAS
-from solvers import InputError
+from solvers import InputError, RunError
 
 Key = tuple[Any, ...]
 READ_ATTEMPTS = 20
@@ -36,7 +36,7 @@ _REMEDIES = {
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows of a dataset that count, and what is amiss."""
+    """A dataset's rows without duplicates, and any problems that were found while reading them."""
 
     table: pa.Table
     damaged: tuple[Path, ...] = ()
@@ -47,10 +47,8 @@ class Rows:
     @property
     def notes(self) -> list[str]:
         """What a reader must be told about these rows, one line each."""
-        return [
-            *self.warnings,
-            *["the study is still running; these are the rows stored so far"] * self.running,
-        ]
+        running = ["the study is still running; these are the rows stored so far"] if self.running else []
+        return [*self.warnings, *running]
 
 
 def open_study(study: str | os.PathLike[str]) -> Path:
@@ -101,11 +99,11 @@ def read_attempts(study: Path, name: str, keys: Collection[Key]) -> dict[Key, di
                 row for table in tables for row in table.filter(pc.is_in(table["task_id"], tasks)).to_pylist()
             )
             return {tuple(map(row.get, ATTEMPT_KEY)): row for row in rows}
-    raise vanishing(study / name)
+    raise files_keep_changing(study / name)
 
 
-def vanishing(folder: Path) -> InputError:
-    return InputError(f"{folder}: its files keep vanishing while they are read")
+def files_keep_changing(folder: Path) -> RunError:
+    return RunError(f"{folder}: its files keep vanishing while they are read")
 
 
 def read_runs(study: str | os.PathLike[str]) -> list[dict[str, Any]]:
@@ -133,36 +131,38 @@ def read_dataset(
         try:
             files = dataset_files(study, name)
             tables = in_parallel(
-                partial(read_file, columns=wanted, dictionary=dictionary, skim=bool(dictionary)), files
+                partial(read_file, columns=wanted, dictionary=dictionary, use_footer=bool(dictionary)), files
             )
-            sound = {path: table for path, table in zip(files, tables, strict=True) if table is not None}
+            intact = {path: table for path, table in zip(files, tables, strict=True) if table is not None}
             del tables
-            kept = _counting(study, name, sound, superseded or {})
-            foreign = [path for path in files if path not in sound and file_version(path) == 0]
+            kept = _without_duplicates(study, name, intact, superseded or {})
+            foreign = [path for path in files if path not in intact and file_version(path) == 0]
         except FileNotFoundError:  # A compaction replaced the files after they were listed.
             continue
         if not set(files) <= set(dataset_files(study, name)):
             continue
-        damaged = tuple(path for path in files if path not in sound and path not in foreign)
+        damaged = tuple(path for path in files if path not in intact and path not in foreign)
         warnings = [f"{path} is damaged; {_REMEDIES.get(name, 'it is left out')}" for path in damaged]
         warnings += [f"{path} is not optsweep's, and is left out" for path in foreign if name == "results"]
         table = pa.concat_tables(kept or [_empty(SCHEMAS[name], wanted, dictionary)])
         return Rows(table, damaged, is_running(study), tuple(warnings))
-    raise vanishing(study / name)
+    raise files_keep_changing(study / name)
 
 
-def _counting(study: Path, name: str, tables: dict[Path, pa.Table], superseded: Superseded) -> list[pa.Table]:
-    """Each file's rows that count. A file whose keys prove to be damaged leaves `tables`."""
+def _without_duplicates(
+    study: Path, name: str, tables: dict[Path, pa.Table], superseded: Superseded
+) -> list[pa.Table]:
+    """Each file's rows without duplicates. A file whose keys prove damaged is removed from `tables`."""
     while True:
         try:
-            doubles = Duplicates(study, name, list(tables), superseded)
+            duplicates = Duplicates(study, name, list(tables), superseded)
             break
-        except Unusable as fault:
+        except DamagedFile as fault:
             del tables[fault.path]
-    masks = doubles.by_file([table.num_rows for table in tables.values()])
-    for path, counts in zip(tables, masks, strict=True):
-        if not counts.all():
-            tables[path] = tables[path].filter(counts)
+    masks = duplicates.by_file([table.num_rows for table in tables.values()])
+    for path, keep in zip(tables, masks, strict=True):
+        if not keep.all():
+            tables[path] = tables[path].filter(keep)
     return list(tables.values())
 
 

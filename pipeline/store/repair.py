@@ -12,24 +12,34 @@ from pipeline.store.duplicates import Duplicates, Superseded
 from pipeline.store.expected_rows import last_run, missing_rows
 from pipeline.store.files import PART_NAME, add_file, remove_unfinished, replace_files, set_aside
 from pipeline.store.key_hashes import among, file_hashes, key_hashes
-from pipeline.store.parts import dataset_files, file_version, in_parallel, read_file, read_sound, sound_files
+from pipeline.store.parts import (
+    dataset_files,
+    file_version,
+    in_parallel,
+    intact_files,
+    read_file,
+    read_intact,
+)
 from pipeline.store.read import read_runs
 from pipeline.store.schema import ATTEMPT_KEY, FORMAT_VERSION, SCHEMAS
 from solvers import InputError
 
-Sizes = dict[Path, int]  # The number of rows in each sound file of a dataset.
+Sizes = dict[Path, int]  # The number of rows in each intact file of a dataset.
 
 
 @dataclass
 class Repairs:
     notices: list[str] = field(default_factory=list)
-    rows: int = 0  # In `results/` afterwards.
-    disputed: list[str] = field(default_factory=list)  # As in `Duplicates`.
+    rows: int = 0  # The number of rows in `results/` after the repair.
+    conflicting: list[str] = field(default_factory=list)  # This and the next field are those of `Duplicates`.
     other_versions: int = 0
 
 
 def repair(study: Path) -> Repairs:
-    """Finish cut-off work, set damaged files aside, drop doubles and migrate. A refusal changes no file."""
+    """Finish interrupted writes, set damaged files aside, drop duplicates, and migrate older formats.
+
+    If the folder holds another program's files, this raises `InputError` and changes none of them.
+    """
     remove_unfinished(study)
     last = last_run(read_runs(study))
     sizes = {name: _sizes(study, name) for name in SCHEMAS}
@@ -38,7 +48,7 @@ def repair(study: Path) -> Repairs:
     for name in SCHEMAS:
         repairs.notices += _set_damaged_aside(study, name, sizes[name])
     is_whole = not repairs.notices
-    for name in ("history", "solutions", "logs", "results"):  # The doubles of results go to history.
+    for name in ("history", "solutions", "logs", "results"):  # Results come last, as they add to history.
         _rewrite(study, name, sizes[name], last.get("superseded", {}), repairs)
     if is_whole and (missing := missing_rows(last, repairs.rows)):
         repairs.notices.append(f"{study / 'results'} is missing {counted(missing, 'row')} that it had")
@@ -60,11 +70,11 @@ def _sizes(study: Path, name: str) -> Sizes:
     }
 
 
-def _refuse_others_files(study: Path, sound: Sizes, is_study: bool) -> None:
-    """`results/` must stay one dataset, and these are the files that a run would move or overwrite."""
+def _refuse_others_files(study: Path, intact: Sizes, is_study: bool) -> None:
+    """Refuse a folder in which a run would move or overwrite files that optsweep did not write."""
     if is_study:
         theirs = [
-            path for path in dataset_files(study, "results") if path not in sound and file_version(path) == 0
+            path for path in dataset_files(study, "results") if path not in intact and file_version(path) == 0
         ]
     else:
         theirs = [path for path in (study / "results").glob("[!.]*") if not _is_damaged_part(path)]
@@ -77,47 +87,47 @@ def _is_damaged_part(path: Path) -> bool:
     return bool(PART_NAME.fullmatch(path.name)) and file_version(path) != 0
 
 
-def _set_damaged_aside(study: Path, name: str, sound: Sizes) -> Iterator[str]:
-    remedy = " (retry=failed makes its solutions again)" * (name == "solutions")
+def _set_damaged_aside(study: Path, name: str, intact: Sizes) -> Iterator[str]:
+    remedy = " (retry=failed makes its solutions again)" if name == "solutions" else ""
     for path in dataset_files(study, name):
-        if path not in sound and (name == "results" or _is_damaged_part(path)):
+        if path not in intact and (name == "results" or _is_damaged_part(path)):
             yield f"{path} is damaged; it is now {set_aside(study, path)}{remedy}"
 
 
 def _rewrite(study: Path, name: str, sizes: Sizes, superseded: Superseded, repairs: Repairs) -> None:
-    """One swap replaces all files with doubles or of an earlier format, so the dataset keeps one schema."""
+    """Replace the files that have duplicates or an older format, all at once, to keep one schema."""
     schema = SCHEMAS[name]
-    doubles = Duplicates(study, name, list(sizes), superseded)
-    masks = dict(zip(sizes, doubles.by_file(list(sizes.values())), strict=True))
-    old = [path for path, counts in masks.items() if not counts.all() or file_version(path) != FORMAT_VERSION]
+    duplicates = Duplicates(study, name, list(sizes), superseded)
+    masks = dict(zip(sizes, duplicates.by_file(list(sizes.values())), strict=True))
+    old = [path for path, keep in masks.items() if not keep.all() or file_version(path) != FORMAT_VERSION]
     if name == "results":
-        repairs.rows = int(doubles.counts.sum())
-        repairs.disputed, repairs.other_versions = doubles.disputed, doubles.other_versions
-        if extra := len(doubles.counts) - repairs.rows:
-            _archive(study, masks, file_hashes(list(sizes), ATTEMPT_KEY)[doubles.counts])
+        repairs.rows = int(duplicates.keep.sum())
+        repairs.conflicting, repairs.other_versions = duplicates.conflicting, duplicates.other_versions
+        if extra := len(duplicates.keep) - repairs.rows:
+            _archive(study, masks, file_hashes(list(sizes), ATTEMPT_KEY)[duplicates.keep])
             repairs.notices.append(
-                f"{counted(extra, 'doubled row')} removed from results/; history/ has those that differed"
+                f"{counted(extra, 'duplicate row')} removed from results/; history/ has those that differed"
             )
     if old:
         replace_files(study, name, old, _kept(old, masks, schema))
 
 
 def _kept(files: Sequence[Path], masks: dict[Path, np.ndarray], schema: pa.Schema) -> Iterator[pa.Table]:
-    """A file of no rows stays, since readers refuse an empty folder."""
+    """The rows to keep, by file. The first file stays even if empty, as readers refuse an empty folder."""
     for path in files:
         if masks[path].any() or path == files[0]:
-            table = read_sound(path, schema.names).cast(schema)
+            table = read_intact(path, schema.names).cast(schema)
             yield table if masks[path].all() else table.filter(masks[path])
 
 
 def _archive(study: Path, masks: dict[Path, np.ndarray], staying: np.ndarray) -> None:
-    """Add to `history/` each row that does not count, unless it is a mere copy of one that is kept."""
+    """Add each dropped row to `history/`, unless it is only a copy of a row that is kept."""
     schema = SCHEMAS["history"]
-    history = sound_files(study, "history")
+    history = intact_files(study, "history")
     known = np.sort(np.concatenate([staying, file_hashes(history, ATTEMPT_KEY)]))
-    for path, counts in masks.items():
-        if not counts.all():
-            rows = read_sound(path, schema.names).cast(schema).filter(~counts)
+    for path, keep in masks.items():
+        if not keep.all():
+            rows = read_intact(path, schema.names).cast(schema).filter(~keep)
             hashes, firsts = np.unique(key_hashes(rows, ATTEMPT_KEY), return_index=True)
             if (new := ~among(hashes, known)).any():
                 add_file(study, study / "history", rows.take(np.sort(firsts[new])))

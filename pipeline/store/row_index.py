@@ -1,4 +1,4 @@
-"""Which stored rows are current.
+"""A compact index of a study's stored rows, in which a run marks those that are current.
 
 `results/` holds at most one row a task. A row that an edit or a retry supersedes moves to
 `history/`, which only grows, and comes back from there if the edit is undone.
@@ -16,7 +16,7 @@ from pipeline.store.duplicates import VERSION_COLUMNS, Duplicates
 from pipeline.store.expected_rows import Record, last_run
 from pipeline.store.files import add_file, ensure_readable, replace_files
 from pipeline.store.key_hashes import among, file_hashes
-from pipeline.store.parts import dataset_files, read_file, read_sound, sound_files
+from pipeline.store.parts import dataset_files, intact_files, read_file, read_intact
 from pipeline.store.schema import ATTEMPT_KEY, RESULTS
 from solvers import Status
 
@@ -31,7 +31,7 @@ _EXAMPLE = ("instance", "instance_id", "seed")
 
 
 class StoredGroup(NamedTuple):
-    """What the rows of one setting and one version of the code and the file have in common."""
+    """The values shared by the rows of one setting, with one version of the code and of the instance file."""
 
     setting_id: str
     generator: str
@@ -44,19 +44,23 @@ class StoredGroup(NamedTuple):
     file: str | None
     file_sha256: str | None
     packages: str | None
-    # The rest are one row's.
+    # The other fields come from one row of the group, as an example.
     instance: str
     instance_id: str
     seed: int
 
     @property
     def version(self) -> tuple[str, str | None]:
-        """Of its instances."""
+        """The version of the group's instances: the generator's code and the file's hash."""
         return self.generator_code, self.file_sha256
 
 
 class RowIndex:
-    """Every row of results and history, as a few numbers each; `current` marks those that count."""
+    """Every row of `results/` and `history/`, as a few numbers each.
+
+    `group`, `seed`, `repetition`, `status`, `in_results` and `current` are arrays with an entry for each row.
+    A run changes `current`, and `commit` then moves the rows to match it.
+    """
 
     def __init__(self, study: Path) -> None:
         self.study = study
@@ -75,7 +79,7 @@ class RowIndex:
         self.group, self.seed, self.repetition, self.status, stored = np.concatenate(parts, axis=1)
         self.in_results = stored.astype(bool)
         self.current = self.in_results.copy()
-        self.renamed: dict[int, str] = {}  # The `instance_id` that a returning row is to have.
+        self.renamed: dict[int, str] = {}  # A new `instance_id` for some rows that come back from history.
 
     def __len__(self) -> int:
         return len(self.seed)
@@ -88,7 +92,7 @@ class RowIndex:
         if not len(rows):
             return []
         if column not in self._columns:
-            tables = (read_sound(path, [column]) for path, _ in self._files)
+            tables = (read_intact(path, [column]) for path, _ in self._files)
             self._columns[column] = pa.concat_tables(tables)[column].combine_chunks()
         return list(self._columns[column].take(rows).to_pylist())
 
@@ -103,14 +107,14 @@ class RowIndex:
         return Counter({status: int(count) for status, count in zip(STATUSES, found, strict=True) if count})
 
     def leave_out_duplicates(self, runs: Sequence[Record]) -> None:
-        """For a study that has not been repaired."""
+        """Mark duplicate rows as not current. A dry run needs this, since it does not repair the study."""
         files = [path for path, stored in self._masks(self.in_results) if stored.any()]
         superseded = last_run(runs).get("superseded", {})
-        self.current[self.in_results] = Duplicates(self.study, "results", files, superseded).counts
+        self.current[self.in_results] = Duplicates(self.study, "results", files, superseded).keep
 
     def lost_solutions(self, runs: Sequence[Record]) -> np.ndarray:
         """The rows whose run stored a solution that `solutions/` no longer has."""
-        stored = np.sort(file_hashes(sound_files(self.study, "solutions"), ATTEMPT_KEY))
+        stored = np.sort(file_hashes(intact_files(self.study, "solutions"), ATTEMPT_KEY))
         lost = ~among(file_hashes([path for path, _ in self._files], ATTEMPT_KEY), stored)
         lost &= np.isin(self.status, _WITH_SOLUTION)
         storing = {run["run_id"] for run in runs if run.get("config", {}).get("solutions")}
@@ -118,7 +122,7 @@ class RowIndex:
         return lost
 
     def superseded(self) -> dict[str, list[str]]:
-        """The versions that only rows which are not current have, for the run's record."""
+        """The versions of code, files and packages that no current row has. The run's record keeps them."""
         current = [self.groups[number] for number in np.unique(self.group[self.current]).tolist()]
         found = {}
         for name in VERSION_COLUMNS:
@@ -160,7 +164,7 @@ class RowIndex:
         start = 0
         for path, mask in self._masks(chosen):
             if mask.any():
-                table = read_sound(path, RESULTS.names).filter(pa.array(mask))
+                table = read_intact(path, RESULTS.names).filter(pa.array(mask))
                 if self.renamed:
                     rows, own = (start + np.flatnonzero(mask)).tolist(), table["instance_id"].to_pylist()
                     place, names = RESULTS.names.index("instance_id"), list(map(self.renamed.get, rows, own))

@@ -51,7 +51,7 @@ def machine() -> dict[str, Any]:
 
 
 def _cpu() -> str:
-    """Linux on ARM gives only the numbers of the maker and the part."""
+    """The CPU's model. Linux on ARM gives no name, only numbers for the maker and the part."""
     facts = {}
     with suppress(OSError), open("/proc/cpuinfo") as info:
         for line in itertools.takewhile(str.strip, info):
@@ -70,7 +70,7 @@ def save_run(study: Path, record: dict[str, Any]) -> None:
 
 
 def _git_commit() -> str | None:
-    """Of the working directory, with "-dirty" if tracked files have been edited."""
+    """The working directory's commit, with "-dirty" if tracked files have been edited."""
     command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
     try:
         done = subprocess.run(command, capture_output=True, text=True, timeout=10, stdin=subprocess.DEVNULL)

@@ -32,7 +32,7 @@ RESULTS = pa.schema(
         ("sense", pa.string()),
         ("verified", pa.bool_()),
         ("bound_verified", pa.bool_()),
-        ("known_optimum", pa.float64()),  # The instance's own, where it carries one.
+        ("known_optimum", pa.float64()),  # The optimum that the instance itself states, if any.
         ("resolution", pa.float64()),  # Objective values closer than this are equal.
         ("iterations", pa.int64()),
         ("time_s", pa.float64()),
@@ -49,7 +49,7 @@ RESULTS = pa.schema(
         ("repetition", pa.int32()),
         ("solver_seed", pa.int64()),  # The seed that the solver was given, if it takes one.
         ("packages", pa.string()),  # JSON: the version of each distribution that the task's code imports.
-        ("reused_from", pa.string()),  # The task, proved under a lower limit, that this row was taken from.
+        ("reused_from", pa.string()),  # If the row was copied from a task with a lower limit, that task's id.
     ],
     metadata=_METADATA,
 )
@@ -82,7 +82,7 @@ SCHEMAS = {"results": RESULTS, "solutions": SOLUTIONS, "logs": LOGS, "history": 
 # The statuses of tasks that are done. The others are failures.
 ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED, Status.UNCHECKED)
 
-# JSON columns, and the prefix of the typed columns that they widen to.
+# The JSON columns, each with the prefix of the typed columns that are made from it.
 JSON_COLUMNS = {
     "generator_params": "generator",
     "solver_params": "solver",

@@ -13,10 +13,11 @@ from pipeline.store.files import add_file, explain_disk_errors
 from pipeline.store.schema import LOGS, RESULTS, SOLUTIONS
 
 FLUSH_S = 2.0
-# Files a run may add before they are merged. A merge can make a concurrent reader start again.
+# A run compacts its files only after adding this many, since that makes concurrent readers start again.
 COMPACT_EVERY = 100
+# A run that ends with more small files than this compacts them.
 MOST_FILES_AT_REST = 32
-# Past this much waiting to be written, `add` writes at once and so holds the run back.
+# When more than this waits to be written, `add` writes at once, which slows the run to the disk's speed.
 MOST_WAITING_BYTES = 128 * 2**20
 
 
@@ -65,7 +66,9 @@ class Writer:
                 add_file(self._study, self._study / "logs", logs)
             try:
                 add_file(self._study, self._study / "results", rows.select(RESULTS.names).cast(RESULTS))
-            finally:  # A failed write may have landed; a lost row is redone, but a doubled one would stay.
+            finally:
+                # A write that raised may have succeeded, so it is not repeated. A resumed run redoes any
+                # task whose row is lost.
                 for _ in batches:
                     self._waiting.popleft()
             self.stored += rows.num_rows
@@ -90,7 +93,7 @@ class Writer:
 
     def _compact(self) -> None:
         self._files_added = 0
-        # A merge that finds no room changes nothing, and the next rows may still fit.
+        # A compaction that fills the disk changes nothing, and the next rows may still fit.
         with self._disk, suppress(OSError):
             for name in ("results", "solutions", "logs"):
                 compact(self._study, name)

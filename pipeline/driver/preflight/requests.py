@@ -8,7 +8,7 @@ from pipeline.tasks import Workspace
 from pipeline.worker import pool
 from pipeline.worker.handle import Kind, RequestResult
 from pipeline.worker.supervise import how_it_ended
-from solvers import InputError
+from solvers import RunError
 
 
 class NoAnswer(Exception):
@@ -26,7 +26,7 @@ def ask(
     if REFUSED in report.replies:
         raise report.replies[REFUSED]
     if SETUP_ERROR in report.replies:
-        raise InputError(report.replies[SETUP_ERROR])
+        raise RunError(report.replies[SETUP_ERROR])
     if ANSWER not in report.replies:
         endings = {"time": "ran past setup_time_s", "memory": "ran past limits.memory_mb"}
         raise NoAnswer(endings.get(report.ending or "") or how_it_ended(report))

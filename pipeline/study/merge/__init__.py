@@ -180,8 +180,10 @@ def _take_optima(out: Path, optima: dict[Path, list[Optimum]]) -> Iterator[str]:
 
 def _disputes(repairs: Repairs) -> Iterator[str]:
     fate = "the later run's row counts, and history/ has the other"
-    if repairs.disputed:
-        named = ", ".join(repairs.disputed[:TASKS_NAMED]) + ", ..." * (len(repairs.disputed) > TASKS_NAMED)
-        yield f"different answers to {counted(len(repairs.disputed), 'task')} ({named}); {fate}"
+    if repairs.conflicting:
+        named = ", ".join(repairs.conflicting[:TASKS_NAMED]) + ", ..." * (
+            len(repairs.conflicting) > TASKS_NAMED
+        )
+        yield f"different answers to {counted(len(repairs.conflicting), 'task')} ({named}); {fate}"
     if repairs.other_versions:
         yield f"two versions of the code for {counted(repairs.other_versions, 'task')}; {fate}"

@@ -19,11 +19,11 @@ _NOT_STORED = (
 
 
 class Unproved(Exception):
-    """The row says itself that its claim is the solver's word, so nothing is amiss."""
+    """A claim cannot be confirmed, but its row is marked as unverified, so the row is not wrong."""
 
 
 def fault(problem: Any, row: dict[str, Any], stored: dict[str, Any] | None) -> str | None:
-    """What is wrong with the row, if anything. Raises `InputError` if that cannot be told."""
+    """What is wrong with the row, or None. Raise `InputError` if the row cannot be checked."""
     status = row["status"]
     if status not in ANSWERS:
         return f"a {status} row has an objective"

@@ -22,13 +22,13 @@ class Locator:
                 raise InputError(f"--data {folder}: no such folder")
         self._study, self._data_dirs = study.resolve(), data_dirs
         self._cwds = {run["run_id"]: Path(run.get("cwd", ".")) for run in runs}
-        self._seen: dict[str, set[str]] = defaultdict(set)  # By hash, the places where runs found a file.
+        self._seen: dict[str, set[str]] = defaultdict(set)  # For each hash, the paths where runs found it.
         for run in runs:
             for place, sha256 in run.get("files", {}).items():
                 self._seen[sha256].add(place)
 
     def instance(self, from_study: str, given: str, sha256: str, run_id: str) -> str:
-        """Any file with the same bytes will do."""
+        """The path of a file with this hash. Any file with the same bytes will do."""
         recorded = [self._study / place for place in (from_study, *sorted(self._seen[sha256]))]
         for path in itertools.chain(recorded, self._places(given, run_id)):
             if os.path.isfile(path) and os.access(path, os.R_OK) and file_sha256(path) == sha256:
@@ -37,7 +37,7 @@ class Locator:
         raise InputError(f"{os.path.normpath(recorded[0])} {fault}")
 
     def attachment(self, given: str, run_id: str) -> str:
-        """A further file that a generator's setting names. Rows hold no hash of its own."""
+        """The path of another file that a generator's setting names. Rows hold no hash of such a file."""
         return next((str(path) for path in self._places(given, run_id) if os.path.exists(path)), given)
 
     def _places(self, given: str, run_id: str) -> Iterator[Path]:

@@ -21,7 +21,7 @@ from solvers import InputError
 
 
 class Rebuilder:
-    """It keeps the last instance, so the rows of one instance should come together."""
+    """Generates the problem of a row. It caches one instance, so pass the rows of an instance together."""
 
     def __init__(self, study: Path, config_dirs: Sequence[str], data_dirs: Sequence[str]) -> None:
         runs = read_runs(study)
@@ -92,7 +92,7 @@ def _call(row: dict[str, Any]) -> Call:
 
 
 def _secret(stand_in: re.Match[str]) -> str:
-    """As it is written within a JSON text."""
+    """The value of the environment variable that a placeholder stands for, escaped for a JSON string."""
     if stand_in[1] not in os.environ:
         raise InputError(f"the generator needs the environment variable {stand_in[1]}")
     return json.dumps(os.environ[stand_in[1]])[1:-1]

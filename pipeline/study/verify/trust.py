@@ -15,7 +15,7 @@ from solvers import InputError
 
 
 class Trust:
-    """Trusted are optsweep's own generators, the folders given now, and what the user's own runs used."""
+    """It trusts optsweep's own generators, the folders in `config_dirs`, and what the user's runs used."""
 
     def __init__(self, study: Path, runs: Sequence[Record], config_dirs: Sequence[str]) -> None:
         own = [run for run in reversed(runs) if is_own(study, run)]

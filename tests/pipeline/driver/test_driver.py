@@ -1,4 +1,4 @@
-"""What happens to a study when its driver is interrupted, killed, doubled or short of disk."""
+"""What happens to a study when its driver is interrupted, killed, started twice or short of disk."""
 
 import json
 import os
@@ -51,7 +51,7 @@ def test_solvers_share_the_generation_of_an_instance(project):
     assert len(project.rows()) == 80 and len(project.logged("generate")) < 30
 
 
-def test_a_killed_driver_loses_little_doubles_nothing_and_leaves_no_process(project):
+def test_a_killed_driver_loses_little_duplicates_nothing_and_leaves_no_process(project):
     overrides = (
         *TOY,
         "seed=range(0,2000)",
@@ -170,7 +170,7 @@ def test_a_full_disk_stops_the_run_and_it_resumes(project):
     assert_each_task_once(project, 40)
 
 
-def test_an_interrupt_that_a_solver_disguises_is_no_error_row(project):
+def test_an_interrupt_that_a_solver_turns_into_an_exception_is_no_error_row(project):
     driver = project.start(*TOY, "solver.act=disguise", f"solver.log={project.log}", "cluster=inline")
     wait_for(lambda: project.logged("waiting"))
     driver.send_signal(signal.SIGINT)

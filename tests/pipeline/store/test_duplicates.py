@@ -53,13 +53,13 @@ def test_the_same_rows_count_in_any_order_of_files(tmp_path, order):
     assert labels(read_results(tmp_path, ["message"], dictionary=["message"]).table) == counting
 
     repairs = repair(tmp_path)
-    assert (repairs.rows, len(repairs.disputed), repairs.other_versions) == (len(counting), 1, 1)
+    assert (repairs.rows, len(repairs.conflicting), repairs.other_versions) == (len(counting), 1, 1)
     assert labels(pq.read_table(tmp_path / "results")) == counting
     assert sorted(counting + labels(pq.read_table(tmp_path / "history"))) == everything
     assert not repair(tmp_path).notices
 
 
-def test_a_key_has_one_hash_whatever_lies_beside_it():
+def test_the_hash_of_a_key_does_not_depend_on_the_other_rows():
     texts = ["", "a", "b", "12345678", "123456789", "é" * 12, "x" * 24]
     together = key_hashes(pa.table({"key": texts}), ["key"])
     alone = [key_hashes(pa.table({"key": texts}).slice(at, 1), ["key"])[0] for at in range(len(texts))]
@@ -78,7 +78,7 @@ def test_a_copy_over_an_older_copy(project):
     assert json.loads(project.command("status", "study", "--json").stdout)["done"] == 3
     assert "3 answers confirmed" in project.command("verify", "study").stdout
     assert "3 stored, 0 to run" in project.run(*INLINE, "seed=0,1,2", "--dry-run").stdout
-    assert "2 doubled rows removed" in project.run(*INLINE, "seed=0").stderr
+    assert "2 duplicate rows removed" in project.run(*INLINE, "seed=0").stderr
     assert len(project.rows()) == len(project.rows("solutions")) == 3 and not project.rows("history")
 
 

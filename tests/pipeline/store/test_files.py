@@ -18,7 +18,7 @@ from tests.pipeline.project import TOY
 from tests.support import ROOT
 
 # Each step is tried in a fork, which kills itself just before its n-th change to the disk.
-VICTIM = """
+KILLED_WRITER = """
 import os, shutil, signal, sys
 from pathlib import Path
 from pipeline.store import files
@@ -78,7 +78,7 @@ def study(project):
 @pytest.mark.slow
 def test_sigkill_at_every_step(project, study, action, exchange, after):
     shutil.rmtree(study / "runs")  # These steps keep no record, so rows that leave would count as missing.
-    subprocess.run([sys.executable, "-c", VICTIM, study, action, str(exchange)], check=True, cwd=ROOT)
+    subprocess.run([sys.executable, "-c", KILLED_WRITER, study, action, str(exchange)], check=True, cwd=ROOT)
     copies = sorted(project.folder.glob("killed*"), key=lambda path: int(path.name[6:]))
     assert len(copies) > 2
     for copy in copies:
@@ -128,7 +128,7 @@ def test_a_folder_with_other_results_is_left_alone(project):
     assert project.files() == before
 
 
-def test_skimming_a_file_gives_the_same_rows(tmp_path):
+def test_reading_constant_columns_from_the_footer_gives_the_same_rows(tmp_path):
     columns = {
         "solver": ["a"] * 4,
         "status": ["a", "a", "a", "b"],
@@ -141,7 +141,8 @@ def test_skimming_a_file_gives_the_same_rows(tmp_path):
     pq.write_table(table, tmp_path / "part.parquet", row_group_size=3)
     for names in (table.column_names, ["solver"]):
         whole, skimmed = (
-            parts.read_file(tmp_path / "part.parquet", names, list(columns), skim) for skim in (False, True)
+            parts.read_file(tmp_path / "part.parquet", names, list(columns), use_footer)
+            for use_footer in (False, True)
         )
         assert (
             skimmed.schema.types == whole.schema.types
