@@ -2,7 +2,7 @@
 
 The blocks of a page run in order, in one folder. The words after a block's opening fence say what it is:
 
-    sh, python         commands or a script, which must succeed
+    sh, python         code that must succeed; Python blocks that follow each other form one script
     python title="F"   the file F, which is written and not run; likewise in any other language
     text               right after a block that runs: whole lines of its output, where `...` matches anything
     text varies        the same, but its numbers are not compared, as they depend on the machine
@@ -13,7 +13,7 @@ import os
 import re
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 FENCE = re.compile(r"^```(\w+)(.*)\n((?:.*\n)*?)```\n+", re.MULTILINE)
@@ -25,8 +25,8 @@ class Block:
     language: str
     code: str
     file: str | None
-    shown_output: str = ""
-    numbers_vary: bool = False
+    outputs: list[tuple[str, bool]] = field(default_factory=list)
+    """Each output that the page shows, and whether its numbers vary."""
 
 
 def blocks(text):
@@ -35,15 +35,20 @@ def blocks(text):
     for fence in FENCE.finditer(text):
         language, options, code = fence.groups()
         title = re.search(r'title="(.+)"', options)
-        if title or language in ("sh", "python"):
-            found.append(Block(language, code, title[1] if title else None))
-            previous_end = None if title else fence.end()
+        if title:
+            found.append(Block(language, code, title[1]))
+        elif language in ("sh", "python"):
+            if found and language == found[-1].language == "python" and not found[-1].file:
+                found[-1].code += code
+            else:
+                found.append(Block(language, code, None))
+            previous_end = fence.end()
         elif language == "text" and fence.start() == previous_end:
-            found[-1].shown_output, found[-1].numbers_vary = code, "varies" in options
+            found[-1].outputs.append((code, "varies" in options))
     return found
 
 
-def shows(shown, output, numbers_vary=False):
+def shows(shown, output, numbers_vary):
     """Whether `shown` is a run of whole lines of `output`, apart from the widths of columns."""
 
     def lines(text):
@@ -67,6 +72,5 @@ def run_page(page, folder, bin_folder=Path(sys.executable).parent, env=None):
         done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=600)
         printed = f"{block.code}\n{done.stdout}\n{done.stderr}"
         assert done.returncode == 0, printed
-        if block.shown_output:
-            streams = (done.stdout, done.stderr)
-            assert any(shows(block.shown_output, text, block.numbers_vary) for text in streams), printed
+        for shown, numbers_vary in block.outputs:
+            assert any(shows(shown, text, numbers_vary) for text in (done.stdout, done.stderr)), printed

@@ -20,7 +20,7 @@ def solve(problem: ModelProblem, *, budget: Budget, gap: float = 1e-6, seed: int
     settings = {
         "-timeMode": "elapsed",
         "-seconds": min(budget.remaining(), 1e8),
-        "-threads": budget.threads * (budget.threads > 1),
+        "-threads": budget.threads if budget.threads > 1 else 0,
         "-ratioGap": gap,
         "-randomCbcSeed": seed,
     }
@@ -40,7 +40,7 @@ def solve(problem: ModelProblem, *, budget: Budget, gap: float = 1e-6, seed: int
     values = np.fromfile(folder / "binary", offset=8)
     minimum, _, duals, x, _ = np.split(values, np.cumsum([1, problem.m, problem.m, problem.n]))
     objective = problem.sign * minimum[0] + problem.offset
-    bound = objective - problem.sign * gap * abs(minimum[0]) * ("gap" in words)
+    bound = objective - problem.sign * gap * abs(minimum[0]) if "gap" in words else objective
     return Result(
         status=Status.OPTIMAL if solved else Status.FEASIBLE,
         solution={"x": x},

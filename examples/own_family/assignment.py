@@ -12,11 +12,11 @@ from solvers import Rejected, Sense
 
 @dataclass(frozen=True)
 class AssignmentProblem:
-    cost: np.ndarray  # Of worker i doing job j.
+    cost: np.ndarray  # cost[i, j] is the cost of worker i doing job j.
 
     family = "assignment"
     sense = Sense.MIN
-    needs_certificate = True  # No bound counts but the one that `certify` works out.
+    needs_certificate = True  # A bound counts only if `certify` confirms it.
 
     @property
     def m(self) -> int:

@@ -1,4 +1,4 @@
-"""Two solvers for the assignment family. In a module of their own, editing them changes no instance."""
+"""Two solvers for the assignment family. They have their own module, so editing them changes no instance."""
 
 import numpy as np
 from assignment import AssignmentProblem

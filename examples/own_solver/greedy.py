@@ -16,7 +16,7 @@ def solve(problem: LocationProblem, *, budget: Budget, min_saving: float = 0.0) 
     service = np.where(allowed, problem.service_cost, penalty)
 
     opened: list[int] = []
-    paid = np.full(problem.n, np.inf)  # By each customer, at the nearest open site.
+    paid = np.full(problem.n, np.inf)  # What each customer pays at its cheapest open site.
     cost = np.inf
     while True:
         costs = problem.opening_cost + np.minimum(service, paid).sum(axis=1)

@@ -1,9 +1,12 @@
 """What a real Jupyter kernel shows."""
 
+import json
 import sys
 
 import pytest
 from jupyter_client import KernelManager
+
+from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 
@@ -50,3 +53,14 @@ def test_a_run_has_a_progress_bar_and_results_show_themselves(cell):
         cell("assert study.log(study.frame().sort('solver.x')['task_id'][0]) == 'at 1\\n'")
     assert "<caption>Settings ranked by objective" in cell("study.rank(by='objective')")["execute_result"]
     assert "data:image/svg+xml;base64," in cell("study.report()")["execute_result"]
+
+
+def test_the_tour_runs_and_shows_its_tables_and_its_figure(cell):
+    cells = json.loads((ROOT / "examples" / "tour.ipynb").read_text())["cells"]
+    outputs = [cell("".join(entry["source"])) for entry in cells if entry["cell_type"] == "code"]
+    table, ranking, latex, figure, frame = outputs[2:]
+    assert table["execute_result"].count("10/10") == 6
+    assert "Settings ranked by objective" in ranking["execute_result"]
+    assert r"\begin{tabular}" in latex["stream"]
+    assert "svg" in figure["execute_result"]
+    assert "solver.tries" in frame["execute_result"]
