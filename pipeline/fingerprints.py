@@ -1,4 +1,4 @@
-"""Hash code so that only what can change its behaviour counts. The driver and the sandbox both do."""
+"""Hash code so that only what can change its behaviour counts. The driver and the sandbox both use this."""
 
 import ast
 import functools
@@ -16,12 +16,12 @@ from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
 
 # In the order in which Python prefers them.
 MODULE_SUFFIXES = (*importlib.machinery.EXTENSION_SUFFIXES, ".py")
-# Of files that a program loads by their paths.
+# The endings of files that a program may load by path.
 CODE_ENDINGS = (".py", ".so", ".dylib")
 COMPILED = re.compile(r"\.(so(\.\d+)*|dylib)$")
 # Spack, EasyBuild and Nix keep each package in such a folder of its own, and list them in PYTHONPATH.
 _PACKAGE_FOLDERS = {"site-packages", "dist-packages"}
-# Not left for the first use, which is within an import hook: sysconfig imports a module as it starts.
+# Computed on import. The first use is within an import hook, where sysconfig could not import a module.
 _LIBRARIES = {
     form
     for folder in (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
@@ -31,22 +31,22 @@ _LIBRARIES = {
 _SPELLING = {"kind", "type_comment", "type_ignores", "ctx"}
 
 
-class Stamp(NamedTuple):
-    """Two hashes of a file. That of its bytes spares most comparisons the parsing."""
+class FileHashes(NamedTuple):
+    """The hashes of a file's bytes and of its meaning. Equal bytes save most comparisons the parsing."""
 
     content: str
     meaning: str
 
     def fits(self, path: Path, data: bytes) -> bool:
-        return short_hash(data) == self.content or stamp(path, data).meaning == self.meaning
+        return short_hash(data) == self.content or file_hashes(path, data).meaning == self.meaning
 
 
-def stamp(path: Path, data: bytes) -> Stamp:
+def file_hashes(path: Path, data: bytes) -> FileHashes:
     """Python source counts without its comments, docstrings and layout, and any other file by its bytes."""
     content = short_hash(data)
     if path.suffix == ".py" and not is_installed(path):
-        return Stamp(content, _meaning(data))
-    return Stamp(content, short_hash(data.replace(b"\r\n", b"\n")) if b"\0" not in data else content)
+        return FileHashes(content, _meaning(data))
+    return FileHashes(content, short_hash(data.replace(b"\r\n", b"\n")) if b"\0" not in data else content)
 
 
 def short_hash(data: bytes) -> str:
@@ -93,7 +93,7 @@ def _meaning(source: bytes) -> str:
     while waiting:
         item = waiting.pop()
         if isinstance(item, list):
-            kept = [entry for entry in item if not _is_idle(entry, keeps_text)]
+            kept = [entry for entry in item if not _has_no_effect(entry, keeps_text)]
             words.append(f"[{len(kept)}")
             waiting += kept
         elif isinstance(item, ast.Constant):
@@ -130,6 +130,6 @@ def _joined(pieces: list[ast.expr]) -> list[ast.expr]:
     return joined
 
 
-def _is_idle(node: Any, keeps_text: bool) -> bool:
+def _has_no_effect(node: Any, keeps_text: bool) -> bool:
     is_text = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
     return isinstance(node, ast.Pass) or (is_text and not keeps_text)

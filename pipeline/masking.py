@@ -16,10 +16,11 @@ DISTINCTIVE = 6
 
 @dataclass(frozen=True)
 class Mask:
-    stand_ins: Mapping[str, str] = field(default_factory=dict, repr=False)  # By the text that they hide.
+    # By the secret that each replaces.
+    placeholders: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     def __bool__(self) -> bool:
-        return bool(self.stand_ins)
+        return bool(self.placeholders)
 
     def text(self, text: str) -> str:
         return self._pattern.sub(lambda found: self._forms.get(found[0], found[0]), text) if self else text
@@ -40,7 +41,7 @@ class Mask:
 
     @contextmanager
     def errors(self) -> Iterator[None]:
-        """A refusal may quote the setting that it refuses."""
+        """Mask the message of an `InputError`, which may quote a setting."""
         try:
             yield
         except InputError as error:
@@ -50,22 +51,22 @@ class Mask:
             raise
 
     def _number(self, value: Any) -> Any:
-        """As `oc.decode` would give a secret."""
+        """Mask a secret that `oc.decode` has turned into a number."""
         is_distinctive = type(value) is int and len(str(value)) >= DISTINCTIVE
-        return self.stand_ins.get(str(value), value) if is_distinctive else value
+        return self.placeholders.get(str(value), value) if is_distinctive else value
 
     @cached_property
     def _forms(self) -> dict[str, str]:
-        """Each secret also as `repr` and JSON would quote it."""
+        """The placeholder of each secret, also for the secret as `repr` and JSON would quote it."""
         return {
-            form: stand_in
-            for secret, stand_in in self.stand_ins.items()
+            form: placeholder
+            for secret, placeholder in self.placeholders.items()
             for form in (secret, repr(secret)[1:-1], json.dumps(secret)[1:-1])
         }
 
     @cached_property
     def _pattern(self) -> re.Pattern[str]:
-        """It matches the stand-ins too, so that masking twice changes nothing."""
-        forms = sorted({*self._forms, *self.stand_ins.values()}, key=len, reverse=True)
+        """Matches the secrets, and the placeholders too, so that masking twice changes nothing."""
+        forms = sorted({*self._forms, *self.placeholders.values()}, key=len, reverse=True)
         words = (re.escape(f) if len(f) >= DISTINCTIVE else rf"(?<!\w){re.escape(f)}(?!\w)" for f in forms)
         return re.compile("|".join(words))

@@ -13,7 +13,7 @@ import yaml
 
 from pipeline.identity.code import CodeFinder
 from pipeline.identity.seal import SEAL_FILE, Correction, Seal, seals
-from pipeline.messages import suggestion
+from pipeline.messages import say, suggestion
 from pipeline.sandbox.loading.signatures import signature
 from pipeline.sandbox.loading.targets import load_target
 from pipeline.tasks import Call, Signature, content_hash
@@ -21,7 +21,7 @@ from solvers.hosting import INSTALL_ROOT
 
 
 def built_in_targets() -> dict[str, str]:
-    """Each with its role."""
+    """The role of each built-in target."""
     return {
         yaml.safe_load(path.read_text(encoding="utf-8"))["_target_"]: role
         for role in ("generator", "solver")
@@ -43,7 +43,7 @@ def corrected(seal: Seal, reason: str, only: str | None = None, spares: str | No
 
 
 def as_text(entries: Mapping[str, Seal]) -> str:
-    """A target a line, so that a diff shows which have changed."""
+    """The text of `seal.json`. Each target has one line, so that a diff shows which have changed."""
     lines = [f" {json.dumps(target)}: {json.dumps(asdict(entries[target]))}" for target in sorted(entries)]
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -71,7 +71,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         if target in options.corrected and all(each.reason != options.reason for each in seal.corrections):
             seal = corrected(seal, options.reason, options.only, options.spares)
         if seal != old:
-            print(f"{target}: {'same' if old and old.identity == seal.identity else 'new'} identity")
+            say(f"{target}: {'same' if old and old.identity == seal.identity else 'new'} identity")
         entries[target] = seal
     SEAL_FILE.write_text(as_text(entries), encoding="utf-8")
 

@@ -1,4 +1,7 @@
-"""What the driver plans and the workers run. These travel between processes: settings, never matrices."""
+"""The tasks that the driver plans and the workers run.
+
+They are sent between processes, so they hold settings and no instance data.
+"""
 
 import functools
 import hashlib
@@ -10,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.fingerprints import Stamp
+from pipeline.fingerprints import FileHashes
 from pipeline.masking import Mask
 from solvers import Budget, InputError, RunError
 from solvers.hosting import is_self_contained, to_json
@@ -25,9 +28,10 @@ _HYDRA_KEYS = ("_recursive_", "_convert_", "_partial_")
 class Build:
     """The code behind a call as the driver hashed it, for a sandbox to compare with what it loads."""
 
-    modules: Mapping[str, Stamp] = field(default_factory=dict)
-    files: Mapping[str, Stamp] = field(default_factory=dict)  # By absolute path.
-    imports: tuple[str, ...] = ()  # With their parents, and without ours.
+    modules: Mapping[str, FileHashes] = field(default_factory=dict)
+    files: Mapping[str, FileHashes] = field(default_factory=dict)  # By absolute path.
+    # All that the code imports, with parent packages and without optsweep's own.
+    imports: tuple[str, ...] = ()
 
     @property
     def packages(self) -> set[str]:
@@ -45,7 +49,7 @@ class Call:
     params_json: str  # As they are stored, so with no secret.
     code: str  # "<target>[ <file or nested target>...]@<hash of them all>"
     build: Build = Build()
-    alias: str | None = None  # The study's name for this same code, if it has another.
+    alias: str | None = None  # The name of the same code in the study's rows, if that differs from `code`.
 
     @property
     def is_plain(self) -> bool:
@@ -58,7 +62,7 @@ class Call:
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
-        """Those of `params` that are the function's."""
+        """The entries of `params` that are passed to the function."""
         left_out = _HYDRA_KEYS if "_recursive_" in self.params else ()
         return {key: value for key, value in self.params.items() if key not in left_out}
 
@@ -70,7 +74,7 @@ class Call:
 
     @functools.cached_property
     def is_foreign(self) -> bool:
-        """Whether it may change its process, and so gets sandboxes of its own."""
+        """Whether the code is not ours or may change its process. Such a call gets sandboxes of its own."""
         return bool(self.nested_keys) or not is_self_contained(self.target)
 
 
@@ -86,9 +90,9 @@ class Signature:
     """What a function takes, as a sandbox found it. The driver's process does not import users' code."""
 
     names: tuple[str, ...]  # All that can be given by name, in order.
-    defaults: Mapping[str, Any]  # Those that are plain JSON values.
+    defaults: Mapping[str, Any]  # The defaults that are plain JSON values.
     required: tuple[str, ...]
-    floats: tuple[str, ...]  # Annotated as floats or, with no annotation, having a float for a default.
+    floats: tuple[str, ...]  # Parameters annotated as floats, or with a float default and no annotation.
     takes_any: bool
     takes_problem: bool  # The first of `names` is the one that an instance would go to.
 
@@ -111,7 +115,7 @@ class InstanceFile:
     size: int
 
     def read(self) -> bytes:
-        """The very bytes that the driver hashed."""
+        """The file's bytes. Raise `InputError` if they are not those that the driver hashed."""
         self.confirm()
         with open(self.path, "rb") as file:
             return file.read()
@@ -127,14 +131,14 @@ class InstanceFile:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Where instances come from: with a seed it makes one."""
+    """A generator with its settings, or one problem of a file. With a seed it gives one instance."""
 
     call: Call
     label: str
     key: str  # A hash of all that decides the instance but the seed, the code and the file's bytes.
     file: InstanceFile | None = None
     part: str | None = None  # Which problem of a file that holds several.
-    kept_id: str | None = None  # Its one instance's id in the rows of an earlier version that are kept.
+    kept_id: str | None = None  # The instance's id in stored rows that `on_change=keep` has kept.
 
     @property
     def version(self) -> str:
@@ -156,7 +160,7 @@ class Method:
     limits: Limits
     limits_json: str
     key: str  # A hash of all this but the code.
-    pooled_key: str | None = None  # Likewise without the settings that are `${seed}`, if it has any.
+    pooled_key: str | None = None  # The same hash without the settings that are `${seed}`, if there are any.
 
 
 # A plain tuple, since millions are made and pickled: source, method, seed, repetition.
@@ -178,7 +182,7 @@ class Workspace:
     attachments: Mapping[str, bytes] = field(default_factory=dict)
     logs: bool = True
     mask: Mask = field(default_factory=Mask)
-    sense: str | None = None  # Of problems that have none of their own.
+    sense: str | None = None  # The sense of problems that have none of their own.
 
 
 @dataclass(frozen=True)
@@ -200,15 +204,22 @@ class WrongFamily(InputError):
 def foreign_code(task: Task) -> tuple[str, ...]:
     """Tasks that agree in this share sandboxes."""
     generator, solver = task[0].call, task[1].call
-    return (generator.code,) * generator.is_foreign + (solver.code,) * solver.is_foreign
+    return tuple(call.code for call in (generator, solver) if call.is_foreign)
 
 
-def source_key(call: Call, file: InstanceFile | None = None, part: str | None = None, twin: int = 0) -> str:
-    """A file counts by its name, not by its folder. `twin` tells apart files of one name and content."""
+def source_key(
+    call: Call, file: InstanceFile | None = None, part: str | None = None, copy_number: int = 0
+) -> str:
+    """A hash of a source's settings. A file counts by its name, not by its folder.
+
+    `copy_number` tells apart files that have the same name and content.
+    """
     text = call.params_json
     if file:
         text = to_json({**json.loads(text), "path": os.path.basename(file.path)})
-    return content_hash(f"{call.name}|{call.target}|{text}|{part}") + f"~{twin}" * bool(twin)
+    return content_hash(f"{call.name}|{call.target}|{text}|{part}") + (
+        f"~{copy_number}" if copy_number else ""
+    )
 
 
 def method_key(call: Call, limits_json: str) -> str:
@@ -216,12 +227,12 @@ def method_key(call: Call, limits_json: str) -> str:
 
 
 def setting_id(source: Source, method: Method) -> str:
-    """It ends like the source's key, so that a row tells which twin it is of."""
-    _, mark, twin = source.key.partition("~")
-    return content_hash(f"{source.key}|{method.pooled_key or method.key}") + mark + twin
+    """The id of all tasks that differ only in seed or code. It ends in the file's copy number, if any."""
+    _, mark, copy_number = source.key.partition("~")
+    return content_hash(f"{source.key}|{method.pooled_key or method.key}") + mark + copy_number
 
 
-def twin_number(setting_id: str) -> int:
+def copy_number_of(setting_id: str) -> int:
     return int(setting_id.partition("~")[2] or 0)
 
 

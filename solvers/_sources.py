@@ -3,15 +3,14 @@
 import ast
 import functools
 import hashlib
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 INSTALL_ROOT = Path(__file__).resolve().parent.parent
 OWN_PACKAGES = ("solvers", "generators", "pipeline", "conf")
 
 
-def module_file(name: str, roots: Iterable[Path]) -> Path | None:
+def _module_file(name: str, roots: Iterable[Path]) -> Path | None:
     for root in roots:
         stem = root.joinpath(*name.split("."))
         for candidate in (stem / "__init__.py", stem.with_name(stem.name + ".py")):
@@ -20,25 +19,21 @@ def module_file(name: str, roots: Iterable[Path]) -> Path | None:
     return None
 
 
-def source_closure(module: str, roots: tuple[Path, ...], packages: tuple[str, ...] | None) -> dict[str, Path]:
+def source_closure(module: str, roots: tuple[Path, ...], follows: Callable[[str], bool]) -> dict[str, Path]:
     """Map `module` and all that it imports from `roots`, at any depth, to their files.
 
-    Only the top-level `packages` are followed; None means any but optsweep's own and Python's.
+    `follows` tells from a top-level name whether to follow its modules.
     """
     found: dict[str, Path] = {}
     seen: set[str] = set()
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        top = name.partition(".")[0]
-        foreign = (
-            top in OWN_PACKAGES or top in sys.stdlib_module_names if packages is None else top not in packages
-        )
-        if not name or name in seen or foreign:
+        if not name or name in seen or not follows(name.partition(".")[0]):
             continue
         seen.add(name)
         waiting.append(name.rpartition(".")[0])
-        if path := module_file(name, roots):
+        if path := _module_file(name, roots):
             found[name] = path
             package = name if path.name == "__init__.py" else name.rpartition(".")[0]
             waiting.extend(_imports(path.read_bytes(), package))

@@ -1,6 +1,6 @@
-"""What `solvers` offers beside the contract to the code that feeds and runs it: generators and the pipeline.
+"""What generators and the pipeline use of `solvers`, beside the contract.
 
-It is the one door to the private modules here, and not part of the public interface.
+They import the private modules of `solvers` only through this one. It is not part of the public interface.
 """
 
 import shutil
@@ -21,7 +21,7 @@ from solvers._options import (
     check_options,
     checked,
 )
-from solvers._sources import INSTALL_ROOT, OWN_PACKAGES, digest, module_file, source_closure
+from solvers._sources import INSTALL_ROOT, OWN_PACKAGES, digest, source_closure
 
 __all__ = [
     "INSTALL_ROOT",
@@ -46,7 +46,6 @@ __all__ = [
     "is_self_contained",
     "memory_limit",
     "memory_limit_bytes",
-    "module_file",
     "note_left_out",
     "note_read_as",
     "remove_scratch",
@@ -57,12 +56,12 @@ __all__ = [
     "to_json",
 ]
 
-# Modules of ours that run code which is not ours to vouch for, or that cannot share a process.
+# Our modules that run other people's code, or that cannot share a process.
 _NOT_SELF_CONTAINED = ("solvers.external.", "solvers.model.gurobi.", "solvers.model.scip.")
 
 
 def is_self_contained(target: str) -> bool:
-    """Whether a function is ours, and neither changes nor feels anything beyond its arguments.
+    """Whether a function is ours, and neither changes nor depends on anything but its arguments.
 
     Such solvers and generators share a process and their problems, and need no seeds for global generators.
     """

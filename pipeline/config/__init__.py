@@ -1,1 +1,1 @@
-"""Hydra's side of a run: overrides, experiment files and the catalogue of config files."""
+"""Read a run's configuration with Hydra: overrides, experiment files and the catalogue of config files."""

@@ -1,4 +1,4 @@
-"""How the overrides of a run bear on each other: which gives way, and which move together."""
+"""Combine the overrides of a run: which of them replace others, and which are swept together."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -10,23 +10,23 @@ from pipeline.config.verbatim_names import ROLES
 from pipeline.messages import suggestion
 from solvers import InputError
 
-# Mappings that the config files fill in different ways, so that each entry is a setting of its own.
+# Each config file gives these mappings different keys, so each entry is a separate setting.
 SECTIONS = (*ROLES, "limits", "cluster")
 
 
 def stack(*layers: Sequence[Axis]) -> list[Axis]:
-    """Join lists of overrides, weakest first, such as an experiment's and the command line's.
+    """Join lists of overrides in rising priority, such as an experiment's and then the command line's.
 
-    Within a list they follow each other as in Hydra. Between lists, a value takes the place of a weaker one
-    for its key, with or without the "+" that that had. Mappings are merged, so both stay.
+    Within a list, overrides apply in order, as in Hydra. An override in a later list replaces an earlier
+    list's override of the same key, and inherits its "+". Two mappings are merged, so both are kept.
     """
     stacked: list[Axis] = []
     for layer in layers:
         added = []
         for axis in layer:
-            beaten = [weaker for weaker in stacked if _takes_place(axis, weaker)]
+            replaced = [weaker for weaker in stacked if _takes_place(axis, weaker)]
             stacked = [weaker for weaker in stacked if not _takes_place(axis, weaker)]
-            adds = not axis.prefix and any("+" in weaker.prefix for weaker in beaten)
+            adds = not axis.prefix and any("+" in weaker.prefix for weaker in replaced)
             added.append(replace(axis, prefix="++") if adds else axis)
         stacked += added
     return stacked
@@ -41,7 +41,7 @@ def _takes_place(axis: Axis, weaker: Axis) -> bool:
 
 
 def entries(axis: Axis) -> list[Axis]:
-    """`solver={x:1,y:2}` is two overrides, each for the solvers that have its setting."""
+    """Split `solver={x:1,y:2}` into two overrides, so that each applies to the solvers with its setting."""
     if axis.key not in SECTIONS or axis.sweeps or not axis.is_mapping or axis.prefix == "~":
         return [axis]
     return [replace(axis, values=[{key: value}]) for key, value in axis.values[0].items()]
@@ -61,23 +61,23 @@ def overlap(one: Axis, other: Axis) -> bool:
     return any(path[: len(rival)] == rival[: len(path)] for path in paths for rival in others)
 
 
-def without_idle_sweeps(axes: Sequence[Axis]) -> list[Axis]:
-    """A sweep that later overrides wipe out keeps one value, so that it multiplies nothing."""
+def without_overridden_sweeps(axes: Sequence[Axis]) -> list[Axis]:
+    """Cut a sweep down to one value if later overrides replace all that it sets."""
     return [
-        replace(axis.at(0), wiped=_kinds(axis)[1:])
-        if axis.sweeps and _is_wiped_out(axis, axes[position + 1 :])
+        replace(axis.at(0), overridden=_kinds(axis)[1:])
+        if axis.sweeps and _is_overridden(axis, axes[position + 1 :])
         else axis
         for position, axis in enumerate(axes)
     ]
 
 
-def _is_wiped_out(axis: Axis, later: Sequence[Axis]) -> bool:
+def _is_overridden(axis: Axis, later: Sequence[Axis]) -> bool:
     written = {key for value in _kinds(axis) for key, _ in leaves({axis.key: value})}
     return all(any(_replaces(other, key) for other in later) for key in written)
 
 
 def _replaces(axis: Axis, key: str) -> bool:
-    """Whether each value of the axis leaves nothing of what `key` held."""
+    """Whether every value of the axis replaces the whole value of `key`."""
     if not f"{key}.".startswith(f"{axis.key}."):
         return False
     above = [key[:end] for end in range(len(axis.key), len(key) + 1) if key[end : end + 1] in (".", "")]
@@ -92,12 +92,12 @@ def _is_final(value: Any) -> bool:
 
 
 def _kinds(axis: Axis) -> Sequence[Any]:
-    """The values, or one for all if they are a range."""
+    """The axis's values. All values of a range have one type, so the first stands for them."""
     return axis.values[:1] if isinstance(axis.values, range) else axis.values
 
 
 def paired(axes: Sequence[Axis]) -> list[list[int]]:
-    """The positions of the axes that `zip` pairs, and of each other axis alone."""
+    """Group the positions of the axes: those that `zip` pairs go together, and each other one alone."""
     last = {axis.key: position for position, axis in enumerate(axes)}
     # A sweep of mappings changes settings; `zip` means the choice of a solver, if there are both.
     last |= {axis.key: place for place, axis in enumerate(axes) if axis.key in ROLES and not axis.is_mapping}

@@ -1,4 +1,4 @@
-"""The config that a template starts from: the chosen files composed, and plain functions' settings."""
+"""The config before any value is overridden: the chosen files, and the defaults of plain functions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from pipeline.config.axes import settings_of
 from pipeline.config.catalog import Catalog
 from pipeline.config.composition import Choice, Composition
 from pipeline.config.dict_overrides import Tree, assign, select
-from pipeline.config.functions import NO_GENERATOR, NOTHING, Describe, Function
+from pipeline.config.functions import NO_GENERATOR, NOTHING, Describe, PlainFunction
 from pipeline.config.overrides import Axis
 from pipeline.config.verbatim_names import ROLES
 from solvers import InputError
@@ -17,14 +17,14 @@ _LISTED = (*ROLES, "cluster")
 
 
 @dataclass(frozen=True)
-class Base:
+class BaseConfig:
     config: Tree
-    names: Mapping[str, str]  # Of the generator and the solver, as far as they are chosen.
-    functions: Mapping[str, Function]  # By role.
+    names: Mapping[str, str]  # The names of the generator and the solver by role, if they are chosen.
+    functions: Mapping[str, PlainFunction]  # By role, for those that are plain functions with no YAML file.
     left_out: frozenset[str]  # Groups that were named, but that the chosen files do not have.
 
     def fitted(self, axis: Axis) -> Axis:
-        """A function takes its settings whether or not its config shows them."""
+        """Let an override add a setting that a plain function takes but that its config does not list."""
         role = axis.key.partition(".")[0]
         if role in self.functions and axis.prefix != "~":
             names = [key.split(".")[1] for key in settings_of(axis) if "." in key]
@@ -33,8 +33,8 @@ class Base:
         return axis
 
 
-def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> Base:
-    """`chosen` has one value for each axis, all of config groups."""
+def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> BaseConfig:
+    """Compose the config files. Each axis in `chosen` names a config group and has one value."""
     composition = catalog.compose(_choices(chosen, catalog))
     config, names, functions = composition.config, {}, {}
     for role in ROLES:
@@ -43,7 +43,7 @@ def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> B
             names[role] = str(target if option is None else option).removesuffix(".yaml")
         if catalog.is_function(role, option):
             target = catalog.target(names[role])
-            functions[role] = Function(role, target, describe(target, role), "generator" in names)
+            functions[role] = PlainFunction(role, target, describe(target, role), "generator" in names)
             given = (
                 {**config[role], "_target_": target} if config[role]["_target_"] == option else config[role]
             )
@@ -51,11 +51,11 @@ def make_base(chosen: Sequence[Axis], catalog: Catalog, describe: Describe) -> B
     if "solver" in names and "generator" not in names:
         config = assign(config, "generator._target_", NOTHING, "++")
         names["generator"] = NO_GENERATOR
-    return Base(config, names, functions, composition.left_out - set(ROLES))
+    return BaseConfig(config, names, functions, composition.left_out - set(ROLES))
 
 
 def compose_unswept(chosen: Sequence[Axis], catalog: Catalog) -> Composition:
-    """Without the groups that are swept. One that Hydra cannot do without gets its first option."""
+    """Compose the groups that are not swept. A mandatory group that is swept gets its first option."""
     return catalog.compose(_choices([axis for axis in chosen if not axis.sweeps], catalog), guess=True)
 
 
@@ -72,7 +72,7 @@ def _choices(chosen: Sequence[Axis], catalog: Catalog) -> list[Choice]:
 
 
 def split_groups(axes: Sequence[Axis], catalog: Catalog) -> tuple[list[Axis], list[Axis]]:
-    """The axes that choose config files, the last for each group, and those that set values."""
+    """Separate the axes that choose config files (the last for each group) from those that set values."""
     chosen, values = {}, []
     for axis in axes:
         if catalog.is_group(axis.key) and not axis.is_mapping:

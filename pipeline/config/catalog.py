@@ -24,7 +24,7 @@ class Catalog:
     """optsweep's own `conf` folder and the user's `--config-dir` folders."""
 
     def __init__(self, config_dirs: Sequence[str | Path] = (), interactive: Path | None = None) -> None:
-        """`interactive` is an empty folder, for the functions of the program that calls `optsweep.run`."""
+        """`interactive` is an empty folder, where the functions of a notebook are saved as modules."""
         for folder in config_dirs:
             if not Path(folder).is_dir():
                 raise InputError(f"--config-dir {folder}: no such folder")
@@ -35,11 +35,11 @@ class Catalog:
         self._interactive = interactive
 
     def target(self, function: str) -> str:
-        """What to import for an option that is `module.function`."""
+        """The `_target_` to import for a function that is named as `module.function`."""
         if not function.startswith("__main__."):
             return function
         if not self._interactive:
-            raise InputError(f"{function} can only be a function of the program that calls optsweep.run")
+            raise InputError(f"{function} can only be a function of the program that calls pipeline.run")
         if function not in self._targets:
             from pipeline.config.notebook_functions import write_module
 
@@ -56,7 +56,7 @@ class Catalog:
 
     @cached_property
     def _plain_keys(self) -> set[str]:
-        """Never config groups, even if the user has a folder of that name with YAML files in it."""
+        """The keys of `config.yaml`. They are not config groups, even if the user has a folder so named."""
         return yaml.safe_load((BUILT_IN / "config.yaml").read_bytes()).keys() - {"experiment", "limits"}
 
     def options(self, group: str) -> list[str]:
@@ -116,7 +116,7 @@ class Catalog:
         return self._composed[key]
 
     def _check(self, group: str, name: Any) -> None:
-        """Hydra's own messages name no line, and it reads a file as it stands."""
+        """Check a file before Hydra reads it: Hydra's errors name no line, and it may misread a name."""
         self.read(group, name)
         path = self.file(group, name)
         for node in misread_names(group, path.read_text(encoding="utf-8-sig")):

@@ -1,4 +1,4 @@
-"""Hydra's composition of config files. All that leans on Hydra's global state or its wording is here."""
+"""Compose config files with Hydra. Only this module uses Hydra's global state and its error texts."""
 
 import copy
 import re
@@ -32,16 +32,17 @@ _UNCHOSEN = re.compile(r"You must specify '([^']+)'.*\nAvailable options:\n\t(.+
 @dataclass(frozen=True)
 class Composition:
     config: Tree  # Unresolved and shared: callers must not change it.
-    options: Mapping[str, Any]  # By group, wherever they were chosen.
+    options: Mapping[str, Any]  # The chosen option of each group, from an override or a defaults list.
     sweep: Mapping[str, Any]  # `hydra.sweeper.params`
     left_out: frozenset[str]  # Groups that were named, but that these files do not have.
     guessed: bool
 
 
 def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool = False) -> Composition:
-    """Hydra reports one missing thing at a time, so it is asked again after each that can be made up for.
+    """Compose the chosen files.
 
-    With `guess`, a group that must be chosen and is not gets its first option.
+    Hydra reports one missing group or file at a time. If we can supply or drop it, we do so and compose
+    again. With `guess`, a mandatory group that is not chosen gets its first option.
     """
     kept = list(choices)
     search_path = f"hydra.searchpath=[{','.join(quoted(f'file://{folder}') for folder in folders[1:])}]"
@@ -59,7 +60,7 @@ def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool =
                     kept = [choice for choice in kept if choice[1] != absent[1]]
                 elif guess and unchosen and unchosen[1] not in groups:
                     kept.append(("", unchosen[1], unchosen[2]))
-                elif not _stand_in_for_function(error, store):
+                elif not _register_function(error, store):
                     raise InputError(_message(error, choices)) from error
     config: Any = OmegaConf.to_container(composed)
     own = config.pop("hydra")
@@ -86,8 +87,8 @@ def _override(choice: Choice) -> str:
     return f"{prefix}{group}={quoted(str(option))}"
 
 
-def _stand_in_for_function(error: Exception, store: ConfigStore) -> bool:
-    """If the file that Hydra misses is `solver/module.function`, give it one with just that target."""
+def _register_function(error: Exception, store: ConfigStore) -> bool:
+    """If Hydra lacks the file `solver/module.function`, register a config with just that `_target_`."""
     missing = error.missing_cfg_file if isinstance(error, MissingConfigException) else None
     role, _, name = (missing or "").partition("/")
     if not names_function(role, name) or f"{name}.yaml" in store.repo.get(role, {}):
@@ -98,7 +99,7 @@ def _stand_in_for_function(error: Exception, store: ConfigStore) -> bool:
 
 @contextmanager
 def _own_hydra(folder: Path) -> Iterator[ConfigStore]:
-    """Hydra's state is global, and `optsweep.run` may be called from within a Hydra program."""
+    """Set Hydra's global state aside and restore it afterwards, since the caller may be a Hydra program."""
     version.base_at_least("1.1")  # Settles the version base, if the program has not.
     base: Any = version.getbase()
     theirs, store = GlobalHydra.instance().hydra, ConfigStore.instance()
@@ -107,7 +108,7 @@ def _own_hydra(folder: Path) -> Iterator[ConfigStore]:
         with hydra.initialize_config_dir(str(folder), JobRuntime().get("name"), version_base=None):
             version.VersionBase.instance().setbase(base)
             stored = store.repo
-            # The program's schema for its own config.yaml would be held against ours.
+            # Hydra would check our config.yaml against the schema of the caller's config.yaml.
             store.repo = {name: copy.copy(entry) for name, entry in stored.items() if name != "config.yaml"}
             try:
                 yield store

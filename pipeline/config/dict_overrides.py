@@ -1,6 +1,6 @@
-"""Overrides on plain dicts, with Hydra's meaning at a hundredth of its cost.
+"""Apply overrides to plain dicts. They mean what they mean in Hydra, at a hundredth of the cost.
 
-Trees are shared between the points of a grid, so nothing here changes its argument.
+The points of a grid share parts of their configs, so no function here changes its argument.
 """
 
 from collections.abc import Iterator
@@ -72,7 +72,7 @@ def assign(tree: Tree, key: str, value: Any, prefix: str = "") -> Tree:
 
 
 def _place(node: Any, part: str) -> Any:
-    """What a part of a dotted key stands for in `node`. Hydra itself cannot name a whole-number key."""
+    """The key or index in `node` that one part of a dotted key names. Digits may name an integer key."""
     if isinstance(node, dict):
         if part in node or not part.isdecimal():
             return part

@@ -1,4 +1,4 @@
-"""Experiment files: blocks of a generator, cases and solvers, read into lists of axes."""
+"""Read an experiment file, with its blocks of a generator, cases and solvers, into lists of axes."""
 
 import re
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _HYDRA_HEADER = re.compile(rb"^#\s*@package\s+_global_", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Case:
-    """One case of a block: the axes it has for each of the block's solvers, weakest first."""
+    """One case of a block. `variants` has a list of axes for each solver, in rising priority."""
 
     variants: list[list[Axis]]
     needs: str | None = None
@@ -55,15 +55,15 @@ def read_experiment(catalog: Catalog, name: str, parents: tuple[str, ...] = ()) 
         origin = f"{path}, block {number}: "
         _check_keys(block, BLOCK_KEYS, origin)
         experiment.cases += _cases(catalog, {**defaults, **block}, common, origin)
-    own_tables = _listed(content.get("tables")) or ["default"] * bool(blocks)
+    own_tables = _listed(content.get("tables")) or (["default"] if blocks else [])
     experiment.tables = list(dict.fromkeys([*experiment.tables, *map(str, own_tables)]))
     return experiment
 
 
 def hydra_style(axes: Sequence[Axis], catalog: Catalog, resolve: Resolver) -> tuple[list[Axis], list[str]]:
-    """The sweep and the tables of Hydra's own pattern: global configs, with hydra.sweeper.params.
+    """The sweep and the tables of an experiment in Hydra's style: a global config with hydra.sweeper.params.
 
-    As in Hydra, they are read from the composition of all that is chosen and not swept, so they are
+    As in Hydra, they are read from the composition of all groups that are chosen and not swept, so they are
     inherited like any other setting.
     """
     if not catalog.user_folders:
@@ -82,7 +82,7 @@ def hydra_style(axes: Sequence[Axis], catalog: Catalog, resolve: Resolver) -> tu
 
 
 def _param(text: Any, config: Tree, values: Sequence[Axis], resolve: Resolver) -> Any:
-    """An interpolation is left to each task, unless the sweep itself depends on it: `range(0,${runs})`."""
+    """Resolve a sweep that depends on a setting, such as `range(0,${runs})`. Each task resolves the rest."""
     if not (isinstance(text, str) and re.search(r"\b(range|interval)\s*\(.*\$\{", text)):
         return "null" if text is None else text
     for axis in values:
@@ -109,7 +109,7 @@ def _cases(catalog: Catalog, block: dict[str, Any], common: list[Axis], origin: 
 
 
 def _axes(catalog: Catalog, entry: Any, origin: str) -> list[Axis]:
-    """A mapping of keys to single values, or a list of overrides in Hydra's grammar."""
+    """The axes of an entry, which is a mapping of keys to single values or a list of overrides."""
     if isinstance(entry, dict):
         axes = []
         for key, value in entry.items():

@@ -1,4 +1,4 @@
-"""Plain functions as solvers and generators: a signature stands in for the YAML file."""
+"""Use a plain function as a solver or generator. Its signature takes the place of a YAML file."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,15 +7,15 @@ from functools import cached_property
 from pipeline.config.dict_overrides import MISSING, Tree
 from pipeline.tasks import Signature
 
-Describe = Callable[[str, str], Signature]  # From a target, and its role for messages.
+Describe = Callable[[str, str], Signature]  # Takes a target, and its role for error messages.
 
 NO_GENERATOR = "none"
 NOTHING = "pipeline.sandbox.plain.nothing"
-SUPPLIED = ("seed", "budget")  # By the run, unless an override sets them.
+SUPPLIED = ("seed", "budget")  # The run supplies these parameters, unless an override sets them.
 
 
 @dataclass(frozen=True)
-class Function:
+class PlainFunction:
     role: str
     target: str
     signature: Signature
@@ -34,16 +34,17 @@ class Function:
 
     @cached_property
     def node(self) -> Tree:
-        """What its YAML file would hold.
+        """The config that a YAML file for this function would hold.
 
-        A first parameter that stays unset is left for the sandbox to report, as it may need a generator.
+        A required first parameter is not marked as missing. The user may have forgotten the generator, and
+        the sandbox's check gives the better message.
         """
         required = [name for name in self.signature.required if name != self._first]
         settings = {**self.signature.defaults, **dict.fromkeys(required, MISSING)}
         return {"_target_": self.target, **{name: settings[name] for name in self.names if name in settings}}
 
     def is_open(self, name: str) -> bool:
-        """Whether a setting takes any value, with or without a "+". A mapping has only its default's keys."""
+        """Whether an override can set this name without a "+". A new key of a default mapping needs one."""
         if name in self.names:
             return not (isinstance(self.node.get(name), dict) and self.node[name])
         return name in SUPPLIED if name in self.signature.names else self.signature.takes_any

@@ -1,4 +1,8 @@
-"""Interpolations: plain references here, at a hundredth of OmegaConf's cost, and the rest by OmegaConf."""
+"""Resolve interpolations.
+
+Plain references such as `${seed}` are resolved here, at a hundredth of OmegaConf's cost. All others go to
+OmegaConf.
+"""
 
 import os
 import re
@@ -12,7 +16,7 @@ from pipeline.config.dict_overrides import ABSENT, MISSING, Tree, is_interpolati
 from pipeline.messages import first_line
 from solvers import InputError
 
-Load = Callable[[str, str], None]  # Imports a target, of a role, into this process.
+Load = Callable[[str, str], None]  # Takes a target and its role, and imports the target into this process.
 
 _REFERENCE = re.compile(r"\$\{([A-Za-z_][\w.]*)\}")
 
@@ -22,11 +26,11 @@ class _NeedsOmegaConf(Exception):
 
 
 class Resolver:
-    """One for a run, so that `${now:...}` and other cached resolvers give all its tasks one value."""
+    """A run has one resolver, so that `${now:...}` and other cached values are the same for all tasks."""
 
     def __init__(self, load: Load | None = None) -> None:
         self._load = load
-        self.targets: dict[str, str] = {}  # To their roles. Their modules may register resolvers.
+        self.targets: dict[str, str] = {}  # The role of each target. Their modules may register resolvers.
         self._cache: dict[str, Any] = {}
 
     def __call__(self, tree: Tree, keys: Sequence[str]) -> Tree:
@@ -67,7 +71,7 @@ def _plain(value: Any) -> Any:
 
 
 def _with_cwd(node: Any) -> Any:
-    """Hydra's own resolver works only under `@hydra.main`, and this is the one use of it that is a habit."""
+    """Fill in `${hydra:runtime.cwd}`. It is common, but Hydra resolves it only under `@hydra.main`."""
     if isinstance(node, dict):
         return {key: _with_cwd(value) for key, value in node.items()}
     if isinstance(node, list):
@@ -76,27 +80,27 @@ def _with_cwd(node: Any) -> Any:
 
 
 def _resolve_plain(node: Any, tree: Tree) -> Any:
-    """Resolve what most grids need: references to plain values."""
+    """Resolve references to plain values, which is all that most grids need."""
     if isinstance(node, dict):
         return {key: _resolve_plain(value, tree) for key, value in node.items()}
     if isinstance(node, list):
         return [_resolve_plain(value, tree) for value in node]
-    if not _is_open(node):
+    if not _is_unresolved(node):
         return node
     if match := _REFERENCE.fullmatch(node):
         return _referent(match[1], tree)
     text = _REFERENCE.sub(lambda match: str(_referent(match[1], tree)), node)
-    if "\\" in node or _is_open(text):
+    if "\\" in node or _is_unresolved(text):
         raise _NeedsOmegaConf
     return text
 
 
 def _referent(key: str, tree: Tree) -> Any:
     value = select(tree, key)
-    if value is ABSENT or isinstance(value, dict | list) or _is_open(value):
+    if value is ABSENT or isinstance(value, dict | list) or _is_unresolved(value):
         raise _NeedsOmegaConf
     return value
 
 
-def _is_open(value: Any) -> bool:
+def _is_unresolved(value: Any) -> bool:
     return isinstance(value, str) and (is_interpolation(value) or value == MISSING)

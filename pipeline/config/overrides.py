@@ -45,7 +45,7 @@ class Axis:
     prefix: str = ""  # Hydra's "+", "++" or "~"
     origin: str = ""  # The file it comes from, as the start of a message; empty for the command line.
     span: Span | None = None  # An interval that is yet to be sampled; `values` holds its start.
-    wiped: Sequence[Any] = ()  # The other values of a sweep that is overridden. They are only checked.
+    overridden: Sequence[Any] = ()  # The dropped values of a sweep that a later override replaces.
     rank: int = 0  # Where axes of a grid touch the same setting, the higher rank is applied later.
 
     @property

@@ -17,7 +17,7 @@ import numpy as np
 from solvers import InputError
 
 MAX_SAMPLES = 10**6
-_RESOLUTION = 2**40  # Of a coordinate, at least.
+_RESOLUTION = 2**40  # A coordinate can take at least this many values.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The settings that hold for a whole run, and each task's limits and seed, checked."""
+"""Read and check the settings of a whole run, and each task's limits and seed."""
 
 import re
 from collections.abc import Callable, Sequence

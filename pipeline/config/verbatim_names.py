@@ -1,5 +1,7 @@
-"""Names of folders, files and functions. They stay as typed, where Hydra and YAML would read `1e3` or
-`12:30` as a number, or refuse an `é`."""
+"""Keep the names of folders, files and functions as they are typed.
+
+Hydra and YAML would read `1e3` or `12:30` as a number, and Hydra would refuse an `é`.
+"""
 
 import re
 from collections.abc import Callable, Iterator
@@ -19,7 +21,7 @@ _YAML_PARTS = ("blocks", "cases", "overrides", "solvers", "hydra", "sweeper", "p
 _HYDRAS_OWN = re.compile(r"\s*(\{|(range|interval|glob|sort|shuffle|tag|int|float|str|bool)\s*\()")
 _QUOTED = r"""\s*(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")\s*"""
 _UNBROKEN = r"\$\{(?:\$\{[^}]*\}|[^}])*\}|\\."  # An interpolation or an escape.
-# A name among Hydra's brackets and commas, and a name that may itself hold brackets.
+# The first pattern ends a name at a bracket or comma. The second lets a name hold brackets.
 _ITEMS = (
     re.compile(rf"{_QUOTED}|(?:{_UNBROKEN}|[^,\[\]()])+"),
     re.compile(rf"{_QUOTED}|(?:{_UNBROKEN}|[^,])+"),
@@ -38,7 +40,7 @@ def quoted(text: str) -> str:
 
 
 def quote_names(key: str, text: str, read: Callable[[str], Any]) -> str:
-    """An override's value with quotes around each name that `read`, which is Hydra, would not keep."""
+    """Put quotes around each name in an override's value that `read`, Hydra's parser, would change."""
 
     def kept(name: str) -> str:
         name = name.strip()

@@ -15,11 +15,11 @@ from pipeline.driver.preflight.checks import Preflight
 from pipeline.driver.preflight.file_readings import FileReading, in_brief
 from pipeline.driver.progress import Progress, by_status, duration
 from pipeline.driver.sink import Sink
-from pipeline.identity.canonical_settings import Speller
+from pipeline.identity.canonical_settings import SettingsNormaliser
 from pipeline.identity.code import CodeFinder, user_roots
 from pipeline.messages import counted, say, warn
 from pipeline.planning.expand import Expander
-from pipeline.planning.plan import Plan
+from pipeline.planning.plan import SweepPlan
 from pipeline.planning.record import run_record
 from pipeline.planning.survey import make_survey
 from pipeline.planning.work import Work, find_work
@@ -42,7 +42,7 @@ JOB_QUEUES = ("slurm", "pbs")
 class Driver:
     """Runs one plan. Use it as a context manager, and call either `look`, or `run` inside `locked`."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: SweepPlan) -> None:
         self.plan, self.settings, self.study = plan, plan.settings, plan.settings.out
         self._cluster = self.settings.cluster
         self._finder = CodeFinder(user_roots(plan.catalog.code_folders), plan.environment.deciding)
@@ -63,10 +63,10 @@ class Driver:
         self.outcome: list[str] = []  # The lines that announce the winners of a race.
 
     def __enter__(self) -> "Driver":
-        speller = Speller(self._floats, self.plan.environment)
+        normaliser = SettingsNormaliser(self._floats, self.plan.environment)
         try:
             self.survey = make_survey(
-                self.plan, Expander(self._finder, speller, self.study, self._preflight.parts)
+                self.plan, Expander(self._finder, normaliser, self.study, self._preflight.parts)
             )
         except BaseException:
             self.__exit__()
@@ -139,7 +139,7 @@ class Driver:
             for rows in reused:
                 sink.writer.add(rows)
             if work.count:
-                self._execute(race or Batcher(work.cells, work.count), sink, interrupts)
+                self._execute(race or Batcher(work.blocks, work.count), sink, interrupts)
             finished = True
         finally:
             with interrupts.deferred():

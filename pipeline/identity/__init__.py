@@ -1,1 +1,1 @@
-"""What makes two tasks the same: their code, their settings and their files, wherever these lie."""
+"""Decide when two tasks are the same, from their code, their settings and their input files."""

@@ -1,4 +1,4 @@
-"""One spelling for settings that mean the same."""
+"""Normalise settings, so that `1` and `1.0` for a float parameter make one task."""
 
 import functools
 from collections.abc import Callable, Collection, Mapping
@@ -8,25 +8,29 @@ from pipeline.identity.environment import Environment
 from pipeline.identity.seal import seals
 
 
-class Speller:
+class SettingsNormaliser:
     def __init__(self, floats: Callable[[str, str], Collection[str]], environment: Environment) -> None:
         """`floats` gives the float parameters of a target that is not built in; it gets the role too."""
         self.environment, self._ask = environment, functools.cache(floats)
 
     def given(self, role: str, target: str, params: Mapping[str, Any]) -> dict[str, Any]:
-        """What the function gets: a whole number as a float wherever it takes a float."""
+        """The settings that the function gets. A whole number becomes a float where it takes a float."""
         whole = [key for key, value in params.items() if _has_whole(value)]
         floats = self._floats(role, target) if whole else ()
         return {**params, **{key: _as_float(params[key]) for key in whole if key in floats}}
 
     def stored(self, role: str, target: str, given: Mapping[str, Any]) -> Mapping[str, Any]:
-        """What identifies the call: no secret, and no later setting of a built-in at its default."""
+        """The settings that are stored and hashed.
+
+        Secrets are hidden, and a setting that was added to a built-in in a later release is left out while it
+        has its default.
+        """
         if (seal := seals().get(target)) and seal.added:
             given = {key: value for key, value in given.items() if (key, value) not in seal.added.items()}
         return self.environment.hidden(role, given) if self.environment.mask else given
 
     def _floats(self, role: str, target: str) -> Collection[str]:
-        # The seal spares a run that has nothing to do the import of Numba.
+        # Reading the seal saves the import of Numba in a run that has nothing to do.
         return seal.floats if (seal := seals().get(target)) else self._ask(target, role)
 
 

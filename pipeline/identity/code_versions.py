@@ -1,4 +1,4 @@
-"""Tell whether a call of stored rows has the code that the plan has, whatever it was named then."""
+"""Tell whether stored rows ran the code that the plan has, even if its hash was different then."""
 
 import json
 import os
@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from pipeline.identity.canonical_settings import Speller
+from pipeline.identity.canonical_settings import SettingsNormaliser
 from pipeline.identity.code import Code
-from pipeline.identity.dependencies import Needs, head, moved, tail
+from pipeline.identity.dependencies import Dependencies, hash_of, moved, without_hash
 from pipeline.identity.instance_files import shared_end
 from pipeline.identity.seal import Correction
 from solvers.hosting import to_json
 
-Owner = tuple[str, str]  # A role and a name.
+RoleAndName = tuple[str, str]  # A role and a name.
 
 
 class StoredCall(NamedTuple):
@@ -25,81 +25,94 @@ class StoredCall(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Version:
-    """A stored call as the plan sees it."""
+class MatchedCall:
+    """A stored call, matched with the plan's code of the same name."""
 
-    code: Code  # The plan's.
+    code: Code  # The plan's code.
     params_json: str  # As the plan would spell the settings, without an instance file's path.
     stored_params: Mapping[str, Any]
     since: Sequence[Correction] | None  # The corrections since it ran; None if it was edited.
 
 
-class Versions:
+class CodeMatcher:
     def __init__(
         self,
-        planned: Mapping[Owner, Mapping[Needs, Code]],
-        speller: Speller,
+        planned: Mapping[RoleAndName, Mapping[Dependencies, Code]],
+        normaliser: SettingsNormaliser,
         stored: Iterable[StoredCall],
         runs: Sequence[Mapping[str, Any]],
     ) -> None:
-        self._planned, self._speller = planned, speller
+        self._planned, self._normaliser = planned, normaliser
         self._known_as: dict[str, set[str]] = defaultdict(set)
         for run in runs:
             for name, others in run.get("code", {}).items():
                 self._known_as[name].update(others)
         self._adopted: dict[str, set[str]] = defaultdict(set)
-        self._taken: set[Code] = set()  # By rows that have its files in their present places.
-        self._versions: dict[StoredCall, Version] = {}
+        self._taken: set[Code] = set()  # Code that stored rows match without any file having moved.
+        self._versions: dict[StoredCall, MatchedCall] = {}
         calls = [call for call in dict.fromkeys(stored) if call[:2] in planned]
-        for call, params, needs in [entry for call in calls if (entry := self._match(call))]:
-            self._match_moved(call, params, needs)
+        for call, params, dependencies in [entry for call in calls if (entry := self._match(call))]:
+            self._match_moved(call, params, dependencies)
 
-    def of(self, call: StoredCall) -> Version | None:
+    def of(self, call: StoredCall) -> MatchedCall | None:
         """None if the plan has no such code."""
         return self._versions.get(call)
 
     def record(self) -> dict[str, list[str]]:
-        """Stored names with today's for the same code. A later run may have no other way to know."""
+        """For the run's record: each stored name of code, with the present names of the same code.
+
+        A later run may have no other way to know that they are equal.
+        """
         return {name: sorted(others) for name, others in self._adopted.items()}
 
-    def _match(self, call: StoredCall) -> tuple[StoredCall, dict[str, Any], Needs] | None:
-        """Return a call whose files may have moved."""
-        params, target = json.loads(call.params_json), head(call.code).partition(" ")[0]
-        hidden = self._speller.environment.hidden(call.role, params)
-        needs = Needs.of(call.role, target, hidden, call.code)
-        if code := self._planned[call[:2]].get(needs):
+    def _match(self, call: StoredCall) -> tuple[StoredCall, dict[str, Any], Dependencies] | None:
+        """Match a stored call. If that fails and the call names files, which may have moved, return it."""
+        params, target = json.loads(call.params_json), without_hash(call.code).partition(" ")[0]
+        hidden = self._normaliser.environment.hidden(call.role, params)
+        dependencies = Dependencies.of(call.role, target, hidden, call.code)
+        if code := self._planned[call[:2]].get(dependencies):
             if self._note(call, params, code, {}).since is not None:
                 self._taken.add(code)
             return None
-        return (call, params, needs) if needs.files else None
+        return (call, params, dependencies) if dependencies.files else None
 
-    def _match_moved(self, call: StoredCall, params: dict[str, Any], needs: Needs) -> None:
-        alike = [code for code in self._planned[call[:2]].values() if code.needs.anywhere == needs.anywhere]
+    def _match_moved(self, call: StoredCall, params: dict[str, Any], dependencies: Dependencies) -> None:
+        alike = [
+            code
+            for code in self._planned[call[:2]].values()
+            if code.dependencies.without_folders == dependencies.without_folders
+        ]
         same = [code for code in alike if code not in self._taken and self._since(call, code) is not None]
-        places = set(map(head, self._known_as.get(call.code, ())))
-        edited = [code for code in alike if str(code.needs) in places]
+        places = set(map(without_hash, self._known_as.get(call.code, ())))
+        edited = [code for code in alike if str(code.dependencies) in places]
         # Of copies in several folders, the one whose path ends most like the stored one.
-        same.sort(key=lambda code: -sum(map(shared_end, needs.files, code.needs.files)))
+        same.sort(key=lambda code: -sum(map(shared_end, dependencies.files, code.dependencies.files)))
         for code in (edited or same)[:1]:
-            self._note(call, params, code, dict(zip(needs.files, code.needs.files, strict=True)))
+            self._note(
+                call, params, code, dict(zip(dependencies.files, code.dependencies.files, strict=True))
+            )
 
-    def _note(self, call: StoredCall, params: dict[str, Any], code: Code, places: dict[str, str]) -> Version:
-        role, target = call.role, code.needs.target
-        today = self._speller.stored(role, target, self._speller.given(role, target, moved(params, places)))
+    def _note(
+        self, call: StoredCall, params: dict[str, Any], code: Code, places: dict[str, str]
+    ) -> MatchedCall:
+        role, target = call.role, code.dependencies.target
+        today = self._normaliser.stored(
+            role, target, self._normaliser.given(role, target, moved(params, places))
+        )
         since = self._since(call, code, knows_nested=not params.get("_recursive_"))
         if since == [] and call.code != code.name:
             self._adopted[call.code].add(code.name)
-        version = Version(code, settings_json(role, today), params, since)
+        version = MatchedCall(code, settings_json(role, today), params, since)
         self._versions[call] = version
         return version
 
     def _since(self, call: StoredCall, code: Code, knows_nested: bool = True) -> Sequence[Correction] | None:
         others = [name for name in self._known_as.get(call.code, ()) if _shape(name) == _shape(code.name)]
-        found = [code.hashes[tail(name)] for name in (call.code, *others) if tail(name) in code.hashes]
+        found = [code.hashes[hash_of(name)] for name in (call.code, *others) if hash_of(name) in code.hashes]
         if found:
             return min(found, key=len)
-        # Once a record says what a released name stood for, that is the better witness: it follows more.
-        return code.released().get(tail(call.code)) if knows_nested and not others else None
+        # A hash of release 0.1.0 covers fewer files, so a record of what it stood for takes precedence.
+        return code.first_release.hashes.get(hash_of(call.code)) if knows_nested and not others else None
 
 
 def settings_json(role: str, params: Mapping[str, Any]) -> str:
@@ -107,4 +120,4 @@ def settings_json(role: str, params: Mapping[str, Any]) -> str:
 
 
 def _shape(code: str) -> list[str]:
-    return [os.path.basename(word) for word in head(code).split(" ")]
+    return [os.path.basename(word) for word in without_hash(code).split(" ")]

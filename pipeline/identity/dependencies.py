@@ -1,4 +1,4 @@
-"""What a call's settings name beside its function: other functions, files and programs."""
+"""Find the functions, files and programs that a call's settings name."""
 
 import os
 import re
@@ -13,44 +13,47 @@ from pipeline.tasks import nested_targets
 
 _MAY_NEED = re.compile("|".join(map(re.escape, ("_target_", "_path", "command", "oc.env", *CODE_ENDINGS))))
 _SCRIPT = re.compile(r"\.(py|pl|sh|rb|jl|r|js|lua|tcl|m|jar|mod|mzn|gms|run)$", re.IGNORECASE)
-STAND_IN = re.compile(r"\$\{oc\.env:(\w+)\}")
+PLACEHOLDER = re.compile(r"\$\{oc\.env:(\w+)\}")
 
 
-class Needs(NamedTuple):
-    """Calls that need the same have the same code."""
+class Dependencies(NamedTuple):
+    """The target of a call and all else that its settings name.
+
+    Calls that agree in this have the same code.
+    """
 
     target: str
     files: tuple[str, ...] = ()  # As the settings spell them.
     nested: tuple[str, ...] = ()
-    variables: tuple[str, ...] = ()  # Of the environment, with values that are not stored.
+    variables: tuple[str, ...] = ()  # Environment variables whose values are not stored.
 
     @classmethod
-    def of(cls, role: str, target: str, params: Mapping[str, Any], stored_code: str = "") -> "Needs":
+    def of(cls, role: str, target: str, params: Mapping[str, Any], stored_code: str = "") -> "Dependencies":
         """With a `stored_code`, the files that it lists count even if they are no longer there."""
         text = repr(params)
-        if not _MAY_NEED.search(text):  # Most calls, of which a grid may have millions.
+        if not _MAY_NEED.search(text):  # A shortcut for most calls, since a grid may have millions.
             return cls(target)
-        listed = f"{head(stored_code)} "
+        listed = f"{without_hash(stored_code)} "
         files = [word for word, counts in _words(params, role) if counts or f" {word} " in listed]
         nested = set(nested_targets(params))
-        variables = set(STAND_IN.findall(text))
+        variables = set(PLACEHOLDER.findall(text))
         return cls(target, tuple(dict.fromkeys(files)), tuple(sorted(nested)), tuple(sorted(variables)))
 
     def __str__(self) -> str:
         return " ".join([self.target, *self.files, *self.nested, *(f"${name}" for name in self.variables)])
 
     @property
-    def anywhere(self) -> "Needs":
-        """The same, wherever the files lie."""
+    def without_folders(self) -> "Dependencies":
+        """These dependencies without the folders of their files."""
         return self._replace(files=tuple(map(os.path.basename, self.files)))
 
 
-def head(code: str) -> str:
+def without_hash(code: str) -> str:
     """The part of a code's name before its hash."""
     return code.rpartition("@")[0]
 
 
-def tail(code: str) -> str:
+def hash_of(code: str) -> str:
     return code.rpartition("@")[2]
 
 
@@ -61,11 +64,11 @@ def input_files(role: str, params: Mapping[str, Any]) -> list[str]:
 
 
 def find_file(word: str) -> Path:
-    """The file that a word of `Needs.files` stands for."""
+    """The file that a word of `Dependencies.files` stands for."""
     return Path(os.path.abspath(word if os.path.isfile(word) else shutil.which(word) or word))
 
 
-def travels(word: str, from_anywhere: bool) -> bool:
+def is_sent_to_workers(word: str, from_anywhere: bool) -> bool:
     """Whether remote workers get a copy of a file. For a program from elsewhere they use their own."""
     path = Path(os.path.abspath(word))
     # The interpreter of a virtual environment would not run as a copy.
@@ -75,7 +78,7 @@ def travels(word: str, from_anywhere: bool) -> bool:
 
 
 def moved(params: Mapping[str, Any], places: Mapping[str, str]) -> dict[str, Any]:
-    """The settings with their files in other places."""
+    """The settings with each path in `places` replaced by its new path."""
 
     def move(value: Any) -> Any:
         return places.get(value, value) if isinstance(value, str) else value
@@ -99,7 +102,10 @@ def _words(params: Mapping[str, Any], role: str) -> Iterator[tuple[str, bool]]:
 
 
 def _is_read(word: str) -> bool:
-    """Outside the working directory only code counts, since a command may well name its log there."""
+    """Whether a word of a command is an input.
+
+    Outside the working directory only code counts, since a command may name its log file there.
+    """
     path = Path(os.path.abspath(word))
     return os.path.isfile(path) and (
         path.is_relative_to(Path.cwd()) or bool(_SCRIPT.search(word)) or is_program(path)

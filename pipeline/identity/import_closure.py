@@ -1,4 +1,4 @@
-"""Follow a module to all the code that it can be seen to load, without importing it."""
+"""Find all the code that a module imports or names, by reading its source instead of importing it."""
 
 import ast
 import functools
@@ -27,7 +27,7 @@ class References(NamedTuple):
 
 
 @dataclass
-class Closure:
+class ImportClosure:
     """`roots_of` gives the folders in which the modules of a top-level name are followed, if any."""
 
     roots_of: Callable[[str], Sequence[Path]]
@@ -54,7 +54,7 @@ class Closure:
                 self.foreign.add(name)
 
     def add_file(self, path: Path) -> None:
-        """A script imports from its own folder first."""
+        """Add a script or a library. A script's imports are looked for in its own folder first."""
         if path in self.contents:
             return
         self.files.add(path)
@@ -68,7 +68,7 @@ class Closure:
                 self.add_modules([name])
 
     def _read(self, path: Path, package: str) -> Sequence[str]:
-        """Take in a file and the files that it names. Return the modules that it imports."""
+        """Add a file and the files that it names. Return the names of the modules that it imports."""
         data = self.contents[path] = read(path)
         if path.suffix == ".py":
             found = references(data, package, self.with_files)

@@ -1,7 +1,7 @@
-"""Tell which stored instance file each planned one is, though folders move and files are edited or copied.
+"""Match the plan's instance files with the stored ones, although files may be moved, edited or copied.
 
-A file counts by its name and its bytes. Files that agree in both, in different folders, are twins,
-and are told apart by a number.
+A file is identified by its name and its bytes. Files in different folders that agree in both get different
+copy numbers.
 """
 
 import functools
@@ -16,26 +16,27 @@ from typing import Any, NamedTuple
 from pipeline.tasks import InstanceFile
 
 
-class Content(NamedTuple):
+class FileIdentity(NamedTuple):
     name: str
     sha256: str
-    twin: int
+    copy_number: int
 
 
 @dataclass
-class Sightings:
-    """Where a stored file has been seen."""
+class KnownPaths:
+    """The paths at which a stored file has been."""
 
-    places: list[str] = field(default_factory=list)  # From the study; those of its rows come first.
+    # Relative to the study. The paths in its rows come first.
+    places: list[str] = field(default_factory=list)
     given: set[str] = field(default_factory=set)  # As commands spelled it.
 
 
-class Places:
+class FileMatcher:
     def __init__(
         self,
         study: Path,
         planned: Iterable[InstanceFile],
-        stored: Mapping[Content, Sightings],
+        stored: Mapping[FileIdentity, KnownPaths],
         runs: Sequence[Mapping[str, Any]],
     ) -> None:
         self._study, self._stored = study, stored
@@ -47,25 +48,25 @@ class Places:
             self._at[file.from_study].append(file)
             self._at[f"given {os.path.normpath(file.path)}"].append(file)
         self._recall(runs)
-        self._is_no_copy = functools.cache(self._compare_folders)
+        self._folders_differ = functools.cache(self._compare_folders)
         self._held: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
         for content, seen in stored.items():
             for place in seen.places:
                 self._held[os.path.dirname(place)][content.name].add(content.sha256)
-        self._contents: dict[tuple[str, str], Content] = {}
-        self._holders: dict[Content, InstanceFile] = {}
+        self._contents: dict[tuple[str, str], FileIdentity] = {}
+        self._holders: dict[FileIdentity, InstanceFile] = {}
         self._match()
         self._moves = {  # Where the files of each stored folder are now.
             os.path.dirname(place): os.path.dirname(file.from_study)
             for content, file in self._holders.items()
-            for place in stored.get(content, Sightings()).places
+            for place in stored.get(content, KnownPaths()).places
         }
 
-    def content(self, file: InstanceFile) -> Content:
+    def content(self, file: InstanceFile) -> FileIdentity:
         return self._contents[_key(file)]
 
-    def planned(self, content: Content) -> InstanceFile | None:
-        """The planned file that is this one, or else that has taken its place."""
+    def planned(self, content: FileIdentity) -> InstanceFile | None:
+        """The planned file that is this stored file, or else the one that has replaced it."""
         if content in self._holders:
             return self._holders[content]
         files = self._in_place_of(content)
@@ -77,27 +78,35 @@ class Places:
         return next(iter(files), None)
 
     def record(self) -> dict[str, Any]:
-        """What a later run needs, should the files have moved again by then."""
-        twins = {file.from_study: content.twin for content, file in self._holders.items() if content.twin}
-        return {"files": {file.from_study: file.sha256 for file in self._files.values()}, "twins": twins}
+        """For the run's record: what a later run needs if the files move again."""
+        copy_numbers = {
+            file.from_study: content.copy_number
+            for content, file in self._holders.items()
+            if content.copy_number
+        }
+        return {
+            "files": {file.from_study: file.sha256 for file in self._files.values()},
+            "twins": copy_numbers,
+        }
 
     def _recall(self, runs: Sequence[Mapping[str, Any]]) -> None:
         known = {
-            (os.path.basename(seen.places[0]), content.sha256, content.twin): seen
+            (os.path.basename(seen.places[0]), content.sha256, content.copy_number): seen
             for content, seen in self._stored.items()
         }
         for run in runs if known else ():
-            twins, out = run.get("twins", {}), run.get("config", {}).get("out", "")
+            copy_numbers, out = run.get("twins", {}), run.get("config", {}).get("out", "")
             found = defaultdict(list)
             for place, sha256 in run.get("files", {}).items():
-                found[os.path.basename(place), sha256, twins.get(place, 0)].append(place)
+                found[os.path.basename(place), sha256, copy_numbers.get(place, 0)].append(place)
             for key, (place, *others) in found.items():
-                # Version 0.1.0 took twins for one file, and its record does not say for which.
+                # If a record lists several copies under one number, it does not say which of them has the
+                # rows.
                 if key in known and not others and place not in known[key].places:
                     known[key].places.append(place)
                     known[key].given.add(os.path.normpath(os.path.join(out, place)))
 
-    def _in_place_of(self, content: Content) -> list[InstanceFile]:
+    def _in_place_of(self, content: FileIdentity) -> list[InstanceFile]:
         seen = self._stored[content]
         files = [file for place in seen.places for file in self._at.get(place, ())]
         # The study may have moved, or the path may be a link that now leads elsewhere.
@@ -106,7 +115,7 @@ class Places:
                 files.append(file)
         return [file for file in files if os.path.basename(file.path) == content.name]
 
-    def _remains(self, content: Content) -> list[str]:
+    def _remains(self, content: FileIdentity) -> list[str]:
         return [place for place in self._stored[content].places if os.path.isfile(self._study / place)]
 
     def _match(self) -> None:
@@ -122,13 +131,15 @@ class Places:
             if content not in self._holders and _key(file) not in self._contents:
                 self._holders[content], self._contents[_key(file)] = file, content
         for (name, sha256), files in alike.items():
-            numbered = (Content(name, sha256, twin) for twin in itertools.count())
+            numbered = (FileIdentity(name, sha256, copy_number) for copy_number in itertools.count())
             free = (content for content in numbered if content not in self._stored)
             for file, content in zip([f for f in files if _key(f) not in self._contents], free, strict=False):
                 self._holders[content], self._contents[_key(file)] = file, content
 
-    def _candidates(self, content: Content, alike: list[InstanceFile]) -> list[tuple[float, InstanceFile]]:
-        """The planned files that a stored one may be. The likeliest has the largest number."""
+    def _candidates(
+        self, content: FileIdentity, alike: list[InstanceFile]
+    ) -> list[tuple[float, InstanceFile]]:
+        """The planned files that may be this stored file, each with a score. The highest is the likeliest."""
         if in_place := self._in_place_of(content):
             same = [file for file in in_place if file.sha256 == content.sha256]
             return [(1000 - rank, file) for rank, file in enumerate(same)]
@@ -136,7 +147,7 @@ class Places:
         return [
             (max(shared_end(place, file.from_study) for place in self._stored[content].places), file)
             for file in alike
-            if not any(self._is_no_copy(folder, os.path.dirname(file.from_study)) for folder in remains)
+            if not any(self._folders_differ(folder, os.path.dirname(file.from_study)) for folder in remains)
         ]
 
     def _compare_folders(self, folder: str, planned: str) -> bool:

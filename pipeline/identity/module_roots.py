@@ -22,16 +22,16 @@ def user_roots(config_dirs: Sequence[Path]) -> tuple[Path, ...]:
 
 
 def added_to_path() -> list[Path]:
-    """By a script, PYTHONPATH or a .pth file."""
+    """The folders that a script, PYTHONPATH or a .pth file has added to `sys.path`."""
     own = [sysconfig.get_path("stdlib"), sys.prefix, sys.base_prefix, site.getusersitepackages()]
     extra = [Path(entry).resolve() for entry in sys.path if os.path.isdir(entry)]
     extra = [path for path in extra if not any(path.is_relative_to(Path(top).resolve()) for top in own)]
     return [path for path in extra if path != INSTALL_ROOT]
 
 
-class Roots:
+class ModuleRoots:
     def __init__(self, roots: tuple[Path, ...]) -> None:
-        self._roots = roots
+        self.folders = roots
         self._found: dict[str, Path | None] = {}
 
     def home(self, target: str, where: str) -> tuple[str, tuple[Path, ...]]:
@@ -40,7 +40,7 @@ class Roots:
         if len(parts) < 2 or not all(part.isidentifier() for part in parts):
             raise InputError(f"{where} must name a function, such as my_module.solve, not {target!r}")
         top = parts[0]
-        theirs = _longest_module(parts, self._roots)
+        theirs = _longest_module(parts, self.folders)
         if top in OWN_PACKAGES:
             ours = _longest_module(parts, (INSTALL_ROOT,)) or top
             self._refuse_own_name(target, where, theirs, ours)
@@ -48,17 +48,17 @@ class Roots:
         installed = self._installed(top)
         if theirs and (installed or top in sys.stdlib_module_names):
             raise InputError(
-                f"{where} {target} is ambiguous: {locate(theirs, self._roots)} has the name of the"
+                f"{where} {target} is ambiguous: {locate(theirs, self.folders)} has the name of the"
                 f" installed module {top}; rename yours"
             )
         if theirs:
-            return theirs, self._roots
+            return theirs, self.folders
         if installed:
             return _longest_module(parts, (installed,)) or top, (installed,)
         if top in sys.stdlib_module_names:
             return top, ()
         module = ".".join(parts[:-1])
-        own = [path.stem for root in self._roots for path in root.glob("*.py")]
+        own = [path.stem for root in self.folders for path in root.glob("*.py")]
         hint = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(top, own, n=1))
         raise InputError(f"{where} {target}: no module {module} here, in a --config-dir, or installed{hint}")
 
@@ -67,12 +67,12 @@ class Roots:
         if top in OWN_PACKAGES:
             return ()
         installed = self._installed(top)
-        return self._roots if not installed else () if is_installed(installed) else (installed,)
+        return self.folders if not installed else () if is_installed(installed) else (installed,)
 
     def _refuse_own_name(self, target: str, where: str, theirs: str | None, ours: str) -> None:
         if theirs is None or len(theirs) < len(ours):
             return
-        their_file, our_file = locate(theirs, self._roots), locate(theirs, (INSTALL_ROOT,))
+        their_file, our_file = locate(theirs, self.folders), locate(theirs, (INSTALL_ROOT,))
         if their_file and not (our_file and our_file.read_bytes() == their_file.read_bytes()):
             top = target.partition(".")[0]
             raise InputError(
@@ -87,7 +87,7 @@ class Roots:
         return self._found[top]
 
     def _search(self, top: str) -> Path | None:
-        path = [entry for entry in sys.path if Path(entry).resolve() not in self._roots]
+        path = [entry for entry in sys.path if Path(entry).resolve() not in self.folders]
         spec = importlib.machinery.PathFinder.find_spec(top, path)
         if spec is None and top not in sys.modules:
             spec = importlib.util.find_spec(top)  # An editable install has a finder of its own.
@@ -98,7 +98,7 @@ class Roots:
         location = next(iter(spec.submodule_search_locations or []), spec.origin)
         # A link counts where it stands, not where it leads.
         root = Path(location).parent.resolve() if location and os.path.exists(location) else None
-        return None if root in self._roots else root
+        return None if root in self.folders else root
 
 
 def _longest_module(parts: list[str], roots: tuple[Path, ...]) -> str | None:

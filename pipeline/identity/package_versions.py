@@ -14,11 +14,11 @@ from pipeline.store.row_index import RowIndex
 from pipeline.tasks import LOADED
 
 
-def upgrade_notices(ledger: RowIndex, standings: Sequence[RowValidity]) -> list[str]:
+def upgrade_notices(row_index: RowIndex, validities: Sequence[RowValidity]) -> list[str]:
     texts: Counter[str] = Counter()
-    counts = np.bincount(ledger.group[ledger.current]).tolist()
-    for group, standing, count in zip(ledger.groups, standings, counts, strict=False):
-        if standing.slot and group.packages and count:
+    counts = np.bincount(row_index.group[row_index.current]).tolist()
+    for group, validity, count in zip(row_index.groups, validities, counts, strict=False):
+        if validity.task_key and group.packages and count:
             texts[group.packages] += count
     stored: Counter[tuple[str, str]] = Counter()
     for text, count in texts.items():

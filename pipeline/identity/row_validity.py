@@ -1,4 +1,4 @@
-"""How each group of stored rows stands to a plan: which of its tasks they are, and whether they are valid."""
+"""Compare a study's rows with a plan: find which of the plan's tasks they are, and whether they are valid."""
 
 import json
 import os
@@ -8,64 +8,79 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pipeline.config.settings import Settings
-from pipeline.fingerprints import stamp
-from pipeline.identity.code_versions import StoredCall, Version, Versions, settings_json
-from pipeline.identity.dependencies import head
-from pipeline.identity.instance_files import Content, Places, Sightings
+from pipeline.fingerprints import file_hashes
+from pipeline.identity.canonical_settings import SettingsNormaliser
+from pipeline.identity.code import Code
+from pipeline.identity.code_versions import CodeMatcher, MatchedCall, RoleAndName, StoredCall, settings_json
+from pipeline.identity.dependencies import Dependencies, without_hash
+from pipeline.identity.instance_files import FileIdentity, FileMatcher, KnownPaths
 from pipeline.identity.seal import Correction, Origin
-from pipeline.planning.expand import Expander
 from pipeline.store.row_index import StoredGroup
-from pipeline.tasks import LOADED, Call, Method, Source, method_key, source_key, twin_number
+from pipeline.tasks import LOADED, Call, InstanceFile, Method, Source, copy_number_of, method_key, source_key
 from solvers.hosting import to_json
 
 # A name, a target and settings as the plan spells them.
 CallKey = tuple[str, str, str]
-# With a file's content and its label, which tells the problems of one file apart.
-SourceKey = tuple[CallKey, Content | None, str]
+# A generator's call, with a file's identity and a label that tells the problems of one file apart.
+SourceKey = tuple[CallKey, FileIdentity | None, str]
 
 
-class Slot(NamedTuple):
-    """With a seed and a repetition, a task in any version of its code."""
+class TaskKey(NamedTuple):
+    """Together with a seed and a repetition, this identifies a task across versions of its code."""
 
     source: SourceKey
     solver: CallKey
     limits: str
 
 
+class PlannedInputs(NamedTuple):
+    """The code and the files of a plan, and how it normalises settings."""
+
+    codes: Mapping[RoleAndName, Mapping[Dependencies, Code]]
+    files: Sequence[InstanceFile]
+    roots: Sequence[Path]  # The folders of the user's modules.
+    normaliser: SettingsNormaliser
+
+
 class RowValidity(NamedTuple):
-    slot: Slot | None  # None unless the plan has a version of everything that the rows depend on.
+    task_key: TaskKey | None  # None unless the plan has a version of everything that the rows depend on.
     change: str | None  # Why the rows are out of date, if they are.
 
 
-class Standings:
-    """Also gives new tasks the names and spellings that the study has for the same things."""
+class RowMatcher:
+    """The validity of each group of stored rows.
+
+    A task's id is a hash of its code, settings and input file. The hash can change while the task does not,
+    as after an upgrade. New tasks then take the names and spellings that the study already has, so that the
+    ids agree.
+    """
 
     def __init__(
         self,
         study: Path,
         groups: Sequence[StoredGroup],
         runs: Sequence[Mapping[str, Any]],
-        expander: Expander,
-        settings: Settings,
+        planned: PlannedInputs,
+        keep: bool,
     ) -> None:
-        self._study, self._expander, self._keep = study, expander, settings.on_change == "keep"
+        """`keep` is true under `on_change=keep`."""
+        self._study, self._planned, self._keep = study, planned, keep
         self.notices: set[str] = set()
         calls = (call for group in groups for call in _calls(group))
-        self._versions = Versions(expander.codes, expander.speller, calls, runs)
+        self._versions = CodeMatcher(planned.codes, planned.normaliser, calls, runs)
         self._contents = [_content(group) for group in groups]
-        sightings: dict[Content, Sightings] = defaultdict(Sightings)
+        known_paths: dict[FileIdentity, KnownPaths] = defaultdict(KnownPaths)
         for group, (content, given) in zip(groups, self._contents, strict=True):
-            if content and group.file not in sightings[content].places:
-                sightings[content].places.append(group.file or "")
-                sightings[content].given.add(given)
-        self._places = Places(study, expander.files, dict(sightings), runs)
+            if content and group.file not in known_paths[content].places:
+                known_paths[content].places.append(group.file or "")
+                known_paths[content].given.add(given)
+        self._places = FileMatcher(study, planned.files, dict(known_paths), runs)
         self._names: dict[tuple[str, str, str], dict[str, Sequence[Correction]]] = defaultdict(dict)
         self._spellings: dict[tuple[str, CallKey], Mapping[str, Any]] = {}
         self._loaded: dict[str | None, str | None] = {None: None}
         self._touched: dict[tuple[Correction, Origin], bool] = {}
         self.groups = [
-            self._standing(group, content) for group, (content, _) in zip(groups, self._contents, strict=True)
+            self._validity(group, content) for group, (content, _) in zip(groups, self._contents, strict=True)
         ]
 
     def record(self) -> dict[str, Any]:
@@ -77,10 +92,10 @@ class Standings:
         return (key, self._places.content(file), source.label) if file else (key, None, "")
 
     def adopted_source(self, source: Source, key: SourceKey) -> Source:
-        call, twin = self._adopted(source.call, key[0], source), key[1].twin if key[1] else 0
-        if call is source.call and not twin:
+        call, copy_number = self._adopted(source.call, key[0], source), key[1].copy_number if key[1] else 0
+        if call is source.call and not copy_number:
             return source
-        return replace(source, call=call, key=source_key(call, source.file, source.part, twin))
+        return replace(source, call=call, key=source_key(call, source.file, source.part, copy_number))
 
     def adopted_method(self, method: Method, source: Source) -> Method:
         call = self._adopted(method.call, solver_key(method), source)
@@ -103,32 +118,34 @@ class Standings:
             else replace(call, alias=code, params_json=text)
         )
 
-    def _standing(self, group: StoredGroup, content: Content | None) -> RowValidity:
+    def _validity(self, group: StoredGroup, content: FileIdentity | None) -> RowValidity:
         file = self._places.planned(content) if content else None
         path = Path(file.path) if file else self._study / group.file if group.file else None
-        keys, changes, generator = [], [], head(group.generator_code).partition(" ")[0]
+        keys, changes, generator = [], [], without_hash(group.generator_code).partition(" ")[0]
         for call in _calls(group):
             if version := self._versions.of(call):
-                key = (call.name, version.code.needs.target, version.params_json)
+                key = (call.name, version.code.dependencies.target, version.params_json)
                 origin = Origin(generator, path if call.role == "generator" else None)
                 changes.append(self._change(call, version, origin))
                 if not changes[-1] or self._keep:
-                    self._offer(call, version, key)
+                    self._remember_names(call, version, key)
                 keys.append(key)
         planned = self._places.content(file) if file else None
         if content and planned and planned != content:
             changes.append(f"the file {content.name} has changed")
         if keys:
             changes.append(self._loaded_change(group.packages))
-        slot = None
+        task_key = None
         if len(keys) == 2 and (file or not content):
-            slot = Slot((keys[1], planned, group.instance if file else ""), keys[0], group.limits)
-        return RowValidity(slot, next(filter(None, changes), None))
+            task_key = TaskKey((keys[1], planned, group.instance if file else ""), keys[0], group.limits)
+        return RowValidity(task_key, next(filter(None, changes), None))
 
-    def _change(self, call: StoredCall, version: Version, origin: Origin) -> str | None:
+    def _change(self, call: StoredCall, version: MatchedCall, origin: Origin) -> str | None:
         if version.since is None:
-            secrets = self._expander.speller.environment.deciding
-            others = "".join(f", or ${name}," for name in version.code.needs.variables if name in secrets)
+            secrets = self._planned.normaliser.environment.deciding
+            others = "".join(
+                f", or ${name}," for name in version.code.dependencies.variables if name in secrets
+            )
             return f"the code of {call.role} {call.name}{others} has changed"
         if correction := self._correction(version.since, origin):
             return f"{call.role} {call.name} was corrected in this release ({correction.reason})"
@@ -142,21 +159,27 @@ class Standings:
                 return correction
         return None
 
-    def _offer(self, call: StoredCall, version: Version, key: CallKey) -> None:
-        """Let new tasks take the call's name and spelling. The first offer, from `results/`, stands."""
+    def _remember_names(self, call: StoredCall, version: MatchedCall, key: CallKey) -> None:
+        """Remember a stored call's name and spelling for new tasks.
+
+        Rows of `results/` come first, and win.
+        """
         if version.since is not None:
             self._names[call.role, call.name, version.code.name].setdefault(call.code, version.since)
         params = version.stored_params
-        has_secret = self._expander.speller.environment.hidden(call.role, params) != params
+        has_secret = self._planned.normaliser.environment.hidden(call.role, params) != params
         if has_secret:
             self.notices.add(f"earlier rows of {call.role} {call.name} hold a secret from the environment")
-        # An edited file that has moved is named by its new place, in the code's name and the settings alike.
-        is_lost = version.since is None and head(call.code) != str(version.code.needs)
-        if not has_secret and not is_lost:
+        # A file that was both edited and moved gets its new path, in the code's name and in the settings.
+        has_moved = version.since is None and without_hash(call.code) != str(version.code.dependencies)
+        if not has_secret and not has_moved:
             self._spellings.setdefault((call.role, key), params)
 
     def _loaded_change(self, packages: str | None) -> str | None:
-        """A row lists the user's files that its task imported unforeseen, each with its hash."""
+        """Check the hashes in a row's `packages`.
+
+        They are of modules that the source did not show it to import.
+        """
         if packages not in self._loaded:
             entries = json.loads(packages or "{}").items()
             edited = (name for name, was in entries if was.startswith(LOADED) and self._differs(name, was))
@@ -164,8 +187,10 @@ class Standings:
         return self._loaded[packages]
 
     def _differs(self, name: str, was: str) -> bool:
-        paths = [root / name for root in self._expander.roots if os.path.isfile(root / name)]
-        return bool(paths) and all(LOADED + stamp(path, path.read_bytes()).meaning != was for path in paths)
+        paths = [root / name for root in self._planned.roots if os.path.isfile(root / name)]
+        return bool(paths) and all(
+            LOADED + file_hashes(path, path.read_bytes()).meaning != was for path in paths
+        )
 
 
 def solver_key(method: Method) -> CallKey:
@@ -179,9 +204,11 @@ def _calls(group: StoredGroup) -> tuple[StoredCall, StoredCall]:
     )
 
 
-def _content(group: StoredGroup) -> tuple[Content | None, str]:
-    """With the path that the command gave."""
+def _content(group: StoredGroup) -> tuple[FileIdentity | None, str]:
+    """The identity of a group's instance file, and its path as the command gave it."""
     if not group.file:
         return None, ""
     given = os.path.normpath(json.loads(group.generator_params).get("path") or group.file)
-    return Content(os.path.basename(given), group.file_sha256 or "", twin_number(group.setting_id)), given
+    return FileIdentity(
+        os.path.basename(given), group.file_sha256 or "", copy_number_of(group.setting_id)
+    ), given

@@ -1,7 +1,7 @@
 """The identities of the built-in solvers and generators, which last from release to release.
 
-`seal.json` gives each its identity and the fingerprint of the sources that it was sealed with. While the
-sources have that fingerprint, the target goes by its identity; otherwise it has been edited.
+For each built-in, `seal.json` holds an identity and a hash of its sources. While the sources have that hash,
+task ids use the identity, so a refactoring costs users no rerun. Otherwise the built-in counts as edited.
 `make seal` writes the file.
 """
 
@@ -9,14 +9,12 @@ import functools
 import json
 import pkgutil
 import re
-import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 SEAL_FILE = Path(__file__).with_name("seal.json")
-FIRST_SOURCES = Path(__file__).with_name("first_sources.zip")
 
 
 class Origin(NamedTuple):
@@ -43,12 +41,17 @@ class Correction:
         return bool(pkgutil.resolve_name(self.only)(str(origin.path)))
 
 
+# Each hash that some code has had, with the corrections made since then.
+Hashes = dict[str, Sequence[Correction]]
+
+
 @dataclass(frozen=True)
 class Seal:
     identity: str
     sources: str
-    settings: list[str]  # Those that it had at first.
-    added: dict[str, Any] = field(default_factory=dict)  # Later ones, with the defaults that change nothing.
+    settings: list[str]  # The settings that it had when it was first sealed.
+    # Settings added later, each with the default that keeps the old behaviour.
+    added: dict[str, Any] = field(default_factory=dict)
     floats: list[str] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
 
@@ -62,14 +65,3 @@ def seals() -> Mapping[str, Seal]:
         )
         for target, entry in entries.items()
     }
-
-
-def first_sources(target: str) -> dict[str, bytes] | None:
-    """A built-in's modules in version 0.1.0, if its calls can name files.
-
-    That version hashed such files in one stream with these bytes, so nothing less can tell whether
-    the files are still the ones that its rows were made with.
-    """
-    with zipfile.ZipFile(FIRST_SOURCES) as archive:
-        names = [name for name in archive.namelist() if name.startswith(f"{target}/")]
-        return {name.partition("/")[2]: archive.read(name) for name in names} or None

@@ -1,6 +1,7 @@
-"""Give the points of a grid their identities: sources (one a file, for a glob) and methods.
+"""Turn the points of a grid into blocks of tasks, each with a source of instances and some methods.
 
-These follow from the plan alone. `resume` sets them against what a study holds.
+A glob gives one source for each file. The ids made here depend on the plan alone. `work.py` compares them
+with the rows that a study holds.
 """
 
 import glob
@@ -14,16 +15,17 @@ from typing import Any
 
 from pipeline.config.dict_overrides import Tree
 from pipeline.config.settings import check_seeds, read_limits
-from pipeline.identity.canonical_settings import Speller
+from pipeline.identity.canonical_settings import SettingsNormaliser
 from pipeline.identity.code import Code, CodeFinder
-from pipeline.identity.dependencies import Needs
+from pipeline.identity.dependencies import Dependencies
+from pipeline.identity.row_validity import PlannedInputs
 from pipeline.planning.grid import Point, Template
 from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, file_sha256, method_key, source_key
 from solvers import InputError
 from solvers.hosting import to_json
 
 # Caps that keep the driver's memory flat when a grid has millions of solver settings.
-MAX_METHODS_A_CELL = 1000
+MAX_METHODS_PER_BLOCK = 1000
 MAX_CACHED_METHODS = 20_000
 
 PartFinder = Callable[[Source, Method, int], list[str | None]]
@@ -31,7 +33,7 @@ PartFinder = Callable[[Source, Method, int], list[str | None]]
 
 @dataclass(frozen=True)
 class TaskBlock:
-    """Each repetition of every method on the source's instance of every seed."""
+    """The tasks that combine one source with each of the methods, seeds and repetitions."""
 
     source: Source
     methods: Sequence[Method]
@@ -47,10 +49,12 @@ class TaskBlock:
 
 
 class Expander:
-    def __init__(self, finder: CodeFinder, speller: Speller, study: Path, find_parts: PartFinder) -> None:
-        self.speller, self.roots = speller, finder.roots
-        # What has been met so far: the code of each role and name, and what the user should know.
-        self.codes: dict[tuple[str, str], dict[Needs, Code]] = defaultdict(dict)
+    def __init__(
+        self, finder: CodeFinder, normaliser: SettingsNormaliser, study: Path, find_parts: PartFinder
+    ) -> None:
+        self.normaliser = normaliser
+        # Filled during the expansion: the code of each role and name, and notices for the user.
+        self.codes: dict[tuple[str, str], dict[Dependencies, Code]] = defaultdict(dict)
         self.notices: dict[str, None] = {}
         self._finder = finder
         self._study = study.resolve()
@@ -60,25 +64,27 @@ class Expander:
         self._globs: dict[str, list[InstanceFile]] = {}
 
     @property
-    def files(self) -> list[InstanceFile]:
-        return [file for files in self._globs.values() for file in files]
+    def inputs(self) -> PlannedInputs:
+        """The code and the files of the points that have been expanded so far."""
+        files = [file for files in self._globs.values() for file in files]
+        return PlannedInputs(self.codes, files, self._finder.roots, self.normaliser)
 
-    def cells(self, points: Iterable[Point]) -> Iterator[TaskBlock]:
+    def blocks(self, points: Iterable[Point]) -> Iterator[TaskBlock]:
         """Neighbouring points with the same instances are joined, so that they share their generation."""
         first, instances = None, None
         methods: list[Method] = []
         for point in points:
             template = point.template
             key = (template.generator, repr(point.config["generator"]), point.seeds, template.repetitions)
-            if key != instances or len(methods) >= MAX_METHODS_A_CELL:
+            if key != instances or len(methods) >= MAX_METHODS_PER_BLOCK:
                 if first:
-                    yield from self._cells(first, methods)
+                    yield from self._blocks(first, methods)
                 first, instances, methods = point, key, []
             methods.append(self._method(point))
         if first:
-            yield from self._cells(first, methods)
+            yield from self._blocks(first, methods)
 
-    def _cells(self, point: Point, methods: list[Method]) -> Iterator[TaskBlock]:
+    def _blocks(self, point: Point, methods: list[Method]) -> Iterator[TaskBlock]:
         if len(point.seeds) == 1:
             check_seeds(point.seeds)
         for source in self._sources(point, methods[0]):
@@ -129,13 +135,13 @@ class Expander:
         return self._methods[text]
 
     def _call(self, role: str, name: str, node: Tree) -> tuple[Call, Mapping[str, Any]]:
-        """With the settings as they are stored."""
+        """Return the call, and its settings as they are stored."""
         target = str(node["_target_"])
-        params = self.speller.given(role, target, {key: node[key] for key in node if key != "_target_"})
-        stored = self.speller.stored(role, target, params)
+        params = self.normaliser.given(role, target, {key: node[key] for key in node if key != "_target_"})
+        stored = self.normaliser.stored(role, target, params)
         code = self._finder.find(role, target, stored)
-        self.codes[role, name][code.needs] = code
-        if code.needs.nested and "_recursive_" not in params:
+        self.codes[role, name][code.dependencies] = code
+        if code.dependencies.nested and "_recursive_" not in params:
             notice = (
                 f"{role} {name} gets its nested _target_ as a plain mapping; add _recursive_: true to its"
                 " config to have it instantiated, or _recursive_: false to say that this is meant"
@@ -173,7 +179,7 @@ def _matches(pattern: str) -> list[str]:
 
 
 def _seeded_keys(template: Template) -> list[str]:
-    """The solver's settings that are `${seed}`. Tasks that differ only in them are one setting."""
+    """The solver's settings that are `${seed}`. Tables pool the tasks that differ only in these."""
     keys = [key for key, value in template.config["solver"].items() if value == "${seed}"]
     swept = {axis.key for dimension in template.inner for axis in dimension} if keys else ()
     return [key for key in keys if f"solver.{key}" not in swept]

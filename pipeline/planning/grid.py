@@ -1,11 +1,12 @@
-"""The lazy product of a sweep's value axes over its composed configs."""
+"""A grid is the product of a sweep's axes. Its points are made one at a time, as they are needed."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from pipeline.config.dict_overrides import Tree, assign
+from pipeline.config.dict_overrides import Tree, assign, is_interpolation
 from pipeline.config.interpolation import Resolver
 from pipeline.config.overrides import Axis
 from pipeline.config.settings import REPEAT_KEYS, read_repetitions
@@ -14,12 +15,15 @@ TASK_KEYS = ("generator", "solver", "limits", "seed")
 # Values tried at each end of an axis when a grid is too large to check whole before it starts.
 SAMPLED_ENDS = 50
 
-Dimension = tuple[Axis, ...]  # Axes that move together.
+Dimension = tuple[Axis, ...]  # Axes that are paired instead of crossed.
 
 
 @dataclass(frozen=True)
 class Template:
-    """One choice of config files with its fixed overrides, and the axes that only its solver feels."""
+    """One choice of config files, with the overrides that are not swept.
+
+    `inner` holds the axes that change only the solver or the limits.
+    """
 
     generator: str
     solver: str
@@ -35,7 +39,7 @@ class Template:
 
 @dataclass(frozen=True)
 class Point:
-    """A resolved config, standing for one task a seed (and a file, if its generator reads files)."""
+    """A resolved config. It has a task for each seed, repetition and instance file."""
 
     template: Template
     config: Tree
@@ -48,7 +52,8 @@ class Grid:
 
     templates: list[Template]
     outer: tuple[Dimension, ...]
-    seeds: Sequence[int] | None  # Set where no interpolation reads the seed, so that it needs no expansion.
+    # None if an interpolation may read the seed, which makes the seed an axis like any other.
+    seeds: Sequence[int] | None
 
     @property
     def point_count(self) -> int:
@@ -56,7 +61,7 @@ class Grid:
 
     @property
     def task_count(self) -> int:
-        """Counting one file for each glob."""
+        """The number of tasks, if each glob matches one file."""
         tasks = sum(_size(template.inner) * len(template.repetitions) for template in self.templates)
         return _size(self.outer) * tasks * len(self.seeds or [0])
 
@@ -76,7 +81,9 @@ class Grid:
                 yield {**config, "seed": self.seeds[end]} if self.seeds else config
 
     def sample(self) -> Iterator[Point]:
-        """The two far corners, and both ends of each axis with the others at their first value."""
+        """The first and the last point, and the values at both ends of each axis with the other axes at their
+        first value.
+        """
         for template in self.templates:
             dimensions = (*self.outer, *template.inner)
             first = [0] * len(dimensions)
@@ -88,9 +95,29 @@ class Grid:
             for corner in chosen:
                 yield self._point(template, _apply(template.config, _steps(dimensions), corner))
 
+    def interpolations(self) -> Iterator[tuple[str, str]]:
+        """The key and the text of each interpolation in the configs and the axes."""
+        for template in self.templates:
+            yield from _interpolations(template.config, "")
+            for dimension in (*self.outer, *template.inner):
+                for axis in dimension:
+                    if isinstance(axis.values, list):
+                        yield from _interpolations(axis.values, axis.key)
+
     def _point(self, template: Template, config: Tree) -> Point:
         resolved = template.resolve(config, TASK_KEYS)
         return Point(template, resolved, self.seeds or (resolved.get("seed"),))  # type: ignore[arg-type]
+
+
+def _interpolations(node: Any, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(node, dict):
+        for name, value in node.items():
+            yield from _interpolations(value, f"{key}.{name}".lstrip("."))
+    elif isinstance(node, list):
+        for value in node:
+            yield from _interpolations(value, key)
+    elif is_interpolation(node):
+        yield key, node
 
 
 def _length(dimension: Dimension) -> int:
@@ -106,9 +133,9 @@ def _indices(dimensions: Sequence[Dimension]) -> Iterator[tuple[int, ...]]:
     if not dimensions:
         yield ()
         return
-    for head in _indices(dimensions[:-1]):
+    for start in _indices(dimensions[:-1]):
         for index in range(_length(dimensions[-1])):
-            yield (*head, index)
+            yield (*start, index)
 
 
 def _steps(dimensions: Sequence[Dimension]) -> list[tuple[int, Axis]]:

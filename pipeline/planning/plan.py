@@ -19,7 +19,7 @@ from solvers import InputError
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     catalog: Catalog
     settings: Settings
     grids: list[Grid]
@@ -38,7 +38,7 @@ class Plan:
 
     @cached_property
     def environment(self) -> Environment:
-        return read_environment(self.grids)
+        return read_environment({entry for grid in self.grids for entry in grid.interpolations()})
 
     def refuse_if_too_large(self, task_count: int) -> None:
         if task_count > self.settings.max_tasks:
@@ -58,10 +58,12 @@ def make_plan(
     *,
     defaults: Sequence[Axis] = (),
     complete: bool = True,
-) -> Plan:
-    """`describe` is asked only about plain functions, and `load` is called only for an unknown resolver.
+) -> SweepPlan:
+    """Plan a run from its overrides.
 
-    Without `complete`, the generator and the solver may be left out, to look at the config.
+    `describe` gives the signature of a plain function. `load` imports a target, and is called only if a
+    config uses an unknown resolver. Without `complete`, the generator and the solver may be left out, as for
+    `--cfg`.
     """
     given = [parse_override(text, catalog) for text in overrides]
     name = None
@@ -76,7 +78,7 @@ def make_plan(
         planner.add_case(case, [defaults, given])
     if not planner.grids:
         raise InputError(f"experiment {name} needs {min(planner.unmet)}=...")
-    planner.refuse_faults()
+    planner.raise_errors()
 
     corners = [config for grid in planner.grids for config in grid.corners()]
     notices = [f"blocks that need {key}=... are left out, since it is not set" for key in planner.unmet]
@@ -85,7 +87,7 @@ def make_plan(
             notices.append(f"{folder / 'config.yaml'} is not read; put such defaults in an experiment file")
     tables = list(dict.fromkeys([*experiment.tables, *planner.tables]))
     settings, optima = _one_settings(corners, planner.resolve), _optima(corners, planner.resolve)
-    plan = Plan(catalog, settings, planner.grids, tables, optima, notices, planner.has_samples)
+    plan = SweepPlan(catalog, settings, planner.grids, tables, optima, notices, planner.has_samples)
     plan.refuse_if_too_large(sum(grid.task_count for grid in plan.grids))
     return plan
 

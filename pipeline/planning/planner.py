@@ -1,4 +1,4 @@
-"""From lists of axes to grids. Hydra composes once for each choice of config files."""
+"""Turn lists of axes into grids. Hydra composes once for each choice of config files."""
 
 import itertools
 import re
@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from pipeline.config.axes import entries, overlap, paired, settings_of, stack, without_idle_sweeps
-from pipeline.config.base_config import Base, make_base, split_groups
+from pipeline.config.axes import entries, overlap, paired, settings_of, stack, without_overridden_sweeps
+from pipeline.config.base_config import BaseConfig, make_base, split_groups
 from pipeline.config.catalog import Catalog
 from pipeline.config.dict_overrides import ABSENT, Tree, assign, leaves, select
 from pipeline.config.experiment import Case, hydra_style
@@ -25,8 +25,8 @@ NOT_SWEPT = (*RUN_KEYS, *REPEAT_KEYS, "zip", "optima", "samples")
 # A reference to the seed, or what could hide one: a key that is put together, or a resolver of the user's.
 _MAY_READ_SEED = re.compile(r"\$\{(?:[^}]*(?:seed|\$)|(?!oc\.env:|now:|hydra:)[^}]*:)")
 
-# An override, known again in each block: its origin, its keys, its prefix, and how many like it precede it.
-_Place = tuple[str, str, str, int]
+# Identifies an override across blocks: its origin, key and prefix, and how many equal ones precede it.
+_OverrideId = tuple[str, str, str, int]
 
 
 @dataclass
@@ -38,11 +38,11 @@ class Planner:
     complete: bool
     grids: list[Grid] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)  # Those that experiments in Hydra's style name.
-    unmet: set[str] = field(default_factory=set)  # Settings that blocks need.
+    unmet: set[str] = field(default_factory=set)  # Settings that a block `needs`, but that are not set.
 
     def __post_init__(self) -> None:
-        self._used: set[_Place] = set()
-        self._unused: dict[_Place, set[str]] = {}  # To the keys that it might have meant.
+        self._used: set[_OverrideId] = set()
+        self._unused: dict[_OverrideId, set[str]] = {}  # The keys that each may have meant.
         self._lacks_solver = self._has_intervals = self.has_samples = False
 
     def add_case(self, case: Case, given: Sequence[Sequence[Axis]]) -> None:
@@ -69,8 +69,11 @@ class Planner:
                     grids.setdefault(instances, replace(grid, templates=[])).templates.append(template)
         self.grids += grids.values()
 
-    def refuse_faults(self) -> None:
-        """What only all blocks together can show. A mistyped key comes first, as it may cause the rest."""
+    def raise_errors(self) -> None:
+        """Raise the errors that show only after all blocks are planned.
+
+        A mistyped key may cause the others, so it comes first.
+        """
         for place, known in self._unused.items():
             origin, key = place[:2]
             if place in self._used or (self._lacks_solver and key.startswith(("solver.", "solver/"))):
@@ -94,7 +97,7 @@ class Planner:
     def _grids(self, axes: Sequence[Axis]) -> Iterator[Grid]:
         """A grid of one template for each choice of config files."""
         chosen, values = split_groups(axes, self.catalog)
-        axes = [*chosen, *without_idle_sweeps([entry for axis in values for entry in entries(axis)])]
+        axes = [*chosen, *without_overridden_sweeps([entry for axis in values for entry in entries(axis)])]
         for position, axis in enumerate(axes):
             if axis.key.partition(".")[0] in NOT_SWEPT:
                 axis.single()
@@ -110,24 +113,24 @@ class Planner:
                 self._note((axis.origin, axis.key, axis.prefix, 0), axis.key not in base.left_out, {})
             yield self._grid(base, dict(list(enumerate(now))[len(chosen) :]), pairs)
 
-    def _grid(self, base: Base, axes: dict[int, Axis], pairs: list[list[int]]) -> Grid:
+    def _grid(self, base: BaseConfig, axes: dict[int, Axis], pairs: list[list[int]]) -> Grid:
         config, first, later = self._apply(base, axes)
         self._check_roles(base, first)
         dimensions = [tuple(later[position] for position in pair if position in later) for pair in pairs]
         dimensions = self._sampled([dimension for dimension in dimensions if dimension], first)
         dimensions.sort(key=lambda dimension: dimension[0].key)
-        seeds = _hoist_seeds(dimensions, config)
+        seeds = _extract_seeds(dimensions, config)
         inner = tuple(dimension for dimension in dimensions if all(map(_is_solver_side, dimension)))
         outer = tuple(dimension for dimension in dimensions if not all(map(_is_solver_side, dimension)))
         generator, solver = (base.names.get(role, role) for role in ROLES)
         defaults = base.config.get("generator", {})
         return Grid([Template(generator, solver, config, defaults, inner, self.resolve)], outer, seeds)
 
-    def _apply(self, base: Base, axes: dict[int, Axis]) -> tuple[Tree, Tree, dict[int, Axis]]:
-        """Go through the overrides in order, each for the generators and solvers that have its setting.
+    def _apply(self, base: BaseConfig, axes: dict[int, Axis]) -> tuple[Tree, Tree, dict[int, Axis]]:
+        """Apply the overrides in order. An override is skipped if the chosen files do not have its key.
 
-        Return the config that all points share, that of the first point, and the axes left to each point:
-        the sweeps, and what follows a sweep of the same setting.
+        Return the config that all points share, the config of the first point, and the axes that are applied
+        for each point. These are the sweeps, and the overrides that follow a sweep of the same setting.
         """
         config = first = {**base.config, "experiment": self.experiment} if self.experiment else base.config
         later: dict[int, Axis] = {}
@@ -139,7 +142,7 @@ class Planner:
             self._note((*kind, earlier[kind]), applies, first, base)
             if not applies:
                 continue
-            for value in axis.wiped:
+            for value in axis.overridden:
                 assign(first, axis.key, value, axis.prefix)
             first = assign(first, axis.key, axis.values[0], axis.prefix)
             ranks = [other.rank + 1 for other in later.values() if overlap(axis, other)]
@@ -149,7 +152,7 @@ class Planner:
                 config = assign(config, axis.key, axis.values[0], axis.prefix)
         return config, first, later
 
-    def _note(self, place: _Place, applies: bool, config: Tree, base: Base | None = None) -> None:
+    def _note(self, place: _OverrideId, applies: bool, config: Tree, base: BaseConfig | None = None) -> None:
         if applies:
             self._used.add(place)
             return
@@ -158,7 +161,7 @@ class Planner:
         for role, function in base.functions.items() if base else ():
             known.update(f"{role}.{name}" for name in function.names)
 
-    def _check_roles(self, base: Base, config: Tree) -> None:
+    def _check_roles(self, base: BaseConfig, config: Tree) -> None:
         for role, name in base.names.items():
             if isinstance(target := select(config, f"{role}._target_"), str):
                 self.resolve.targets[target] = role
@@ -170,7 +173,7 @@ class Planner:
         """Join the intervals into one dimension of `samples` points."""
         count = read_samples(self.resolve(config, ["samples"]).get("samples"))
         self.has_samples |= count is not None
-        # The solver's come last, so that the instances are the same for all solvers.
+        # The solver's intervals come last, so that the instances are the same for all solvers.
         intervals = sorted(
             (axis for axis, *_ in dimensions if axis.span),
             key=lambda axis: (axis.key.startswith("solver."), _is_solver_side(axis), axis.key),
@@ -190,7 +193,7 @@ class Planner:
         return [*(dimension for dimension in dimensions if not dimension[0].span), joined]
 
 
-def _hoist_seeds(dimensions: list[Dimension], config: Tree) -> Sequence[int] | None:
+def _extract_seeds(dimensions: list[Dimension], config: Tree) -> Sequence[int] | None:
     """Take the seeds out of `dimensions` and return them, if no other setting can depend on them."""
     axes = [axis for dimension in dimensions for axis in dimension if not isinstance(axis.values, range)]
     texts = [repr(value) for _, value in leaves(config)] + [repr(axis.values) for axis in axes]

@@ -5,12 +5,12 @@ from dataclasses import asdict
 from typing import Any
 
 from pipeline.planning.grid import Grid, Template
-from pipeline.planning.plan import Plan
+from pipeline.planning.plan import SweepPlan
 from pipeline.planning.work import Work
 from pipeline.store import runs
 
 
-def run_record(run_id: str, command: Sequence[str], plan: Plan, work: Work) -> dict[str, Any]:
+def run_record(run_id: str, command: Sequence[str], plan: SweepPlan, work: Work) -> dict[str, Any]:
     mask = plan.environment.mask
     return {
         "run_id": run_id,
@@ -27,7 +27,7 @@ def run_record(run_id: str, command: Sequence[str], plan: Plan, work: Work) -> d
     }
 
 
-def grid_summaries(plan: Plan) -> list[dict[str, Any]]:
+def grid_summaries(plan: SweepPlan) -> list[dict[str, Any]]:
     """For each generator and solver, the resolved config of the first task and the axes that vary it."""
     return [_summary(grid, template) for grid in plan.grids for template in grid.templates]
 

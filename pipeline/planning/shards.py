@@ -1,4 +1,4 @@
-"""Deal a plan's instances to shards like cards, in an order that follows from the plan alone."""
+"""Divide a plan's instances among shards in turn, in an order that depends on the plan alone."""
 
 import json
 import math
@@ -14,7 +14,7 @@ from pipeline.planning.grid import Dimension, Grid
 from pipeline.planning.survey import Survey, is_small
 from pipeline.tasks import Source, content_hash
 
-# A source's key, and for a file its hash and its place, which only orders files that are otherwise alike.
+# A source's key, and a file's hash and path. The path only orders files that are otherwise equal.
 _Key = tuple[str, str, str]
 
 
@@ -24,38 +24,38 @@ class Shard:
         parts: dict[_Key, list[Sequence[int]]] = defaultdict(list)
         tasks: Counter[_Key] = Counter()
         listed = list(_instances(survey))
-        for cell, weight in listed:
-            parts[_key(cell.source)].append(cell.seeds)
-            tasks[_key(cell.source)] += len(cell) * weight
+        for block, weight in listed:
+            parts[_key(block.source)].append(block.seeds)
+            tasks[_key(block.source)] += len(block) * weight
         self._seeds = {key: _union(seeds) for key, seeds in parts.items()}
-        # Instances with as many tasks lie together, so that the tasks are shared evenly as well.
+        # Instances with equally many tasks are neighbours, so that the tasks are divided evenly as well.
         self._first: dict[_Key, int] = {}
-        dealt = 0
+        position = 0
         for key in sorted(tasks, key=lambda key: (tasks[key] / len(self._seeds[key]), key)):
-            self._first[key] = dealt
-            dealt += len(self._seeds[key])
-        own = sum(len(part) * weight for cell, weight in listed for part in self.cells([cell]))
+            self._first[key] = position
+            position += len(self._seeds[key])
+        own = sum(len(part) * weight for block, weight in listed for part in self.blocks([block]))
         # An estimate for the instances that are too many to list.
         self.task_count = own + math.ceil(max(0, survey.task_count - tasks.total()) / count)
 
-    def cells(self, cells: Iterable[TaskBlock]) -> Iterator[TaskBlock]:
-        for cell in cells:
-            if seeds := self._own(_key(cell.source), cell.seeds):
-                yield replace(cell, seeds=seeds)
+    def blocks(self, blocks: Iterable[TaskBlock]) -> Iterator[TaskBlock]:
+        for block in blocks:
+            if seeds := self._own(_key(block.source), block.seeds):
+                yield replace(block, seeds=seeds)
 
     def record(self) -> dict[str, Any]:
-        """`plan` is equal among the shards of one plan."""
+        """The shard's entry in the run's record. All shards of one plan have the same hash under `plan`."""
         codes = [code.name for named in self._survey.expander.codes.values() for code in named.values()]
         instances = [f"{key[:2]} {_text(seeds)}" for key, seeds in self._seeds.items()]
         settings = [text for grid in self._survey.plan.grids for text in _settings(grid)]
-        whole = self._survey.expander.speller.environment.mask.text(
+        whole = self._survey.expander.normaliser.environment.mask.text(
             "\n".join(sorted([*codes, *instances, *settings]))
         )
         return {"index": self._index, "count": self._count, "plan": content_hash(whole)}
 
     def _own(self, key: _Key, seeds: Sequence[int]) -> Sequence[int]:
         everyone, count = self._seeds.get(key), self._count
-        if everyone is None:  # One of too many sources to list, among which chance is even enough.
+        if everyone is None:  # There are too many sources to list, so a hash divides them evenly enough.
             return [seed for seed in seeds if (int(content_hash(key[0]), 16) + seed) % count == self._index]
         own = everyone[(self._index - self._first[key]) % count :: count]
         if len(seeds) == len(everyone) and (seeds == everyone or sorted(seeds) == list(everyone)):
@@ -70,19 +70,19 @@ def _key(source: Source) -> _Key:
 
 
 def _instances(survey: Survey) -> Iterator[tuple[TaskBlock, int]]:
-    """Cells that cover the plan's instances, unless these alone are too many to walk.
+    """Task blocks that cover the plan's instances, unless there are too many instances to list.
 
-    Each comes with the number of cells that it stands for, which differ in the solver's settings.
+    Each comes with the number of blocks that it represents, which differ only in the solver's settings.
     """
-    for grid, cells in zip(survey.plan.grids, survey.seen, strict=True):
+    for grid, blocks in zip(survey.plan.grids, survey.seen, strict=True):
         if is_small(grid):
-            yield from ((cell, 1) for cell in cells)
+            yield from ((block, 1) for block in blocks)
             continue
         for template in grid.templates:
             walk = Grid([replace(template, inner=_first_values(template.inner))], grid.outer, grid.seeds)
             if is_small(walk):
                 weight = Grid([template], (), None).point_count
-                yield from ((cell, weight) for cell in survey.expander.cells(walk.points()))
+                yield from ((block, weight) for block in survey.expander.blocks(walk.points()))
 
 
 def _first_values(dimensions: Sequence[Dimension]) -> tuple[Dimension, ...]:
@@ -90,7 +90,7 @@ def _first_values(dimensions: Sequence[Dimension]) -> tuple[Dimension, ...]:
 
 
 def _union(parts: list[Sequence[int]]) -> Sequence[int]:
-    """In order, and as a range where they make one."""
+    """The sorted union of the parts, as a range if it is one."""
     first = parts[0]
     if isinstance(first, range) and all(part == first for part in parts):
         return first if first.step > 0 else first[::-1]
@@ -100,7 +100,7 @@ def _union(parts: list[Sequence[int]]) -> Sequence[int]:
 
 
 def _text(values: Sequence[Any]) -> str:
-    """The same for the same values in any order."""
+    """A text for the values that does not depend on their order."""
     if all(type(value) is int for value in (values[:1] if isinstance(values, range) else values)):
         ordered = _union([values])
         return f"{ordered[0]}..{ordered[-1]} ({len(ordered)})" if isinstance(ordered, range) else str(ordered)

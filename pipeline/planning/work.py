@@ -1,4 +1,4 @@
-"""What is left of a plan, given what its study holds."""
+"""Find the tasks of a plan that are left to run, given the rows that its study holds."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.identity.package_versions import upgrade_notices
-from pipeline.identity.row_validity import Standings
+from pipeline.identity.row_validity import RowMatcher
 from pipeline.messages import counted
 from pipeline.planning.expand import TaskBlock
 from pipeline.planning.remainder import FAILED, Remainder
@@ -23,13 +23,14 @@ from pipeline.store.row_index import RowIndex
 
 @dataclass(frozen=True)
 class Work:
-    cells: Iterable[TaskBlock]
+    blocks: Iterable[TaskBlock]
     count: int
     stored: Counter[Any]  # The statuses of the plan's tasks that need no run, the reused ones too.
     reuse: Reuse
     notices: list[str]
     record: dict[str, Any]  # What the run's record must say for later runs and for merges.
-    whole: Iterable[TaskBlock]  # All the plan's tasks, and the ledger's rows of those that are stored.
+    # All the plan's tasks. `stored_rows` holds the row numbers of the stored ones.
+    whole: Iterable[TaskBlock]
     stored_rows: np.ndarray
 
     def __str__(self) -> str:
@@ -37,43 +38,43 @@ class Work:
         return f"{counted(stored + self.count, 'task')}, {stored:,} stored, {self.count:,} to run"
 
 
-def find_work(survey: Survey, ledger: RowIndex) -> Work:
-    """Also marks in the ledger which rows are current."""
+def find_work(survey: Survey, row_index: RowIndex) -> Work:
+    """Find the work that is left, and mark in the row index which rows are current."""
     plan, settings = survey.plan, survey.plan.settings
     keep = settings.on_change == "keep"
-    runs = read_runs(ledger.study)
-    standings = Standings(ledger.study, ledger.groups, runs, survey.expander, settings)
-    notices = [*plan.notices, *plan.environment.notices, *survey.expander.notices, *sorted(standings.notices)]
-    notices += reconcile(ledger, standings.groups, keep)
-    reuse = Reuse(ledger)
-    retry = np.zeros(len(ledger), dtype=bool)
+    runs = read_runs(row_index.study)
+    matcher = RowMatcher(row_index.study, row_index.groups, runs, survey.expander.inputs, keep)
+    notices = [*plan.notices, *plan.environment.notices, *survey.expander.notices, *sorted(matcher.notices)]
+    notices += reconcile(row_index, matcher.groups, keep)
+    reuse = Reuse(row_index)
+    retry = np.zeros(len(row_index), dtype=bool)
     if settings.retry == "failed":
-        retry = np.isin(ledger.status, FAILED) | ledger.lost_solutions(runs)
-    remainder = Remainder(ledger, standings, retry, reuse if settings.reuse else None)
+        retry = np.isin(row_index.status, FAILED) | row_index.lost_solutions(runs)
+    remainder = Remainder(row_index, matcher, retry, reuse if settings.reuse else None)
     shard = Shard(survey, *settings.shard) if settings.shard else None
 
     def left() -> Iterator[TaskBlock]:
-        return remainder.cells(shard.cells(survey.cells()) if shard else survey.cells())
+        return remainder.blocks(shard.blocks(survey.blocks()) if shard else survey.blocks())
 
-    cells: Iterable[TaskBlock]
+    blocks: Iterable[TaskBlock]
     if survey.is_whole:
-        cells = list(left())
-        count = sum(map(len, cells))
+        blocks = list(left())
+        count = sum(map(len, blocks))
     else:
-        cells, count = left(), sum(map(len, left())) if len(ledger) else (shard or survey).task_count
+        blocks, count = left(), sum(map(len, left())) if len(row_index) else (shard or survey).task_count
     if settings.cluster["kind"] in ("local", "inline"):
-        notices += upgrade_notices(ledger, standings.groups)
+        notices += upgrade_notices(row_index, matcher.groups)
     if reuse:
         notices.append(
             f"{counted(len(reuse), 'task')} proved well inside a lower limit: their rows are reused"
             " (reuse=false would solve them again)"
         )
-    stored = ledger.counts(remainder.planned_rows) + ledger.counts(reuse.rows)
-    record = standings.record() | ({"shard": shard.record()} if shard else {})
+    stored = row_index.counts(remainder.planned_rows) + row_index.counts(reuse.rows)
+    record = matcher.record() | ({"shard": shard.record()} if shard else {})
     record |= {
         "number": next_number(runs),
-        "rows": int(ledger.current.sum()),
-        "superseded": ledger.superseded(),
+        "rows": int(row_index.current.sum()),
+        "superseded": row_index.superseded(),
     }
-    whole = map(remainder.whole, survey.cells())
-    return Work(cells, count, stored, reuse, notices, record, whole, np.flatnonzero(remainder.planned_rows))
+    whole = map(remainder.whole, survey.blocks())
+    return Work(blocks, count, stored, reuse, notices, record, whole, np.flatnonzero(remainder.planned_rows))

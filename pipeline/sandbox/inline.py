@@ -8,7 +8,7 @@ from pathlib import Path
 from pipeline.protocol import Probe, SetupError
 from pipeline.protocol.shared_status import SharedStatus
 from pipeline.sandbox.isolation.modes import Emit, Runner
-from pipeline.sandbox.loading.imports import Guard
+from pipeline.sandbox.loading.imports import ImportGuard
 from pipeline.sandbox.loading.targets import add_roots, load_target
 from pipeline.sandbox.output import InlineLog, output_to_stderr
 from pipeline.sandbox.serve import answer
@@ -45,6 +45,6 @@ def inline_sandbox(
 def load(roots: tuple[Path, ...], call: Call) -> None:
     """Import a call's code into this process."""
     add_roots(roots)
-    with output_to_stderr(), closing(Guard(roots, has_drivers_files=True)) as guard:
+    with output_to_stderr(), closing(ImportGuard(roots, has_drivers_files=True)) as guard:
         guard.admit(call)
         load_target(call)

@@ -8,16 +8,16 @@ from collections.abc import Callable
 
 from solvers.hosting import seed_kernels
 
-# A prime below 2e9, since solvers commonly take no larger seed, and some no 0.
+# A prime below 2e9. Many solvers take no larger seed, and some refuse 0.
 _MODULUS = 1_999_999_973
 _REPETITIONS_A_SEED, _SCRAMBLER = 40_009, 1_236_067_961
 _LIBC = ctypes.CDLL(None)
 
 
 def solver_seed(seed: int, repetition: int, has_instance: bool) -> int:
-    """It differs from the instance's seed, or a solver would draw the very numbers that its data came from.
+    """The seed that a solver gets. Stored rows depend on this formula.
 
-    Stored rows depend on this formula.
+    It differs from the instance's seed, or a solver would draw the same numbers that its data came from.
     """
     if not has_instance and not repetition:
         return seed
@@ -25,7 +25,7 @@ def solver_seed(seed: int, repetition: int, has_instance: bool) -> int:
 
 
 def seed_globals(seed: int) -> None:
-    """Python's, numpy's and C's generator, and Numba's if that is in use."""
+    """Seed the global generators of Python, numpy and C, and Numba's if that is imported."""
     short = (seed ^ seed >> 32) % 2**32
     random.seed(seed)
     _numpy_seed()(short)

@@ -25,7 +25,7 @@ from pipeline.protocol.spool import write_event
 from pipeline.sandbox.instances import attachment_path
 from pipeline.sandbox.isolation import forks
 from pipeline.sandbox.isolation.modes import Emit, Runner, isolation
-from pipeline.sandbox.loading.kernel_cache import NumbaWatch
+from pipeline.sandbox.loading.kernel_cache import NumbaCacheHook
 from pipeline.sandbox.measuring import processes
 from pipeline.sandbox.output import Log, stop_buffering
 from pipeline.sandbox.probe import describe
@@ -41,7 +41,7 @@ def serve(
     stop_buffering()
     faulthandler.enable()
     processes.adopt_orphans()
-    sys.meta_path.insert(0, NumbaWatch())
+    sys.meta_path.insert(0, NumbaCacheHook())
     os.environ["TMPDIR"] = scratch  # The monitor removes it, with what a killed solver leaves there.
     for descriptor in (channel, spool):
         os.set_inheritable(descriptor, False)

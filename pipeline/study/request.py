@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from pipeline.study.run import interruptible, plan_of, run_plan
 
 if TYPE_CHECKING:
-    from pipeline.planning.plan import Plan
+    from pipeline.planning.plan import SweepPlan
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class RunRequest:
         return [*(f"--config-dir={folder}" for folder in self.config_dirs), *self.overrides]
 
     @contextmanager
-    def planned(self, *, complete: bool = True) -> Iterator[Plan]:
+    def planned(self, *, complete: bool = True) -> Iterator[SweepPlan]:
         from pipeline.config.notebook_functions import write_module
         from pipeline.sandbox.loading.recursion_guard import refuse_nested_run
 

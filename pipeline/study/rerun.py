@@ -16,7 +16,7 @@ from pipeline.config.dict_overrides import ABSENT, Tree
 from pipeline.config.functions import NOTHING
 from pipeline.config.literals import literal
 from pipeline.config.verbatim_names import ROLES
-from pipeline.identity.dependencies import STAND_IN, head
+from pipeline.identity.dependencies import PLACEHOLDER, without_hash
 from pipeline.store.expected_rows import Record
 from solvers import InputError
 from solvers.hosting import OWN_PACKAGES
@@ -65,7 +65,7 @@ def _defaults(config_dirs: tuple[Path, ...], key: str, option: str | None) -> Tr
 
 
 def _call(role: str, row: dict[str, Any], defaults: Tree) -> Iterator[str]:
-    name, target = row[role], head(row[f"{role}_code"]).partition(" ")[0]
+    name, target = row[role], without_hash(row[f"{role}_code"]).partition(" ")[0]
     if target == NOTHING:
         return
     yield f"{role}={name}"
@@ -86,7 +86,8 @@ def _changes(prefix: str, settings: Tree, defaults: Tree) -> Iterator[str]:
             continue
         if isinstance(value, dict) and (isinstance(default, dict) or not defaults):
             yield f"++{prefix}.{key}=null"  # Else the mapping would be merged with its default.
-        yield f"{'++' * (default is ABSENT)}{prefix}.{key}={literal(value, STAND_IN.findall(repr(value)))}"
+        text = literal(value, PLACEHOLDER.findall(repr(value)))
+        yield f"{'++' if default is ABSENT else ''}{prefix}.{key}={text}"
 
 
 def _for_shell(word: str) -> str:

@@ -14,7 +14,7 @@ from pipeline.messages import counted, printable, say, warn, write
 from solvers import InputError, Status
 
 if TYPE_CHECKING:
-    from pipeline.planning.plan import Plan
+    from pipeline.planning.plan import SweepPlan
     from pipeline.planning.work import Work
 
 FAULTS = (Status.ERROR, Status.CRASHED, Status.INVALID)
@@ -27,7 +27,7 @@ def plan_of(
     functions: Path | None = None,
     *,
     complete: bool = True,
-) -> Plan:
+) -> SweepPlan:
     """`functions` is a folder for the functions that other processes cannot import, such as a notebook's."""
     from pipeline.config.catalog import Catalog
     from pipeline.driver.preflight.signatures import describer, loader
@@ -45,7 +45,7 @@ def interruptible(*, may_exit: bool) -> Iterator[Interrupts]:
         yield interrupts
 
 
-def run_plan(plan: Plan, command: Sequence[str], interrupts: Interrupts, stream: TextIO | None) -> bool:
+def run_plan(plan: SweepPlan, command: Sequence[str], interrupts: Interrupts, stream: TextIO | None) -> bool:
     """Run the tasks that are left, save the tables, and write them to `stream` if there is one.
 
     `command` goes into the run's record. Return whether a row is at fault or two rows contradict each other.
@@ -94,7 +94,7 @@ class DryRun:
     text: str  # The first tasks, how their files are read, the script of a job, and the counts of tasks.
 
 
-def dry_run(plan: Plan) -> DryRun:
+def dry_run(plan: SweepPlan) -> DryRun:
     """Check the input and find what a run would do. Nothing is written."""
     from pipeline.analysis.references.optima import read_optima
     from pipeline.analysis.tables.publishing import check_layouts
@@ -119,9 +119,9 @@ def dry_run(plan: Plan) -> DryRun:
     return DryRun(work.count, "\n".join([*lines, f"{plan.settings.out}: {work}"]))
 
 
-def _first_tasks(plan: Plan, work: Work) -> Iterator[str]:
+def _first_tasks(plan: SweepPlan, work: Work) -> Iterator[str]:
     shown = 0
-    pairs = ((cell, method) for cell in work.cells for method in cell.methods)
+    pairs = ((cell, method) for cell in work.blocks for method in cell.methods)
     for cell, method in itertools.islice(pairs, DRY_RUN_LINES):
         seeds = f"seed={cell.seeds[0]}" if len(cell.seeds) == 1 else counted(len(cell.seeds), "seed")
         if len(cell.repetitions) > 1:
@@ -134,7 +134,7 @@ def _first_tasks(plan: Plan, work: Work) -> Iterator[str]:
         yield f"... and {counted(work.count - shown, 'more task')}"
 
 
-def first_config(plan: Plan, *, resolved: bool) -> str:
+def first_config(plan: SweepPlan, *, resolved: bool) -> str:
     """The config of the first task, as YAML. With `resolved`, each `${...}` is filled in."""
     from omegaconf import OmegaConf
 

@@ -32,7 +32,8 @@ IndexDataCacheFile._data_name = _unique_name  # type: ignore[method-assign,assig
 @functools.cache
 def cache_folder(module: str) -> Path | None:
     """Return a folder named after the CPU and the module's sources, or None if nowhere is writable."""
-    name = f"{digest(source_closure(module, (INSTALL_ROOT,), ('solvers', 'generators')))}-{_target()}"
+    sources = source_closure(module, (INSTALL_ROOT,), lambda top: top in ("solvers", "generators"))
+    name = f"{digest(sources)}-{_target()}"
     for root in _roots():
         try:
             root.mkdir(parents=True, exist_ok=True, mode=0o755)

@@ -44,7 +44,7 @@ def working_in(folder):
         sys.path[:] = path
         for name in imports.loaded:
             sys.modules.pop(name, None)
-        for registry in (imports.loaded, imports.unforeseen, imports.installed):
+        for registry in (imports.loaded, imports.untraced, imports.installed):
             registry.clear()
 
 

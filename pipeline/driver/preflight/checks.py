@@ -19,20 +19,21 @@ from solvers import InputError
 from solvers.hosting import Notes, clock
 
 PARTS_FILE = ".parts.json"
-# Random instances are made for this long, since only making one shows all that is wrong with it.
+# Random instances are generated for this many seconds, since some bad settings show only then.
 GENERATING_S = 2.0
-# One instance that takes longer than this is left to its task.
-PATIENCE_S = 10.0
+# The check gives up on an instance that takes longer than this to generate.
+SLOW_INSTANCE_S = 10.0
 
 
 class Preflight:
     def __init__(self, workspace: Workspace, study: Path, inline: bool) -> None:
         self._workspace, self._study, self._inline = workspace, study, inline
         self._known: dict[str, dict[str, Any]] = {}
-        self._has_news = False
+        self._has_changed = False
         self.warnings: dict[str, None] = {}
         self.readings: dict[str, FileReading] = {}
-        with suppress(OSError, ValueError):  # It only spares a resumed run some reading and importing.
+        # The file is only a cache, which saves a resumed run some reading and importing.
+        with suppress(OSError, ValueError):
             self._known = dict(json.loads((study / PARTS_FILE).read_text(encoding="utf-8")))
 
     def parts(self, source: Source, method: Method, seed: int) -> list[str | None]:
@@ -44,7 +45,7 @@ class Preflight:
             except NoAnswer as fault:
                 raise InputError(f"{source.label}: the process that read it {fault}") from None
             self._known[key] = {"parts": found.parts, "notes": found.notes}
-            self._has_news = True
+            self._has_changed = True
         if notes := self._known[key]["notes"]:
             self.readings[key] = FileReading(source.label, Notes(*notes))
         return list(self._known[key]["parts"])
@@ -60,17 +61,17 @@ class Preflight:
                 return []
             finally:
                 pool.release(self._workspace.run_id)
-            self._has_news = True
+            self._has_changed = True
         return list(self._known[key]["floats"])
 
-    def check(self, cells: Iterable[TaskBlock]) -> None:
+    def check(self, blocks: Iterable[TaskBlock]) -> None:
         """Check all settings, each pairing of a generator and a solver, and some instances."""
         seen: set[Any] = set()
         fatal: set[tuple[str, str]] = set()  # Pairings that hang or crash: their tasks will say so.
         spent = 0.0
-        for cell in cells:
-            source = cell.source
-            for method in cell.methods:
+        for block in blocks:
+            source = block.source
+            for method in block.methods:
                 pairing = (source.call.code, method.call.code)
                 new_source = not source.file and source.key not in seen
                 if pairing in fatal or (pairing in seen and method.key in seen and not new_source):
@@ -78,20 +79,21 @@ class Preflight:
                 generate = pairing not in seen or (new_source and spent < GENERATING_S)
                 started = time.monotonic()
                 try:
-                    self._ask(Probe(source, (method,), cell.seeds[0], method.limits, generate))
+                    self._ask(Probe(source, (method,), block.seeds[0], method.limits, generate))
                 except NoAnswer:
                     fatal.add(pairing)
-                spent += (time.monotonic() - started) * (pairing in seen)
+                if pairing in seen:
+                    spent += time.monotonic() - started
                 seen |= {source.key, method.key, pairing}
 
     def save(self) -> None:
-        if self._has_news:
+        if self._has_changed:
             save_json(self._study, self._study / PARTS_FILE, self._known)
 
     def _ask(self, probe: Probe) -> Findings:
         def go_on(report: RequestResult) -> bool:
             phase = report.phase
-            slow = phase and phase.doing == GENERATING.encode() and clock() > phase.started + PATIENCE_S
+            slow = phase and phase.doing == GENERATING.encode() and clock() > phase.started + SLOW_INSTANCE_S
             return not (slow and probe.methods)
 
         if self._inline:

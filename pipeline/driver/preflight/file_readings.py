@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pipeline.messages import counted
 from solvers.hosting import Notes
 
-# Kinds of data that a run names as left out.
+# A run prints at most this many lines about data that was left out.
 BRIEF = 3
 
 
@@ -20,17 +20,19 @@ def each_file(readings: Sequence[FileReading], most: int) -> list[str]:
     """For a dry run: the first `most` files in full, and what the others leave out."""
     lines = []
     for label, notes in readings[:most]:
-        lines += [f"{label}: read as {'; '.join(notes.read_as)}"] * bool(notes.read_as)
-        lines += [f"{label}: left out {'; '.join(notes.left_out)}"] * bool(notes.left_out)
+        if notes.read_as:
+            lines.append(f"{label}: read as {'; '.join(notes.read_as)}")
+        if notes.left_out:
+            lines.append(f"{label}: left out {'; '.join(notes.left_out)}")
     if rest := readings[most:]:
         lines += [f"... and {counted(len(rest), 'more file')}", *_left_out(rest)]
     return lines
 
 
 def in_brief(readings: Iterable[FileReading]) -> list[str]:
-    """For a run: only what was left out, once for all the files that it holds for."""
+    """For a run: only what was left out, with one line for all files that left out the same."""
     lines = _left_out(readings)
-    return lines[:BRIEF] + ["more was left out; --dry-run tells what"] * (len(lines) > BRIEF)
+    return [*lines[:BRIEF], "more was left out; --dry-run tells what"] if len(lines) > BRIEF else lines
 
 
 def _left_out(readings: Iterable[FileReading]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Put a question to a sandbox on this machine, before any work."""
+"""Send a request to a sandbox on this machine, before any task starts."""
 
 from collections.abc import Callable
 from typing import Any

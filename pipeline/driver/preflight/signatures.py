@@ -14,11 +14,11 @@ from pipeline.worker.handle import Kind
 from solvers import InputError
 from solvers.hosting import OWN_PACKAGES
 
-IMPORT_S = 600.0  # Settings are not read yet, `setup_time_s` among them.
+IMPORT_S = 600.0  # The time limit of an import. `setup_time_s` has not been read at this point.
 
 
 def describer(catalog: Catalog) -> Callable[..., Signature]:
-    """A function from a target, and its role for messages, to its signature."""
+    """Make a function that takes a target, and its role for error messages, and returns its signature."""
     finder = CodeFinder(user_roots(catalog.code_folders))
     workspace = Workspace(new_run_id(), os.getcwd(), tuple(map(str, finder.roots)), IMPORT_S, False)
     known: dict[str, Signature] = {}
@@ -38,7 +38,10 @@ def describer(catalog: Catalog) -> Callable[..., Signature]:
 
 
 def loader(catalog: Catalog) -> Callable[[str, str], None]:
-    """The one exception: a module that registers OmegaConf resolvers must be where configs are resolved."""
+    """Make a function that imports a target into the driver.
+
+    This is done only for a module that registers OmegaConf resolvers, since configs are resolved here.
+    """
     finder, describe = CodeFinder(user_roots(catalog.code_folders)), describer(catalog)
 
     def load(target: str, role: str) -> None:

@@ -1,4 +1,4 @@
-"""See to it that the code which runs is the code that the driver hashed, whenever it is imported."""
+"""Make sure that the code which runs is the code that the driver hashed, whenever it is imported."""
 
 import importlib
 import importlib.util
@@ -11,32 +11,32 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from pipeline.fingerprints import Stamp, is_installed, locate, stamp
+from pipeline.fingerprints import FileHashes, file_hashes, is_installed, locate
 from pipeline.protocol import SetupError
 from pipeline.sandbox.loading.kernel_cache import KernelCache
 from pipeline.tasks import Call
 from solvers.hosting import OWN_PACKAGES
 
 # These outlive a run only under `cluster=inline`, where one process sees many.
-loaded: dict[str, tuple[Path, Stamp]] = {}  # The user's modules, as they were imported.
-unforeseen: set[str] = set()  # Those of them that no call's code was known to import.
+loaded: dict[str, tuple[Path, FileHashes]] = {}  # The user's modules, as they were imported.
+untraced: set[str] = set()  # Those of them whose import the driver could not see in the source.
 installed: set[str] = set()  # The top-level names of the packages that were imported for tasks.
 _lasting: dict[str, str] = {}  # The hashes of modules that cannot be imported a second time.
 
 
-class Guard:
-    """A finder on `sys.meta_path`, from its making until `close`."""
+class ImportGuard:
+    """Checks and records each module that is imported. It is a finder on `sys.meta_path` until `close`."""
 
     def __init__(self, roots: Sequence[Path], has_drivers_files: bool) -> None:
-        self.fault: str | None = None  # It outlasts an `except` in the user's code.
+        self.fault: str | None = None  # Kept here, since the user's code may catch the exception.
         self._has_drivers_files = has_drivers_files
-        self._expected: dict[str, tuple[Stamp, Call]] = {}
-        self._stats: dict[tuple[str, Stamp], tuple[int, int]] = {}
+        self._expected: dict[str, tuple[FileHashes, Call]] = {}
+        self._stats: dict[tuple[str, FileHashes], tuple[int, int]] = {}
         self._kernels = KernelCache(roots[0])
         if any(_is_stale(name, roots) for name in loaded):
             _forget(list(loaded))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)  # type: ignore[arg-type]
-        # These load a file by its path, so no finder hears of it.
+        # These functions load a file by its path, without asking a finder.
         self._by_path = spec_of, run = importlib.util.spec_from_file_location, runpy.run_path
         importlib.util.spec_from_file_location, runpy.run_path = _watching(spec_of), _noting(run)
 
@@ -46,14 +46,14 @@ class Guard:
         self._kernels.close()
 
     def admit(self, call: Call) -> None:
-        """Before a call's target is imported."""
+        """Check a call's modules against the driver's hashes. Call this before its target is imported."""
         homes = {top: _homes(top) for top in {name.partition(".")[0] for name in call.build.modules}}
         for name, expected in call.build.modules.items():
             path = locate(name, homes[name.partition(".")[0]])
             if not path or not expected.fits(path, path.read_bytes()):
                 raise self._refuse(call)
             self._expected[name] = expected, call
-            unforeseen.discard(name)
+            untraced.discard(name)
             if path.suffix != ".py" or _is_not_users(name, path):
                 self._keep_first(name, expected.meaning)
             elif name in sys.modules and name not in loaded and _is_newer_than_process(path):
@@ -62,7 +62,7 @@ class Guard:
             self._kernels.depend_on(call.code)
 
     def confirm_files(self, call: Call, endings: tuple[str, ...] = ("",)) -> None:
-        """Unlike a module, a file is read anew by each task."""
+        """Check the files that a call names. Each task reads them again, so each task checks them."""
         for name, expected in call.build.files.items() if self._has_drivers_files else ():
             if not name.endswith(endings):
                 continue
@@ -88,19 +88,19 @@ class Guard:
         return spec
 
     def note(self, name: str, path: Path, data: bytes) -> None:
-        """A module of the user's is about to be made from these bytes."""
+        """Record that one of the user's modules is about to be loaded from these bytes."""
         if name in self._expected:
             loaded[name] = path, self._compare(name, path, data)
         else:
-            loaded[name] = path, stamp(path, data)
-            unforeseen.add(name)
+            loaded[name] = path, file_hashes(path, data)
+            untraced.add(name)
             self._kernels.depend_on(loaded[name][1].meaning)
         if path.suffix != ".py":
             self._keep_first(name, loaded[name][1].meaning)
         elif self._expected:
             self._kernels.before(data)
 
-    def _compare(self, name: str, path: Path, data: bytes) -> Stamp:
+    def _compare(self, name: str, path: Path, data: bytes) -> FileHashes:
         expected, call = self._expected[name]
         if not expected.fits(path, data):
             raise self._refuse(call)
@@ -120,10 +120,10 @@ class Guard:
 
 
 class _Source(SourceFileLoader):
-    label = ""  # For a file that is loaded by its path: several such may bear one name.
+    label = ""  # The path of a file that is loaded by path. Several such modules may have one name.
 
     def get_code(self, fullname: str) -> CodeType:
-        """Never from `__pycache__`, which misses an edit that keeps a file's size and its second."""
+        """Compile the source. `__pycache__` misses an edit of the same size within the same second."""
         data = self.get_data(self.path)
         _note(self.label or fullname, self.path, data)
         return self.source_to_code(data, self.path)
@@ -161,9 +161,9 @@ def _noting(run: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]
 
 
 def _note(name: str, path: str, data: bytes) -> None:
-    """A loader stays with its module when the guard has gone."""
+    """Tell the active guard, if there is one. A module keeps its loader after the guard is closed."""
     for finder in sys.meta_path:
-        if isinstance(finder, Guard):
+        if isinstance(finder, ImportGuard):
             finder.note(name, Path(os.path.abspath(path)), data)
 
 
@@ -190,7 +190,7 @@ def _forget(names: Iterable[str]) -> None:
     for name in names:
         sys.modules.pop(name, None)
         loaded.pop(name, None)
-        unforeseen.discard(name)
+        untraced.discard(name)
     importlib.invalidate_caches()
 
 

@@ -14,7 +14,7 @@ from pipeline.tasks import content_hash
 from solvers.hosting import guard_kernel_caches
 
 
-class NumbaWatch:
+class NumbaCacheHook:
     """Makes caches safe for concurrent writers once Numba is loaded, by whomever and before it compiles.
 
     It is a finder for `sys.meta_path` that finds nothing.

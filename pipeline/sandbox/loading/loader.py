@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pipeline.fingerprints import CODE_ENDINGS
 from pipeline.protocol import SetupError
-from pipeline.sandbox.loading.imports import Guard
+from pipeline.sandbox.loading.imports import ImportGuard
 from pipeline.sandbox.loading.packages import Packages
 from pipeline.sandbox.loading.targets import Target, add_roots, load_target, warm_up
 from pipeline.sandbox.seeds import seed_globals
@@ -18,7 +18,7 @@ class Loader:
         self._workspace, self._steps, self._owns_process = workspace, steps, owns_process
         roots = tuple(map(Path, workspace.roots))
         add_roots(roots)
-        self.guard = Guard(roots, has_drivers_files=workspace.modules is None)
+        self.guard = ImportGuard(roots, has_drivers_files=workspace.modules is None)
         self._packages = Packages(roots)
         self.targets: dict[str, Target] = {}  # By their calls' code.
         self.warm: set[str] = set()
@@ -47,7 +47,7 @@ class Loader:
         return target
 
     def used(self, generator: Call, solver: Call) -> str:
-        """After a task, its `packages`. If it may have loaded code that was edited, the run stops."""
+        """The `packages` column of a task that has just run. Stop the run if the task's code was edited."""
         if generator.build.files or solver.build.files:
             for call in (generator, solver):
                 self.guard.confirm_files(call, CODE_ENDINGS)
@@ -56,7 +56,7 @@ class Loader:
         return self._packages.of(generator, solver)
 
     def _seed(self, call: Call) -> None:
-        """What a module draws as it loads is then the same in every process."""
+        """Seed the global generators, so that what a module draws on import is the same in every process."""
         if call.is_foreign:
             seed_globals(0)
 

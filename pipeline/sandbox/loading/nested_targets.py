@@ -1,4 +1,4 @@
-"""Settings that are `_target_`s themselves. Under `_recursive_: true`, each call gets them made anew."""
+"""Instantiate the settings that have a `_target_`. Under `_recursive_: true`, each task gets new objects."""
 
 from typing import Any
 

@@ -46,9 +46,9 @@ class Packages:
         if any(call.is_foreign for call in calls):
             theirs = {name for call in calls for name in call.build.packages} | (imports.installed - _OURS)
             names |= {name for name in theirs - imports.loaded.keys() if _has_file(name)}
-            for path, stamp in map(imports.loaded.__getitem__, imports.unforeseen):
+            for path, file_hashes in map(imports.loaded.__getitem__, imports.untraced):
                 root = next((root for root in self._roots if path.is_relative_to(root)), self._roots[0])
-                found[os.path.relpath(path, root)] = LOADED + stamp.meaning
+                found[os.path.relpath(path, root)] = LOADED + file_hashes.meaning
         for name in names:
             found |= _versions(name)
         return found

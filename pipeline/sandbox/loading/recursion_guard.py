@@ -1,4 +1,4 @@
-"""Stop a script that is both a study's driver and its solver's module from running itself without end."""
+"""Stop a script that starts a study, and is imported as its solver's module, from starting it again."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pipeline.messages import first_line, suggestion
-from pipeline.sandbox.loading.targets import Target, companion
+from pipeline.sandbox.loading.targets import Target, module_function
 from pipeline.tasks import Call, Signature
 from solvers import InputError
 from solvers.hosting import annotations, check_options
@@ -61,7 +61,7 @@ def check_settings(call: Call, target: Target, has_instance: bool = True) -> Non
     given = {key: value for key, value in call.settings.items() if value is not None or key not in nullable}
     given = {key: value for key, value in given.items() if key not in call.nested_keys}
     check_options(target.function, given, f"{call.role}.")
-    if call.role == "solver" and (own_check := companion(target, "check_settings")):
+    if call.role == "solver" and (own_check := module_function(target, "check_settings")):
         _run_own_check(own_check, call, target)
 
 

@@ -20,7 +20,7 @@ from pipeline.tasks import Call
 from solvers import Budget, InputError
 from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
 
-_added: list[str] = []  # To `sys.path`, for the last run in this process.
+_added: list[str] = []  # The folders that the last run in this process added to `sys.path`.
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Target:
         return any(parameter.kind is parameter.VAR_KEYWORD for parameter in self.parameters)
 
     def settings(self, call: Call) -> dict[str, Any]:
-        """A user's function gets copies, since it may change them."""
+        """The settings of a call. A user's function gets copies, since it may change them."""
         params = call.settings
         is_nested = not self.is_ours and not {list, dict}.isdisjoint(map(type, params.values()))
         settings = copy.deepcopy(params) if is_nested else dict(params)
@@ -74,7 +74,7 @@ def add_roots(roots: tuple[Path, ...]) -> None:
 
 
 def load_target(call: Call) -> Target:
-    where = f"{call.role}{'._target_' * (not call.is_plain)} {call.target}"
+    where = f"{call.role} {call.target}" if call.is_plain else f"{call.role}._target_ {call.target}"
     try:
         with importing(call.target):
             function = pkgutil.resolve_name(call.target)
@@ -103,11 +103,11 @@ def load_target(call: Call) -> Target:
 
 def warm_up(target: Target) -> None:
     """Run the `warm_up()` of the solver's module, if it has one, so that its kernels are compiled."""
-    if prepare := companion(target, "warm_up"):
+    if prepare := module_function(target, "warm_up"):
         prepare()
 
 
-def companion(target: Target, name: str) -> Callable[..., Any] | None:
+def module_function(target: Target, name: str) -> Callable[..., Any] | None:
     """The function of that name in the target's module, if there is one."""
     found = getattr(sys.modules.get(getattr(target.function, "__module__", "")), name, None)
     return found if callable(found) else None

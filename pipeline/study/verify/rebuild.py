@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.identity.code import CodeFinder
-from pipeline.identity.dependencies import STAND_IN, head, input_files
+from pipeline.identity.dependencies import PLACEHOLDER, input_files, without_hash
 from pipeline.messages import first_line
 from pipeline.sandbox import instances
 from pipeline.sandbox.loading.targets import Target, add_roots, load_target
@@ -61,7 +61,7 @@ class Rebuilder:
     def _generate(self, row: dict[str, Any]) -> instances.Problems:
         call = _call(row)
         if self._trust.is_own(row["run_id"]):
-            call = replace(call, params=json.loads(STAND_IN.sub(_secret, row["generator_params"])))
+            call = replace(call, params=json.loads(PLACEHOLDER.sub(_secret, row["generator_params"])))
         target = self._target(call)
         moved = {
             key: self._locator.attachment(value, row["run_id"])
@@ -88,11 +88,13 @@ class Rebuilder:
 
 def _call(row: dict[str, Any]) -> Call:
     code, text = row["generator_code"], row["generator_params"]
-    return Call("generator", row["generator"], head(code).partition(" ")[0], json.loads(text), text, code)
+    return Call(
+        "generator", row["generator"], without_hash(code).partition(" ")[0], json.loads(text), text, code
+    )
 
 
-def _secret(stand_in: re.Match[str]) -> str:
+def _secret(placeholder: re.Match[str]) -> str:
     """The value of the environment variable that a placeholder stands for, escaped for a JSON string."""
-    if stand_in[1] not in os.environ:
-        raise InputError(f"the generator needs the environment variable {stand_in[1]}")
-    return json.dumps(os.environ[stand_in[1]])[1:-1]
+    if placeholder[1] not in os.environ:
+        raise InputError(f"the generator needs the environment variable {placeholder[1]}")
+    return json.dumps(os.environ[placeholder[1]])[1:-1]

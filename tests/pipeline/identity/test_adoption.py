@@ -82,7 +82,7 @@ def test_kept_rows_pair_with_new_ones_also_after_the_keeping_ends(inline_project
     assert instances(inline_project) == 1 and len(set(inline_project.column("generator_code"))) == 1
 
 
-def test_twins_are_two_instances_wherever_their_folders_move(inline_project):
+def test_copies_of_a_file_are_two_instances_wherever_their_folders_move(inline_project):
     inline_project.solver("a")
     for name, text in {"easy/p1": "1", "easy/p2": "2", "hard/p1": "1", "hard/p2": "9"}.items():
         inline_project.write(f"data/{name}", text)
@@ -153,7 +153,7 @@ def is_wrong(path):
     return "wrong" in path
 
 
-def test_a_built_in_goes_by_its_identity_until_it_is_edited_or_corrected(inline_project, seals, reading):
+def test_a_built_in_keeps_its_identity_until_it_is_edited_or_corrected(inline_project, seals, reading):
     sealed = seals[READER]
     inline_project.execute(*reading)
     assert inline_project.column("generator_code") == [f"{READER}@{sealed.identity}"] * 2

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.fingerprints import stamp
+from pipeline.fingerprints import file_hashes
 from pipeline.identity.code import CodeFinder, user_roots
 from solvers import InputError
 
@@ -34,7 +34,7 @@ async def g():
 
 
 def meaning(source):
-    return stamp(Path("mine.py"), source.encode()).meaning
+    return file_hashes(Path("mine.py"), source.encode()).meaning
 
 
 def name_of(inline_project, target="a.solve", **params):
@@ -74,7 +74,7 @@ def test_a_comment_costs_no_rerun(inline_project):
         ("numpy.ctypeslib.load_library('libfast', '.')", "libfast.so"),
     ],
 )
-def test_code_that_is_named_by_a_constant_counts_and_travels(inline_project, use, file):
+def test_code_that_is_named_by_a_constant_counts_and_is_sent_to_workers(inline_project, use, file):
     inline_project.solver("a", before=use)
     inline_project.write(file, "X = 1")
     before = name_of(inline_project)

@@ -44,9 +44,9 @@ def test_a_secret_is_not_stored_and_counts_only_if_it_may_decide(
     assert f"{left} to run" in using(name, rotated)
     (row,) = inline_project.rows()
     assert row["status"] == "feasible" and "hush" not in everything(inline_project.study)
-    stand_in = f"${{oc.env:{name}}}"
-    assert json.loads(row["solver_params"])["given"] == json.loads(row["metrics"])["given"] == stand_in
-    assert inline_project.rows("logs")[-1]["log"].strip() == stand_in
+    placeholder = f"${{oc.env:{name}}}"
+    assert json.loads(row["solver_params"])["given"] == json.loads(row["metrics"])["given"] == placeholder
+    assert inline_project.rows("logs")[-1]["log"].strip() == placeholder
 
 
 def test_any_other_value_is_a_setting_and_the_run_says_that_it_is_stored(inline_project, using):

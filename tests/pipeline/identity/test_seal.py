@@ -11,8 +11,8 @@ import yaml
 from scipy import sparse
 
 from pipeline.identity.code import CodeFinder
-from pipeline.identity.first_release import released_hash
-from pipeline.identity.seal import first_sources, seals
+from pipeline.identity.first_release import first_sources, released_hash
+from pipeline.identity.seal import seals
 from pipeline.sealing import built_in_targets
 from solvers.hosting import INSTALL_ROOT
 

@@ -163,7 +163,7 @@ def test_the_clock_is_read_once_a_run(project):
     assert plan_of(project, *overrides).settings.out != plan.settings.out
 
 
-def test_a_resolver_may_read_the_seed_unseen(project):
+def test_a_resolver_may_read_the_seed_without_naming_it(project):
     OmegaConf.register_new_resolver("tenfold", lambda _root_: 10 * _root_.seed)
     try:
         assert settings(planned(project, *TOY, "seed=1,2", "solver.sleep=${tenfold:}"), "sleep") == [10, 20]

@@ -83,7 +83,7 @@ def test_a_setting_goes_to_the_solvers_that_have_it_and_multiplies_no_others(pro
     assert [config["name"] for config in configs] == ["toy"] * 3 + ["location_branch"]
 
 
-def test_an_experiment_has_blocks_and_yields_to_the_command_line(project):
+def test_an_experiment_has_blocks_and_is_overridden_by_the_command_line(project):
     project.write(
         "conf/experiment/mine.yaml",
         """
@@ -203,7 +203,7 @@ def test_zip_needs_equal_lengths(project):
         )
 
 
-def test_an_include_keeps_the_files_own_block_and_a_mapping_beats_the_file(project):
+def test_an_include_keeps_the_files_own_block_and_a_mapping_overrides_the_file(project):
     project.write(
         "conf/experiment/one.yaml", "generator: toy\nsolvers: [toy]\noverrides: ['generator.m=7,8']\n"
     )

@@ -43,7 +43,7 @@ def test_many_repetitions_are_not_expanded_and_are_shared_among_workers(inline_p
     inline_project.solver("b")
     with Driver(inline_project.plan("solver=a,b", "repeat=30000000")) as driver:
         work = driver.look()
-    batcher = Batcher(work.cells, work.count)
+    batcher = Batcher(work.blocks, work.count)
     assert work.count == 60_000_000
     assert [[task[3] for task in batcher.take(2)] for _ in range(2)] == [[0, 0], [1, 1]]
 

@@ -24,7 +24,7 @@ def shards(inline_project, count, *overrides):
             work = driver.look()
             tasks = [
                 (cell.source.instance_id(seed), method.key, repetition)
-                for cell in work.cells
+                for cell in work.blocks
                 for seed, method, repetition in itertools.product(cell.seeds, cell.methods, cell.repetitions)
             ]
         parts.append(sorted(tasks))
@@ -32,7 +32,7 @@ def shards(inline_project, count, *overrides):
     return parts, plans
 
 
-def test_shards_are_disjoint_even_whole_and_blind_to_the_order_of_listing(inline_project):
+def test_shards_are_disjoint_even_whole_and_independent_of_the_order_of_listing(inline_project):
     inline_project.solver("a")
     inline_project.solver("b")
     for folder in "xyz":
