@@ -4,7 +4,11 @@ Numba lists a function's compiled versions in an index and numbers their files 1
 processes that compile at once, for unlike CPUs or argument types, both take number 1, and the index of one
 then points for good at the machine code of the other. Importing this module gives each file a name of its
 own, in every cache that the process writes; a race can then only lose an entry, which is compiled again.
-The method that it replaces is private, so pyproject.toml bounds Numba to the versions that were tested.
+
+Numba also names a subfolder after the full path of the source. Our kernels go by their module instead,
+so that a copy of the package at another path, such as a new clone, finds them in a shared `NUMBA_CACHE_DIR`.
+
+Both changes use private names, so pyproject.toml bounds Numba to the versions that were tested.
 """
 
 import functools
@@ -17,7 +21,7 @@ from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import CacheImpl, IndexDataCacheFile, _CacheLocator
 
 from solvers._sources import INSTALL_ROOT, digest, source_closure
 
@@ -27,6 +31,31 @@ def _unique_name(index: Any, number: int) -> str:
 
 
 IndexDataCacheFile._data_name = _unique_name  # type: ignore[method-assign,assignment]
+
+
+class _LocatorByModule(_CacheLocator):
+    """Tells Numba where the kernels of this package are cached."""
+
+    def __init__(self, function: Any, file: str, folder: Path) -> None:
+        self._function, self._py_file, self._folder = function, file, folder
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "_LocatorByModule | None":
+        is_ours = Path(py_file).resolve().is_relative_to(INSTALL_ROOT / "solvers")
+        folder = cache_folder(py_func.__module__) if is_ours else None
+        return cls(py_func, py_file, folder) if folder else None
+
+    def get_cache_path(self) -> str:
+        return str(self._folder / self._function.__module__)
+
+    def get_source_stamp(self) -> bytes:
+        return hashlib.sha256(Path(self._py_file).read_bytes()).digest()
+
+    def get_disambiguator(self) -> str:
+        return str(self._function.__code__.co_firstlineno)
+
+
+CacheImpl._locator_classes.insert(0, _LocatorByModule)  # type: ignore[arg-type]
 
 
 @functools.cache

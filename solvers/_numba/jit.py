@@ -27,14 +27,8 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """
     if function is None:
         return functools.partial(kernel, **options)
-    folder = cache_folder(function.__module__)
-    options = {"cache": folder is not None, "nogil": True, "error_model": "numpy", **options}
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        return numba.njit(**options)(function)
-    finally:
-        config.CACHE_DIR = previous
+    is_cached = cache_folder(function.__module__) is not None
+    return numba.njit(**{"cache": is_cached, "nogil": True, "error_model": "numpy", **options})(function)
 
 
 @intrinsic

@@ -1,14 +1,11 @@
 """The kernel cache: cold under several workers, unwritable, and after an edit to a called module."""
 
-import os
 import shutil
-import subprocess
-import sys
 
 import pytest
 
 import pipeline
-from tests.support import ROOT, optsweep
+from tests.support import ROOT, optsweep, python
 
 
 @pytest.mark.slow
@@ -24,19 +21,27 @@ def test_several_workers_start_on_a_cold_cache(tmp_path):
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
 
-def test_an_unwritable_install_caches_elsewhere_and_an_edited_callee_is_not_stale(tmp_path):
-    package = tmp_path / "solvers"
-    package.mkdir()
-    for path in (ROOT / "solvers").glob("_*.py"):
-        shutil.copy(path, package)
+def run_in_a_copy(folder, value, **env):
+    """In a copy of the package, run a kernel that calls another module's. Return its value and cache hits."""
+    package = folder / "solvers"
+    shutil.copytree(
+        ROOT / "solvers", package, ignore=shutil.ignore_patterns("__pycache__"), dirs_exist_ok=True
+    )
     (package / "__pycache__").write_text("A file in the folder's place stops even root.")
     kernel = "from solvers._numba.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
     (package / "caller.py").write_text(kernel.format("from solvers.callee import inner", "outer", "inner()"))
-    env = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
-    command = [sys.executable, "-c", "from solvers.caller import outer; print(outer())"]
-    for value in (1, 22):
-        (package / "callee.py").write_text(kernel.format("", "inner", value))
-        assert subprocess.check_output(command, cwd=tmp_path, env=env, text=True) == f"{value}\n"
+    (package / "callee.py").write_text(kernel.format("", "inner", value))
+    program = "from solvers.caller import outer; print(outer(), outer.stats.cache_hits.total())"
+    done = python("-c", program, cwd=folder, env=env, new_process=True)
+    assert done.returncode == 0, done.stderr
+    return tuple(map(int, done.stdout.split()))
+
+
+def test_unwritable_installs_share_a_cache_elsewhere_and_an_edited_callee_is_not_stale(tmp_path):
+    env = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    assert run_in_a_copy(tmp_path / "first", 1, **env) == (1, 0)
+    assert run_in_a_copy(tmp_path / "second", 1, **env) == (1, 1)
+    assert run_in_a_copy(tmp_path / "first", 22, **env) == (22, 0)
     assert list((tmp_path / "cache" / "optsweep").rglob("*outer*.nbc"))
 
 
