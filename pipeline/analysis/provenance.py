@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.analysis.names import HIGHER
+from pipeline.analysis.values import WHOLE_NUMBER, as_text
 from pipeline.store.read import read_runs
 
 Record = dict[str, Any]
@@ -49,13 +50,17 @@ class Provenance:
 
     @cached_property
     def seed_settings(self) -> set[str]:
-        """The solvers' settings that may be `${seed}`: they are not swept, and start out as the seed."""
+        """The settings that may be `${seed}` or contain it.
+
+        They hold the seed in the first task of a grid, and no sweep gives them values without `${seed}`.
+        """
         return {
-            f"solver.{key}"
+            name
             for grid in self._grids()
-            for key, value in grid["first"].get("solver", {}).items()
-            if type(value) is int and value == grid["first"].get("seed")
-            if f"solver.{key}" not in grid["sweep"]
+            for role in ("generator", "solver")
+            for name, value in _leaves(grid["first"].get(role), role)
+            if name != "generator.path" and _holds(value, grid["first"].get("seed"))
+            if all("${seed}" in str(values) for key, values in grid["sweep"].items() if _is_within(name, key))
         }
 
     def columns(self) -> list[str]:
@@ -76,6 +81,26 @@ class Provenance:
             for grid in _objects(run.get("config"), "grids"):
                 if isinstance(grid.get("first"), dict) and isinstance(grid.get("sweep"), dict):
                     yield grid
+
+
+def _leaves(node: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """Yield the settings in a config with their dotted names."""
+    if not isinstance(node, dict):
+        yield name, node
+        return
+    for key, value in node.items():
+        if key != "_target_":
+            yield from _leaves(value, f"{name}.{key}")
+
+
+def _holds(value: Any, seed: Any) -> bool:
+    if isinstance(value, str | list):
+        return str(seed) in WHOLE_NUMBER.findall(as_text(value))
+    return type(value) is int and value == seed
+
+
+def _is_within(name: str, key: str) -> bool:
+    return f"{name}.".startswith(f"{key}.")
 
 
 def _objects(record: Any, key: str) -> list[Record]:

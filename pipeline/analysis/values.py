@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 Tagged = tuple[bool, Any]
+WHOLE_NUMBER = re.compile(r"(?<![0-9])(?<![0-9]\.)([0-9]+)(?!\.?[0-9])")  # Within text; not a part of 0.5.
 
 
 def tagged(value: Any) -> Tagged:

@@ -65,7 +65,7 @@ def run_plan(plan: SweepPlan, command: Sequence[str], interrupts: Interrupts, st
             with explain_disk_errors(study):
                 save_optima(study, optima)
     is_tuning = plan.is_tuning and not plan.settings.shard
-    contradicted = publish(study, plan.tables, config_dirs, stream, is_tuning=is_tuning)
+    contradicted = publish(study, plan.tables, config_dirs, stream, is_tuning=is_tuning, optima=optima)
     if contradicted and not stream:
         warn("CONTRADICTION: claims about an instance contradict each other; the study's table names them")
     if is_tuning:

@@ -1,22 +1,19 @@
-"""The instance is the unit: seeds that only make a solver run again are repetitions of it."""
+"""Number a study's instances. The seeds of one file are repetitions, not instances of their own."""
 
-from collections.abc import Collection
-
-import numpy as np
 import polars as pl
 
-from pipeline.analysis.frame.columns import factorised, from_values, groups, numbers, passes, varying
+from pipeline.analysis.frame.columns import passes
 from pipeline.analysis.frame.setting_columns import setting_names
 from pipeline.analysis.names import DRAW, INSTANCE
 
-SEEDED = "${seed}"
 _OUR_READERS = ("generators.", "pipeline.")
 
 
 def with_files_as_instances(tasks: pl.DataFrame) -> pl.DataFrame:
     """Give a file one `INSTANCE` under all seeds, and add `DRAW`.
 
-    Our readers take no seed. A user's may, so there each seed keeps its own `DRAW`, and its own reference.
+    The built-in readers take no seed. A user's generator may make a different problem from the file for each
+    seed, so there each seed keeps its own `DRAW`, and with it its own reference.
     """
     if not tasks["file_sha256"].count():
         return tasks.with_columns(pl.col(INSTANCE).alias(DRAW))
@@ -31,16 +28,3 @@ def with_files_as_instances(tasks: pl.DataFrame) -> pl.DataFrame:
         for name, merged in ((INSTANCE, is_file), (DRAW, is_file & is_ours))
     )
     return tasks.with_columns(renumbered[tasks[INSTANCE]])
-
-
-def with_seeds_pooled(tasks: pl.DataFrame, names: Collection[str]) -> pl.DataFrame:
-    """A named setting that is the run's seed in all of a solver's tasks gets the one value `SEEDED`."""
-    for name in varying(tasks, (name for name in names if name in tasks.columns)):
-        given, seeds = numbers(tasks[name]), numbers(tasks["seed"])
-        values, series = factorised(tasks[name])
-        places = series.to_numpy().copy()
-        for _, rows in groups(tasks, ["solver"]):
-            if np.array_equal(given[rows], seeds[rows]) and np.ptp(seeds[rows]):
-                places[rows] = len(values)
-        tasks = tasks.with_columns(from_values([*values, SEEDED], places).alias(name))
-    return tasks

@@ -1,12 +1,13 @@
-"""When a race dropped each task's setting."""
+"""Add to the frame of a raced study when each task's setting was dropped."""
 
 import json
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.frame.columns import groups
+from pipeline.analysis.frame.columns import distinct, groups
+from pipeline.analysis.frame.seeds import with_seeds_pooled
+from pipeline.analysis.frame.setting_columns import setting_names
 from pipeline.analysis.names import DROPPED, HEAT
 from pipeline.analysis.provenance import Provenance
 
@@ -16,21 +17,25 @@ def with_race(tasks: pl.DataFrame, provenance: Provenance) -> pl.DataFrame:
     if not provenance.race:
         return tasks
     heats = provenance.race.get("heats", [])
-
-    def identity(solver: str, params: str | None, limits: str | None) -> str:
-        settings: dict[str, Any] = json.loads(params or "{}")
-        kept = {key: value for key, value in settings.items() if f"solver.{key}" not in seeded}
-        return json.dumps([solver, kept, json.loads(limits or "{}")], sort_keys=True)
-
-    seeded = provenance.seed_settings
     places = {instance: place for place, heat in enumerate(heats) for instance in heat["order"]}
     drops = {
-        (place, identity(entry["solver"], entry["solver_params"], entry["limits"])): entry["dropped_after"]
+        (place, _identity(entry["solver"], entry["solver_params"], entry["limits"])): entry["dropped_after"]
         for place, heat in enumerate(heats)
         for entry in heat["settings"]
     }
     heat = tasks["instance_id"].cast(pl.String).replace_strict(places, default=None, return_dtype=pl.Int32)
     tasks, dropped = tasks.with_columns(heat.alias(HEAT)), np.full(len(tasks), np.nan)
-    for (place, *setting), rows in groups(tasks, [HEAT, "solver", "solver_params", "limits"]):
-        dropped[rows] = drops.get((place, identity(*setting))) or np.nan
+    # The record has the values of one seed, so each setting is looked up under all of its seeds.
+    pooled = with_seeds_pooled(tasks, provenance.seed_settings)
+    for (place, solver, limits, *_), rows in groups(
+        pooled, [HEAT, "solver", "limits", *setting_names(tasks, "solver")]
+    ):
+        keys = (
+            (place, _identity(solver, params, limits)) for params in distinct(tasks["solver_params"][rows])
+        )
+        dropped[rows] = next((drops[key] for key in keys if key in drops), None) or np.nan
     return tasks.with_columns(pl.Series(DROPPED, dropped, nan_to_null=True).cast(pl.Int64))
+
+
+def _identity(solver: str, params: str | None, limits: str | None) -> str:
+    return json.dumps([solver, json.loads(params or "{}"), json.loads(limits or "{}")], sort_keys=True)

@@ -14,15 +14,17 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.analysis.frame.columns import distinct, mapped, numbers
-from pipeline.analysis.frame.instances import with_files_as_instances, with_seeds_pooled
+from pipeline.analysis.frame.instances import with_files_as_instances
 from pipeline.analysis.frame.outcomes import with_outcomes
 from pipeline.analysis.frame.races import with_race
+from pipeline.analysis.frame.seeds import with_seeds_pooled
 from pipeline.analysis.frame.setting_columns import with_settings
 from pipeline.analysis.frame.stored_columns import ALWAYS, Stored, StoredColumns, needs_traces, read_studies
 from pipeline.analysis.frame.to_polars import to_frame
 from pipeline.analysis.names import INSTANCE, TARGETS
 from pipeline.analysis.provenance import REPETITIONS, Provenance
 from pipeline.analysis.references import optima as known
+from pipeline.analysis.references.listed_values import with_best_known
 from pipeline.analysis.references.reference import contradictions, with_errors
 from pipeline.analysis.references.targets import with_targets, with_traces
 from pipeline.store.read import open_study
@@ -91,7 +93,7 @@ def analysed(
         except InputError as fault:
             told = [*told, str(fault)]
         notes += [f"{path}: {note}" if len(paths) > 1 else note for note in told]
-    tasks, ambiguous = _frame(reading.columns, reading.wanted, [*saved, *optima], figures)
+    tasks, on_optima = _frame(reading.columns, reading.wanted, [*saved, *optima], figures)
     needed = ["instance"] if tasks["contradicted"].any() else []
     if is_plain(tasks):
         needed += _OF_PLAIN_STUDIES
@@ -99,12 +101,12 @@ def analysed(
         del tasks
         return load_studies(paths, [*names, *lacking], optima, figures, target)
     # A setting that is asked for by name keeps its values.
-    tasks = with_race(with_seeds_pooled(tasks, provenance.seed_settings - set(names)), provenance)
+    tasks = with_seeds_pooled(with_race(tasks, provenance), provenance.seed_settings - set(names))
     if needs_traces(names):
         tasks, damage = with_traces(tasks, *paths)
         notes += damage
     tasks = with_targets(tasks, target) if set(TARGETS) & set(names) else tasks
-    return StudyFrame(paths[0], tasks, notes + ambiguous, provenance, sizes)
+    return StudyFrame(paths[0], tasks, notes + on_optima, provenance, sizes)
 
 
 def is_plain(tasks: pl.DataFrame) -> bool:
@@ -124,7 +126,7 @@ def _frame(
     tasks = _with_early_failures_placed(with_files_as_instances(_with_sources(tasks)))
     if "matrix_mb" in names:
         tasks = tasks.with_columns(matrix_mb=pl.col("m").cast(pl.Float64) * pl.col("n") * (8 / 2**20))
-    tasks, notes = known.with_best_known(tasks, known.merged(optima))
+    tasks, notes = with_best_known(tasks, known.merged(optima))
     return with_errors(tasks), notes
 
 

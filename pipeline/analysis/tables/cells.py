@@ -71,7 +71,7 @@ def _weighted(column: Column, side: Side, values: np.ndarray) -> np.ndarray:
 
 
 def _numbers(column: Column, side: Side, values: np.ndarray, marks: MarksOf) -> CellOf:
-    spec = column.format or (".10g" if column.value in OBJECTIVES else None)
+    spec = column.format or (".10g" if column.value in OBJECTIVES and column.stat != "std" else None)
     needs_one_instance = column.value in ("objective", "bound") and column.stat in _OF_ONE_INSTANCE
 
     def cell(rows: np.ndarray) -> Cell:

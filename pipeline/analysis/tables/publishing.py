@@ -1,11 +1,13 @@
 """Print the tables at the end of a run, and save them in the study."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TextIO
 
 from pipeline.analysis.frame.study import load_study
 from pipeline.analysis.output import save
+from pipeline.analysis.references.optima import Optimum
 from pipeline.analysis.tables import ranked
 from pipeline.analysis.tables.build import build_table
 from pipeline.analysis.tables.formats.render import render
@@ -34,17 +36,21 @@ def publish(
     stream: TextIO | None,
     *,
     is_tuning: bool = False,
+    optima: Sequence[Optimum] = (),
 ) -> bool:
     """Print the tables, and save them with their layouts in STUDY/tables. Return whether claims contradict.
 
-    With `is_tuning`, a ranking of the settings is printed in place of the default table.
+    With `is_tuning`, a ranking of the settings is printed in place of the default table. `optima` are the
+    entries that the run was given. The study has them already, but does not know which lists they are from.
     """
     chosen = _read_all(layouts, config_dirs)
     names = {name for layout in chosen for name in layout.names()}
     exact = {name for layout in chosen for name in set(layout.names()) - layout.figures()}
     targets = {layout.target for layout in chosen}
-    studies = {each: load_study(study, sorted(names), figures=names - exact, target=each) for each in targets}
-    loaded = next(iter(studies.values()), None) or load_study(study)
+    studies = {
+        each: load_study(study, sorted(names), optima, figures=names - exact, target=each) for each in targets
+    }
+    loaded = next(iter(studies.values()), None) or load_study(study, optima=optima)
     tables = {layout.name: build_table(studies[layout.target], layout, MAX_SAVED_LINES) for layout in chosen}
     for layout in chosen:
         _keep(study, tables[layout.name], layout)
@@ -65,6 +71,9 @@ def publish(
             told.update(table.contradictions)
         else:
             texts.append(printable(f"{table.title or name}: no stored task fits this table") + "\n")
+    if stream is None or not any(table.lines for table in tables.values()):  # Else the tables show these.
+        for note in loaded.notes:
+            warn(f"Note: {note}.")
     contradictions = loaded.contradictions()
     if untold := [sentence for sentence in contradictions if sentence not in told]:
         texts.append("".join(f"CONTRADICTION: {printable(sentence)}\n" for sentence in untold))

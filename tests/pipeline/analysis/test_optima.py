@@ -1,8 +1,11 @@
+import sys
+
 import pytest
 
 from pipeline.analysis.references.optima import read_optima, save_optima
+from pipeline.analysis.tables.publishing import publish
 from solvers import InputError
-from tests.pipeline.analysis.reading import table, values
+from tests.pipeline.analysis.reading import parsed, table, values
 from tests.pipeline.analysis.studies import row, write_study
 from tests.support import DATA, needs_data
 
@@ -103,3 +106,51 @@ def test_a_name_matches_a_file_without_its_endings(tmp_path, text):
     names = ["a.tsp", "A.mps.gz", "e_0.2.in", "e_0.3.in", "ab.tsp"]
     study = write_study(tmp_path, [answer(name, seed=seed) for seed, name in enumerate(names)])
     assert listed(study, "--optima", str(tmp_path / "list")) == [1, 1, 2, None, None]
+
+
+@pytest.mark.parametrize(
+    ("lines", "files", "note"),
+    [
+        (["plan,1"], {"plan.lp": 1, "plan.b.lp": None, "plan.b.mps.gz": None}, None),
+        (["plan,1", "plan.b,2"], {"plan.lp": 1, "plan.b.lp": 2, "plan.b.mps.gz": 2}, None),
+        (["pilot,1"], {"pilot": 1, "pilot.ja": None, "pilot.we.gz": None}, None),
+        (["pilot,1", "afiro,2"], {"afiro": 2, "pilot.ja": None}, "list it as pilot.ja"),
+        (["pilot,1", "afiro,2"], {"afiro.mps": 2, "pilot.ja": None, "pilot.we": None}, "list it as pilot.we"),
+        (["a,1", "b,2"], {"a.own": 1, "b.own.gz": 2}, None),
+        (["a,1"], {"a.own": 1}, ".own is taken for its format"),
+        (["a,1", "b,2"], {"small/a.txt": None, "large/a.txt": None, "b.txt": 2}, "different files are named"),
+        (["small/a,1", "large/a,2"], {"data/small/a.txt": 1, "data/large/a.txt": 2}, None),
+        (["small/a.txt,1"], {"small/a.txt": 1, "large/a.txt": None}, None),
+        (["a,1"], {"a.lp": 1, "A.lp": None}, None),
+    ],
+)
+def test_a_listed_value_goes_to_its_own_file_only(tmp_path, lines, files, note):
+    study = write_study(tmp_path, [answer(name, seed=seed) for seed, name in enumerate(files)])
+    csv = listing(tmp_path, *(f"{line},proven" for line in lines))
+    found = table(study, "--rows", "seed", "--columns", "best_known", "--optima", csv)
+    assert values(found, "best_known") == list(files.values())
+    notices = " ".join(text for text in found.notes if text.startswith("Note:"))
+    assert note in notices if note else not notices
+
+
+def test_a_list_that_matches_nothing_gets_a_notice(tmp_path):
+    study = write_study(tmp_path / "study", [answer("a.txt"), answer("a.txt", solver="other")])
+    csv = listing(tmp_path, "b.txt,1,proven")
+    notice = "fits an instance: it names b.txt, and the study has files such as a.txt"
+    for name in ("table", "rank"):
+        assert f"{csv} {notice}" in " ".join(parsed(name, study, "--optima", csv).notes)
+    save_optima(study, read_optima(csv))
+    assert f"optima.json {notice}" in " ".join(table(study).notes)
+    assert "fits an instance" not in str(table(study, "--optima", listing(tmp_path, "a,1,proven")).notes)
+
+
+@pytest.mark.parametrize("layouts", [["default"], []])
+def test_a_run_names_the_one_of_its_lists_that_matches_nothing(tmp_path, layouts, capsys):
+    study, entries = write_study(tmp_path / "study", [answer("a.txt")]), []
+    for name in "ab":
+        (tmp_path / f"{name}.solu").write_text(f"=opt= {name} 100")
+        entries += read_optima(str(tmp_path / f"{name}.solu"))
+    save_optima(study, entries)
+    publish(study, layouts, [], sys.stdout, optima=entries)
+    said = "".join(capsys.readouterr())
+    assert said.count("fits an instance") == 1 and "b.solu fits an instance" in said
