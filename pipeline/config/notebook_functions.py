@@ -47,13 +47,13 @@ def importable_name(function: Any) -> str | None:
     return f"{public if _look_up(public, name) == function else module}.{name}"
 
 
-def main_name(function: Any) -> str:
-    """`__main__.NAME`, after the function's own name, or else after the variable that holds it."""
+def main_name(function: Any, use: str) -> str:
+    """`__main__.NAME`, after the function's own name, the variable that holds it, or else its `use`."""
     variables, own = vars(sys.modules[MAIN]), getattr(function, "__name__", "")
     holders = [name for name, value in variables.items() if value is function and not name.startswith("_")]
     inner = getattr(function, "func", type(function))  # Of a `functools.partial` or a callable object.
     names = [own] if variables.get(own) is function else [*holders, own, getattr(inner, "__name__", "")]
-    return f"{MAIN}.{next((name for name in names if name.isidentifier()), 'function')}"
+    return f"{MAIN}.{next((name for name in [*names, use] if name.isidentifier()), 'function')}"
 
 
 def _look_up(module: str, name: str) -> Any:

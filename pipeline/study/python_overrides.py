@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from pipeline.config.literals import literal
+from pipeline.config.literals import literal, setting_overrides
 from pipeline.config.notebook_functions import importable_name, main_name, module_target
 from pipeline.messages import warn
 from pipeline.study.sweeps import FixedValue, SampledInterval
@@ -16,7 +16,7 @@ from solvers import InputError
 
 _KEY = re.compile(r"(\+{0,2})([\w./@-]+)")
 _WHOLE_LISTS = ("zip", "optima")  # A list is the value of these settings, not a sweep.
-_SCALARS = (type(None), bool, int, float, str)
+_SCALARS = (type(None), bool, int, float, str, os.PathLike)
 
 
 class OverrideWriter:
@@ -55,19 +55,26 @@ class OverrideWriter:
         elif key == "cluster" and isinstance(value, Mapping):
             if "kind" in value:
                 self._set("", key, value["kind"])
-            # `options` is empty in the cluster's file, so its entries have to be added.
-            others = {"++options" if name == "options" else name: each for name, each in value.items()}
-            self.section(key, {name: each for name, each in others.items() if name != "kind"})
+            self.section(key, {name: each for name, each in value.items() if name != "kind"})
         elif not (value is None and key in ("out", "cluster", "experiment")):
             self._set(*_split_key(key, "the run"), FixedValue(value) if key in _WHOLE_LISTS else value)
 
     def _set(self, prefix: str, key: str, value: Any) -> None:
-        self.overrides.append(f"{prefix}{key}={self._sweep(value, key)}")
-
-    def _sweep(self, value: Any, key: str) -> str:
+        section, _, name = key.rpartition(".")
         if isinstance(value, SampledInterval):
             text = f"interval({value.low!r},{value.high!r})"
-            return f"tag(log,{text})" if value.log else text
+            written = [f"{prefix}{key}={f'tag(log,{text})' if value.log else text}"]
+        elif isinstance(value, range) and value:
+            step = "" if value.step == 1 else f",{value.step}"
+            written = [f"{prefix}{key}=range({value.start},{value.stop}{step})"]
+        elif section:
+            written = setting_overrides(section, name, self._swept(value, key), prefix)
+        else:
+            written = [f"{prefix}{key}={','.join(map(literal, self._swept(value, key)))}"]
+        self.overrides.extend(written)
+
+    def _swept(self, value: Any, key: str) -> list[Any]:
+        """The values that a setting takes, which are one unless it is swept."""
         if isinstance(ndim := getattr(value, "ndim", 0), int) and ndim > 1:
             raise InputError(
                 f"{key} is an array of {value.ndim} dimensions: give optsweep.fixed(array) to pass it whole,"
@@ -79,12 +86,10 @@ class OverrideWriter:
                 " give a list to sweep it, or optsweep.fixed(value) to say that it is meant whole"
             )
         if not (isinstance(value, list | range) or _is_vector(value)):
-            return literal(self._plain(value, key))
+            return [self._plain(value, key)]
         if not len(value):
             raise InputError(f"{key} has no values to sweep; optsweep.fixed([]) is the empty list")
-        if isinstance(value, range):
-            return f"range({value.start},{value.stop}{'' if value.step == 1 else f',{value.step}'})"
-        return ",".join(literal(self._plain(item, key)) for item in _as_list(value))
+        return [self._plain(item, key) for item in _as_list(value)]
 
     def _plain(self, value: Any, key: str, *, is_fixed: bool = False) -> Any:
         """The value as JSON can hold it, which is how a row stores its settings."""
@@ -95,10 +100,8 @@ class OverrideWriter:
                 f"{key} gets the text {value} as it is; to refer to another setting, write"
                 f" overrides=[{f'{key}={value}'!r}], or give optsweep.fixed(text) to say that it is meant so"
             )
-        if type(value) in _SCALARS:
+        if isinstance(value, _SCALARS):
             return value
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
         if isinstance(value, Mapping):
             return {
                 self._plain(name, key, is_fixed=True): self._plain(item, f"{key}.{name}", is_fixed=is_fixed)
@@ -129,7 +132,7 @@ class OverrideWriter:
     def _name(self, function: Callable[..., Any], key: str) -> str:
         if name := importable_name(function):
             return name
-        name = main_name(function)
+        name = main_name(function, key.rpartition(".")[2])
         if self.functions.setdefault(name, function) != function:
             raise InputError(
                 f"{key}: two different functions would both be called {name} in the study;"

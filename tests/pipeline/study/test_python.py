@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 
+import polars as pl
 import pytest
 
 import optsweep
@@ -86,7 +87,7 @@ def test_a_study_gives_what_the_commands_print(inline_project):
     task = study.frame().sort("objective", nulls_last=True).row(0, named=True)
     assert (task["seed"], task["solver.x"], task["error%"]) == (3, 5, 0)
     assert (study.solution(task["task_id"]), study.log(task["task_id"])) == (5, "tried 5\n")
-    assert len(study.export("rows.csv").read_text().splitlines()) == 25
+    assert len(pl.read_csv(study.export("rows.csv"))) == 24
     assert study.compact()["results"][1] == 1
 
 

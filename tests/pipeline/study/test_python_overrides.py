@@ -134,7 +134,9 @@ def any_value(rng, depth=0):
 
 
 def test_any_value_arrives_as_it_was_given(inline_project):
-    inline_project.write("echo.py", "def f(number, x=None):\n    return {'got': 'is ' + ascii(x)}\n")
+    inline_project.write(
+        "echo.py", "def f(number, x={'default': 1}):\n    return {'got': 'is ' + ascii(x)}\n"
+    )
     rng = random.Random(1)
     values = [any_value(rng) for _ in range(150)]
     settings = {"number": range(len(values)), "x": [optsweep.fixed(value) for value in values]}
