@@ -4,16 +4,22 @@ VENV ?= .venv
 unexport PYTHONDONTWRITEBYTECODE
 READY := $(VENV)/.ready
 
-.PHONY: run test test-slow lint seal
+.PHONY: setup run test test-slow test-all lint seal
 
 run: $(READY)
 	$(VENV)/bin/optsweep experiment=papers
 
+setup: $(READY)
+
 test: $(READY)
-	$(VENV)/bin/pytest -n 3 --dist loadfile -m "not slow"
+	$(VENV)/bin/pytest -n 3 --dist worksteal -m "not slow"
 
 test-slow: $(READY)
-	$(VENV)/bin/pytest -n 3 -m slow
+	$(VENV)/bin/pytest -n 4 --dist worksteal -m slow
+
+# Many slow tests spend their time waiting, so there are more workers than two cores would call for.
+test-all: $(READY)
+	$(VENV)/bin/pytest -n 4 --dist worksteal
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .
@@ -26,5 +32,5 @@ seal: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --editable '.[dev]'
+	$(VENV)/bin/pip install --quiet $(PIP_OPTIONS) --editable '.[dev]'
 	touch $@
