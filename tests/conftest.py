@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -5,17 +6,19 @@ import pytest
 
 # A shell starts a background job with SIGINT ignored, which the commands that tests interrupt would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
-# Tables fold to this width. Importing readline, as pytest does, sets it behind the back of `os.environ`.
+# Tables fold to the width in COLUMNS. pytest imports readline, which sets it without telling `os.environ`.
 os.environ.pop("COLUMNS", None)
 os.unsetenv("COLUMNS")
 # Commands buffer their output as they do for users.
 os.environ.pop("PYTHONUNBUFFERED", None)
 # Idle threads of OpenBLAS spin in each of the hundreds of processes that tests start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Imports and test collection make millions of objects and little garbage, so collect less often.
+gc.set_threshold(50_000)
 
 
 def pytest_make_parametrize_id(val, argname):
-    """Packed bytes hold the time of day, and parallel workers must agree on the tests' names."""
+    """Keep bytes out of test names: compressed bytes hold a time, and workers must agree on the names."""
     return argname if isinstance(val, bytes) else None
 
 

@@ -16,19 +16,19 @@ SHARED = {"fingerprints", "masking", "messages", "open_files", "tasks"}
 """The small modules at the top of `pipeline/`, which every part of it may import."""
 
 MAY_IMPORT = {
-    "__init__": {"study", "cli", "analysis", "store"},
+    "__init__": {"study", "arguments", "analysis", "store"},
+    "arguments": set(),
     "sealing": {"identity", "sandbox"},
-    "cli": {"study", "config", "identity", "planning", "driver", "clusters", "store", "analysis", "sandbox",
-            "protocol", "statistics"},
+    "cli": {"study", "arguments"},
     "study": {"config", "planning", "identity", "driver", "tuning", "clusters", "worker", "protocol",
               "sandbox", "store", "statistics", "analysis"},
-    "config": {"planning"},
+    "config": set(),
     "planning": {"config", "identity", "store"},
-    "identity": {"store", "planning", "config"},
-    "driver": {"config", "identity", "planning", "tuning", "clusters", "worker", "store", "protocol"},
+    "identity": {"store"},
+    "driver": {"planning", "config", "identity", "tuning", "clusters", "worker", "protocol", "store"},
     "tuning": {"statistics", "driver", "planning", "config"},
-    "clusters": {"protocol"},
-    "worker": {"protocol", "store"},
+    "clusters": set(),
+    "worker": {"protocol"},
     "protocol": set(),
     "sandbox": {"protocol"},
     "store": set(),
@@ -37,7 +37,14 @@ MAY_IMPORT = {
 }  # fmt: skip
 """For each other part of `pipeline/`, the parts that it may import."""
 
-EXCEPTIONS = {("pipeline.clusters.inline", "pipeline.sandbox.inline")}
+EXCEPTIONS = {
+    "pipeline.cli.solve": ("pipeline.driver.interrupts.",),
+    "pipeline.clusters.inline": ("pipeline.sandbox.inline.", "pipeline.protocol."),
+    "pipeline.worker.entry": ("pipeline.store.runs.machine",),
+    "pipeline.worker.rows": ("pipeline.store.schema.", "pipeline.store.arrays."),
+}
+"""Single modules with what else they may import. docs/architecture.md gives the reasons."""
+
 ONLY_IN = {
     "distributed": ("pipeline.clusters", "pipeline.driver", "pipeline.worker"),
     "dask": ("pipeline.clusters", "pipeline.driver"),
@@ -48,6 +55,7 @@ ONLY_IN = {
         "pipeline.cli",
         "pipeline.driver",
     ),
+    "IPython": ("pipeline.driver.progress", "pipeline.study"),
     "matplotlib": ("pipeline.analysis.report",),
     "pyarrow": ("pipeline",),
     "hydra": ("pipeline",),
@@ -80,7 +88,7 @@ def is_allowed(module, name):
         return part in SHARED and their_part in SHARED
     if their_part in (part, *SHARED, *MAY_IMPORT[part]):
         return True
-    return any(module.startswith(source) and name.startswith(target) for source, target in EXCEPTIONS)
+    return name.startswith(EXCEPTIONS.get(module, ()))
 
 
 def test_every_part_of_the_pipeline_is_listed():
@@ -90,6 +98,18 @@ def test_every_part_of_the_pipeline_is_listed():
 
 def test_directions():
     assert [pair for pair in imports() if not is_allowed(*pair)] == []
+
+
+def test_nothing_imports_the_command_line():
+    importers = {module for module, name in imports() if f"{name}.".startswith("pipeline.cli.")}
+    assert importers and all(module.startswith("pipeline.cli.") for module in importers)
+
+
+def test_each_exception_is_still_needed():
+    pairs = list(imports())
+    for module, prefixes in EXCEPTIONS.items():
+        for prefix in prefixes:
+            assert any(source == module and name.startswith(prefix) for source, name in pairs), prefix
 
 
 @pytest.mark.parametrize(
@@ -105,6 +125,9 @@ def test_directions():
         ("pipeline.unlisted.module", "pipeline.store.read"),
         ("pipeline.study.run", "pipeline.unlisted.module"),
         ("pipeline.study.run", "pipeline.cli.run"),
+        ("pipeline.__init__", "pipeline.cli.run"),
+        ("pipeline.cli.table", "pipeline.analysis.filters"),
+        ("pipeline.worker.pool", "pipeline.store.schema.RESULTS"),
         ("pipeline.study.run", "optsweep.run"),
         ("pipeline.tasks", "pipeline.store.read"),
         ("optsweep.__init__", "pipeline.driver.run"),
@@ -135,6 +158,7 @@ def test_what_is_imported_is_declared():
         names for extra, names in project["optional-dependencies"].items() if extra not in ("test", "dev")
     ]
     declared = {plain(name) for names in (project["dependencies"], *extras) for name in names}
+    declared.add("ipython")  # It is imported only inside a notebook, which brings it.
     owners = packages_distributions()
     foreign = {name.partition(".")[0] for _, name in imports()} - {*PACKAGES, *sys.stdlib_module_names}
     assert {top for top in foreign if declared.isdisjoint(map(plain, owners.get(top, [top])))} == set()

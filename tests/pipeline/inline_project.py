@@ -1,4 +1,4 @@
-"""Runs in the test's own process and with no tables, for tests that need many."""
+"""A project whose studies run in the test's own process and make no tables, which is much quicker."""
 
 import io
 import os
@@ -26,7 +26,7 @@ def read(path): return One(int(open(path).read()))
 
 
 def run_plan(plan):
-    """Run a plan, and return what the run said."""
+    """Run a plan, and return the run's messages."""
     with redirect_stderr(io.StringIO()) as said, Driver(plan) as driver, driver.locked():
         driver.run([], Interrupts())
     return said.getvalue()
@@ -49,7 +49,7 @@ def working_in(folder):
 
 
 class InlineProject(Project):
-    """Its generators `one` and `one_file` make problems that take any x for the objective."""
+    """Its generators `one` and `one_file` make problems in which the objective of a solution is its `x`."""
 
     def __init__(self, folder):
         super().__init__(folder)
@@ -63,10 +63,9 @@ class InlineProject(Project):
         self.write(f"conf/solver/{name}.yaml", f"_target_: {name}.solve\n{settings}")
 
     def plan(self, *overrides):
-        defaults = ["generator=one"] * (
-            not any(text.startswith(("generator=", "experiment=")) for text in overrides)
-        )
-        defaults += ["out=study"] * (not any(text.startswith("out=") for text in overrides))
+        keys = {text.partition("=")[0] for text in overrides}
+        defaults = [] if keys & {"generator", "experiment"} else ["generator=one"]
+        defaults += [] if "out" in keys else ["out=study"]
         return make_plan([*defaults, "cluster=inline", *overrides], Catalog([self.folder / "conf"]))
 
     def execute(self, *overrides):

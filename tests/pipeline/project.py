@@ -38,7 +38,7 @@ class Project:
         return self.command("--config-dir", "conf", "out=study", *overrides, **options)
 
     def refused(self, *overrides):
-        """The one line that bad input gets."""
+        """Check that a run is refused with one line, and return that line."""
         done = self.run(*overrides, code=2)
         assert done.stdout == "" and done.stderr.count("\n") == 1, done.stderr
         return done.stderr
@@ -47,7 +47,7 @@ class Project:
         return self.spawn(COMMAND, "--config-dir", "conf", "out=study", *overrides, **options)
 
     def spawn(self, *command, cwd=None, env=None, new_process=False):
-        """A background process; what it prints is in the file `process.output`."""
+        """Start a background process. What it prints goes to the file `process.output`."""
         output = self.folder / f"output{len(self.processes)}.txt"
         with output.open("w") as file:
             process = start(command, cwd or self.folder, env, file, file, new_process=new_process)
@@ -61,7 +61,7 @@ class Project:
             process.wait()
 
     def rows(self, dataset="results", study=None):
-        """As any Parquet reader sees them, without optsweep's help."""
+        """Read a dataset's rows as any Parquet reader would, without optsweep's help."""
         folder = (study or self.study) / dataset
         if not any(folder.glob("*.parquet")):
             return []
@@ -77,7 +77,7 @@ class Project:
 
 
 def wait_for(condition, seconds=120):
-    """The limit is only there to end a test that has already failed."""
+    """Return the condition's first true value. The time limit only ends a test that has already failed."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"

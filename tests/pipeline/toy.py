@@ -60,7 +60,7 @@ def solve(problem, *, budget, act=None, on=None, sleep=0.0, log=None):
 
 
 def hang(problem, log):
-    """Stuck in C with the GIL held, deaf to SIGTERM, and with a child that left the process group."""
+    """Sleep in C with the GIL held and SIGTERM ignored, after starting a child in another process group."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     note(log, f"spawned {subprocess.Popen(['sleep', '600'], start_new_session=True).pid}")
     ctypes.PyDLL(None).sleep(600)
@@ -101,7 +101,7 @@ def wait_for_a_file(problem, log):
 
 
 def disguise_an_interrupt(problem, log):
-    """As Numba does when the signal comes while a kernel returns."""
+    """Turn an interrupt into another exception, as Numba does if the signal comes while a kernel returns."""
     try:
         note(log, "waiting")
         time.sleep(600)
