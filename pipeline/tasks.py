@@ -20,6 +20,12 @@ from solvers.hosting import is_self_contained, to_json
 
 # In the `packages` column, this starts the hash of a user's file, as opposed to a version.
 LOADED = "@"
+# A row's `message` holds this sentence if the isolation of tasks may have added over 20% to its time.
+INFLATED_TIME = "the time is inflated by the isolation of tasks, and cannot be compared with other times"
+# In a row's `message`, this starts the list of returned values that could not be stored exactly.
+NOT_STORED = "not stored exactly: "
+# No stored value is nested deeper than this, so that code may walk through one by recursion.
+MAX_JSON_DEPTH = 100
 # Hydra's own keys, which a config with `_recursive_` does not pass to its function.
 _HYDRA_KEYS = ("_recursive_", "_convert_", "_partial_")
 

@@ -22,6 +22,7 @@ from solvers._options import (
     checked,
 )
 from solvers._sources import INSTALL_ROOT, OWN_PACKAGES, digest, source_closure
+from solvers._unmeasured import pausers
 
 __all__ = [
     "INSTALL_ROOT",
@@ -48,6 +49,7 @@ __all__ = [
     "memory_limit_bytes",
     "note_left_out",
     "note_read_as",
+    "pausers",
     "remove_scratch",
     "require_memory",
     "seed_kernels",

@@ -13,7 +13,8 @@ from solvers.hosting import clock
 PAUSE_S = 0.5
 SIZE = 2**18
 _PHASE, _PULSE, _PEAK = struct.Struct("qddddqd128p"), struct.Struct("dd"), struct.Struct("dq")
-_PULSE_AT, _PEAK_AT, _FACTS_AT, _ENDING_AT = 256, 320, 384, 2**14
+_PID = struct.Struct("q")
+_PULSE_AT, _PEAK_AT, _PID_AT, _FACTS_AT, _ENDING_AT = 256, 320, 352, 384, 2**14
 
 
 class Phase(NamedTuple):
@@ -74,6 +75,13 @@ class SharedStatus:
         """The most bytes that the whole process tree was seen to add, in a step begun since then."""
         started, added_bytes = _PEAK.unpack_from(self._memory, _PEAK_AT)
         return added_bytes if started >= since else 0
+
+    def write_solver_pid(self, pid: int) -> None:
+        self._memory[_PID_AT : _PID_AT + _PID.size] = _PID.pack(pid)
+
+    def solver_pid(self) -> int:
+        """The process that last began a task in a sandbox that forks for each, or else 0."""
+        return int(_PID.unpack_from(self._memory, _PID_AT)[0])
 
     def write_facts(self, facts: tuple[Any, ...]) -> None:
         self._put(_FACTS_AT, facts)

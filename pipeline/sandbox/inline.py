@@ -1,10 +1,12 @@
 """A sandbox in the command's own process, where a debugger can reach it. Nothing is limited or kept apart."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from pipeline.messages import warn
 from pipeline.protocol import Probe, SetupError
 from pipeline.protocol.shared_status import SharedStatus
 from pipeline.sandbox.isolation.modes import Emit, Runner
@@ -13,8 +15,13 @@ from pipeline.sandbox.loading.targets import add_roots, load_target
 from pipeline.sandbox.output import InlineLog, output_to_stderr
 from pipeline.sandbox.serve import answer
 from pipeline.sandbox.task import Sandbox
-from pipeline.tasks import Batch, Call, Workspace
+from pipeline.tasks import Batch, Call, Workspace, foreign_code
 from solvers import InputError
+
+HASH_SEED_WARNING = (
+    "cluster=inline has a random hash seed, so code that walks a set of strings may answer otherwise than on"
+    " workers; to match them, start with PYTHONHASHSEED=0"
+)
 
 
 @contextmanager
@@ -32,7 +39,13 @@ def inline_sandbox(
         stack.callback(sandbox.loader.guard.close)
         tasks = Runner(sandbox, emit)
 
+        may_warn = _has_other_hash_seed()
+
         def ask(request: Probe | Batch) -> None:
+            nonlocal may_warn
+            if may_warn and isinstance(request, Batch) and any(map(foreign_code, request.tasks)):
+                may_warn = False
+                warn(HASH_SEED_WARNING)
             try:
                 with log.capturing() if log else output_to_stderr():
                     answer(request, sandbox, tasks, emit)
@@ -40,6 +53,11 @@ def inline_sandbox(
                 raise InputError(str(error)) from error
 
         yield ask
+
+
+def _has_other_hash_seed() -> bool:
+    """Workers use the user's PYTHONHASHSEED, or else 0. A running process cannot change its own."""
+    return bool(sys.flags.hash_randomization) and os.environ.get("PYTHONHASHSEED", "") in ("", "0")
 
 
 def load(roots: tuple[Path, ...], call: Call) -> None:

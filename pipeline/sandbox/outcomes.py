@@ -1,5 +1,6 @@
 """Check what a solver returned, and turn it into the columns of its row."""
 
+import math
 from typing import Any
 
 from pipeline.protocol import Outcome
@@ -7,10 +8,14 @@ from pipeline.protocol.failures import failure, now_us, storable
 from pipeline.sandbox.plain import NO_INSTANCE
 from pipeline.sandbox.returns import as_number, as_result, counters, judge
 from pipeline.sandbox.solver_run import SolverRun
-from solvers import Status
+from pipeline.sandbox.stored_values import MAX_SOLUTION_VALUES, loss_summary, stored_json
+from pipeline.tasks import INFLATED_TIME, NOT_STORED
+from solvers import Budget, Result, Status
 from solvers.hosting import clock, to_json
 
 _UNCHECKED = Status.UNCHECKED.value
+# Below these sizes a returned number is finite, and a float holds it exactly.
+_EXACT_BELOW = {int: 2**53, float: math.inf}
 
 
 def checked_outcome(problem: Any, returned: Any, run: SolverRun, started: float, store: bool) -> Outcome:
@@ -19,28 +24,23 @@ def checked_outcome(problem: Any, returned: Any, run: SolverRun, started: float,
     if (peak_mb := measures[2]) and peak_mb > budget.memory_mb:  # A peak too brief for the monitor to see.
         message = f"used {peak_mb:,.0f} MB, past limits.memory_mb={budget.memory_mb:g}"
         return failure(Status.OUT_OF_MEMORY, message, clock() - started, measures)
-    if (
-        problem is NO_INSTANCE
-        and type(returned) in (int, float)
-        and abs(returned) < 1e308
-        and not budget.trace
-    ):
-        # The plainest of tasks, of which a study may have millions, needs neither a result nor a verdict.
-        return Outcome(_UNCHECKED, "", now_us(), clock() - started, *measures, float(returned))
+    inflation = INFLATED_TIME if run.is_inflated else ""
+    exact_below = _EXACT_BELOW.get(type(returned))
+    if problem is NO_INSTANCE and exact_below and abs(returned) < exact_below and not budget.trace:
+        # A study may have millions of tasks that return just a number. They need no result and no verdict.
+        return Outcome(_UNCHECKED, inflation, now_us(), clock() - started, *measures, float(returned))
     result = as_result(returned, problem)
     verdict = judge(problem, str(run.facts[1]), result)
-    stored: tuple[Any, ...] = ()
-    if store and (result.solution is not None or result.certificate is not None or budget.trace):
-        stored = (
-            None if result.solution is None else to_json(result.solution),
-            None if result.certificate is None else to_json(result.certificate),
-            to_json(budget.trace) if budget.trace else None,
-            as_number(result.tolerance),  # A malformed one has made the verdict invalid.
-            as_number(result.abs_tolerance),
-        )
+    losses: list[str] = []
+    stored = _solution_columns(result, budget, losses) if store else ()
+    iterations, metrics = counters(result, verdict, losses)
+    message = str(verdict.message)
+    if losses or inflation:
+        lost = NOT_STORED + loss_summary(losses) if losses else ""
+        message = "; ".join(filter(None, (message, lost, inflation)))
     return Outcome(
         verdict.status.value,
-        storable(str(verdict.message)),
+        storable(message),
         now_us(),
         clock() - started,
         *measures,
@@ -49,6 +49,23 @@ def checked_outcome(problem: Any, returned: Any, run: SolverRun, started: float,
         verdict.gap_pct,
         verdict.verified,
         verdict.bound_verified,
-        *counters(result, verdict),
+        iterations,
+        metrics,
         *stored,
     )
+
+
+def _solution_columns(result: Result, budget: Budget, losses: list[str]) -> tuple[Any, ...]:
+    """The solution, the certificate, the trace and the two tolerances, if there is any to store."""
+    if result.solution is None and result.certificate is None and not budget.trace:
+        return ()
+    texts = [
+        None if value is None else stored_json(value, name, MAX_SOLUTION_VALUES, losses)
+        for name, value in (("solution", result.solution), ("certificate", result.certificate))
+    ]
+    trace = [point for point in budget.trace if math.isfinite(point[0])]
+    if len(trace) < len(budget.trace):
+        losses.append("trace (a point at a time that is not finite)")
+    # A malformed tolerance has made the verdict invalid.
+    tolerances = as_number(result.tolerance), as_number(result.abs_tolerance)
+    return (*texts, to_json(trace) if trace else None, *tolerances)

@@ -9,8 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 from pipeline.sandbox.instances import has_checker
+from pipeline.sandbox.stored_values import MAX_METRIC_VALUES, stored_json
 from solvers import InputError, Result, Status, Verdict, check
-from solvers.hosting import finite, to_json
+from solvers.hosting import finite
 
 _ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED, Status.UNCHECKED)
 
@@ -18,11 +19,11 @@ _ANSWERS = (Status.OPTIMAL, Status.FEASIBLE, Status.INFEASIBLE, Status.UNBOUNDED
 def as_result(returned: Any, problem: Any) -> Result:
     if isinstance(returned, Result):
         return returned
-    if (number := as_number(returned)) is not None:
+    if (number := _exact_number(returned)) is not None:
         return Result(status=Status.UNCHECKED, objective=number)
     metrics = _entries(returned)
     claimed, iterations = metrics.pop("objective", None), metrics.pop("iterations", None)
-    objective = as_number(claimed)
+    objective = _exact_number(claimed)
     if objective is None and claimed is not None:
         raise InputError(f"the solver's objective must be a number, not {reprlib.repr(claimed)}")
     solution = metrics.pop("solution", None) if has_checker(problem) else None
@@ -38,7 +39,7 @@ def as_result(returned: Any, problem: Any) -> Result:
 
 
 def as_number(value: Any) -> float | None:
-    """Also a `Decimal`, and an array or a tensor of one element."""
+    """The value as a float if it is a number, which may be a `Decimal` or an array of one element."""
     if type(value) is float:
         return value
     if type(value) is not int and hasattr(value, "item") and not isinstance(value, Mapping):
@@ -53,7 +54,7 @@ def as_number(value: Any) -> float | None:
 
 
 def judge(problem: Any, sense: str, result: Result) -> Verdict:
-    """The checker's verdict or, where there is nothing to check, the solver's word marked as such."""
+    """The checker's verdict. If there is nothing to check, the solver's claim with the status unchecked."""
     is_claimless = result.status == Status.UNCHECKED and result.solution is None
     if has_checker(problem) and not is_claimless:
         checker: Any = problem if getattr(problem, "sense", None) else _WithSense(problem, sense)
@@ -70,8 +71,8 @@ def judge(problem: Any, sense: str, result: Result) -> Verdict:
     return Verdict(Status.UNCHECKED, message, objective, finite(as_number(result.bound)))
 
 
-def counters(result: Result, verdict: Verdict) -> tuple[int | None, str]:
-    """The iterations, and the metrics as JSON. What is odd becomes text, and does not cost the answer."""
+def counters(result: Result, verdict: Verdict, losses: list[str]) -> tuple[int | None, str]:
+    """The iterations, and the metrics as JSON. What cannot be stored exactly is added to `losses`."""
     metrics = result.metrics
     if not isinstance(metrics, dict | Mapping):
         metrics = {} if metrics is None else {"metrics": metrics}
@@ -80,12 +81,13 @@ def counters(result: Result, verdict: Verdict) -> tuple[int | None, str]:
     if verdict.certified_bound is not None and not verdict.bound_verified:
         metrics = {**metrics, "certified_bound": verdict.certified_bound}
     iterations = _count(result.iterations)
-    if iterations is None and result.iterations is not None:
+    if result.iterations is not None and (iterations is None or iterations != result.iterations):
         metrics = {**metrics, "iterations": result.iterations}
-    try:
-        return iterations, to_json(dict(metrics)) if metrics else "{}"
-    except Exception:
-        return iterations, to_json({str(name): _writable(value) for name, value in metrics.items()})
+    is_claimed_int = type(result.objective) is int and not verdict.verified
+    if is_claimed_int and verdict.objective not in (None, result.objective):
+        losses.append(f"objective (the float nearest to {result.objective})")
+    text = stored_json(dict(metrics), "metrics", MAX_METRIC_VALUES, losses) if metrics else "{}"
+    return iterations, text if text[0] == "{" else "{}"  # The column holds an object even if all is lost.
 
 
 def _entries(returned: Any) -> dict[str, Any]:
@@ -102,23 +104,19 @@ def _entries(returned: Any) -> dict[str, Any]:
 
 
 def _count(value: Any) -> int | None:
-    number = None if value is None else as_number(value)
-    return None if number is None or not 0 <= number < 2**63 else int(value if type(value) is int else number)
+    number = None if value is None else _exact_number(value)
+    return None if number is None or not 0 <= number < 2**63 else int(number)
 
 
-def _writable(value: Any) -> Any:
-    with suppress(Exception):
-        to_json(value)
-        return value
-    if isinstance(value, bytes | bytearray):
-        return value.decode(errors="backslashreplace")
-    with suppress(Exception):
-        return reprlib.repr(value)
-    return type(value).__name__
+def _exact_number(value: Any) -> float | None:
+    """Like `as_number`, but a whole number that a float would round stays an int."""
+    number = as_number(value)
+    is_large = number is not None and 2**53 <= abs(number) < math.inf
+    return int(value) if is_large and isinstance(value, numbers.Integral) else number
 
 
 class _WithSense:
-    """A checker that leaves the sense to the run."""
+    """Gives the run's sense to a problem that has a checker but no sense of its own."""
 
     def __init__(self, problem: Any, sense: str) -> None:
         self._problem, self.sense = problem, sense

@@ -15,12 +15,13 @@ from solvers.hosting import memory_limit
 class SolverRun:
     """One call of a solver. Its `facts` and `measures` remain readable if the call raises."""
 
-    __slots__ = ("_meter", "budget", "facts", "measures", "task", "was_cut_short")
+    __slots__ = ("_meter", "budget", "facts", "is_inflated", "measures", "task", "was_cut_short")
 
     def __init__(self, task: Task, meter: Meter) -> None:
         self.task, self._meter, self.budget = task, meter, task[1].limits.budget()
         self.facts: tuple[Any, ...] = NO_FACTS
         self.measures: Measures = UNMEASURED
+        self.is_inflated = False  # The isolation of tasks may have added much to the time.
         self.was_cut_short = False  # The machine was suspended, and that used up the solver's time.
 
     def call(self, generator: Target, solver: Target, instance: Instance, sense: str | None = None) -> Any:
@@ -48,6 +49,7 @@ class SolverRun:
                 return solver.function(problem, **options)
             finally:
                 self.measures = meter.stop()
+                self.is_inflated = meter.is_inflated and method.call.is_foreign
                 if suspended_s := meter.suspended_s:
                     # The budget's clock ran on during the suspension, so the solver may have stopped early.
                     self.was_cut_short = 0 <= budget.elapsed() - budget.time_s < suspended_s

@@ -49,8 +49,9 @@ class Steps:
     def copying(self) -> None:
         self._begin(b"copying the instance")
 
-    def compiling(self) -> None:
-        self._begin(b"compiling")
+    def paused(self, doing: str) -> None:
+        """Work within a solver's call that is not measured as the solver's, such as compilation."""
+        self._begin(doing.encode())
 
     def checking(self) -> None:
         self._begin(b"checking the answer")

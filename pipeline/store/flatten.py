@@ -1,21 +1,33 @@
-"""Read the JSON columns as flat mappings, with the keys of nested ones dotted."""
+"""Read the JSON columns as flat mappings, in which the keys of a nested mapping are joined with dots."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
 from typing import Any
 
+from pipeline.tasks import MAX_JSON_DEPTH
 from solvers import InputError
 
-PARSE_BATCH = 500  # Few enough objects alive at once that the garbage collector stays idle.
+# Texts are parsed together, which is quicker. A batch is small, so that the garbage collector stays idle.
+PARSE_BATCH, PARSE_BATCH_CHARACTERS = 500, 2**20
+_STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
+_STRING_OR_BRACKET = re.compile(rf"{_STRING}|[\[\]{{}}]")
+
+
+def parse_json(text: str) -> Any:
+    """Like `json.loads`, for a stored value that may be too much for Python or for the code that follows.
+
+    A part that is nested deeper than `MAX_JSON_DEPTH` stays JSON text, and so does an int of thousands of
+    digits. Earlier releases stored such values.
+    """
+    return _loads(_shallow(text))
 
 
 def flat_objects(column: str, texts: Iterable[str | None]) -> Iterator[dict[str, Any]]:
-    """The mapping of each text; an empty one for null."""
-    remaining = iter(texts)
-    while batch := ["{}" if text is None else text for text in islice(remaining, PARSE_BATCH)]:
+    """Yield the mapping that each text holds. A null gives an empty one."""
+    for batch in _batches(texts):
         try:
-            mappings = json.loads(f"[{','.join(batch)}]")
+            mappings = _loads(f"[{','.join(batch)}]")
         except ValueError:
             mappings = []
         if len(mappings) != len(batch) or set(map(type, mappings)) != {dict}:
@@ -23,8 +35,57 @@ def flat_objects(column: str, texts: Iterable[str | None]) -> Iterator[dict[str,
         yield from map(_flatten, mappings)
 
 
+def _batches(texts: Iterable[str | None]) -> Iterator[list[str]]:
+    batch: list[str] = []
+    size = 0
+    for text in texts:
+        if text is None:
+            text = "{}"
+        elif len(text) > 2 * MAX_JSON_DEPTH:
+            text, size = _shallow(text), size + len(text)
+        batch.append(text)
+        if len(batch) == PARSE_BATCH or size > PARSE_BATCH_CHARACTERS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _loads(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return json.loads(text, parse_int=_int_or_text)
+
+
+def _int_or_text(digits: str) -> int | str:
+    try:
+        return int(digits)
+    except ValueError:
+        return digits
+
+
+def _shallow(text: str) -> str:
+    """The JSON text, with each array or object that lies too deep turned into a string."""
+    if text.count("[") + text.count("{") <= MAX_JSON_DEPTH:
+        return text
+    pieces, depth, start = [], 0, 0
+    for token in _STRING_OR_BRACKET.finditer(text):
+        if token[0] in "[{":
+            depth += 1
+            if depth == MAX_JSON_DEPTH + 1:
+                pieces.append(text[start : token.start()])
+                start = token.start()
+        elif token[0] in "]}":
+            if depth == MAX_JSON_DEPTH + 1:
+                pieces.append(json.dumps(text[start : token.end()]))
+                start = token.end()
+            depth -= 1
+    return "".join(pieces) + text[start:]
+
+
 def _flatten(mapping: dict[str, Any]) -> dict[str, Any]:
-    """A nested mapping whose dotted keys are taken stays whole."""
+    """A nested mapping is left whole if one of its dotted keys would replace an existing key."""
     if dict not in map(type, mapping.values()):
         return mapping
     flat = dict(mapping)

@@ -1,7 +1,7 @@
 """Turn the JSON columns into typed ones, such as `solver.tolerance` and `metrics.nodes`.
 
-A column's type is chosen from all of its values, never from the first file, and changes none of them:
-values that share no Arrow type become text.
+A column's type is chosen from all of its values, and no value is changed to fit it. If the values have no
+Arrow type in common, the column is text.
 """
 
 import json
@@ -24,10 +24,11 @@ from pipeline.store.schema import JSON_COLUMNS
 NON_FINITE = frozenset({"inf", "-inf", "nan"})  # How strict JSON holds these floats.
 EXACT_IN_FLOAT = 2**53
 DECIMAL_DIGITS = 38
+MAX_LIST_DEPTH = 16  # Deeper lists become text, since readers of Arrow and Parquet limit a type's depth.
 
 
 def load_wide(study: str | os.PathLike[str]) -> pa.Table:
-    """The study's readable rows, widened. Each damaged file gives a warning."""
+    """The study's readable rows, with the typed columns. Each damaged file gives a warning."""
     rows = read_results(study)
     for note in rows.warnings:
         warnings.warn(note, stacklevel=3)
@@ -67,7 +68,7 @@ def _typed(values: list[Any]) -> pa.Array:
     return _text(list(map(_as_text, values))) if array is None else array
 
 
-def _common_type(values: list[Any]) -> pa.Array | None:
+def _common_type(values: list[Any], depth: int = 0) -> pa.Array | None:
     """The values in the one Arrow type that holds them all exactly, if there is one."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {bool} or kinds == {float}:
@@ -77,7 +78,7 @@ def _common_type(values: list[Any]) -> pa.Array | None:
     if kinds == {int}:
         return _integers(values)
     if kinds == {list}:
-        return _lists(values)
+        return _lists(values, depth + 1) if depth < MAX_LIST_DEPTH else None
     if kinds <= {int, float, str} and all(map(_is_float, values)):
         return pa.array([None if value is None else float(value) for value in values], pa.float64())
     return None
@@ -93,8 +94,8 @@ def _integers(values: list[int | None]) -> pa.Array | None:
         return pa.array(decimals, pa.decimal128(DECIMAL_DIGITS))
 
 
-def _lists(values: list[list[Any] | None]) -> pa.Array | None:
-    items = _common_type(list(chain.from_iterable(filter(None, values))))
+def _lists(values: list[list[Any] | None], depth: int) -> pa.Array | None:
+    items = _common_type(list(chain.from_iterable(filter(None, values))), depth)
     if items is None:
         return None
     offsets = np.cumsum([0, *(len(value or ()) for value in values)])
@@ -115,7 +116,7 @@ def _as_text(value: Any) -> str | None:
     if type(value) is str:
         try:
             json.loads(value)
-        except ValueError:
+        except (ValueError, RecursionError):
             return value
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 

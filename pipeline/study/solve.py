@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import pkgutil
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.tasks import Call, InstanceFile, Method, Source, Task
 from solvers import InputError
-from solvers.hosting import remove_scratch, to_json
+from solvers.hosting import remove_scratch
 
 if TYPE_CHECKING:
     from pipeline.config.catalog import Catalog
@@ -159,6 +158,7 @@ def _solve_problem(task: Task, generator: Target, solver: Target, instance: Inst
     from pipeline.sandbox.returns import as_result, judge
     from pipeline.sandbox.solver_run import SolverRun
     from pipeline.sandbox.steps import Steps
+    from pipeline.sandbox.stored_values import MAX_SOLUTION_VALUES, plain_value
 
     source, method, *_ = task
     problem = instance.problems[source.part]
@@ -190,5 +190,5 @@ def _solve_problem(task: Task, generator: Target, solver: Target, instance: Inst
         solver=method.call.name,
         iterations=result.iterations,
         time_s=run.measures[0],
-        solution=json.loads(to_json(solution, sort=False)),
+        solution=plain_value(solution, "solution", MAX_SOLUTION_VALUES, []),
     )

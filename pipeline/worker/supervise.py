@@ -72,6 +72,7 @@ class Supervisor:
                 self.notices.append(
                     f"{name} may leave a change in {sandbox.preload.change};"
                     " each task gets a process of its own"
+                    " and starts with empty caches, which can inflate its time"
                 )
             if SETUP_ERROR in report.replies and not report.rows:
                 raise SetupError(report.replies[SETUP_ERROR])

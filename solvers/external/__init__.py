@@ -1,7 +1,7 @@
 """Run a solver that is a program of its own, in any language.
 
-Either the instance goes to it as JSON and its answer comes back as a JSON object with the fields of `Result`,
-or it gets the instance's file and its figures are read from what it prints.
+There are two ways. The program gets the instance as JSON and answers with a JSON object that has the fields
+of `Result`. Or it gets the instance's file, and its figures are read from what it prints.
 """
 
 import dataclasses
@@ -18,13 +18,17 @@ from solvers._budget import Budget
 from solvers._contract import InputError, Result, Status
 from solvers._json import to_json
 from solvers._options import checked
+from solvers._unmeasured import unmeasured
 from solvers.external._answer import read_answer
+from solvers.external._output import STDERR, STDOUT, Output
 from solvers.external._parse import compiled, read_figures
-from solvers.external._program import Stream, run_program
+from solvers.external._program import run_program
+from solvers.external._terminal import Terminal
 
-STDERR_TAIL_BYTES = 2000
-# Solvers for SAT, MaxSAT and answer sets tell their outcome by the last three.
+# Solvers for SAT, MaxSAT and answer sets report their outcome with the exit codes 10, 20 and 30.
 PARSED_EXIT_CODES = (0, 10, 20, 30)
+# The `timeout` command exits with 124 when it has stopped its program, and a shell with 128 plus the signal.
+STOPPED_EXIT_CODES = (124, *range(129, 160))
 
 
 @checked
@@ -32,13 +36,13 @@ def solve(
     problem: Any = None,
     *,
     budget: Budget | None = None,
-    command: list[str],
+    command: list[str | float | bool],
     parse: dict[str, str] | None = None,
     exit_codes: list[int] | None = None,
     seed: int = 0,
     instance_file: str | None = None,
 ) -> Result:
-    """Run `command`, an argument list, without a shell. A program's faults are statuses, not exceptions.
+    """Run `command`, an argument list, without a shell. If the program fails, the status says so.
 
     In its arguments `{instance}` and `{solution}` become the names of the two JSON files, `{file}` the
     instance's own file, `{seed}` the seed, `{scratch}` an empty folder, and `{time_s}`, `{memory_mb}` and
@@ -47,48 +51,67 @@ def solve(
     answer.
     """
     check_settings(command=command, parse=parse)
-    if _uses(command, "file") and instance_file is None:
+    words = _words(command)
+    if _uses(words, "file") and instance_file is None:
         raise InputError("solver.command has {file}, but the generator reads no file")
     budget = budget or Budget()
     with tempfile.TemporaryDirectory(prefix="optsweep-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
-        stdin = _write_instance(problem, folder, command, instance_file, is_parsed=parse is not None)
-        errors = Stream(folder / "stderr", echo=True)
+        stdin = _write_instance(problem, folder, words, instance_file, is_parsed=parse is not None)
+        answer_file = folder / "solution.json" if _uses(words, "solution") else None
         if parse is not None:
-            streams, read = [errors], partial(read_figures, folder / "stderr", compiled(parse))
-        elif _uses(command, "solution"):
-            streams, read = [Stream(None, echo=True), errors], partial(read_answer, folder / "solution.json")
+            output = Output(folder / "output", recorded=(STDOUT, STDERR), echoed=(STDOUT, STDERR))
+        elif answer_file:
+            output = Output(folder / "output", recorded=(), echoed=(STDOUT, STDERR))
         else:
-            streams, read = (
-                [Stream(folder / "stdout", False), errors],
-                partial(read_answer, folder / "stdout"),
-            )
+            output = Output(folder / "output", recorded=(STDOUT,), echoed=(STDERR,))
         try:
-            code = run_program(
-                _arguments(command, folder, budget, seed, instance_file), stdin, streams, budget
-            )
+            code = run_program(_arguments(words, folder, budget, seed, instance_file), stdin, output, budget)
         except (OSError, ValueError) as fault:
             reason = getattr(fault, "strerror", None) or fault
-            return Result(status=Status.ERROR, message=f"cannot start {command[0]}: {reason}")
-        is_success = code in (exit_codes or (PARSED_EXIT_CODES if parse is not None else (0,)))
-        result = (
-            _late_outcome(command[0], read) if code is None else _outcome(command[0], code, is_success, read)
-        )
-        if result.status in (Status.ERROR, Status.CRASHED, Status.TIMEOUT):
-            return dataclasses.replace(
-                result, message=f"{result.message}\n{_tail(folder / 'stderr')}".strip()
-            )
-        return result
+            return Result(status=Status.ERROR, message=f"cannot start {words[0]}: {reason}")
+        if output.error:
+            raise output.error
+        read = partial(_read, output, parse, answer_file, code)
+        with unmeasured(budget, "reading the program's output"):
+            if code is None:
+                result = _late_outcome(words[0], read)
+            else:
+                is_success = code in (exit_codes or (PARSED_EXIT_CODES if parse is not None else (0,)))
+                result = _outcome(words[0], code, is_success, read)
+            (folder / "output").unlink(missing_ok=True)  # Removing a large file takes time too.
+    if result.status in (Status.ERROR, Status.CRASHED, Status.TIMEOUT):
+        terminal = Terminal()
+        tail = (terminal.feed(output.tail) + terminal.finish()).decode(errors="replace")
+        return dataclasses.replace(result, message=f"{result.message}\n{tail}".strip())
+    return result
 
 
-def check_settings(*, command: list[str], parse: dict[str, str] | None = None, **_: Any) -> None:
+def check_settings(*, command: list[Any], parse: dict[str, str] | None = None, **_: Any) -> None:
     if not len(command):
         raise InputError("command is empty: it must start with the program to run")
     compiled(parse or {})
-    if parse is not None and _uses(command, "solution"):
+    if parse is not None and _uses(_words(command), "solution"):
         raise InputError(
             "solver.parse reads what the program prints, so solver.command cannot have {solution}"
         )
+
+
+def _words(command: list[Any]) -> list[str]:
+    """A swept value that is a whole argument, as in [prog, "${n}"], arrives as a number or a boolean."""
+    return [str(word).lower() if isinstance(word, bool) else str(word) for word in command]
+
+
+def _read(output: Output, parse: dict[str, str] | None, answer_file: Path | None, code: int | None) -> Result:
+    if parse is not None:
+        return read_figures(output, compiled(parse), was_stopped=code is None or code in STOPPED_EXIT_CODES)
+    if answer_file is None:
+        return read_answer(b"".join(chunk.data for chunk in output.chunks()), "standard output")
+    try:
+        text = answer_file.read_bytes()
+    except OSError:
+        text = b""
+    return read_answer(text, "{solution}")
 
 
 def _uses(command: list[str], placeholder: str) -> bool:
@@ -143,11 +166,6 @@ def _late_outcome(program: str, read: Callable[[], Result]) -> Result:
         return Result(status=Status.TIMEOUT, message=message)
     if result.status == Status.UNCHECKED:
         status = Status.TIMEOUT if result.objective is None else result.status
+        message += f"; {result.message}" if result.message else ""
         return dataclasses.replace(result, status=status, message=message)
     return dataclasses.replace(result, message=result.message or message)
-
-
-def _tail(path: Path) -> str:
-    with open(path, "rb") as file:
-        file.seek(max(0, path.stat().st_size - STDERR_TAIL_BYTES))
-        return file.read(STDERR_TAIL_BYTES).decode(errors="replace")

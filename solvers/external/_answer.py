@@ -1,8 +1,7 @@
-"""An answer in our own JSON: one object with any fields of `Result`."""
+"""Read a program's JSON answer: one object with any of the fields of `Result`."""
 
 import dataclasses
 import json
-from pathlib import Path
 from typing import Any
 
 from solvers._contract import InputError, Result, Status
@@ -11,14 +10,10 @@ from solvers._options import check_options
 _HINT = "solver.parse reads figures from any output"
 
 
-def read_answer(path: Path) -> Result:
-    """An `InputError` completes "the program ..."."""
-    try:
-        text = path.read_bytes()
-    except OSError:
-        text = b""
+def read_answer(text: bytes, place: str) -> Result:
+    """Read what the program wrote to `place`. The text of an `InputError` completes "the program ..."."""
     if not text.strip():
-        raise InputError(f"wrote no answer to {'standard output' if path.name == 'stdout' else '{solution}'}")
+        raise InputError(f"wrote no answer to {place}")
     try:
         answer = json.loads(text)
     except (ValueError, RecursionError) as fault:

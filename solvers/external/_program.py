@@ -1,83 +1,26 @@
-"""Run a program to its end or to the time limit, passing on what it prints and keeping a copy."""
+"""Run a program to its end or to the time limit."""
 
-import os
-import select
 import signal
 import subprocess
 import threading
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
-from pathlib import Path
-from typing import IO, NamedTuple
+from contextlib import suppress
 
 import psutil
 
 from solvers._budget import Budget
+from solvers.external._output import Output
 
-# Seconds past the deadline at which a program is asked to stop, and then again until it is killed.
+# A program is asked to stop this many seconds after the deadline, and is killed after as many more.
 GRACE_S = 0.25
-_CHUNK_BYTES = 2**20  # No pipe holds more.
 
 
-class Stream(NamedTuple):
-    """Where a program's standard output or error goes."""
-
-    copy: Path | None
-    echo: bool  # To our standard error, which in a study is the task's log.
-
-
-def run_program(
-    arguments: Sequence[str], stdin: str, streams: Sequence[Stream], budget: Budget
-) -> int | None:
-    """The exit code, or None if it had to be stopped. With one stream, output and error share it."""
-    with ExitStack() as stack:
+def run_program(arguments: Sequence[str], stdin: str, output: Output, budget: Budget) -> int | None:
+    """Return the exit code, or None if the program had to be stopped."""
+    with output.collecting() as (stdout, stderr), open(stdin, "rb") as source:
         # The program stays in our process group, which the pipeline kills at a hard limit.
-        process = stack.enter_context(
-            subprocess.Popen(
-                arguments,
-                stdin=stack.enter_context(open(stdin, "rb")),
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE if len(streams) > 1 else subprocess.STDOUT,
-            )
-        )
-        outlets = {
-            pipe.fileno(): (stream.copy and stack.enter_context(open(stream.copy, "wb", 0)), stream.echo)
-            for pipe, stream in zip((process.stdout, process.stderr), streams, strict=False)
-            if pipe
-        }
-        # The pipes cannot tell that the program has ended: a child of its own may keep them open.
-        ended, end = os.pipe()
-        stack.callback(os.close, ended)
-        copier = threading.Thread(target=_copy, args=(outlets, ended), daemon=True)
-        copier.start()
-        stack.callback(copier.join)
-        stack.callback(os.close, end)
+        process = subprocess.Popen(arguments, stdin=source, stdout=stdout, stderr=stderr)
         return process.returncode if _finishes(process, budget) else None
-
-
-def _copy(outlets: dict[int, tuple[IO[bytes] | None, bool]], ended: int) -> None:
-    poll = select.poll()
-    for descriptor in (*outlets, ended):
-        poll.register(descriptor, select.POLLIN)
-    ready: dict[int, int] = {}
-    while ended not in ready:
-        ready = dict(poll.poll())
-        for pipe in outlets if ended in ready else ready:
-            os.set_blocking(pipe, False)
-            with suppress(BlockingIOError):
-                if data := os.read(pipe, _CHUNK_BYTES):
-                    _write(data, *outlets[pipe])
-                else:
-                    with suppress(KeyError):
-                        poll.unregister(pipe)
-
-
-def _write(data: bytes, copy: IO[bytes] | None, echo: bool) -> None:
-    if copy:
-        copy.write(data)
-    with suppress(OSError):
-        while echo and data:
-            data = data[os.write(2, data) :]
 
 
 def _finishes(process: subprocess.Popen[bytes], budget: Budget) -> bool:

@@ -117,7 +117,7 @@ def test_a_program_that_cannot_start(tmp_path):
         assert (result.status, result.message) == ("error", f"cannot start {tmp_path / name}: {reason}")
 
 
-@pytest.mark.parametrize("command", [[], "solver {instance}", ["solver", 3]])
+@pytest.mark.parametrize("command", [[], "solver {instance}", ["solver", None], ["solver", [3]]])
 def test_a_command_that_is_no_argument_list_is_refused(command):
     with pytest.raises(InputError, match="command"):
         external.solve(PROBLEM, command=command)

@@ -10,7 +10,12 @@ from contextlib import suppress
 from pipeline.sandbox.measuring import processes
 from solvers.hosting import clock
 
-_working = os.getpid()
+_first = _working = os.getpid()  # The sandbox itself, and the process that runs the present task.
+
+
+def is_fork() -> bool:
+    """Whether this process is a copy that `run` has made."""
+    return _working != _first
 
 
 def is_stray() -> bool:

@@ -7,6 +7,7 @@ because one costs as much as a hundred empty tasks, and starts with cold caches 
 """
 
 import itertools
+import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -173,6 +174,8 @@ class ForkingRunner(WatchingRunner):
         self._solve(*sharing[-1])
 
     def _solve(self, position: int, task: Task) -> None:
+        self._sandbox.meter.is_in_fork = forks.is_fork()
+        self._sandbox.steps.status.write_solver_pid(os.getpid())
         self._emit(ROW, run_task(self._sandbox, task, position))
 
     def _alone(self, done: int, work: Callable[[], None]) -> None:

@@ -36,14 +36,16 @@ class Memory:
     def is_settled(self, usage: resource.struct_rusage) -> bool:
         return _page_faults(usage) == self._faults and self.resident <= self._settled + TRIM_ABOVE_BYTES
 
-    def settle(self) -> None:
-        """`restart`, after giving back what earlier steps have freed."""
-        self._settled = min(self._settled, self.restart())
-        if self.resident > self._settled + TRIM_ABOVE_BYTES:
+    def settle(self) -> int:
+        """Return freed memory to the system, and `restart`. The result is the number of bytes returned."""
+        before = self.restart()
+        self._settled = min(self._settled, before)
+        if before > self._settled + TRIM_ABOVE_BYTES:
             with suppress(AttributeError):
                 ctypes.CDLL(None).malloc_trim(0)
             self._faults = -1
             self._settled = self.restart()
+        return max(0, before - self.resident)
 
 
 def _high_water_mark(reset: bool) -> int:

@@ -71,6 +71,9 @@ class LimitEnforcer:
         self._alone_at = (phase, cpu_ns) if cpu_ns and len(tree) < 2 else None
         if len(tree) < 2:
             return processes.resident_bytes(self._sandbox) - phase.resident_bytes
+        if tree[-1] == self._status.solver_pid():
+            # The fork has no child. Its copies of the sandbox's pages are not memory that the task has added.
+            return processes.resident_bytes(tree[-1]) - phase.resident_bytes
         if phase != self._measured:
             self._measured, self._last_added, self._most_added = phase, 0, 0
         if (started := clock()) > self._next_measure:

@@ -1,13 +1,14 @@
 """Put one stored answer through its problem's checker again."""
 
-import json
 import math
 from typing import Any
 
 from pipeline.messages import first_line
 from pipeline.sandbox.instances import has_checker
 from pipeline.sandbox.returns import judge
+from pipeline.sandbox.stored_values import restored
 from pipeline.store.schema import ANSWERS
+from pipeline.tasks import NOT_STORED
 from solvers import InputError, Result, Status, Verdict
 
 # The checker runs again on the same numbers, so only another machine's rounding may differ.
@@ -31,6 +32,9 @@ def fault(problem: Any, row: dict[str, Any], stored: dict[str, Any] | None) -> s
         raise InputError(f"the instances of {row['generator']} have no checker")
     if stored is None and status not in _NO_OPTIMUM:
         raise InputError(f"no solution {_NOT_STORED}")
+    losses = (row["message"] or "").partition(NOT_STORED)[2]
+    if losses.startswith(("solution", "certificate")):
+        raise InputError(f"its answer was {NOT_STORED}{losses}")
     try:
         claim = _claim(row, stored or {})
     except ValueError:
@@ -51,8 +55,8 @@ def fault(problem: Any, row: dict[str, Any], stored: dict[str, Any] | None) -> s
 def _claim(row: dict[str, Any], stored: dict[str, Any]) -> Result:
     return Result(
         status=Status(row["status"]),
-        solution=None if row["status"] in _NO_OPTIMUM else json.loads(stored["solution"] or "null"),
-        certificate=json.loads(stored.get("certificate") or "null"),
+        solution=None if row["status"] in _NO_OPTIMUM else restored(stored["solution"] or "null"),
+        certificate=restored(stored.get("certificate") or "null"),
         bound=row["bound"],
         tolerance=stored.get("tolerance") or 0.0,
         abs_tolerance=stored.get("abs_tolerance") or 0.0,
