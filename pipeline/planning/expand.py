@@ -19,7 +19,8 @@ from pipeline.identity.canonical_settings import SettingsNormaliser
 from pipeline.identity.code import Code, CodeFinder
 from pipeline.identity.dependencies import Dependencies
 from pipeline.identity.row_validity import PlannedInputs
-from pipeline.planning.grid import Point, Template
+from pipeline.planning.grid import Point
+from pipeline.planning.seeded_settings import seeded_settings
 from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, file_sha256, method_key, source_key
 from solvers import InputError
 from solvers.hosting import to_json
@@ -117,7 +118,9 @@ class Expander:
 
     def _method(self, point: Point) -> Method:
         name, node, limit_node = point.template.solver, point.config["solver"], point.config.get("limits")
-        seeded = _seeded_keys(point.template) if len(point.seeds) == 1 else []
+        seeded = (
+            seeded_settings(point.unresolved["solver"], node, point.seeds[0]) if len(point.seeds) == 1 else {}
+        )
         text, limit_text = repr((name, node, limit_node, seeded)), repr(limit_node)
         if text not in self._methods:
             if len(self._methods) > MAX_CACHED_METHODS:
@@ -129,7 +132,7 @@ class Expander:
             call, stored = self._call("solver", name, node)
             pooled = None
             if seeded:
-                open_json = to_json({**stored, **dict.fromkeys(seeded, "${seed}")})
+                open_json = to_json({**stored, **seeded})
                 pooled = method_key(replace(call, params_json=open_json), limits_json)
             self._methods[text] = Method(call, limits, limits_json, method_key(call, limits_json), pooled)
         return self._methods[text]
@@ -176,13 +179,6 @@ def _matches(pattern: str) -> list[str]:
         fault = "no file matches" if glob.has_magic(pattern) else "no such file:"
         raise InputError(f"generator.path: {fault} {pattern}")
     return sorted(paths, key=lambda path: re.sub(r"\d+", lambda digits: digits[0].zfill(20), path))
-
-
-def _seeded_keys(template: Template) -> list[str]:
-    """The solver's settings that are `${seed}`. Tables pool the tasks that differ only in these."""
-    keys = [key for key, value in template.config["solver"].items() if value == "${seed}"]
-    swept = {axis.key for dimension in template.inner for axis in dimension} if keys else ()
-    return [key for key in keys if f"solver.{key}" not in swept]
 
 
 def _changed(params: Mapping[str, Any], defaults: Tree) -> list[str]:

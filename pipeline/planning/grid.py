@@ -44,6 +44,7 @@ class Point:
     template: Template
     config: Tree
     seeds: Sequence[int]
+    unresolved: Tree
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Grid:
 
     def _point(self, template: Template, config: Tree) -> Point:
         resolved = template.resolve(config, TASK_KEYS)
-        return Point(template, resolved, self.seeds or (resolved.get("seed"),))  # type: ignore[arg-type]
+        return Point(template, resolved, self.seeds or (resolved.get("seed"),), config)  # type: ignore[arg-type]
 
 
 def _interpolations(node: Any, key: str) -> Iterator[tuple[str, str]]:

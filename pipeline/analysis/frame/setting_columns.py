@@ -14,6 +14,7 @@ from pipeline.store.flatten import flat_objects
 from solvers import InputError
 
 SETTINGS = ("generator", "solver", "limits")
+SAFE_DEPTH = 500
 
 
 def with_settings(tasks: pl.DataFrame, names: Collection[str], figures: Collection[str]) -> pl.DataFrame:
@@ -58,7 +59,7 @@ def setting_names(tasks: pl.DataFrame, *prefixes: str) -> list[str]:
 def stored_names(tasks: pl.DataFrame, prefix: str) -> list[str]:
     """Return the dotted names that at least one of these tasks was stored with."""
     stored = COLUMN_OF_PREFIX[prefix]
-    keys = {key for mapping in flat_objects(stored, distinct(tasks[stored])) for key in mapping}
+    keys = {key for mapping in _mappings(stored, distinct(tasks[stored])) for key in mapping}
     return [f"{prefix}.{key}" for key in sorted(keys)]
 
 
@@ -68,7 +69,7 @@ def _keys_under(prefix: str, names: Iterable[str]) -> list[str]:
 
 def _decoded(stored: pl.Series, prefix: str, keys: list[str]) -> Iterator[pl.Series]:
     texts, places = factorised(stored)
-    mappings = flat_objects(stored.name, texts)
+    mappings = _mappings(stored.name, texts)
     if prefix in SETTINGS:
         kept = list(mappings)
     else:  # Metrics differ from task to task, and a million whole mappings are too many to keep.
@@ -77,14 +78,28 @@ def _decoded(stored: pl.Series, prefix: str, keys: list[str]) -> Iterator[pl.Ser
         yield from_values((_scalar(mapping.get(key)) for mapping in kept), places).alias(f"{prefix}.{key}")
 
 
+def _mappings(column: str, texts: list[str | None]) -> Iterator[dict[str, Any]]:
+    """Yield the flat mappings. A column's name cannot hold a lone surrogate, so it gets its escape."""
+    for mapping in flat_objects(column, texts):
+        if not all(map(str.isascii, mapping)):
+            mapping = {key.encode(errors="backslashreplace").decode(): item for key, item in mapping.items()}
+        yield mapping
+
+
 def _scalar(value: Any) -> Any:
     is_text = isinstance(value, list | dict) or (isinstance(value, float) and not math.isfinite(value))
     return as_text(value) if is_text else value
 
 
+def _may_be_deep(stored: pl.Series) -> bool:
+    """Polars parses JSON by recursion, and very deep nesting would crash the process."""
+    long = stored.filter(stored.str.len_bytes() > 2 * SAFE_DEPTH)
+    return (long.str.count_matches(r"[\[{]") > SAFE_DEPTH).any()
+
+
 def _floats(stored: pl.Series, key: str) -> pl.Series | None:
-    """The number under a top-level key of each object, or None unless all have a number or nothing."""
-    if "." in key:
+    """Return the number under a top-level key of each object. Return None unless that is all there is."""
+    if "." in key or "\\" in key or _may_be_deep(stored):
         return None
     objects = pl.col(stored.name).str.json_decode(pl.Struct({key: pl.Float64}))
     try:

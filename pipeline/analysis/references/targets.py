@@ -31,6 +31,7 @@ def with_traces(tasks: pl.DataFrame, *studies: Path) -> tuple[pl.DataFrame, list
     return tasks.join(stored, on=ATTEMPT_KEY, how="left", maintain_order="left"), notes
 
 
+@np.errstate(invalid="ignore", over="ignore")  # An objective may be infinite.
 def with_targets(tasks: pl.DataFrame, target: float) -> pl.DataFrame:
     """Add these to a frame with traces, for a target in percent:
 

@@ -54,6 +54,7 @@ class Gallery:
         self._room = room  # Bytes.
 
     def add(self, family: str, plot: drawing.Plot) -> dict[str, Any]:
+        """Save the plot, and return what the page needs to show it. This may raise `drawing.DrawingError`."""
         stem = f"{re.sub(r'[^a-z0-9_]+', '-', family.lower()).strip('-')[:40] or 'family'}-{plot.kind}"
         name = _unused(stem, "-{}".format, {figure.name for figure in self.saved})
         titles = {figure.title for figure in self.saved}

@@ -9,6 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
 
@@ -138,6 +139,7 @@ def write_report(
     return WrittenReport(out, gallery.folder, gallery.saved, notes, contradictions)
 
 
+@np.errstate(all="ignore")  # Stored numbers may be infinite, or overflow on an axis.
 def _section(
     family: Family, gallery: Gallery, target: float | None, is_one_of_several: bool
 ) -> dict[str, Any]:
@@ -156,11 +158,16 @@ def _section(
         plots = [
             plot if family.name in plot.title else replace(plot, title=plot.title + ending) for plot in plots
         ]
-    tasks = family.all_tasks
+    tasks, figures = family.all_tasks, []
+    for plot in plots:
+        try:
+            figures.append(gallery.add(family.name, plot))
+        except drawing.DrawingError as error:
+            family.notes.append(f"{plot.title}: this figure could not be drawn from its numbers ({error}).")
     return {
         "name": drawing.short(family.name),
         "scope": f"{counted(len(tasks), 'task')} on {counted(tasks[INSTANCE].n_unique(), 'instance')}",
-        "figures": [gallery.add(family.name, plot) for plot in plots],
+        "figures": figures,
         "notes": _capped(list(dict.fromkeys(family.notes))),
     }
 

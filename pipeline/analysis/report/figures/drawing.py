@@ -18,7 +18,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from pipeline.messages import printable
+from pipeline.messages import first_line, printable
 
 INK, MUTED, RULE = "#1f2933", "#5f6b78", "#e3e7eb"
 # The first six are Okabe and Ito's, which stay apart for colour-blind readers.
@@ -74,22 +74,32 @@ class Plot:
     is_wide: bool = False  # It takes the place of two.
 
 
+class DrawingError(Exception):
+    """Matplotlib cannot draw a plot, as when its numbers are near the largest float."""
+
+
 def pictures(plot: Plot, name: str, suffixes: Sequence[str] = ("svg", "pdf")) -> dict[str, bytes]:
     """Return the content of the plot's files, by suffix. The same plot and name give the same bytes."""
     style: Any = {**matplotlib.rcParamsDefault, **_STYLE, "svg.hashsalt": name}
     del style["backend"]  # The user's matplotlibrc is ignored, and their own backend is left as it is.
-    files = {}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
-        layout = ConstrainedLayoutEngine()
-        figure = Figure((WIDE if plot.is_wide else WIDTH, plot.height), layout=layout)
-        plot.draw(figure)
-        layout.execute(figure)
-        figure.set_layout_engine(None)  # With any engine, each file is drawn twice.
-        for suffix in suffixes:
-            file = io.BytesIO()
-            figure.savefig(file, format=suffix, metadata=dict.fromkeys(_BLANK[suffix]))
-            files[suffix] = file.getvalue()
+        try:
+            return _files(plot, suffixes)
+        except (ValueError, OverflowError) as error:
+            raise DrawingError(first_line(error)) from error
+
+
+def _files(plot: Plot, suffixes: Sequence[str]) -> dict[str, bytes]:
+    layout, files = ConstrainedLayoutEngine(), {}
+    figure = Figure((WIDE if plot.is_wide else WIDTH, plot.height), layout=layout)
+    plot.draw(figure)
+    layout.execute(figure)
+    figure.set_layout_engine(None)  # With any engine, each file is drawn twice.
+    for suffix in suffixes:
+        file = io.BytesIO()
+        figure.savefig(file, format=suffix, metadata=dict.fromkeys(_BLANK[suffix]))
+        files[suffix] = file.getvalue()
     return files
 
 
