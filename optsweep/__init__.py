@@ -10,6 +10,7 @@ Example:
     print(study.table(sort="objective"))
 """
 
+import optsweep._own_packages  # noqa: F401  # First, since it decides where the next imports lead.
 from pipeline.study.launch import plan, run, solve
 from pipeline.study.listing import catalog
 from pipeline.study.study import Study, merge, open

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from pipeline.shared_names import install as _share_names
+
 if TYPE_CHECKING:
     import os
 
     import pyarrow
 
 __all__ = ["load", "run"]
+
+_share_names()
 
 
 def run(overrides: list[str]) -> pyarrow.Table:

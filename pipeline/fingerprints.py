@@ -3,19 +3,15 @@
 import ast
 import functools
 import hashlib
-import importlib.machinery
 import re
 import site
 import sysconfig
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
+from pipeline.shared_names import is_own_file
 
-# In the order in which Python prefers them.
-MODULE_SUFFIXES = (*importlib.machinery.EXTENSION_SUFFIXES, ".py")
 # The endings of files that a program may load by path.
 CODE_ENDINGS = (".py", ".so", ".dylib")
 COMPILED = re.compile(r"\.(so(\.\d+)*|dylib)$")
@@ -53,23 +49,10 @@ def short_hash(data: bytes) -> str:
     return hashlib.blake2b(data, digest_size=8).hexdigest()
 
 
-def locate(module: str, roots: Iterable[Path]) -> Path | None:
-    """The source or the compiled file that an import of `module` would load."""
-    for root in roots:
-        stem = root.joinpath(*module.split("."))
-        for name in (stem / "__init__", stem):
-            for suffix in MODULE_SUFFIXES:
-                if (path := name.with_name(name.name + suffix)).is_file():
-                    return path
-    return None
-
-
 def is_installed(path: Path) -> bool:
     """Whether a file belongs to Python or to an installed package other than this one."""
-    is_ours = any(path.is_relative_to(INSTALL_ROOT / package) for package in OWN_PACKAGES)
-    return not is_ours and (
-        not _PACKAGE_FOLDERS.isdisjoint(path.parts) or any(map(path.is_relative_to, _LIBRARIES))
-    )
+    is_library = not _PACKAGE_FOLDERS.isdisjoint(path.parts) or any(map(path.is_relative_to, _LIBRARIES))
+    return is_library and not is_own_file(path)
 
 
 @functools.lru_cache(maxsize=64)

@@ -15,6 +15,7 @@ from typing import Any
 
 from pipeline.fingerprints import FileHashes
 from pipeline.masking import Mask
+from pipeline.shared_names import is_own_target
 from solvers import Budget, InputError, RunError
 from solvers.hosting import is_self_contained, to_json
 
@@ -81,7 +82,7 @@ class Call:
     @functools.cached_property
     def is_foreign(self) -> bool:
         """Whether the code is not ours or may change its process. Such a call gets sandboxes of its own."""
-        return bool(self.nested_keys) or not is_self_contained(self.target)
+        return bool(self.nested_keys) or not (is_own_target(self.target) and is_self_contained(self.target))
 
 
 def nested_targets(node: Any) -> Iterator[str]:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 INSTALL_ROOT = Path(__file__).resolve().parent.parent
-OWN_PACKAGES = ("solvers", "generators", "pipeline", "conf")
 
 
 def _module_file(name: str, roots: Iterable[Path]) -> Path | None:

@@ -21,13 +21,12 @@ from solvers._options import (
     check_options,
     checked,
 )
-from solvers._sources import INSTALL_ROOT, OWN_PACKAGES, digest, source_closure
+from solvers._sources import INSTALL_ROOT, digest, source_closure
 from solvers._unmeasured import pausers
 
 __all__ = [
     "INSTALL_ROOT",
     "MB",
-    "OWN_PACKAGES",
     "Count",
     "Finite",
     "Fraction",
@@ -63,11 +62,11 @@ _NOT_SELF_CONTAINED = ("solvers.external.", "solvers.model.gurobi.", "solvers.mo
 
 
 def is_self_contained(target: str) -> bool:
-    """Whether a function is ours, and neither changes nor depends on anything but its arguments.
+    """Whether one of our own functions neither changes nor depends on anything but its arguments.
 
     Such solvers and generators share a process and their problems, and need no seeds for global generators.
     """
-    return target.partition(".")[0] in OWN_PACKAGES and not target.startswith(_NOT_SELF_CONTAINED)
+    return not target.startswith(_NOT_SELF_CONTAINED)
 
 
 def start_clock(budget: Budget, moment: float) -> None:

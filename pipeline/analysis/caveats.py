@@ -13,6 +13,7 @@ from pipeline.analysis.keys import setting_keys
 from pipeline.analysis.names import INSTANCE, NO_GENERATOR
 from pipeline.analysis.provenance import REPETITIONS, Provenance
 from pipeline.messages import counted
+from pipeline.shared_names import is_own_module
 from pipeline.tasks import LOADED
 from solvers.hosting import is_self_contained
 
@@ -117,7 +118,8 @@ def _releases(tasks: pl.DataFrame, provenance: Provenance) -> Iterator[str]:
     """Name the built-in solvers with rows from several releases. A later release may be faster."""
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for (solver, code, run), rows in groups(tasks, ["solver", "solver_code", "run_id"]):
-        if is_self_contained(str(code)) and (release := provenance.releases.get(run)):
+        is_ours = is_own_module(str(code)) and is_self_contained(str(code))
+        if is_ours and (release := provenance.releases.get(run)):
             counts[solver][release] += len(rows)
     for solver, releases in sorted(counts.items()):
         if len(releases) > 1:

@@ -7,13 +7,13 @@ from typing import Any
 
 from pipeline.fingerprints import FileHashes, file_hashes, is_installed, short_hash
 from pipeline.identity.dependencies import Dependencies, find_file, hash_of, input_files, is_sent_to_workers
-from pipeline.identity.first_release import FirstRelease
 from pipeline.identity.import_closure import ImportClosure
 from pipeline.identity.module_roots import ModuleRoots
 from pipeline.identity.module_roots import user_roots as user_roots
+from pipeline.identity.older_releases import OlderHashes, SecondReleaseRoots
 from pipeline.identity.seal import Hashes, seals
+from pipeline.shared_names import OWN_PACKAGES, SHARED, is_own_target
 from pipeline.tasks import Build, Call
-from solvers.hosting import OWN_PACKAGES
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +22,21 @@ class Code:
     dependencies: Dependencies
     build: Build
     hashes: Hashes
-    first_release: FirstRelease
+    older: OlderHashes
 
 
 class CodeFinder:
-    def __init__(self, roots: tuple[Path, ...], secrets: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        roots: tuple[Path, ...],
+        secrets: Mapping[str, str] | None = None,
+        kind: type[ModuleRoots] = ModuleRoots,
+    ) -> None:
         """`secrets` are values of environment variables. No row may hold them, so they are hashed as code."""
         self.roots = roots
         self.modules: dict[str, bytes] = {}  # The user's code, by path below its root.
         self.attachments: dict[str, bytes] = {}
-        self._roots, self._secrets = ModuleRoots(roots), secrets or {}
+        self._roots, self._secrets = kind(roots), secrets or {}
         self._codes: dict[Dependencies, Code] = {}
 
     def find(self, role: str, target: str, params: Mapping[str, Any]) -> Code:
@@ -43,18 +48,21 @@ class CodeFinder:
     def is_edited(self, call: Call) -> bool:
         """Whether the code of a stored call is other than today's."""
         code = self.find(call.role, call.target, call.params)
-        return (code.hashes | code.first_release.hashes).get(hash_of(call.code)) != []
+        return (code.hashes | code.older.hashes).get(hash_of(call.code)) != []
 
     def sources(self, target: str, where: str) -> ImportClosure:
         """The target's own code. A missing or ambiguous module is refused."""
         module, home = self._roots.home(target, where)
         top = module.partition(".")[0]
-        if top in OWN_PACKAGES:
+        if is_own_target(target):
             closure = ImportClosure(
-                lambda name: home if name in ("solvers", "generators") else (), with_files=False
+                lambda name: home if name.partition(".")[0] in ("solvers", "generators") else (),
+                with_files=False,
             )
         elif any(map(is_installed, home)):
-            closure = ImportClosure(lambda name: home if name == top else (), with_files=False)
+            closure = ImportClosure(
+                lambda name: home if name.partition(".")[0] == top else (), with_files=False
+            )
         else:
             closure = ImportClosure(self._roots.of_user)
         closure.add_modules([module])
@@ -77,7 +85,7 @@ class CodeFinder:
         self._collect(own, named, leaving=set(paths.values()))
 
         foreign = own.foreign | named.foreign
-        is_ours = dependencies.target.partition(".")[0] in OWN_PACKAGES
+        is_ours = is_own_target(dependencies.target)
         imported = named.foreign if is_ours else foreign
         used = [self.find(role, target, {}) for target in seals() if target.rpartition(".")[0] in imported]
         extras = [
@@ -89,12 +97,29 @@ class CodeFinder:
         bases = _sealed(dependencies.target, _fingerprint(own))
         hashes = {_combined(base, extras): since for base, since in bases.items()}
 
+        def second_release() -> Hashes:
+            return (
+                CodeFinder(self.roots, self._secrets, SecondReleaseRoots)
+                .find(role, dependencies.target, params)
+                .hashes
+            )
+
         uses = {code.dependencies.target: code.hashes for code in used}
-        released = FirstRelease(
-            dependencies.target, role, params, self._roots, bases, uses, contents, bool(extras)
+        modules = {*own.modules, *named.modules} if not is_ours else set(named.modules)
+        older = OlderHashes(
+            dependencies.target,
+            role,
+            params,
+            self._roots,
+            bases,
+            uses,
+            contents,
+            bool(extras),
+            modules,
+            second_release,
         )
         build = _build([own, named], [code.build for code in used])
-        return Code(f"{dependencies}@{next(iter(hashes))}", dependencies, build, hashes, released)
+        return Code(f"{dependencies}@{next(iter(hashes))}", dependencies, build, hashes, older)
 
     def _collect(self, *closures: ImportClosure, leaving: set[Path]) -> None:
         for closure in closures:
@@ -135,7 +160,11 @@ def _build(closures: Sequence[ImportClosure], used: Sequence[Build]) -> Build:
         modules |= build.modules
         imports |= set(build.imports)
     for closure in closures:
-        modules |= {name: file_hashes(path, closure.contents[path]) for name, path in closure.modules.items()}
+        modules |= {
+            name: file_hashes(path, closure.contents[path])
+            for name, path in closure.modules.items()
+            if closure.with_files or name not in SHARED  # In a build, a bare `solvers` is the project's.
+        }
         files |= {str(path): file_hashes(path, closure.contents[path]) for path in closure.files}
         imports |= {*closure.foreign, *closure.modules}
     return Build(modules, files, tuple(sorted(n for n in imports if n.partition(".")[0] not in OWN_PACKAGES)))

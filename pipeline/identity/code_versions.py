@@ -111,8 +111,8 @@ class CodeMatcher:
         found = [code.hashes[hash_of(name)] for name in (call.code, *others) if hash_of(name) in code.hashes]
         if found:
             return min(found, key=len)
-        # A hash of release 0.1.0 covers fewer files, so a record of what it stood for takes precedence.
-        return code.first_release.hashes.get(hash_of(call.code)) if knows_nested and not others else None
+        # An older release's hash covers fewer files, so a record of what it stood for takes precedence.
+        return code.older.hashes.get(hash_of(call.code)) if knows_nested and not others else None
 
 
 def settings_json(role: str, params: Mapping[str, Any]) -> str:

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.fingerprints import COMPILED, locate, parse
+from pipeline.fingerprints import COMPILED, parse
+from pipeline.shared_names import locate
 from solvers import InputError
 
 _IMPORTERS = ("import_module", "__import__", "run_module", "resolve_name")
@@ -28,7 +29,7 @@ class References(NamedTuple):
 
 @dataclass
 class ImportClosure:
-    """`roots_of` gives the folders in which the modules of a top-level name are followed, if any."""
+    """`roots_of` gives the folders in which an imported name and its parents are followed, if any."""
 
     roots_of: Callable[[str], Sequence[Path]]
     with_files: bool = True
@@ -38,20 +39,22 @@ class ImportClosure:
     contents: dict[Path, bytes] = field(default_factory=dict)
 
     def add_modules(self, names: Iterable[str]) -> None:
-        waiting, seen = list(names), set(self.modules)
+        waiting, seen = list(names), set()
         while waiting:
             name = waiting.pop()
             top = name.partition(".")[0]
             if not top or name in seen:
                 continue
             seen.add(name)
-            waiting.append(name.rpartition(".")[0])
-            if top not in sys.stdlib_module_names and (path := locate(name, self.roots_of(top))):
-                self.modules[name] = path
-                is_package = path.name.startswith("__init__.")
-                waiting += self._read(path, name if is_package else name.rpartition(".")[0])
-            else:
-                self.foreign.add(name)
+            roots = () if top in sys.stdlib_module_names else self.roots_of(name)
+            while name and name not in self.modules:
+                if path := locate(name, roots):
+                    self.modules[name] = path
+                    is_package = path.name.startswith("__init__.")
+                    waiting += self._read(path, name if is_package else name.rpartition(".")[0])
+                elif not name.endswith("*"):
+                    self.foreign.add(name)
+                name = name.rpartition(".")[0]
 
     def add_file(self, path: Path) -> None:
         """Add a script or a library. A script's imports are looked for in its own folder first."""
@@ -104,7 +107,7 @@ def references(source: bytes, package: str, with_texts: bool) -> References:
             modules += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = _absolute("." * node.level + (node.module or ""), package)
-            modules += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+            modules += [f"{base}.{alias.name}" for alias in node.names]
         elif isinstance(node, ast.Call) and (name := _imported_by(node, package)):
             modules.append(name)
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):

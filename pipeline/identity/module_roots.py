@@ -10,9 +10,19 @@ import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipeline.fingerprints import is_installed, locate
+from pipeline.fingerprints import is_installed
+from pipeline.shared_names import (
+    OWN_PACKAGES,
+    SHARED,
+    clash,
+    is_own_target,
+    is_projects,
+    locate,
+    longest_module,
+    project_roots,
+)
 from solvers import InputError
-from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
+from solvers.hosting import INSTALL_ROOT
 
 
 def user_roots(config_dirs: Sequence[Path]) -> tuple[Path, ...]:
@@ -39,12 +49,16 @@ class ModuleRoots:
         parts = target.split(".")
         if len(parts) < 2 or not all(part.isidentifier() for part in parts):
             raise InputError(f"{where} must name a function, such as my_module.solve, not {target!r}")
-        top = parts[0]
-        theirs = _longest_module(parts, self.folders)
-        if top in OWN_PACKAGES:
-            ours = _longest_module(parts, (INSTALL_ROOT,)) or top
-            self._refuse_own_name(target, where, theirs, ours)
+        top, module = parts[0], ".".join(parts[:-1])
+        theirs = longest_module(module, self.folders)
+        if is_own_target(target):
+            ours = longest_module(module, [INSTALL_ROOT])
+            self._refuse_own_name(where, theirs, ours)
             return ours, (INSTALL_ROOT,)
+        if top in SHARED:
+            roots = project_roots(top, self.folders)
+            if theirs := longest_module(module, roots):
+                return theirs, roots
         installed = self._installed(top)
         if theirs and (installed or top in sys.stdlib_module_names):
             raise InputError(
@@ -54,34 +68,36 @@ class ModuleRoots:
         if theirs:
             return theirs, self.folders
         if installed:
-            return _longest_module(parts, (installed,)) or top, (installed,)
+            return longest_module(module, [installed]) or top, (installed,)
         if top in sys.stdlib_module_names:
             return top, ()
-        module = ".".join(parts[:-1])
         own = [path.stem for root in self.folders for path in root.glob("*.py")]
         hint = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(top, own, n=1))
         raise InputError(f"{where} {target}: no module {module} here, in a --config-dir, or installed{hint}")
 
-    def of_user(self, top: str) -> tuple[Path, ...]:
-        """Where the modules of a top-level name are, if they are the user's. An editable install is."""
+    def of_user(self, name: str) -> tuple[Path, ...]:
+        """The folders of an imported name's modules, if they are the user's. An editable install's are."""
+        top = name.partition(".")[0]
         if top in OWN_PACKAGES:
-            return ()
+            roots = project_roots(top, self.folders) if top in SHARED else ()
+            try:
+                return roots if roots and is_projects(name, roots) else ()
+            except ImportError as error:
+                raise InputError(str(error)) from None
         installed = self._installed(top)
         return self.folders if not installed else () if is_installed(installed) else (installed,)
 
-    def _refuse_own_name(self, target: str, where: str, theirs: str | None, ours: str) -> None:
-        if theirs is None or len(theirs) < len(ours):
+    def _refuse_own_name(self, where: str, theirs: str, ours: str) -> None:
+        if len(theirs) < len(ours):
             return
         their_file, our_file = locate(theirs, self.folders), locate(theirs, (INSTALL_ROOT,))
         if their_file and not (our_file and our_file.read_bytes() == their_file.read_bytes()):
-            top = target.partition(".")[0]
-            raise InputError(
-                f"{where} {target} is ambiguous: {top} names both optsweep's own package and your"
-                f" {their_file}; rename yours, say to my_{top}"
-            )
+            raise InputError(f"{where}: {clash(theirs, their_file)}")
 
     def _installed(self, top: str) -> Path | None:
         """The folder that holds the module `top`, if it can be imported without the user's roots."""
+        if top in (*SHARED, "conf"):  # Our own `conf` holds no module.
+            return None
         if top not in self._found:
             self._found[top] = self._search(top)
         return self._found[top]
@@ -99,8 +115,3 @@ class ModuleRoots:
         # A link counts where it stands, not where it leads.
         root = Path(location).parent.resolve() if location and os.path.exists(location) else None
         return None if root in self.folders else root
-
-
-def _longest_module(parts: list[str], roots: tuple[Path, ...]) -> str | None:
-    names = (".".join(parts[:end]) for end in range(len(parts) - 1, 0, -1))
-    return next((name for name in names if locate(name, roots)), None)

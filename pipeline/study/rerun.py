@@ -17,9 +17,9 @@ from pipeline.config.functions import NOTHING
 from pipeline.config.literals import literal
 from pipeline.config.verbatim_names import ROLES
 from pipeline.identity.dependencies import PLACEHOLDER, without_hash
+from pipeline.shared_names import is_own_target
 from pipeline.store.expected_rows import Record
 from solvers import InputError
-from solvers.hosting import OWN_PACKAGES
 
 # Each use of the command gets a new folder, or it would find its task done.
 _THROWAWAY = "optsweep-${now:%Y%m%d-%H%M%S-%f}"
@@ -73,9 +73,7 @@ def _call(role: str, row: dict[str, Any], defaults: Tree) -> Iterator[str]:
     if defaults:
         settings["_target_"] = target
     yield from _changes(role, settings, defaults)
-    if (
-        target.partition(".")[0] not in OWN_PACKAGES
-    ):  # A built-in's later settings are stored only if changed.
+    if not is_own_target(target):  # A built-in's later settings are stored only if changed.
         yield from (f"~{role}.{key}" for key in defaults if key not in settings)
 
 

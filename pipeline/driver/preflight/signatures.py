@@ -7,12 +7,12 @@ from pipeline.config.catalog import Catalog
 from pipeline.driver.preflight.requests import NoAnswer, ask
 from pipeline.identity.code import CodeFinder, user_roots
 from pipeline.protocol import Describe
+from pipeline.shared_names import is_own_target
 from pipeline.store.runs import new_run_id
 from pipeline.tasks import Call, Signature, Workspace
 from pipeline.worker import pool
 from pipeline.worker.handle import Kind
 from solvers import InputError
-from solvers.hosting import OWN_PACKAGES
 
 IMPORT_S = 600.0  # The time limit of an import. `setup_time_s` has not been read at this point.
 
@@ -45,7 +45,7 @@ def loader(catalog: Catalog) -> Callable[[str, str], None]:
     finder, describe = CodeFinder(user_roots(catalog.code_folders)), describer(catalog)
 
     def load(target: str, role: str) -> None:
-        if target.partition(".")[0] not in OWN_PACKAGES:
+        if not is_own_target(target):
             from pipeline.clusters import inline
 
             describe(target, role)  # An import that hangs or crashes does so in a sandbox.

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.fingerprints import is_installed
-from solvers.hosting import OWN_PACKAGES
+from pipeline.shared_names import is_own_file
 
 
 def checksum(value: Any, also_theirs: Container[str] = (), with_classes: bool = True) -> object:
@@ -29,14 +29,14 @@ def checksum(value: Any, also_theirs: Container[str] = (), with_classes: bool = 
     return total.value
 
 
-@functools.cache
 def is_users(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
-    return (
-        isinstance(file, str)
-        and not is_installed(Path(file))
-        and module.partition(".")[0] not in OWN_PACKAGES
-    )
+    return isinstance(file, str) and _is_users_file(file)
+
+
+@functools.cache
+def _is_users_file(file: str) -> bool:
+    return not is_installed(Path(file)) and not is_own_file(Path(file))
 
 
 class _Total:

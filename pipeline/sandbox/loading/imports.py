@@ -11,11 +11,12 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from pipeline.fingerprints import FileHashes, file_hashes, is_installed, locate
+from pipeline.fingerprints import FileHashes, file_hashes, is_installed
 from pipeline.protocol import SetupError
 from pipeline.sandbox.loading.kernel_cache import KernelCache
+from pipeline.shared_names import SHARED, forget, is_own_module, locate, project_roots
 from pipeline.tasks import Call
-from solvers.hosting import OWN_PACKAGES
+from solvers.hosting import INSTALL_ROOT
 
 # These outlive a run only under `cluster=inline`, where one process sees many.
 loaded: dict[str, tuple[Path, FileHashes]] = {}  # The user's modules, as they were imported.
@@ -49,7 +50,7 @@ class ImportGuard:
         """Check a call's modules against the driver's hashes. Call this before its target is imported."""
         homes = {top: _homes(top) for top in {name.partition(".")[0] for name in call.build.modules}}
         for name, expected in call.build.modules.items():
-            path = locate(name, homes[name.partition(".")[0]])
+            path = locate(name, [INSTALL_ROOT] if is_own_module(name) else homes[name.partition(".")[0]])
             if not path or not expected.fits(path, path.read_bytes()):
                 raise self._refuse(call)
             self._expected[name] = expected, call
@@ -168,11 +169,13 @@ def _note(name: str, path: str, data: bytes) -> None:
 
 
 def _is_not_users(name: str, path: Path) -> bool:
-    return name.partition(".")[0] in OWN_PACKAGES or is_installed(path)
+    return is_own_module(name) or is_installed(path)
 
 
 def _homes(top: str) -> list[Path]:
     """The folders from which this process would import a top-level name."""
+    if top in SHARED:
+        return list(project_roots(top, sys.path))
     spec = importlib.util.find_spec(top)
     if spec is None:
         return []
@@ -188,7 +191,7 @@ def _is_stale(name: str, roots: Sequence[Path]) -> bool:
 
 def _forget(names: Iterable[str]) -> None:
     for name in names:
-        sys.modules.pop(name, None)
+        forget(name)
         loaded.pop(name, None)
         untraced.discard(name)
     importlib.invalidate_caches()

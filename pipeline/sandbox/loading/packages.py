@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pipeline.sandbox.loading import imports
+from pipeline.shared_names import OWN_PACKAGES
 from pipeline.tasks import LOADED, Call
-from solvers.hosting import OWN_PACKAGES
 
 # The sandbox imports these for itself, so they count only where the task's code names them.
 _OURS = {

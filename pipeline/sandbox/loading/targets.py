@@ -12,13 +12,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pipeline import shared_names
 from pipeline.messages import first_line, suggestion
 from pipeline.protocol import SetupError
 from pipeline.sandbox.loading.nested_targets import import_nested, instantiated
 from pipeline.sandbox.loading.recursion_guard import importing
 from pipeline.tasks import Call
 from solvers import Budget, InputError
-from solvers.hosting import INSTALL_ROOT, OWN_PACKAGES
+from solvers.hosting import INSTALL_ROOT
 
 _added: list[str] = []  # The folders that the last run in this process added to `sys.path`.
 
@@ -66,18 +67,19 @@ class Target:
 
 
 def add_roots(roots: tuple[Path, ...]) -> None:
-    """The user's folders come last, so that a `solvers/` or a `pipeline.py` there hides nothing."""
+    """Put the user's folders on `sys.path`. They come last, so that they hide no module that we need."""
     sys.path[:] = [entry for entry in sys.path if entry not in _added]
     _added[:] = [str(root) for root in dict.fromkeys((INSTALL_ROOT, *roots)) if str(root) not in sys.path]
     sys.path += _added
     importlib.invalidate_caches()
+    shared_names.install()
 
 
 def load_target(call: Call) -> Target:
     where = f"{call.role} {call.target}" if call.is_plain else f"{call.role}._target_ {call.target}"
     try:
         with importing(call.target):
-            function = pkgutil.resolve_name(call.target)
+            function = _resolve(call.target)
     except SetupError:
         raise
     except AttributeError as error:
@@ -92,13 +94,22 @@ def load_target(call: Call) -> Target:
         raise InputError(f"{where} is not a function")
     with importing(call.target):
         import_nested(call)
-    traits = call.target.partition(".")[0] in OWN_PACKAGES, not call.is_foreign
+    traits = shared_names.is_own_target(call.target), not call.is_foreign
     try:
         return Target(function, tuple(inspect.signature(function).parameters.values()), *traits)
     except ValueError:  # Some functions written in C have no signature.
         return Target(
             function, (inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD),), *traits, False
         )
+
+
+def _resolve(target: str) -> Any:
+    top, _, rest = target.partition(".")
+    if top in shared_names.SHARED and not shared_names.is_own_target(target):
+        shared_names.import_project(top)
+        if "." not in rest:  # The project's function may have the name of one of our modules.
+            return getattr(sys.modules[top], rest)
+    return pkgutil.resolve_name(target)
 
 
 def warm_up(target: Target) -> None:

@@ -8,8 +8,12 @@ import sys
 import threading
 from pathlib import Path
 
-if (_install_root := str(Path(__file__).parents[3])) not in sys.path:
-    sys.path.append(_install_root)
+if __name__ == "__main__":
+    # PYTHONPATH may hold a project's own `pipeline`. Once ours is imported, the order does not matter.
+    sys.path.insert(0, str(Path(__file__).parents[3]))
+    import pipeline  # noqa: F401
+
+    del sys.path[0]
 
 from pipeline.protocol.shared_status import SharedStatus
 from pipeline.sandbox.measuring import processes

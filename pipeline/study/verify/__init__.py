@@ -28,7 +28,9 @@ __all__ = ["VerifyResult", "verify"]
 _PROGRAM = """\
 import signal, sys
 signal.signal(signal.SIGINT, signal.SIG_DFL)
-sys.path.append(sys.argv[1])
+sys.path.insert(0, sys.argv[1])
+import pipeline
+del sys.path[0]
 from pipeline.study.verify.audit import main
 main(sys.argv[2])
 """

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipeline.config.catalog import Catalog
-from pipeline.fingerprints import locate
 from pipeline.identity.code import user_roots
+from pipeline.shared_names import locate
 from pipeline.store.authorship import is_own
 from pipeline.store.expected_rows import Record
 from pipeline.tasks import Call, nested_targets

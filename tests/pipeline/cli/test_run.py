@@ -92,8 +92,7 @@ def test_a_users_folder_may_use_our_names(project):
     for cluster in ("local", "inline"):
         project.run(*UNIFORM, f"cluster={cluster}", f"out={cluster}")
         assert project.rows(study=project.folder / cluster)[0]["status"] == "optimal"
-    for target in ("solvers.mine.solve", "pipeline.solve", "random.solve"):
-        assert f"{target} is ambiguous" in project.refused(*TOY, f"solver._target_={target}")
+    assert "random.solve is ambiguous" in project.refused(*TOY, "solver._target_=random.solve")
 
 
 def test_dry_run_and_cfg_write_nothing(project):

@@ -11,7 +11,7 @@ from pipeline import sealing
 from pipeline.identity import canonical_settings as spelling
 from pipeline.identity import code, seal
 from pipeline.identity.code import CodeFinder
-from pipeline.identity.first_release import released_hash, released_sources
+from pipeline.identity.older_releases import released_hash, released_sources
 
 FILES = ("generator=one_file", "solver=a")
 READER = "generators.location.file.read"

@@ -11,7 +11,7 @@ import yaml
 from scipy import sparse
 
 from pipeline.identity.code import CodeFinder
-from pipeline.identity.first_release import first_sources, released_hash
+from pipeline.identity.older_releases import first_sources, released_hash
 from pipeline.identity.seal import seals
 from pipeline.sealing import built_in_targets
 from solvers.hosting import INSTALL_ROOT

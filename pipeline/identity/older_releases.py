@@ -1,12 +1,13 @@
-"""Recognise the rows of release 0.1.0, which identified code by a hash of its bytes.
+"""Recognise the rows of older releases, which hashed code in other ways.
 
-Nothing else in `identity` serves only that release.
+Release 0.1.0 hashed the bytes of the sources. Release 0.2.0 hashed as we do now, except that it left out a
+project's own `conf`, `solvers`, `generators` and `pipeline`. No other module of `identity` serves only them.
 """
 
 import os
 import sys
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,15 +17,21 @@ from pipeline.fingerprints import short_hash
 from pipeline.identity.dependencies import input_files
 from pipeline.identity.module_roots import ModuleRoots, added_to_path
 from pipeline.identity.seal import Correction, Hashes, seals
+from pipeline.shared_names import is_own_target
 from solvers.hosting import source_closure
 
 FIRST_SOURCES = Path(__file__).with_name("first_sources.zip")
-_PACKAGES = ("solvers", "generators", "pipeline", "conf")  # That release took these names for its own.
+_PACKAGES = ("solvers", "generators", "pipeline", "conf")  # Both releases took these names for their own.
+
+
+class SecondReleaseRoots(ModuleRoots):
+    def of_user(self, name: str) -> tuple[Path, ...]:
+        return () if name.partition(".")[0] in _PACKAGES else super().of_user(name)
 
 
 @dataclass(frozen=True, eq=False)
-class FirstRelease:
-    """A call's code as release 0.1.0 would have hashed it."""
+class OlderHashes:
+    """A call's code as older releases would have hashed it."""
 
     target: str
     role: str
@@ -34,10 +41,18 @@ class FirstRelease:
     built_ins: Mapping[str, Hashes]  # The present hashes of the built-ins that the code imports.
     files: Mapping[str, bytes]  # The files that the settings name.
     has_dependencies: bool  # Whether the present hash covers more than the target.
+    modules: Collection[str]  # The user's modules that the present hash covers.
+    second_release: Callable[[], Hashes]  # Hashes the code again, with `SecondReleaseRoots`.
 
     @cached_property
     def hashes(self) -> Hashes:
-        """The hash, with the corrections made since. It is missing if the code is known to have changed."""
+        """Each hash with the corrections made since. None is given for code that is known to have changed."""
+        if self.target.partition(".")[0] in _PACKAGES and not is_own_target(self.target):
+            return {}  # Neither release could run it.
+        differs = any(name.partition(".")[0] in _PACKAGES for name in self.modules)
+        return self._first_release() | (self.second_release() if differs else {})
+
+    def _first_release(self) -> Hashes:
         # That release did not hash the built-ins that a user's code imports.
         if any(_corrections(target, hashes) != [] for target, hashes in self.built_ins.items()):
             return {}
