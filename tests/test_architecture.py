@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "planning": {"config", "identity", "store"},
     "identity": {"store"},
     "driver": {"planning", "config", "identity", "tuning", "clusters", "worker", "protocol", "store"},
-    "tuning": {"statistics", "driver", "planning", "config"},
+    "tuning": {"statistics"},
     "clusters": set(),
     "worker": {"protocol"},
     "protocol": set(),

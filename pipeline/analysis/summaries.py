@@ -59,13 +59,3 @@ def summarise(values: np.ndarray, stat: str, shift: float = 1.0) -> float:
     values = values[~np.isnan(values)]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return float(STATISTICS[stat](values, shift)) if len(values) else math.nan
-
-
-def pair(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of every pair of equal values."""
-    order = np.argsort(right, kind="stable")
-    starts = np.searchsorted(right[order], left, "left")
-    counts = np.searchsorted(right[order], left, "right") - starts
-    lefts = np.repeat(np.arange(len(left)), counts)
-    within = np.arange(len(lefts)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return lefts, order[starts[lefts] + within]

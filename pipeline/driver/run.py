@@ -14,6 +14,7 @@ from pipeline.driver.interrupts import Interrupts
 from pipeline.driver.preflight.checks import Preflight
 from pipeline.driver.preflight.file_readings import FileReading, in_brief
 from pipeline.driver.progress import Progress, by_status, duration
+from pipeline.driver.race.metric import RaceMetric
 from pipeline.driver.sink import Sink
 from pipeline.identity.canonical_settings import SettingsNormaliser
 from pipeline.identity.code import CodeFinder, user_roots
@@ -31,7 +32,6 @@ from pipeline.store.row_index import RowIndex
 from pipeline.store.sense import apply_sense, stored_sense
 from pipeline.store.writer import Writer
 from pipeline.tasks import Method, Workspace, WrongFamily
-from pipeline.tuning.race.metric import RaceMetric
 from pipeline.worker import pool
 from pipeline.worker.rows import FINISHED
 from solvers import InputError
@@ -114,9 +114,9 @@ class Driver:
         with files.explain_disk_errors(self.study):
             reused = list(work.reuse.batches(self._workspace.run_id, FINISHED))
         if self._figure:
-            from pipeline.driver.race import start_race
+            from pipeline.driver.race.start import start_race
 
-            race, work = start_race(self._figure, work, row_index, reused)
+            race, work = start_race(self._figure, work, row_index, reused, self._workspace.sense)
         if work.count:
             self.check()
         record = run_record(self._workspace.run_id, command, self.plan, work)
@@ -145,9 +145,9 @@ class Driver:
             with interrupts.deferred():
                 self._close(sink, record, finished)
         if race:
-            from pipeline.tuning.race.summary import winners
+            from pipeline.driver.race.summary import winners
 
-            self.outcome = list(winners(race.heats, race.figure.name))
+            self.outcome = list(winners(race.groups))
         return work.stored + sink.progress.counts
 
     def _floats(self, target: str, role: str) -> Sequence[str]:

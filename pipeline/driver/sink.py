@@ -10,7 +10,7 @@ from pipeline.driver.progress import Progress
 from pipeline.store.writer import Writer
 
 if TYPE_CHECKING:
-    from pipeline.tuning.race.schedule import Race
+    from pipeline.driver.race.schedule import Race
 
 
 class Sink:
@@ -34,7 +34,7 @@ class Sink:
             return
         decisions = self.race.decisions
         self.store(self.race.admit(rows))
-        self.race.refuse_if_blind()
+        self.race.refuse_if_metric_is_missing()
         if self.race.decisions > decisions:
             self.progress.total = self.progress.counts.total() + self.race.left
             self.save_record()

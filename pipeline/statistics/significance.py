@@ -1,4 +1,4 @@
-"""Tests and intervals for paired samples. None assumes a distribution."""
+"""Tests and intervals for the differences between paired results, and for ranks within units."""
 
 import functools
 import math
@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from statistics import NormalDist
 
 import numpy as np
+
+from pipeline.statistics.paired import mid_ranks
 
 LEVEL = 0.05
 RESAMPLES = 4000
@@ -35,7 +37,7 @@ def wilcoxon(differences: np.ndarray, *, only_positive: bool = False) -> float:
     It is exact up to `EXACT_PAIRS` pairs, and from the normal approximation above. With `only_positive`,
     it is 1 unless the positive differences have the greater sum of ranks.
     """
-    ranks = _signed_ranks(differences)
+    ranks = _whole_ranks(differences)
     total, balance = int(np.abs(ranks).sum()), int(ranks.sum())
     if not balance or (only_positive and balance < 0):
         return 1.0
@@ -46,14 +48,22 @@ def wilcoxon(differences: np.ndarray, *, only_positive: bool = False) -> float:
     return min(1.0, 2 * float(below[(total - abs(balance)) // 2]))
 
 
+def fewest_units(level: float = LEVEL) -> int:
+    """Return how many units a signed-rank test needs to reach `level`. With n, its least p is 2 / 2**n."""
+    return math.floor(math.log2(2 / level)) + 1
+
+
 def rank_biserial(differences: np.ndarray) -> float:
     """An effect size, from -1 if all differences are negative to 1 if all are positive."""
-    ranks = _signed_ranks(differences)
+    ranks = _whole_ranks(differences)
     return float(ranks.sum() / np.abs(ranks).sum()) if len(ranks) else 0.0
 
 
 def hodges_lehmann(differences: np.ndarray) -> tuple[float, float, float]:
-    """The median of all means of two differences, with the ends of its interval; NaN for too few."""
+    """Estimate the typical difference as the median of all means of two differences.
+
+    Return it with the ends of its 95% interval, which are NaN if there are too few differences.
+    """
     size, values = len(differences), np.sort(differences)
     if not size:
         return math.nan, math.nan, math.nan
@@ -79,23 +89,44 @@ def friedman(ranks: np.ndarray) -> float:
     return float(chdtrc(freedom, freedom * np.square(centred.sum(axis=0)).sum() / spread)) if spread else 1.0
 
 
-def holm(chances: Sequence[float]) -> list[float]:
-    """The p-values, raised so that the level holds for all of the tests together."""
-    order = np.argsort(chances)
-    raised = np.maximum.accumulate(np.asarray(chances)[order] * np.arange(len(order), 0, -1))
+def conover_margin(ranks: np.ndarray, level: float) -> float:
+    """Return the least difference of two mean ranks that is significant by Conover's test.
+
+    Each row ranks the settings on one unit. The level has Bonferroni's correction for all pairs of settings.
+    """
+    from scipy.special import stdtrit
+
+    units, count = ranks.shape
+    freedom = (units - 1) * (count - 1)
+    variance = np.square(ranks - ranks.mean(axis=0)).sum() / freedom
+    return -float(stdtrit(freedom, level / (count * (count - 1)))) * math.sqrt(2 * variance / units)
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Apply Holm's correction, so that the level holds for all of the tests together."""
+    order = np.argsort(p_values)
+    raised = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
     return np.minimum(raised, 1.0)[np.argsort(order)].tolist()
 
 
-def _signed_ranks(differences: np.ndarray) -> np.ndarray:
-    """Doubled, so that they are whole."""
+def signed_ranks(differences: np.ndarray) -> np.ndarray:
+    """Rank the nonzero differences of each row by size, and give each rank its difference's sign."""
+    sizes = np.abs(differences)
+    order = np.argsort(sizes, axis=1)
+    ordered = np.take_along_axis(sizes, order, 1)
+    ranks = mid_ranks(order, ordered[:, 1:] != ordered[:, :-1])
+    return (ranks - np.count_nonzero(sizes == 0, axis=1, keepdims=True)) * np.sign(differences)
+
+
+def _whole_ranks(differences: np.ndarray) -> np.ndarray:
+    """Return twice the signed ranks of the nonzero differences, which are whole numbers."""
     differences = differences[differences != 0]
-    _, tie, tied = np.unique(np.abs(differences), return_inverse=True, return_counts=True)
-    return (2 * np.cumsum(tied) - tied + 1)[tie] * np.where(differences > 0, 1, -1)
+    return (2 * signed_ranks(differences[None])[0]).astype(int) if len(differences) else np.zeros(0, int)
 
 
 @functools.lru_cache(maxsize=64)
 def _rank_sums(ranks: tuple[int, ...]) -> np.ndarray:
-    """The chance that the positive ranks sum to at most 0, 1, 2, ..., when every sign is a coin's toss."""
+    """Return the chance that the positive ranks sum to at most 0, 1, 2, ... when the signs are random."""
     chances = np.zeros(sum(ranks) + 1)
     chances[0] = 1.0
     for rank in ranks:

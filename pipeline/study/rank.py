@@ -22,9 +22,9 @@ def rank(
     from pipeline.analysis.selection import select
     from pipeline.analysis.tables.ranked import ranked_table
 
-    figure = None if by is None else read_metric(by, "--by")
+    metric = None if by is None else read_metric(by, "--by")
     only = read_conditions(filter)
-    measured = [figure.name] if figure else []
+    measured = [metric.name] if metric else []
     names = [*measured, *(condition.name for condition in only)]
     listed = read_optima(str(optima)) if optima else []
     study = load_study(path, [*NAMES, *names], listed, target=read_target(target) or 0.0)
@@ -33,6 +33,6 @@ def rank(
     tasks = select(study.tasks, only)
     if not len(tasks):
         raise InputError("; ".join([f"none of the tasks in {study.path} fits the filters", *study.notes]))
-    if figure:
-        figure.check(tasks)
-    return TableResult(ranked_table(study, tasks, figure))
+    if metric:
+        metric.check(tasks)
+    return TableResult(ranked_table(study, tasks, metric))

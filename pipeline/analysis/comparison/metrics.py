@@ -1,13 +1,27 @@
-"""The figures that settings are ranked and compared by."""
+"""The metrics that settings are ranked and compared by.
+
+A metric gives the scores that order and test settings. What a table prints under the same name comes from
+`tables.cells.mean_cells`.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.frame.columns import is_text, numbers
-from pipeline.analysis.names import HIGHER, TARGETS, TO_PROOF, check_name, is_about_instance, is_about_method
+from pipeline.analysis.frame.columns import is_text
+from pipeline.analysis.measures import task_values
+from pipeline.analysis.names import (
+    HIGHER,
+    INSTANCE,
+    TARGETS,
+    TO_PROOF,
+    check_name,
+    is_about_instance,
+    is_about_method,
+)
 from pipeline.analysis.references.reference import sense
+from pipeline.store import stopping
 from solvers import InputError
 
 _BY_SENSE = ("objective", "error%")
@@ -16,30 +30,36 @@ _BY_SENSE = ("objective", "error%")
 @dataclass(frozen=True)
 class Metric:
     name: str
-    is_turned: bool = False  # Higher is better, by the user's word.
+    is_maximised: bool = False  # The user wrote `max:NAME`.
 
     def __str__(self) -> str:
-        return HIGHER * self.is_turned + self.name
+        return f"{HIGHER}{self.name}" if self.is_maximised else self.name
 
     def signs(self, tasks: pl.DataFrame) -> np.ndarray:
-        """1 for each task for which lower is better, and -1 for the others."""
+        """Return 1 for each task for which lower is better, and -1 for the others."""
         if self.name in ("objective", "bound"):
             return sense(tasks) * (1 if self.name == "objective" else -1)
-        return np.full(len(tasks), -1 if self.is_turned or self.name == "hits" else 1, np.int8)
+        return np.full(len(tasks), -1 if self.is_maximised or self.name == "hits" else 1, np.int8)
 
     def values(self, tasks: pl.DataFrame) -> np.ndarray:
-        """Each task's value; NaN if it has no answer, or an answer without the figure."""
-        if self.name == TO_PROOF:
-            return np.where(tasks["proved"].to_numpy(), numbers(tasks["time_s"]), np.nan)
-        values = numbers(tasks[self.name])
+        """Return each task's value, with NaN if it has no answer, or an answer without the metric."""
+        values = task_values(tasks, self.name)
         if self.name in _BY_SENSE:  # To prove that there is no optimum is as good as an answer gets.
             values = np.where(np.isnan(values) & tasks["proved"].to_numpy(), 0.0, values)
-        elif self.name == "time_s":  # Tasks that were stopped by one limit tie.
-            limit = numbers(tasks["time limit"])
-            values = np.where(tasks["timed out"].to_numpy() & np.isfinite(limit), limit, values)
-        elif self.name == "time_to_target":
-            values = np.where(tasks["hits"].to_numpy(), values, np.nan)
-        return np.where(tasks["answered"].to_numpy(), values, np.nan)
+        goal = {TO_PROOF: "proved", "time_to_target": "hits"}.get(self.name, "answered")
+        return np.where((tasks[goal] & tasks["answered"]).to_numpy(), values, np.nan)
+
+    def cut_short(self, tasks: pl.DataFrame, instance: str = INSTANCE) -> np.ndarray:
+        """Flag the tasks whose value may be good only because the time limit stopped them."""
+        stopped = (tasks["timed out"] & tasks["answered"]).to_numpy()
+        if self.is_maximised or not stopped.any():
+            return np.zeros(len(tasks), bool)
+        is_proved = tasks.select(pl.col("proved").any().over(instance)).to_series().to_numpy()
+        return stopping.cut_short(self.name, stopped, is_proved)
+
+    def orders_like(self, other: "Metric") -> bool:
+        """Whether both put the settings in the same order on every instance."""
+        return self == other or {self.name, other.name} == set(_BY_SENSE)
 
     def check(self, tasks: pl.DataFrame) -> None:
         """Raise `InputError` if there are answers, but none that gives a number to go by."""
@@ -52,7 +72,7 @@ class Metric:
 
 
 def read_metric(text: str, where: str) -> Metric:
-    """From `NAME` or `max:NAME`."""
+    """Read `NAME` or `max:NAME`. `where` names the option, for messages."""
     name = text.removeprefix(HIGHER)
     check_name(name, where, (*TARGETS, TO_PROOF))
     if is_about_instance(name) or is_about_method(name):
@@ -63,14 +83,14 @@ def read_metric(text: str, where: str) -> Metric:
 
 
 def default_metric(tasks: pl.DataFrame, raced_by: str | None = None) -> Metric:
-    """What a race went by; else time if no answer is better than another, error% if all can have it."""
+    """Choose a race's own metric, or time where answers cannot differ in quality, or else their quality."""
     if raced_by:
         return read_metric(raced_by, "race")
     measured = tasks["answered"] & tasks["objective"].fill_nan(None).is_not_null()
     if not measured.any() or tasks["proved"].filter(measured).all():
         return Metric("time_s")
     shares = tasks.select("solver", "proved").filter(measured).group_by("solver").mean()["proved"]
-    if (shares > 0.5).all():  # Exact solvers, which a limit stopped now and then.
+    if (shares > 0.5).all():  # The solvers are exact, but a limit stopped some of their tasks.
         return Metric(TO_PROOF)
-    is_bare = tasks["unchecked"] | tasks["is absolute"]
-    return Metric("objective" if is_bare.filter(measured).any() else "error%")
+    has_no_percentage = tasks["unchecked"] | tasks["is absolute"]
+    return Metric("objective" if has_no_percentage.filter(measured).any() else "error%")

@@ -1,12 +1,11 @@
-"""Which settings are ahead, and how surely.
+"""Rank settings, and test which of them are behind the best.
 
-The steps are those of Demšar, "Statistical comparisons of classifiers over multiple data sets". Settings
-are ranked within each instance, and the best has the lowest mean rank. If Friedman's test finds that they
-differ, each is held against the best by a signed-rank test, with Holm's correction.
+Settings are ranked within each instance, and the best is the one with the lowest mean rank, as in Demšar,
+"Statistical comparisons of classifiers over multiple data sets". The tests are in `statistics.all_pairs`.
 
     study = load_study(path, [*samples.NAMES, "metrics.calls"])
     for ranking in rank(study.tasks, Metric("metrics.calls")):
-        print([standing.setting.values for standing in ranking.entries if standing.tied])
+        print([entry.setting.values for entry in ranking.entries if entry.tied])
 """
 
 import math
@@ -21,7 +20,8 @@ from pipeline.analysis.comparison.samples import Samples, Setting, sample, setti
 from pipeline.analysis.frame.columns import groups, numbers
 from pipeline.analysis.names import DROPPED, HEAT
 from pipeline.analysis.summaries import summarise
-from pipeline.statistics.significance import LEVEL, friedman, holm, wilcoxon
+from pipeline.statistics.all_pairs import all_pairs_p_values, fewest_units_to_separate
+from pipeline.statistics.significance import LEVEL, friedman
 
 
 @dataclass(frozen=True)
@@ -29,91 +29,93 @@ class RankedSetting:
     setting: Setting
     rows: np.ndarray  # Its tasks on the units that count.
     units: int
-    behind: float  # Its mean loss against the best, over its units on which both failed equally often.
-    dropped_after: int | None = None  # Rounds of a race.
-    # A setting that a race dropped has none of these, since it ran on fewer units.
+    losses: np.ndarray  # Against the best, on those of the units where both have a value to compare.
+    # Whether it is the best or cannot be told from it; None if a race dropped it by another metric.
+    tied: bool | None
+    dropped_after: int | None = None  # The number of rounds after which a race dropped it.
+    # A setting that a race dropped has neither of these, since it ran on fewer units.
     rank: float = math.nan  # The mean over the units.
-    value: float = math.nan  # The figure's mean over the units on which it has one.
-    p: float = math.nan  # Against the best, corrected; 1 for the best itself.
+    p: float = math.nan  # The corrected p-value against the best, and 1 for the best itself.
 
     @property
-    def tied(self) -> bool:
-        """It is the best, or cannot be told from it."""
-        return self.p >= LEVEL
+    def behind(self) -> float:
+        return summarise(self.losses, "mean")
 
 
 @dataclass(frozen=True)
 class Ranking:
-    samples: Samples  # Of the ranked settings, best first, on the units that all of them ran on.
+    samples: Samples  # The ranked settings, best first, on the units that all of them ran on.
     entries: list[RankedSetting]  # The same settings, and then those that a race dropped, the latest first.
-    friedman: float  # Its p-value; NaN for fewer than three settings.
-    left_out: int  # Units that only some of the ranked settings ran on.
+    friedman: float  # The p-value of Friedman's test; NaN for fewer than three settings.
+    left_out: int  # The number of units that only some of the ranked settings ran on.
+    raced_by: Metric | None = None
+
+    @property
+    def fewest_units(self) -> int:
+        """The least number of units on which any of these settings could be told apart."""
+        return fewest_units_to_separate(len(self.samples.settings))
 
     @property
     def can_tell(self) -> bool:
-        """Whether there are units enough for any result to be significant."""
-        return len(self.samples.units) >= fewest_units(len(self.samples.settings))
+        return len(self.samples.units) >= self.fewest_units
+
+    @property
+    def has_one_winner(self) -> bool:
+        """Whether the first setting is shown to be ahead of every other."""
+        return len(self.entries) > 1 and all(entry.tied is False for entry in self.entries[1:])
 
 
-def fewest_units(settings: int) -> int:
-    """With n units, a signed-rank test's p is 2 / 2**n at best."""
-    return math.floor(math.log2(2 * max(settings - 1, 1) / LEVEL)) + 1
-
-
-def rank(tasks: pl.DataFrame, figure: Metric) -> list[Ranking]:
-    """One ranking, or several if the settings have no instance in common. Rows are those of `tasks`."""
+def rank(tasks: pl.DataFrame, metric: Metric, raced_by: Metric | None = None) -> list[Ranking]:
+    """Return one ranking, or several if the settings have no instance in common."""
     if not len(tasks):
         return []
-    settings = settings_of(tasks)
     dropped = numbers(tasks[DROPPED]) if DROPPED in tasks.columns else np.full(len(tasks), np.nan)
-    rankings = []
-    for heat in _heats(tasks, settings):
-        rankings += [rank_samples(field, dropped) for field in _fields(sample(tasks, figure, heat))]
-    return rankings
+    return [
+        _ranking(samples, dropped, raced_by)
+        for settings in _race_groups(tasks, settings_of(tasks))
+        for samples in _with_common_units(sample(tasks, metric, settings))
+    ]
 
 
-def rank_samples(samples: Samples, dropped: np.ndarray | None = None) -> Ranking:
-    """The settings must have a unit in common. `dropped` has each task's `DROPPED`, NaN for none."""
-    after = np.array(
-        [math.nan if dropped is None else np.fmin.reduce(dropped[each.rows]) for each in samples.settings]
-    )
-    is_ranked = _contenders(samples.ran, after)
-    common = samples.ran[:, is_ranked].all(axis=1)
+def _ranking(samples: Samples, dropped: np.ndarray, raced_by: Metric | None) -> Ranking:
+    """The settings must have a unit in common. `dropped` has each task's `DROPPED`, or NaN."""
+    after = np.array([np.fmin.reduce(dropped[each.rows]) for each in samples.settings])
+    is_ranked = _longest_in_race(samples.ran, after)
     places = np.flatnonzero(is_ranked)
-    met = samples.only(common, places)
-    ranks = met.ranks()
+    ranked = samples.only(settings=places).complete()
+    ranks = ranked.ranks()
     means = ranks.mean(axis=0)
-    order = np.lexsort(([_mean_loss(met, place, 0) for place in range(len(places))], means))
-    places, ranked = places[order], samples.only(common, places[order])
-    overall = friedman(ranks) if len(places) > 2 else math.nan
-    # The best by mean rank may lose by the sizes of the differences; it is then not shown to be ahead.
-    tests = [wilcoxon(ranked.losses(place, 0), only_positive=True) for place in range(1, len(places))]
-    chances = [1.0, *holm(tests)]
-    standings = [
+    order = ranked.best_first(ranks)
+    places, ranked, means = places[order], ranked.only(settings=order), means[order]
+    p_values = all_pairs_p_values(ranked)[0].tolist()
+    entries = [
         RankedSetting(
             setting,
             ranked.rows(place),
             len(ranks),
-            _mean_loss(ranked, place, 0),
-            None if math.isnan(after[places[place]]) else int(after[places[place]]),
-            rank=float(means[order[place]]),
-            value=summarise(ranked.values[:, place], "mean"),
-            p=max(chances[place], overall) if overall >= LEVEL else chances[place],
+            _finite_losses(ranked, place, 0),
+            tied=p_values[place] >= LEVEL,
+            dropped_after=None if math.isnan(after[places[place]]) else int(after[places[place]]),
+            rank=float(means[place]),
+            p=p_values[place],
         )
         for place, setting in enumerate(ranked.settings)
     ]
-    out = [
-        _dropped(samples, int(place), places[0], int(after[place])) for place in np.flatnonzero(~is_ranked)
+    # That a race dropped a setting shows it to be behind only by the race's metric, and only behind the
+    # settings that the race kept. A filter may have left those out.
+    is_shown = raced_by is not None and samples.metric.orders_like(raced_by) and not entries[0].dropped_after
+    others = [
+        _dropped(samples.only(settings=[place, places[0]]).complete(), int(after[place]), is_shown)
+        for place in np.flatnonzero(~is_ranked)
     ]
-    out.sort(
-        key=lambda standing: (-(standing.dropped_after or 0), math.isnan(standing.behind), standing.behind)
-    )
-    left_out = int(samples.ran[~common][:, is_ranked].any(axis=1).sum())
-    return Ranking(ranked, standings + out, overall, left_out)
+    others.sort(key=lambda entry: (-(entry.dropped_after or 0), math.isnan(entry.behind), entry.behind))
+    left_out = int(samples.ran[:, is_ranked].any(axis=1).sum()) - len(ranks)
+    overall = friedman(ranks) if len(places) > 2 else math.nan
+    return Ranking(ranked, entries + others, overall, left_out, raced_by)
 
 
-def _heats(tasks: pl.DataFrame, settings: list[Setting]) -> Iterator[list[Setting]]:
-    """Each heat of a race made its own decisions, so it has its own ranking."""
+def _race_groups(tasks: pl.DataFrame, settings: list[Setting]) -> Iterator[list[Setting]]:
+    """Each group of a race made its own decisions, so it gets its own ranking."""
     if HEAT not in tasks.columns or tasks[HEAT].drop_nulls().n_unique() < 2:
         yield settings
         return
@@ -122,33 +124,33 @@ def _heats(tasks: pl.DataFrame, settings: list[Setting]) -> Iterator[list[Settin
         yield [part for part in parts if len(part.rows)]
 
 
-def _fields(samples: Samples) -> list[Samples]:
-    """All settings if they share a unit; else each set that met, with the units where it did."""
+def _with_common_units(samples: Samples) -> list[Samples]:
+    """Keep the settings together if they share a unit. Otherwise divide the units by what ran on them."""
     ran = samples.ran
     if ran.all(axis=1).any():
         return [samples]
-    fields, firsts, field_of = np.unique(ran, axis=0, return_index=True, return_inverse=True)
+    patterns, firsts, pattern_of = np.unique(ran, axis=0, return_index=True, return_inverse=True)
     return [
-        samples.only(field_of.ravel() == place, fields[place])
+        samples.only(pattern_of.ravel() == place, patterns[place])
         for place in np.argsort(firsts)
-        if fields[place].any()
+        if patterns[place].any()
     ]
 
 
-def _contenders(ran: np.ndarray, dropped_after: np.ndarray) -> np.ndarray:
-    """The settings that lasted longest, and those that a later run has let catch up with them."""
+def _longest_in_race(ran: np.ndarray, dropped_after: np.ndarray) -> np.ndarray:
+    """Flag the settings that stayed longest, and dropped ones that have since run on the same units."""
     lasted = np.nan_to_num(dropped_after, nan=np.inf)
     longest = lasted == lasted.max()
     common = ran[:, longest].all(axis=1)
     return longest | (ran[common].all(axis=0) & (lasted < common.sum()))
 
 
-def _mean_loss(samples: Samples, setting: int, best: int) -> float:
+def _finite_losses(samples: Samples, setting: int, best: int) -> np.ndarray:
     losses = samples.losses(setting, best)
-    return summarise(losses[np.isfinite(losses) & (samples.missing[:, setting] < 1)], "mean")
+    return losses[np.isfinite(losses) & (samples.missing[:, setting] < 1)]
 
 
-def _dropped(samples: Samples, place: int, best: int, after: int) -> RankedSetting:
-    pair = samples.only(settings=[place, best])
-    pair = pair.only(pair.ran.all(axis=1))
-    return RankedSetting(pair.settings[0], pair.rows(0), len(pair.units), _mean_loss(pair, 0, 1), after)
+def _dropped(pair: Samples, after: int, is_shown_behind: bool) -> RankedSetting:
+    """`pair` has a setting that a race dropped, and then the best."""
+    losses, tied = _finite_losses(pair, 0, 1), False if is_shown_behind else None
+    return RankedSetting(pair.settings[0], pair.rows(0), len(pair.units), losses, tied, after)

@@ -1,11 +1,7 @@
-"""A figure for each setting on each instance: what rankings and comparisons test.
-
-Repetitions are summarised first, as the share that failed and the mean of the rest. With one instance
-there is nothing else to sample, so there each repetition is a unit.
-"""
+"""Turn the tasks of a study's frame into paired samples of a metric."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -15,118 +11,66 @@ from pipeline.analysis.frame.columns import groups
 from pipeline.analysis.keys import setting_keys
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.values import sort_key
+from pipeline.statistics.paired import PairedSamples, pair_up, repetition_units
 
-NAMES = ("seed", "repetition")  # Load the frame with these, beside the figure.
-NOISE = 1e-12  # Means that differ by this share of their size differ only by rounding.
+NAMES = ("seed", "repetition")  # The frame must be loaded with these, as well as the metric.
+ONE_INSTANCE_NOTE = "There is one instance, so its repetitions are the sample, and this holds for it alone."
 
 
 @dataclass(frozen=True)
 class Setting:
     """A solver with one choice of settings, limits and code."""
 
-    values: dict[str, Any]  # Of `solver`, and of the keys that tell the settings apart.
-    rows: np.ndarray  # Its tasks in the frame.
+    values: dict[str, Any]  # The values of `solver` and of the keys that tell the settings apart.
+    rows: np.ndarray  # The row numbers of its tasks in the frame.
 
 
 @dataclass(frozen=True)
-class Samples:
-    """The arrays have a row for each unit and a column for each setting."""
+class Samples(PairedSamples):
+    """Paired samples that know their metric, their settings and the tasks behind them."""
 
     metric: Metric
     unit: str  # "instance" or "repetition"
     settings: list[Setting]
-    units: np.ndarray  # The number of each unit.
-    missing: np.ndarray  # The share of tasks without the figure; NaN where the setting did not run.
-    values: np.ndarray  # The mean of the other tasks; NaN if there are none.
-    signs: np.ndarray  # For each unit: 1 if lower is better, else -1.
-    unit_of_task: np.ndarray
+    units_of_rows: list[np.ndarray]  # For each setting, the unit of each of its rows.
 
-    @property
-    def ran(self) -> np.ndarray:
-        return ~np.isnan(self.missing)
-
-    def only(self, units: Any = slice(None), settings: Any = slice(None)) -> "Samples":
-        """Some rows and columns, by any index of numpy's."""
+    def only(self, units: Any = slice(None), settings: Any = slice(None)) -> Self:
+        places = np.arange(len(self.settings))[settings]
         return replace(
-            self,
-            settings=[self.settings[place] for place in np.arange(len(self.settings))[settings]],
-            units=self.units[units],
-            missing=self.missing[units][:, settings],
-            values=self.values[units][:, settings],
-            signs=self.signs[units],
+            super().only(units, settings),
+            settings=[self.settings[place] for place in places],
+            units_of_rows=[self.units_of_rows[place] for place in places],
         )
 
     def rows(self, setting: int) -> np.ndarray:
-        """A setting's tasks on these units."""
-        rows = self.settings[setting].rows
-        return rows[np.isin(self.unit_of_task[rows], self.units)]
-
-    def ranks(self) -> np.ndarray:
-        """Within each unit, from 1: fewer failures first, then the better value. Ties share their mean."""
-        scores = np.nan_to_num(self.values * self.signs[:, None], nan=0.0, posinf=np.inf, neginf=-np.inf)
-        order = np.lexsort((scores, self.missing))
-        failed, scores = (np.take_along_axis(array, order, 1) for array in (self.missing, scores))
-        differs = (np.diff(failed) != 0) | ~np.isclose(scores[:, 1:], scores[:, :-1], NOISE, 0.0)
-        starts = np.flatnonzero(np.hstack([np.ones((len(order), 1), bool), differs]))
-        sizes = np.diff(starts, append=order.size)
-        shared = np.repeat(starts % order.shape[1] + (sizes + 1) / 2, sizes).reshape(order.shape)
-        return np.take_along_axis(shared, np.argsort(order), 1)
-
-    def losses(self, setting: int, against: int) -> np.ndarray:
-        """By how much one setting is worse on each unit; infinite where one of the two failed more."""
-        own, other = self.values[:, setting], self.values[:, against]
-        with np.errstate(invalid="ignore"):
-            losses = np.where(np.isclose(own, other, NOISE, 0.0), 0.0, (own - other) * self.signs)
-        more = self.missing[:, setting] - self.missing[:, against]
-        return np.where(more != 0, np.copysign(np.inf, more), np.where(np.isnan(losses), 0.0, losses))
+        """Return the row numbers of a setting's tasks on these units."""
+        return self.settings[setting].rows[np.isin(self.units_of_rows[setting], self.units)]
 
 
 def settings_of(tasks: pl.DataFrame) -> list[Setting]:
-    """In natural order."""
+    """Return the settings of some tasks, sorted by their values."""
     keys = setting_keys(tasks)
     found = sorted(groups(tasks, keys), key=lambda group: list(map(sort_key, group.values)))
     return [Setting(dict(zip(keys, values, strict=True)), rows) for values, rows in found]
 
 
 def sample(
-    tasks: pl.DataFrame, figure: Metric, settings: list[Setting] | None = None, instance: str = INSTANCE
+    tasks: pl.DataFrame, metric: Metric, settings: list[Setting] | None = None, instance: str = INSTANCE
 ) -> Samples:
-    """Of `settings`, by default all. `instance` names the column that numbers the instances."""
+    """Pair the `settings`, by default all. `instance` names the column that numbers the instances."""
     settings = settings_of(tasks) if settings is None else settings
-    rows = np.concatenate([setting.rows for setting in settings])
-    unit, units = "instance", tasks[instance].to_numpy()
-    if not np.ptp(units[rows]):
-        runs = np.unique(runs_of(tasks), axis=0, return_inverse=True)[1].ravel()
-        if np.ptp(runs[rows]):
-            unit, units = "repetition", runs
-    return summarised(figure, unit, settings, units, figure.values(tasks), figure.signs(tasks))
+    rows, sizes = np.concatenate([each.rows for each in settings]), [len(each.rows) for each in settings]
+    unit, units = "instance", tasks[instance].to_numpy()[rows]
+    if not np.ptp(units) and (repetitions := repetition_units(runs_of(tasks)[rows])) is not None:
+        unit, units = "repetition", repetitions
+    columns = np.repeat(np.arange(len(settings)), sizes)
+    values, signs, cut_short = metric.values(tasks), metric.signs(tasks), metric.cut_short(tasks, instance)
+    paired = pair_up(units, columns, values[rows], signs[rows], cut_short[rows])
+    units_of_rows = np.split(units, np.cumsum(sizes)[:-1])
+    return Samples(**vars(paired), metric=metric, unit=unit, settings=settings, units_of_rows=units_of_rows)
 
 
 def runs_of(tasks: pl.DataFrame) -> np.ndarray:
-    """A row for each task, which tells the repetitions of an instance apart."""
+    """Return a row of numbers for each task, which tells the repetitions of an instance apart."""
     columns = (pl.col(name).cast(pl.Int64).fill_null(0) for name in NAMES if name in tasks.columns)
     return tasks.select(pl.zeros(len(tasks), pl.Int64), *columns).to_numpy()
-
-
-def summarised(
-    figure: Metric,
-    unit: str,
-    settings: list[Setting],
-    units: np.ndarray,
-    values: np.ndarray,
-    signs: np.ndarray,
-) -> Samples:
-    """From each task's unit, value and sign."""
-    rows = np.concatenate([setting.rows for setting in settings])
-    numbers, unit_of = np.unique(units[rows], return_inverse=True)
-    columns = np.repeat(np.arange(len(settings)), [len(setting.rows) for setting in settings])
-    cells, values = unit_of * len(settings) + columns, values[rows]
-
-    def total(weights: np.ndarray | None) -> np.ndarray:
-        return np.bincount(cells, weights, len(numbers) * len(settings)).reshape(len(numbers), -1)
-
-    lacking, unit_signs = np.isnan(values), np.ones(len(numbers))
-    with np.errstate(invalid="ignore"):
-        failed, means = total(lacking) / total(None), total(np.where(lacking, 0.0, values)) / total(~lacking)
-    unit_signs[unit_of[~lacking]] = signs[rows[~lacking]]
-    return Samples(figure, unit, settings, numbers, failed, means, unit_signs, units)

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.frame.columns import numbers
+from pipeline.store.stopping import NEAR_THE_LIMIT
 
 ANSWERS = ("optimal", "feasible", "infeasible", "unbounded")
-NEAR_THE_LIMIT = 0.9  # A solver that watches its budget stops a little before the limit.
 SHORTEST_TIME_S = 1e-9  # Keeps a ratio finite when a clock did not move.
 
 

@@ -98,7 +98,7 @@ def write_report(
     if by:
         check_settings(tasks, [by.name])
         by.check(tasks)
-    found = families(tasks, figure)
+    found = families(tasks, figure, read_metric(raced_by, "race") if raced_by else None)
     if len(found) > MAX_FAMILIES:
         notes.append(f"only {MAX_FAMILIES} of {len(found):,} families have figures; --filter chooses others")
     contradictions = study.contradictions(tasks)

@@ -5,94 +5,100 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.analysis.comparison.metrics import Metric
-from pipeline.analysis.comparison.samples import Setting, summarised
 from pipeline.analysis.names import COUNTS, INSTANCE, TARGETS, TIMES, TO_PROOF
 from pipeline.analysis.tables.cells import column_values
 from pipeline.analysis.tables.comparable import ComparableCell
-from pipeline.analysis.tables.layouts.spec import Column
-from pipeline.analysis.tables.lines import Side
 from pipeline.analysis.tables.model import Cell, Mark
-from pipeline.statistics.significance import LEVEL, holm, wilcoxon
+from pipeline.statistics.all_pairs import all_pairs_p_values
+from pipeline.statistics.paired import PairedSamples, pair_up, repetition_units
+from pipeline.statistics.significance import LEVEL, wilcoxon
 
-MAX_WINNERS = 10  # More that tie do not stand out, and each would be tested against all the rest.
+MAX_WINNERS = 10  # If more cells than this tie for the best, none of them stands out.
 _RANKED = ("solved", "proved", *TIMES, TO_PROOF, *TARGETS, "error%", "gap_pct", "iterations", "peak_mb")
 
 
 class BoldType:
-    """Flags the best of some rivals, if it is ahead of each of the others by the tests of a ranking.
+    """Makes the best of some comparable cells bold, if a ranking's tests put it ahead of each of the others.
 
-    Single tasks are no sample: there the best is flagged as it stands, unless a seed may have decided it.
+    Cells of a single task are no sample. There the best is bold as it stands, unless a seed may have
+    decided it.
     """
 
     def __init__(self, ranks_objectives: bool) -> None:
-        self._ranked = (*_RANKED, *["objective"] * ranks_objectives)
-        self._scores: dict[tuple[int, int], np.ndarray] = {}
+        self._ranked = (*_RANKED, "objective") if ranks_objectives else _RANKED
+        self._scores: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
-    def mark_best(self, rivals: list[ComparableCell]) -> None:
-        rivals = [rival for rival in rivals if rival.cell.value is not None]
-        if len(rivals) < 2 or rivals[0].column.value not in self._ranked or rivals[0].column.stat == "std":
+    def mark_best(self, cells: list[ComparableCell]) -> None:
+        cells = [each for each in cells if each.cell.value is not None]
+        if len(cells) < 2 or cells[0].column.value not in self._ranked or cells[0].column.stat == "std":
             return
-        sign = self._sign(rivals[0])
-        scores = [sign * _shown(rival.cell) for rival in rivals]
-        least = min(scores)
-        beaten = [rival for rival, score in zip(rivals, scores, strict=True) if score > least]
-        if not beaten or scores.count(least) > MAX_WINNERS:
+        sign = _sign(cells[0])
+        scores = [sign * _shown(each.cell) for each in cells]
+        count = scores.count(min(scores))
+        if count == len(cells) or count > MAX_WINNERS:
             return
-        for rival, score in zip(rivals, scores, strict=True):
-            if score == least and _may_win(rival.cell) and self._is_ahead(rival, beaten):
-                rival.cells[rival.place] = replace(rival.cell, best=True)
+        cells = [cells[place] for place in np.argsort(scores, kind="stable")]
+        for each, is_ahead in zip(cells[:count], self._ahead(cells, count, sign), strict=True):
+            if is_ahead and self._may_win(each):
+                each.cells[each.place] = replace(each.cell, best=True)
 
-    def _sign(self, rival: ComparableCell) -> int:
-        if rival.column.value != "objective":
-            return -1 if rival.column.value in COUNTS else 1
-        return -1 if "max" in rival.side.tasks["sense"].gather(rival.rows).to_list() else 1
+    def _ahead(self, cells: list[ComparableCell], count: int, sign: int) -> list[bool]:
+        """Say for each of the first `count` cells whether it is ahead of all the cells after those."""
+        if all(len(each.rows) == 1 for each in cells):
+            is_open = any(map(_is_seeded, cells[count:]))
+            return [not is_open and not _is_seeded(each) for each in cells[:count]]
+        samples = self._samples(cells, sign)
+        # The correction only raises a p-value, so a plain test against the runner-up often saves the rest.
+        if all(wilcoxon(samples.losses(count, first), only_positive=True) >= LEVEL for first in range(count)):
+            return [False] * count
+        return [row[count:].max() < LEVEL for row in all_pairs_p_values(samples, count)]
 
-    def _is_ahead(self, winner: ComparableCell, others: list[ComparableCell]) -> bool:
-        chances = []
-        for other in others:
-            chances.append(self._chance(winner, other))
-            if chances[-1] >= LEVEL:
-                return False
-        return max(holm(chances)) < LEVEL
-
-    def _chance(self, winner: ComparableCell, other: ComparableCell) -> float:
-        pair = winner, other
-        if len(winner.rows) == len(other.rows) == 1:
-            return float(any(map(_is_seeded, pair)))
-        units = np.concatenate([rival.side.array(INSTANCE)[rival.rows] for rival in pair])
+    def _samples(self, cells: list[ComparableCell], sign: int) -> PairedSamples:
+        units = np.concatenate([each.side.array(INSTANCE)[each.rows] for each in cells])
         if not np.ptp(units):
-            runs = np.concatenate([rival.side.runs[rival.rows] for rival in pair])
-            units = np.unique(runs, axis=0, return_inverse=True)[1].ravel()
-        scores = np.concatenate([self._values(rival.column, rival.side)[rival.rows] for rival in pair])
-        settings = [Setting({}, rows) for rows in np.split(np.arange(len(units)), [len(winner.rows)])]
-        signs = np.full(len(units), self._sign(winner))
-        samples = summarised(Metric(winner.column.value), "instance", settings, units, scores, signs)
-        return wilcoxon(samples.only(samples.ran.all(axis=1)).losses(1, 0), only_positive=True)
+            repetitions = repetition_units(np.concatenate([each.side.runs[each.rows] for each in cells]))
+            units = units if repetitions is None else repetitions
+        settings = np.repeat(np.arange(len(cells)), [len(each.rows) for each in cells])
+        values, cut_short = map(np.concatenate, zip(*map(self._task_scores, cells), strict=True))
+        return pair_up(units, settings, sign * values, cut_short=cut_short).complete()
 
-    def _values(self, column: Column, side: Side) -> np.ndarray:
-        if (key := (id(column), id(side))) not in self._scores:
-            is_missable = column.value == "time_to_target"
-            values = Metric(column.value).values(side.tasks) if is_missable else column_values(column, side)
-            self._scores[key] = values
-        return self._scores[key]
+    def _task_scores(self, cell: ComparableCell) -> tuple[np.ndarray, np.ndarray]:
+        """Return the value of each of the cell's tasks, and whether it was cut short."""
+        column, tasks = cell.column, cell.side.tasks
+        if (key := (id(column), id(cell.side))) not in self._scores:
+            metric = Metric(column.value)
+            is_plain = not column.per and column.value not in COUNTS
+            values = metric.values(tasks) * column.scale if is_plain else column_values(column, cell.side)
+            self._scores[key] = values, metric.cut_short(tasks)
+        values, cut_short = self._scores[key]
+        return values[cell.rows], cut_short[cell.rows]
+
+    def _may_win(self, cell: ComparableCell) -> bool:
+        """A count includes its failures. Any other figure may look good because of them, or of a limit."""
+        if not {Mark.CONTRADICTED, Mark.UNCHECKED, Mark.PARTIAL}.isdisjoint(cell.cell.marks):
+            return False
+        goal = "proved" if cell.column.value == TO_PROOF else "answered"
+        is_complete = cell.side.array(goal)[cell.rows].all() and not self._task_scores(cell)[1].any()
+        return bool(cell.cell.total or is_complete)
 
 
-def _is_seeded(rival: ComparableCell) -> bool:
-    tasks = rival.side.tasks
-    return "solver_seed" in tasks.columns and tasks["solver_seed"][int(rival.rows[0])] is not None
+def _sign(cell: ComparableCell) -> int:
+    """Return 1 if a lower figure is better, and -1 if a higher one is."""
+    if cell.column.value != "objective":
+        return -1 if cell.column.value in COUNTS else 1
+    return -1 if "max" in cell.side.tasks["sense"].gather(cell.rows).to_list() else 1
+
+
+def _is_seeded(cell: ComparableCell) -> bool:
+    tasks = cell.side.tasks
+    return "solver_seed" in tasks.columns and tasks["solver_seed"][int(cell.rows[0])] is not None
 
 
 def _shown(cell: Cell) -> float:
-    """Figures that are printed alike tie."""
+    """Return the figure as it is printed, so that figures that look alike tie."""
     if cell.total:
         return cell.value / cell.total
     try:
         return float(cell.text)
     except ValueError:
         return cell.value
-
-
-def _may_win(cell: Cell) -> bool:
-    """A count has paid for its failures; another figure may look good because of them."""
-    doubts = (Mark.CONTRADICTED,) if cell.total else (Mark.CONTRADICTED, Mark.LIMIT, Mark.FAILED)
-    return not any(mark in cell.marks for mark in (*doubts, Mark.UNCHECKED))

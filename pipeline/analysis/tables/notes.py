@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
+from pipeline.analysis.comparison.speedup import BASELINE_IS_USABLE
 from pipeline.analysis.filters import describe
 from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TO_PROOF
@@ -14,7 +15,6 @@ from pipeline.analysis.selection import passing, select
 from pipeline.analysis.summaries import SCALED
 from pipeline.analysis.tables.headings import ALL
 from pipeline.analysis.tables.layouts.spec import Column, Layout
-from pipeline.analysis.tables.speedup import PEER_IS_USABLE
 from pipeline.messages import counted
 
 MAX_NAMED = 6  # Columns, in one note.
@@ -54,8 +54,8 @@ def table_notes(
     yield from reference_notes(tasks, names)
     for peer in dict.fromkeys(column.peer for column in columns.values() if column.peer):
         peers = select(tasks, peer)
-        if not peers.select(PEER_IS_USABLE.all()).item():
-            unusable = by_status(peers, ~PEER_IS_USABLE)
+        if not peers.select(BASELINE_IS_USABLE.all()).item():
+            unusable = by_status(peers, ~BASELINE_IS_USABLE)
             yield f"The peer {describe(peer)} gave no time to compare with: {unusable}."
     yield from _filter_notes(study.tasks, layout, len(tasks))
     yield from caveats(tasks, study.provenance, has_times=not names.isdisjoint(CLOCKED))

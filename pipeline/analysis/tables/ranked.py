@@ -1,4 +1,4 @@
-"""A ranking as a table: one line a setting, the best first."""
+"""Show rankings as a table, with a line for each setting and the best first."""
 
 import math
 from collections.abc import Iterator
@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.caveats import by_status, caveats
-from pipeline.analysis.comparison.metrics import Metric, default_metric
-from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, fewest_units, rank
-from pipeline.analysis.frame.columns import numbers
+from pipeline.analysis.caveats import caveats
+from pipeline.analysis.comparison.metrics import Metric, default_metric, read_metric
+from pipeline.analysis.comparison.notes import gave_up_early, scoring_notes
+from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, rank
+from pipeline.analysis.comparison.samples import ONE_INSTANCE_NOTE
 from pipeline.analysis.frame.study import StudyFrame
-from pipeline.analysis.names import CLOCKED, DROPPED
+from pipeline.analysis.names import CLOCKED, COUNTS, DROPPED
 from pipeline.analysis.references.notes import reference_notes
-from pipeline.analysis.summaries import summarise
+from pipeline.analysis.tables.cells import mean_cells
 from pipeline.analysis.tables.keycells import abridge, value_cell
 from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Heading, Mark, Table, number_cell
@@ -24,24 +25,25 @@ from pipeline.statistics.significance import LEVEL
 NAME = "rank"
 
 
-def ranked_table(study: StudyFrame, tasks: pl.DataFrame, figure: Metric | None = None) -> Table:
-    """Of some of the study's tasks, at least one; by default by the figure that suits them."""
-    figure = figure or default_metric(tasks, study.provenance.race.get("by"))
-    return table_of_rankings(study, tasks, figure, rank(tasks, figure))
+def ranked_table(study: StudyFrame, tasks: pl.DataFrame, metric: Metric | None = None) -> Table:
+    """Rank some of the study's tasks, at least one, by `metric` or else by the one that suits them."""
+    name = study.provenance.race.get("by")
+    raced_by = read_metric(name, "race") if name else None
+    metric = metric or raced_by or default_metric(tasks)
+    return table_of_rankings(study, tasks, metric, rank(tasks, metric, raced_by))
 
 
 def table_of_rankings(
-    study: StudyFrame, tasks: pl.DataFrame, figure: Metric, rankings: list[Ranking]
+    study: StudyFrame, tasks: pl.DataFrame, metric: Metric, rankings: list[Ranking]
 ) -> Table:
-    entries = [(group, each) for group, ranking in enumerate(rankings, 1) for each in ranking.entries]
-    settings = [standing.setting.values for _, standing in entries]
+    entries = [(group, entry) for group, ranking in enumerate(rankings, 1) for entry in ranking.entries]
+    settings = [entry.setting.values for _, entry in entries]
     keys = [key for key in settings[0] if len({tagged(values[key]) for values in settings}) > 1] or ["solver"]
-    figures = _Figures(tasks, figure)
+    figures = _RankCells(tasks, metric)
     found = [
-        {"group": value_cell(group), **figures.of(standing, rankings[group - 1])}
-        for group, standing in entries
+        {"group": value_cell(group), **figures.of(entry, rankings[group - 1])} for group, entry in entries
     ]
-    is_raced = any(standing.dropped_after for _, standing in entries)
+    is_raced = any(entry.dropped_after for _, entry in entries)
     unwanted = {
         "group": len(rankings) == 1,
         DROPPED: not is_raced,
@@ -54,100 +56,96 @@ def table_of_rankings(
         for values, cells in zip(settings, found, strict=True)
     ]
     abridge(lines, len(keys))
+    totals = {"failed": "tasks", **dict.fromkeys(COUNTS, "total")}
     headings = [
         *(Heading(key, not any(isinstance(values[key], str | bool) for values in settings)) for key in keys),
-        *(Heading(name, name != "tied", "tasks" if name == "failed" else None) for name in names),
+        *(Heading(name, name != "tied", totals.get(name)) for name in names),
     ]
+    findings = [" ".join(_findings(ranking)) for ranking in rankings]
+    if len(findings) > 1:
+        findings = [f"Group {group}: {text}" for group, text in enumerate(findings, 1)]
     notes = [
-        *(
-            f"Group {group}: " * (len(rankings) > 1) + " ".join(_findings(ranking))
-            for group, ranking in enumerate(rankings, 1)
-        ),
-        *_explanations(rankings, tasks, is_raced),
-        *reference_notes(tasks, [figure.name]),
-        *caveats(tasks, study.provenance, has_times=figure.name in CLOCKED),
+        *findings,
+        *_explanations(rankings, is_raced),
+        *scoring_notes(tasks, metric),
+        *reference_notes(tasks, [metric.name]),
+        *caveats(tasks, study.provenance, has_times=metric.name in CLOCKED),
         *(f"Note: {note}." for note in study.notes),
     ]
-    title = f"Settings ranked by {figure}"
+    title = f"Settings ranked by {metric}"
     return Table(NAME, title, headings, lines, notes, study.contradictions(tasks), keys=len(keys))
 
 
-class _Figures:
-    def __init__(self, tasks: pl.DataFrame, figure: Metric) -> None:
-        self._name, self._times = figure.name, numbers(tasks["time_s"])
-        self._lacking = np.isnan(figure.values(tasks))
-        is_mixed = tasks["unchecked"].any() and tasks["solved"].any()
+class _RankCells:
+    def __init__(self, tasks: pl.DataFrame, metric: Metric) -> None:
+        self._name, self._lacking = metric.name, np.isnan(metric.values(tasks))
+        self._mean, self._mean_time = mean_cells(tasks, metric.name), mean_cells(tasks, "time_s")
         self._marks = marks_of(
             {
-                Mark.UNCHECKED: tasks["unchecked"] & is_mixed,
-                Mark.LIMIT: tasks["limited"] & (~tasks["answered"] | (figure.name in CLOCKED)),
+                Mark.LIMIT: tasks["limited"],
                 Mark.FAILED: tasks["failed"],
-                Mark.CONTRADICTED: tasks["contradicted"],
+                Mark.UNPROVED: gave_up_early(tasks, metric),
             }
         )
 
-    def of(self, standing: RankedSetting, ranking: Ranking) -> dict[str, Cell]:
-        """A dropped setting shows no mean, since it would be over other instances than those above it."""
-        rows, is_ranked = standing.rows, not math.isnan(standing.rank)
-        failed, tied = int(self._lacking[rows].sum()), standing.tied
-        is_winner = standing is ranking.entries[0] and _has_one_winner(ranking)
-        seconds = summarise(self._times[rows], "mean") if is_ranked else math.nan
-        spec = ".7g" if self._name == "objective" else None
+    def of(self, entry: RankedSetting, ranking: Ranking) -> dict[str, Cell]:
+        """A dropped setting shows no mean, since it would be over other instances than the means above it."""
+        rows, marks = entry.rows, self._marks(entry.rows)
+        place, mean, time = Cell(), Cell(), Cell()
+        if not math.isnan(entry.rank):
+            is_winner = entry is ranking.entries[0] and ranking.has_one_winner
+            place = Cell(entry.rank, f"{entry.rank:.2f}", marks, best=is_winner)
+            mean, time = self._mean(rows), self._mean_time(rows)
+            if len(rows) < len(entry.setting.rows):
+                place, mean, time = (cell.with_mark(Mark.PARTIAL) for cell in (place, mean, time))
+        is_partial = 0 < len(entry.losses) < entry.units
+        failed = int(self._lacking[rows].sum())
         return {
-            "rank": Cell(standing.rank, f"{standing.rank:.2f}", best=is_winner) if is_ranked else Cell(),
-            "p": number_cell(standing.p),
-            "tied": Cell(tied, "yes" if tied else "no"),
-            self._name: number_cell(standing.value, spec, self._marks(rows) if is_ranked else ()),
-            "behind": number_cell(standing.behind),
-            **({} if self._name == "time_s" else {"time_s": number_cell(seconds)}),
+            "rank": place,
+            "p": number_cell(entry.p),
+            "tied": Cell() if entry.tied is None else Cell(entry.tied, "yes" if entry.tied else "no"),
+            self._name: mean,
+            "behind": number_cell(entry.behind, None, (*marks, Mark.PARTIAL) if is_partial else marks),
+            "time_s": time,
             "failed": Cell(failed, f"{failed}/{len(rows)}", total=len(rows)),
-            f"{ranking.samples.unit}s": value_cell(standing.units),
-            DROPPED: value_cell(standing.dropped_after),
+            f"{ranking.samples.unit}s": value_cell(entry.units),
+            DROPPED: value_cell(entry.dropped_after),
         }
-
-
-def _has_one_winner(ranking: Ranking) -> bool:
-    return len(ranking.entries) > 1 and not any(standing.tied for standing in ranking.entries[1:])
 
 
 def _findings(ranking: Ranking) -> Iterator[str]:
     samples = ranking.samples
     count, units = len(samples.settings), counted(len(samples.units), samples.unit)
-    tied = sum(standing.tied for standing in ranking.entries)
+    tied = sum(bool(entry.tied) for entry in ranking.entries)
     if count == 1:
         yield (
             "One setting is left." if ranking.entries[1:] else "One setting has nothing to be ranked against."
         )
     elif not ranking.can_tell:
-        needed = f"{count:,} settings need {fewest_units(count)} or more"
-        yield f"On {units}, no setting can be told from the first: {needed}."
+        yield f"On {units}, no setting can be told from the first: that needs {ranking.fewest_units} or more."
     elif tied == 1:
-        yield f"On {units}, the first setting is ahead of each of the others."
+        others = "other ranked settings" if ranking.entries[count:] else "others"
+        yield f"On {units}, the first setting is ahead of each of the {others}."
     else:
         yield f"On {units}, the first setting cannot be told from {counted(tied - 1, 'other')}."
     if not math.isnan(ranking.friedman) and len(samples.units) > 1:
         yield f"Friedman's test: p = {ranking.friedman:.3g}."
     if samples.unit == "repetition":
-        yield "There is one instance, so its repetitions are the sample, and this holds for it alone."
+        yield ONE_INSTANCE_NOTE
     if ranking.left_out:
         yield f"Left out, since only some settings ran there: {counted(ranking.left_out, samples.unit)}."
 
 
-def _explanations(rankings: list[Ranking], tasks: pl.DataFrame, is_raced: bool) -> Iterator[str]:
-    unit = rankings[0].samples.unit
+def _explanations(rankings: list[Ranking], is_raced: bool) -> Iterator[str]:
+    unit, raced_by = rankings[0].samples.unit, rankings[0].raced_by
     yield (
-        f"rank is the mean rank over the {unit}s. p is from a signed-rank test against the first, with"
-        f" Holm's correction; tied means that it is {LEVEL:g} or more. Other figures are means."
+        f"rank is the mean rank over the {unit}s. p is from a signed-rank test against the first, corrected"
+        f" for all pairs of settings; tied means that it is {LEVEL:g} or more. Other figures are means."
     )
     if len(rankings) > 1:
         yield "The groups ran on different instances, so each is ranked on its own."
     if is_raced:
         yield (
-            f"A setting that the race dropped ran on fewer {unit}s, so it has no rank or mean. behind is"
-            " how much worse than the first a setting was, on those that it ran on."
-        )
-    if not tasks["answered"].all():
-        yield (
-            f"Without an answer: {by_status(tasks, ~pl.col('answered'))}. A setting with more such tasks on"
-            f" an instance ranks behind one with fewer; means leave them out."
+            f"A setting that the race by {raced_by} dropped ran on fewer {unit}s, so it has no rank or mean."
+            " behind is how much worse than the first a setting was, on those that it ran on."
         )

@@ -1,4 +1,9 @@
-"""Which tasks each column of a layout covers, and by which keys they are divided."""
+"""Find the tasks behind each column of a layout, and the keys that divide them into lines.
+
+Columns with the same filter share their tasks. Such a set of tasks, with its keys, is called a side.
+"""
+
+from enum import Enum, auto
 
 import polars as pl
 
@@ -17,28 +22,41 @@ from pipeline.analysis.selection import select
 from pipeline.analysis.tables.layouts.spec import Column, Layout
 from pipeline.analysis.tables.lines import Line, Side, join
 
+TASK_NUMBER = "task number"  # A column that recognises a task on two sides, in tables with a speed-up.
+
+
+class _Role(Enum):
+    RESULTS = auto()
+    INSTANCES = auto()  # For columns such as `n`, which are the same for every method.
+    PEER = auto()
+    PEER_OF_SEVERAL = auto()  # A speed-up's peer in a table whose lines already have the key `solver`.
+
 
 class Sides:
-    """`keys` are the layout's, with what else differs in the sides asked for so far."""
+    """Makes the side of each column on request. Ask for all of them before reading `keys` or `lines`."""
 
     def __init__(self, tasks: pl.DataFrame, layout: Layout, is_total: bool) -> None:
-        self._tasks = tasks
+        has_peers = any(column.peer for column in layout.columns)
+        self._tasks = tasks.with_row_index(TASK_NUMBER) if has_peers else tasks
         self._is_total = is_total
         self._pooled = pooling(layout.pool)
-        self._sides: dict[tuple[str, str], Side] = {}
+        self._sides: dict[tuple[str, _Role], Side] = {}
         self._has_methods = not all(column.is_printed or column.is_of_instance for column in layout.columns)
-        # Instances are told apart over the whole table, so that the figures of a line are of the same
-        # ones; but not by what the columns themselves set side by side.
+        # All sides divide their instances alike, so that the figures of a line are about the same ones. A
+        # name that the columns' filters set side by side, such as n in `n=10` and `n=20`, does not divide.
         filters = [condition.name for column in layout.columns for condition in column.filter]
-        self._beside = list(filter(is_about_instance, filters))
+        self._filtered = list(filter(is_about_instance, filters))
         declared = list(dict.fromkeys(key.name for key in layout.rows))
         of_instances = [name for name in declared if not is_about_method(name)]
-        found = instance_keys(tasks, of_instances + self._beside, self._pooled)
-        cut = next((place for place, name in enumerate(declared) if is_about_method(name)), len(declared))
-        self._shared = [*declared[:cut], *found, *declared[cut:]]
+        found = instance_keys(tasks, of_instances + self._filtered, self._pooled)
+        first_method = next(
+            (place for place, name in enumerate(declared) if is_about_method(name)), len(declared)
+        )
+        self._shared = [*declared[:first_method], *found, *declared[first_method:]]
 
     @property
     def keys(self) -> list[str]:
+        """The layout's keys, and the other names that differ within some side."""
         found = [name for side in self._sides.values() for name in side.keys]
         found.sort(key=lambda name: (is_about_method(name), name == DROPPED, name != "solver"))
         return list(dict.fromkeys(self._shared + found))
@@ -47,38 +65,39 @@ class Sides:
         return join(self._sides.values())
 
     def of(self, column: Column) -> Side:
-        return self._side(
-            column.filter, "instance" if column.is_of_instance and self._has_methods else "task"
-        )
+        is_of_instances = column.is_of_instance and self._has_methods
+        return self._side(column.filter, _Role.INSTANCES if is_of_instances else _Role.RESULTS)
 
     def of_peer(self, column: Column) -> Side:
         """A peer is divided only by what differs within it, whatever settings of ours make the lines."""
-        return self._side(column.peer, "peer of several" if "solver" in self.of(column).keys else "peer")
+        has_several = "solver" in self.of(column).keys
+        return self._side(column.peer, _Role.PEER_OF_SEVERAL if has_several else _Role.PEER)
 
-    def _side(self, conditions: Filter, role: str) -> Side:
+    def _side(self, conditions: Filter, role: _Role) -> Side:
         if (identity := (repr(conditions), role)) in self._sides:
             return self._sides[identity]
         tasks = select(self._tasks, conditions)
 
         def applies(name: str) -> bool:
-            return role == "task" and not (conditions and distinct(tasks[name]) == [None])
+            """A method's key divides only results, and not those of a column whose solver lacks it."""
+            return role is _Role.RESULTS and not (conditions and distinct(tasks[name]) == [None])
 
         keys = [name for name in self._shared if not is_about_method(name) or applies(name)]
-        if self._beside:
+        if self._filtered:
             keys += instance_keys(tasks, keys, self._pooled)
-        if role != "instance" and self._has_methods:
+        if role is not _Role.INSTANCES and self._has_methods:
             keys += self._method_keys(tasks, keys)
-        if DROPPED in tasks.columns and self._tasks[DROPPED].count():
-            keys += [DROPPED] * (role == "task")  # Settings dropped at different times never share a line.
-        if role == "peer of several":
+        if role is _Role.RESULTS and DROPPED in tasks.columns and self._tasks[DROPPED].count():
+            keys.append(DROPPED)  # Settings dropped at different times never share a line.
+        if role is _Role.PEER_OF_SEVERAL:
             keys = [PEER_SOLVER if name == "solver" else name for name in keys]
-        self._sides[identity] = Side(tasks, tuple(keys), makes_lines=not role.startswith("peer"))
+        self._sides[identity] = Side(tasks, tuple(keys), makes_lines=role in (_Role.RESULTS, _Role.INSTANCES))
         return self._sides[identity]
 
     def _method_keys(self, tasks: pl.DataFrame, keys: list[str]) -> list[str]:
         found = method_keys(tasks, keys, self._pooled)
         if not self._is_total:
             return found
-        # A setting that goes with the instances, such as each set's own time limit, is pooled with them.
-        solver = ["solver"] * ("solver" in found)
+        # A total pools instances, and with them any setting that follows them, such as a time limit by size.
+        solver = ["solver"] if "solver" in found else []
         return solver + method_keys(tasks, [*keys, *solver, INSTANCE], self._pooled)

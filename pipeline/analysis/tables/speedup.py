@@ -1,72 +1,64 @@
-"""Our solver's speed against a peer's, instance by instance."""
+"""The cells of a `speedup` column: our solver's speed against a peer's, instance by instance."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.frame.columns import numbers
-from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S, charged
-from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.comparison.speedup import BASELINE_IS_USABLE, SpeedupTimes
 from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
+from pipeline.analysis.tables.sides import TASK_NUMBER
+from pipeline.statistics.speedup import mean_speedup
 
-# A peer that failed or ran out of memory says nothing about its speed.
-PEER_IS_USABLE = pl.col("answered") | pl.col("timed out")
+_PEER, _OURS = 0, 1
 
 
 def speedup_cells(
     column: Column, ours: pl.DataFrame, peer: pl.DataFrame
 ) -> Callable[[np.ndarray, np.ndarray], list[Cell]]:
-    """For rows of ours and of the peer's: the geometric mean, the worst case and the pairs.
+    """Return a function from rows of ours and of the peer's to three cells.
 
-    An instance is one pair, with the mean times of its repetitions.
+    They hold the geometric mean of the instances' speed-ups, the least of them, and their number.
     """
-    our_instances, peer_instances = ours[INSTANCE].to_numpy(), peer[INSTANCE].to_numpy()
-    limit, capped = numbers(peer["time limit"]), peer["timed out"].to_numpy()
-    peer_times = np.maximum(
-        np.where(capped & np.isfinite(limit), limit, numbers(peer["time_s"])), SHORTEST_TIME_S
-    )
-    usable = peer.select(PEER_IS_USABLE).to_series().to_numpy()
-    our_times, peer_proved = np.maximum(charged(ours), SHORTEST_TIME_S), peer["proved"].to_numpy()
-    we_failed, we_proved, contradicted = (
-        ours[name].to_numpy() for name in ("failed", "proved", "contradicted")
-    )
-
-    def paired(mine: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        left, right = our_instances[mine], peer_instances[theirs]
-        return mine[np.isin(left, right)], theirs[np.isin(right, left)]
+    times = SpeedupTimes(peer, ours)
+    our_numbers, peer_numbers = ours[TASK_NUMBER].to_numpy(), peer[TASK_NUMBER].to_numpy()
+    we_failed, usable = ours["failed"].to_numpy(), peer.select(BASELINE_IS_USABLE).to_series().to_numpy()
+    causes = {
+        Mark.PEER_CAPPED: (_PEER, peer["timed out"].to_numpy()),
+        Mark.LIMIT: (_OURS, ours["limited"].to_numpy()),
+        Mark.UNPROVED: (_OURS, ~ours["proved"].to_numpy()),
+        Mark.PEER_UNPROVED: (_PEER, (~peer["proved"] & ~peer["timed out"]).to_numpy()),
+        Mark.CONTRADICTED: (_OURS, ours["contradicted"].to_numpy()),
+        Mark.FAILED: (_OURS, we_failed),
+    }
 
     def cells(mine: np.ndarray, theirs: np.ndarray) -> list[Cell]:
-        mine, theirs = paired(mine, theirs)
-        failed = (Mark.FAILED,) * bool(we_failed[mine].any() or not usable[theirs].all())
-        mine, theirs = paired(
-            mine[~np.isnan(our_times[mine])], theirs[usable[theirs] & ~np.isnan(peer_times[theirs])]
-        )
+        mine = mine[~np.isin(our_numbers[mine], peer_numbers[theirs])]  # No task is its own peer.
         if not len(mine):
-            return [Cell(marks=failed), Cell(), Cell(0, "0", failed)]
-        left, right = (
-            np.unique(ids, return_inverse=True)[1] for ids in (our_instances[mine], peer_instances[theirs])
-        )
-        ratios = _means(right, peer_times[theirs]) / _means(left, our_times[mine])
-        flags = {
-            Mark.PEER_CAPPED: _means(right, capped[theirs]),
-            Mark.UNPROVED: _means(left, ~we_proved[mine]),
-            Mark.PEER_UNPROVED: _means(right, ~peer_proved[theirs] & ~capped[theirs]),
-            Mark.CONTRADICTED: _means(left, contradicted[mine]),
-        }
-        worst, mean = int(np.argmin(ratios)), math.exp(np.log(ratios).mean())
+            return [Cell()] * 3
+        paired = times.pair(theirs, mine)
+        ratios = paired.ratios
+        left_out = [Mark.FAILED] if we_failed[mine].any() or not usable[theirs].all() else []
+        if not len(ratios):
+            return [Cell(marks=tuple(left_out)), Cell(), Cell(0, "0", tuple(left_out))]
+        if sum(map(len, paired.rows)) < len(mine) + len(theirs):
+            left_out.append(Mark.PARTIAL)
+        flags = {mark: paired.any_task(*cause) for mark, cause in causes.items()}
+        worst = int(np.argmin(ratios))
+        of_mean = _marks([mark for mark in flags if flags[mark].any()], left_out)
+        of_worst = _marks([mark for mark in flags if flags[mark][worst]], left_out)
         return [
-            number_cell(mean, column.format, (*(mark for mark in flags if flags[mark].any()), *failed)),
-            number_cell(
-                float(ratios[worst]), column.format, tuple(mark for mark in flags if flags[mark][worst])
-            ),
-            Cell(len(ratios), str(len(ratios)), failed),
+            number_cell(mean_speedup(ratios), column.format, of_mean),
+            number_cell(float(ratios[worst]), column.format, of_worst),
+            Cell(len(ratios), str(len(ratios)), tuple(left_out)),
         ]
 
     return cells
 
 
-def _means(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.bincount(groups, values) / np.bincount(groups)
+def _marks(own: list[Mark], left_out: list[Mark]) -> tuple[Mark, ...]:
+    """A ratio is no lower bound if some of our own tasks count at their limit too."""
+    if Mark.PEER_CAPPED in own and (Mark.LIMIT in own or Mark.FAILED in own):
+        own = [Mark.LIMIT if mark is Mark.PEER_CAPPED else mark for mark in own]
+    return tuple(dict.fromkeys([*own, *left_out]))

@@ -32,7 +32,7 @@ def test_the_default_table_shows_what_a_function_returned(tmp_path):
     ]
     assert values(table(study, "--stat", "max"), "objective (max)", "metrics.calls (max)") == [(1, 20)]
     assert values(table(study, "--columns", "solved"), "solved") == [0]
-    for words in (["table", "--columns", "time_s"], ["rank"], ["compare", study]):
+    for words in (["table", "--columns", "time_s"], ["rank"], ["compare", write_study(tmp_path / "a", rows)]):
         assert "tasks are unchecked" in " ".join(parsed(*words, study).notes)
 
 

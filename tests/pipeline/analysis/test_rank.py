@@ -29,7 +29,7 @@ def says(found, words):
 def test_the_best_comes_first_by_the_problems_sense(tmp_path, sense, order, by):
     found = parsed("rank", write_study(tmp_path, ladder(sense=sense)), *by)
     assert values(found, "solver.x") == order
-    assert values(found, "rank", "p", "tied") == [(1, 1, True), (2, 4 / 2**10, False), (3, 4 / 2**10, False)]
+    assert values(found, "rank", "p", "tied") == [(1, 1, True), (2, 2 / 2**10, False), (3, 2 / 2**10, False)]
 
 
 def test_max_turns_a_metric(tmp_path):

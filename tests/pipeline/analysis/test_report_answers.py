@@ -84,7 +84,7 @@ def test_any_figure_can_decide(tmp_path, capsys):
 def test_a_filter_leaves_the_best_found_as_the_reference(tmp_path):
     rows = [run(100.0 + 10 * k, settings={"k": k}) for k in range(3)]
     ranking = report(write_study(tmp_path, rows), "--filter", "solver.k>0").tables[0]
-    assert [line["error%"] for line in ranking] == ["10", "20"]
+    assert [line["error%"] for line in ranking] == ["10 b", "20 b"]
 
 
 def test_unchecked_answers_are_never_called_checked(tmp_path):

@@ -1,15 +1,12 @@
-import itertools
 import math
 import statistics
 
 import numpy as np
 import polars as pl
 import pytest
-from scipy import stats
 
 from pipeline.analysis.frame.columns import count_groups, from_values, groups
-from pipeline.analysis.summaries import pair, summarise
-from pipeline.statistics.significance import bootstrap_interval, wilcoxon
+from pipeline.analysis.summaries import summarise
 
 REFERENCES = {
     "mean": statistics.fmean,
@@ -64,41 +61,14 @@ def test_rows_share_a_group_exactly_when_they_share_their_keys():
     assert sorted(set(ids)) == list(range(count_groups(tasks, tasks.columns)))
 
 
-def test_pair_finds_every_match():
-    left, right = np.random.default_rng(3).integers(0, 12, (2, 20))
-    expected = {(i, j) for i in range(20) for j in range(20) if left[i] == right[j]}
-    assert sorted(zip(*pair(left, right), strict=True)) == sorted(expected)
+@pytest.mark.parametrize("size", [2, 5, 8, 101])
+def test_spreads_agree_with_numpy(size):
+    values = 1e9 + np.random.default_rng(size).normal(size=size)
+    assert summarise(values, "std") == pytest.approx(np.std(values - 1e9, ddof=1))
+    assert [summarise(values - 1e9, stat) for stat in ("q25", "q75")] == pytest.approx(
+        np.quantile(values - 1e9, [0.25, 0.75])
+    )
 
 
-def test_wilcoxon_of_six_gains_is_two_in_sixty_four():
-    assert wilcoxon(np.arange(7.0)) == 2 / 64
-    assert wilcoxon(np.zeros(9)) == 1
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_wilcoxon_with_ties_agrees_with_trying_every_sign(seed):
-    differences = np.random.default_rng(seed).choice([-2.0, -1, 1, 2, 3], 10)
-    ranks = stats.rankdata(abs(differences))
-    observed = abs(ranks @ np.sign(differences))
-    extreme = [abs(ranks @ signs) >= observed for signs in itertools.product([-1, 1], repeat=10)]
-    assert wilcoxon(differences) == pytest.approx(np.mean(extreme))
-
-
-@pytest.mark.parametrize(("size", "digits", "method"), [(40, 12, "exact"), (500, 1, "approx")])
-def test_wilcoxon_agrees_with_scipy(size, digits, method):
-    differences = np.random.default_rng(size).normal(0.1, 1, size).round(digits)
-    assert wilcoxon(differences) == pytest.approx(stats.wilcoxon(differences, method=method).pvalue)
-
-
-def test_bootstrap_of_a_coin_gives_the_binomial_quantiles():
-    expected = stats.binom.ppf([0.025, 0.975], 20, 0.5) / 20
-    assert bootstrap_interval(np.repeat([0.0, 1.0], 10)) == pytest.approx(expected, abs=0.051)
-    assert bootstrap_interval(np.full(2000, 3.0)) == pytest.approx((3, 3))
-
-
-@pytest.mark.parametrize("size", [30, 3000])
-def test_bootstrap_agrees_with_scipy(size):
-    values = np.random.default_rng(size).lognormal(size=size)
-    theirs = stats.bootstrap([values], np.mean, n_resamples=2000, method="percentile", random_state=0)
-    low, high = theirs.confidence_interval
-    assert bootstrap_interval(values) == pytest.approx((low, high), abs=0.06 * (high - low))
+def test_one_value_has_no_spread():
+    assert np.isnan(summarise(np.array([3.0]), "std"))

@@ -1,17 +1,26 @@
-"""`race=NAME`: the rule by simulation and against references, and the run with the real command."""
+"""`race=NAME`: runs, their resumption, and the scores that they go by."""
 
 import json
 import re
 import shlex
+import shutil
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
-from scipy import stats
 
+from pipeline.analysis.comparison.metrics import read_metric
+from pipeline.analysis.comparison.samples import NAMES, sample
+from pipeline.analysis.frame.study import load_study
+from pipeline.driver.race.metric import RaceMetric
 from pipeline.store.read import read_runs
-from pipeline.tuning.race import rule
-from tests.benchmarks.racing import simulate
+from pipeline.store.schema import RESULTS
+from pipeline.study.run import plan_of
+from pipeline.tuning.race import FIRST_TEST
+from tests.pipeline.analysis.studies import row, write_study
+from tests.pipeline.inline_project import run_plan
 from tests.pipeline.project import wait_for
 
 NOISY = """
@@ -34,55 +43,115 @@ def project(project):
 
 def tasks(project, study="study"):
     return [
-        (row["seed"], json.loads(row["solver_params"])["x"])
-        for row in project.rows(study=project.folder / study)
+        (each["seed"], json.loads(each["solver_params"])["x"])
+        for each in project.rows(study=project.folder / study)
     ]
+
+
+def dropped_after(project):
+    (group,) = read_runs(project.study)[-1]["race"]["heats"]
+    return {json.loads(each["solver_params"])["x"]: each["dropped_after"] for each in group["settings"]}
 
 
 def winners(done):
     return re.findall(r"^  (solver=.*)", done.stdout, re.MULTILINE)
 
 
-def test_a_race_saves_most_tasks_and_keeps_the_best():
-    shares, kept = zip(*(simulate(seed) for seed in range(40)), strict=True)
-    assert np.mean(shares) < 0.25 and sum(kept) >= 38
+@pytest.fixture
+def released(inline_project):
+    """A study with three finished races of release 634e3b0, which dropped settings after 5 or 7 rounds."""
+    shutil.copytree(Path(__file__).with_name("released_races"), inline_project.folder, dirs_exist_ok=True)
+    return inline_project
 
 
-def test_nothing_is_dropped_unless_friedmans_test_finds_a_difference():
-    rng, drops = np.random.default_rng(0), 0
-    for _ in range(150):
-        values = np.round(rng.normal(size=(8, 4)) + np.arange(4) * rng.random())
-        kept = rule.survivors(np.zeros_like(values), values)
-        assert kept.all() or stats.friedmanchisquare(*values.T).pvalue < rule.LEVEL
-        assert kept[stats.rankdata(values, axis=1).sum(axis=0).argmin()]
-        drops += not kept.all()
-    assert drops > 30
+def execute(*overrides):
+    """Run the plain functions of the working directory in this process, and return what the run said."""
+    return run_plan(plan_of([*overrides, "cluster=inline", "out=study"], []))
 
 
-def test_two_settings_get_a_signed_rank_test():
-    rng, drops = np.random.default_rng(1), 0
-    for _ in range(60):
-        values = 10 + rng.normal(size=(25, 2)) + [0, rng.random() * 1.5]
-        excess = (values[:, 0] - values[:, 1]) / values.sum(axis=1)
-        is_clear = stats.wilcoxon(excess, method="approx", correction=False).pvalue < rule.LEVEL
-        assert rule.survivors(np.zeros_like(values), values).tolist() == [True, not is_clear]
-        drops += is_clear
-    assert 10 < drops < 50
+RELEASED = [
+    ("generator=raced.make", *words.split(), "logs=false", "solutions=false")
+    for words in (
+        "solver=raced.cost solver.x=0,1,2,3 seed=range(0,12) race=error%",
+        "solver=raced.cost solver.x=4,5,6 seed=50 repeat=10 race=objective",
+        "solver=raced.fixed solver.x=0,1 seed=range(0,12) race=objective",
+    )
+]
 
 
-@pytest.mark.parametrize("settings", [2, 3])
-def test_a_failure_ranks_last_and_ties_drop_nothing(settings):
-    failures, values = np.zeros((2, 12, settings))
-    assert rule.survivors(failures, values).all()
-    failures[:, 0], values[:, 0] = 0.5, -100
-    assert rule.survivors(failures, values).tolist() == [False, *[True] * (settings - 1)]
+def test_finished_races_of_the_last_release_resume_with_nothing_to_run(released):
+    originals = [run["race"] for run in read_runs(released.study)]
+    # Rows that a race never saw are no reason to reopen it.
+    assert "5 to run" in execute(*(word for word in RELEASED[2] if not word.startswith("race=")))
+    for overrides, original in zip(RELEASED, originals, strict=True):
+        said = execute(*overrides)
+        assert " 0 to run" in said and "its decisions are kept" in said
+        assert read_runs(released.study)[-1]["race"] == original
+
+
+def test_a_finished_race_is_decided_anew_once_its_results_change(released):
+    (released.folder / "raced.py").write_text(
+        (released.folder / "raced.py").read_text().replace("10 + x", "10 - x")
+    )
+    execute(*(word for word in RELEASED[2] if not word.startswith("race=")))
+    assert "decisions are kept" not in execute(*RELEASED[2])
+    assert dropped_after(released) == {0: FIRST_TEST, 1: None}
+
+
+def test_a_finished_race_is_decided_anew_for_the_other_sense(released):
+    assert "decisions are kept" not in execute(*RELEASED[2], "sense=max")
+    assert dropped_after(released) == {0: FIRST_TEST, 1: None}
+
+
+def test_an_unfinished_race_of_the_last_release_goes_on_under_the_present_tests(released):
+    record = sorted((released.study / "runs").iterdir())[-1]
+    record.write_text(record.read_text().replace('"decided": 12', '"decided": 7'))
+    execute(*RELEASED[2])
+    assert dropped_after(released) == {0: None, 1: FIRST_TEST}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "objective",
+        "error%",
+        "time_s",
+        "cpu_s",
+        "iterations",
+        "gap_pct",
+        "metrics.nodes",
+        "metrics.a.b",
+        "max:metrics.a.b",
+    ],
+)
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_a_race_scores_tasks_as_a_ranking_does(tmp_path, name, sense):
+    random = np.random.default_rng(0)
+
+    def task(x, seed, repetition):
+        status = random.choice(["optimal", "feasible", "feasible", "unchecked", "timeout", "error"])
+        value, seconds = (float(random.choice(choices)) for choices in ([1, 2, 3], [1, 2, 55, 61]))
+        objective = 100.0 if status == "optimal" else 100 + value * (1 if sense == "min" else -1)
+        metrics = {"nodes": value, "a": {"b": [value, "inf", "text"][random.integers(3)]}}
+        columns = {"objective": objective, "iterations": int(value), "gap_pct": value, "metrics": metrics}
+        columns |= {"time_s": seconds, "cpu_s": seconds, "sense": sense, "repetition": repetition}
+        return row("h", seed, status=str(status), solver_params={"x": x}, **columns)
+
+    rounds = [[[task(x, seed, k) for k in range(2)] for x in range(4)] for seed in range(15)]
+    study = write_study(tmp_path, [each for settings in rounds for own in settings for each in own])
+    metric, race_metric = read_metric(name, "--by"), RaceMetric(name)
+    frame = load_study(study, [*NAMES, metric.name]).tasks
+    ranks = sample(frame, metric, instance="seed").ranks()
+    for settings, expected in zip(rounds, ranks, strict=True):
+        scores = [race_metric.scores(pa.Table.from_pylist(own, RESULTS)) for own in settings]
+        assert race_metric.round_results(scores).summarised().ranks()[0].tolist() == expected.tolist()
 
 
 @pytest.mark.slow
 def test_any_number_of_workers_and_a_kill_give_the_same_study(project):
     inline = project.run(*RACE, "cluster=inline", "out=inline")
     counts = Counter(x for _, x in tasks(project, "inline"))
-    assert counts[2] == 20 and counts[8] == rule.FIRST_TEST and counts.total() < 100
+    assert counts[2] == 20 and counts[8] == FIRST_TEST and counts.total() < 120
     assert winners(inline)[0] == "solver=noisy.cost solver.x=2.0"
 
     slow = (*RACE, "solver.pause=0.1")
@@ -92,10 +161,7 @@ def test_any_number_of_workers_and_a_kill_give_the_same_study(project):
     driver.wait()
     assert winners(project.run(*slow, "cluster.workers=4")) == winners(inline)
     assert sorted(tasks(project)) == sorted(tasks(project, "inline"))
-    (heat,) = read_runs(project.study)[-1]["race"]["heats"]
-    assert {
-        json.loads(each["solver_params"])["x"]: each["dropped_after"] or 20 for each in heat["settings"]
-    } == counts
+    assert {x: after or 20 for x, after in dropped_after(project).items()} == counts
 
     assert " 0 to run" in project.run(*slow).stderr
     assert json.loads(project.command("status", "study", "--json").stdout)["left"] == 0
@@ -125,7 +191,7 @@ def cost(x=0, seed=0):
         "cluster.workers=2",
         "limits.time_s=100",
     )
-    assert Counter(x for _, x in tasks(project)) == {0: 20, 1: 5, 2: 5}
+    assert Counter(x for _, x in tasks(project)) == {0: 20, 1: FIRST_TEST, 2: FIRST_TEST}
 
 
 @pytest.mark.parametrize(
@@ -140,7 +206,7 @@ def cost(x=0, seed=0):
 def test_metrics_repetitions_and_seeds(project, overrides):
     done = project.run("solver=noisy.cost", "solver.x=2,5,7,9", *overrides, "cluster=inline", code=1)
     counts = Counter(x for _, x in tasks(project))
-    assert winners(done) == ["solver=noisy.cost solver.x=2.0"] and counts[9] == counts[2] / 4
+    assert winners(done) == ["solver=noisy.cost solver.x=2.0"] and counts[9] == counts[2] * FIRST_TEST / 20
 
 
 def test_the_seeds_of_a_file_are_no_further_instances(project):
@@ -156,4 +222,7 @@ def test_bad_input(project):
     assert "unknown figure objectiv; did you mean objective?" in project.refused(*RACE, "race=objectiv")
     assert "shard" in project.refused(*RACE, "shard=0/2")
     done = project.run(*RACE, "race=metrics.gian", "cluster=inline", code=2)
-    assert "no task so far has a number for metrics.gian" in done.stderr and len(project.rows()) >= 45
+    assert (
+        "no task so far has a number for metrics.gian" in done.stderr
+        and len(project.rows()) >= 9 * FIRST_TEST
+    )

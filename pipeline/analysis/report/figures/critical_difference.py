@@ -1,6 +1,6 @@
 """The critical-difference diagram (Demšar, "Statistical comparisons of classifiers over multiple data sets").
 
-Its bars come from the ranking's own signed-rank tests, so that it never disagrees with the page's answer.
+Its bars come from the same tests as the ranking's p-values, so the two never disagree.
 """
 
 from collections.abc import Iterator
@@ -13,30 +13,35 @@ from matplotlib.ticker import MaxNLocator
 from pipeline.analysis.comparison.ranking import Ranking
 from pipeline.analysis.report.family import MAX_METHODS, Family
 from pipeline.analysis.report.figures import drawing
-from pipeline.statistics.significance import LEVEL, holm, wilcoxon
+from pipeline.messages import counted
+from pipeline.statistics.all_pairs import all_pairs_p_values
+from pipeline.statistics.significance import LEVEL
 
-BAR_GAP = 0.55  # In lines of names.
+BAR_GAP = 0.55  # The distance between two bars, in units of the distance between two names.
 
 
 def plots(family: Family) -> Iterator[drawing.Plot]:
-    contest = family.groups[0]
-    ranking, count = contest.ranking, len(contest.ranking.samples.settings)
+    group = family.groups[0]
+    ranking, count = group.ranking, len(group.ranking.samples.settings)
     if count < 3 or len(ranking.samples.units) < 2:
         return
     shown = min(count, MAX_METHODS)
     rows = [
-        (f"{name} ({standing.rank:.2f})", family.look(name), standing.rank)
-        for name, standing in zip(contest.names[:shown], ranking.entries, strict=False)
+        (f"{name} ({entry.rank:.2f})", family.look(name), entry.rank)
+        for name, entry in zip(group.names[:shown], ranking.entries, strict=False)
     ]
     bars = cliques(ranking, shown)
     caption = (
-        f"Mean ranks over {contest.scope}; 1 is the best. A black bar joins a setting to those behind it that"
-        f" signed-rank tests with Holm's correction cannot tell from it at the {LEVEL:.0%} level."
+        f"Mean ranks over {group.scope}; 1 is the best. A black bar joins the setting at its left end to"
+        " those behind it, each with a dot, that signed-rank tests cannot tell from it. The level is"
+        f" {LEVEL:.0%} for all pairs of settings together."
     )
     if not bars:
-        caption += " There is none: all differ."
+        caption += " There is no bar: all settings drawn differ."
     elif not ranking.can_tell:
         caption += f" There are too few {ranking.samples.unit}s to tell any apart."
+    if ranking.left_out:
+        caption += f" Left out, since only some ran there: {counted(ranking.left_out, ranking.samples.unit)}."
     yield drawing.Plot(
         "ranks",
         f"Critical differences in {family.metric}",
@@ -47,19 +52,14 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
 
 
 def cliques(ranking: Ranking, shown: int) -> list[list[int]]:
-    """Among the first places, each with the later ones that it is not ahead of, unless a bar has them all."""
-    samples, count = ranking.samples, len(ranking.samples.settings)
+    """Return the bars among the first `shown` places: each place with the later ones that it does not beat.
+
+    A bar is left out if an earlier one contains it.
+    """
+    p_values = all_pairs_p_values(ranking.samples, shown - 1)
     found: list[list[int]] = []
     for first in range(shown - 1):
-        later = range(first + 1, count)
-        if first == 0:
-            chances = [ranking.entries[place].p for place in later]
-        else:
-            chances = holm([wilcoxon(samples.losses(place, first), only_positive=True) for place in later])
-        clique = [
-            first,
-            *(place for place, p in zip(later, chances, strict=True) if p >= LEVEL and place < shown),
-        ]
+        clique = [first, *(place for place in range(first + 1, shown) if p_values[first, place] >= LEVEL)]
         if len(clique) > 1 and not any(set(clique) <= set(earlier) for earlier in found):
             found.append(clique)
     return found
@@ -70,7 +70,7 @@ def _draw(rows: list[tuple[str, int, float]], bars: list[list[int]], figure: Fig
     ranks = np.array([rank for _, _, rank in rows])
     low, high = np.floor(ranks.min()), max(np.ceil(ranks.max()), np.floor(ranks.min()) + 1)
     left, right = low - 0.03 * (high - low), high + 0.03 * (high - low)
-    # The best turns off first, so that no lines cross.
+    # The line of the best setting is the shortest, so that no lines cross.
     depths = BAR_GAP * len(bars) + 0.8 + np.arange(len(rows))
     for (_, look, rank), depth in zip(rows, depths, strict=True):
         axes.plot([rank, rank, left], [0, depth, depth], color=drawing.colour(look), linewidth=1.2)

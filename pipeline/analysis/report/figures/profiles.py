@@ -119,7 +119,8 @@ def pooled(tasks: pl.DataFrame, figure: Metric, reached: pl.Series) -> Samples:
     """Return each method's figure on each instance, in the order of the methods' first tasks."""
     settings = [Setting({METHOD: name}, rows) for (name,), rows in groups(tasks, [METHOD])]
     clock = pl.col("time_s").clip(SHORTEST_TIME_S)
-    return sample(tasks.with_columns(clock, answered=reached), figure, settings)
+    stopped = pl.col("timed out") & (figure != TIME)  # An answer given at the limit still got there.
+    return sample(tasks.with_columns(clock, stopped, answered=reached), figure, settings)
 
 
 def distances(samples: Samples) -> tuple[bool, np.ndarray]:

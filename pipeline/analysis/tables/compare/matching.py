@@ -1,4 +1,4 @@
-"""Which tasks of A meet which of B."""
+"""Match the tasks of the baseline A with those of B, line by line and instance by instance."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from pipeline.analysis.caveats import caveats
 from pipeline.analysis.comparison.samples import NAMES
 from pipeline.analysis.filters import Filter, describe
 from pipeline.analysis.frame.columns import distinct, mapped, varying
-from pipeline.analysis.frame.setting_columns import setting_names
+from pipeline.analysis.frame.setting_columns import check_settings, setting_names
 from pipeline.analysis.frame.study import StudyFrame, is_plain, load_studies
 from pipeline.analysis.keys import method_keys
 from pipeline.analysis.names import DRAW
@@ -25,8 +25,9 @@ from pipeline.messages import counted
 from pipeline.store.read import open_study
 from solvers import InputError
 
-# Columns that are equal for tasks of either study: those of one instance and seed, and of one instance.
-PARTNER, UNIT = "partner number", "unit number"
+# Columns that are added to the frame. The first two hold across both studies.
+SHARED_INSTANCE = "shared instance number"  # A file is one instance under all seeds.
+SHARED_SEED = "shared instance and seed number"
 ROW = "row"
 
 
@@ -46,111 +47,158 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Meeting:
-    """A line of the table, with the rows of the study's frame that it sets against each other."""
+class MatchedLine:
+    """A line of the table, with the row numbers of A's and B's tasks on the instances that both ran on."""
 
-    cells: list[Cell]
+    keys: list[Cell]
     a: np.ndarray
     b: np.ndarray
+    sizes: tuple[int, int]  # The numbers of A's and B's tasks, including those on other instances.
 
 
-class Match:
-    """Both studies are read as one, so that either's claims are held against the other's."""
+class MatchedStudies:
+    """Both studies are read as one, so that the claims of each are checked against those of the other."""
 
     def __init__(self, a: Selection, b: Selection, name: str, target: float = 0.0) -> None:
         self._a, self._b = a, b
         paths = [open_study(a.study), open_study(b.study)]
         paths = paths[: 1 if paths[0].samefile(paths[1]) else 2]
-        names = ["instance", *NAMES, name, *(condition.name for condition in a.filter + b.filter)]
+        filtered = [condition.name for condition in a.filter + b.filter]
+        names = ["instance", "finished_at", *NAMES, name, *filtered]
         self.study: StudyFrame = load_studies(paths, names, target=target)
         for path, size in zip(paths, self.study.sizes, strict=True):
             if not size:
                 raise InputError("; ".join([f"{path} is empty: it has no rows", *self.study.notes]))
-        self.tasks = _with_partners(self.study.tasks.with_row_index(ROW))
-        self._sides = _sides(
-            self._chosen(a, self.tasks.head(self.study.sizes[0])),
-            self._chosen(b, self.tasks.tail(self.study.sizes[-1])),
+        self.tasks = _with_shared_numbers(self.study.tasks.with_row_index(ROW))
+        check_settings(self.tasks, filtered)
+        self._notes: list[str] = []
+        self._chosen = self._disjoint(
+            self._select(a, self.tasks.head(self.study.sizes[0])),
+            self._select(b, self.tasks.tail(self.study.sizes[-1])),
         )
-        keys = dict.fromkeys(name for side in self._sides for name in side.keys)
-        self._keys = [Key(name, name) for name in sorted(keys, key=lambda name: name != "solver")]
+        self._keys, self.lines = self._match()
 
-    def meetings(self, by: str) -> list[Meeting]:
-        """The lines on which A and B share a value of the column `by`, with the tasks that do."""
-        found, shared = [], self.tasks[by].to_numpy()
-        for line in sort_lines(join(self._sides), self._keys):
-            a, b = (
-                np.zeros(0, int) if (rows := side.find(line)) is None else side.array(ROW)[rows]
-                for side in self._sides
-            )
-            a, b = a[np.isin(shared[a], shared[b])], b[np.isin(shared[b], shared[a])]
-            if len(a):
-                found.append(Meeting([key_cell(key, line) for key in self._keys], a, b))
-        if not found:
-            names = ", ".join(key.name for key in self._keys)
-            cause = f" with the same {names}" if set(self._sides[0].keys) & set(self._sides[1].keys) else ""
-            raise InputError(f"{self._a} and {self._b} have no instance in common{cause}")
-        return found
-
-    def table(
-        self, meetings: list[Meeting], labels: Sequence[str], figures: list[list[Cell]], notes: list[str]
-    ) -> Table:
-        """Each line's figures end with its verdict."""
+    def table(self, labels: Sequence[str], figures: list[list[Cell]], notes: list[str]) -> Comparison:
+        """Make the result from the figures of each line, which end with its verdict."""
         headings = [*(Heading(key.name, False) for key in self._keys), *map(Heading, labels)]
-        lines = [[*meeting.cells, *cells] for meeting, cells in zip(meetings, figures, strict=True)]
+        lines = [[*line.keys, *cells] for line, cells in zip(self.lines, figures, strict=True)]
         if is_plain(self.tasks):
             abridge(lines, len(self._keys))
-        return Table(
+        table = Table(
             "compare",
             f"A: {self._a}; B: {self._b}",
             [*headings, Heading("verdict", False)],
             lines,
             [*notes, *(f"Note: {note}." for note in self.study.notes)],
-            self.study.contradictions(self.tasks[np.concatenate([meeting.b for meeting in meetings])]),
+            self.study.contradictions(self.tasks[np.concatenate([line.b for line in self.lines])]),
             keys=len(self._keys),
         )
+        return Comparison(table, any(cells[-1].text.startswith("REGRESSION") for cells in figures))
 
-    def caveats(self, meetings: list[Meeting], *, has_times: bool) -> Iterator[str]:
-        rows_a = np.unique(np.concatenate([meeting.a for meeting in meetings]))
-        rows_b = np.unique(np.concatenate([meeting.b for meeting in meetings]))
-        for name, side, rows in zip("AB", self._sides, (rows_a, rows_b), strict=True):
-            if alone := len(side.tasks) - len(rows):
+    def matched_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the row numbers of A's and of B's tasks that are on some line."""
+        rows_a = np.unique(np.concatenate([line.a for line in self.lines]))
+        return rows_a, np.unique(np.concatenate([line.b for line in self.lines]))
+
+    def caveats(self, *, has_times: bool) -> Iterator[str]:
+        yield from self._notes
+        rows_a, rows_b = self.matched_rows()
+        for name, tasks, rows in zip("AB", self._chosen, (rows_a, rows_b), strict=True):
+            if alone := len(tasks) - len(rows):
                 yield f"Left out for want of a partner: {counted(alone, 'task')} of {name}."
         a, b, both = self.tasks[rows_a], self.tasks[rows_b], self.tasks[np.union1d(rows_a, rows_b)]
-        if both.select(pl.col(DRAW).n_unique().over(PARTNER).max()).item() > 1:
+        if len(self.study.sizes) > 1 and (copies := _count_copies(a, b)):
+            yield f"B has copies of {counted(copies, 'row')} of A, which cannot show a change."
+        if both.select(pl.col(DRAW).n_unique().over(SHARED_SEED).max()).item() > 1:
             yield "The generator's code differs between A and B; instances are paired by settings and seed."
-        solvers = [_values(side.tasks, "solver") for side in self._sides]
-        settings = setting_names(a, "limits", *["solver"] * (solvers[0] == solvers[1]))
+        solvers = [_values(tasks, "solver") for tasks in self._chosen]
+        settings = (
+            setting_names(a, "limits", "solver") if solvers[0] == solvers[1] else setting_names(a, "limits")
+        )
         if unlike := [name for name in settings if _values(a, name) != _values(b, name)]:
             yield f"A and B differ in {', '.join(unlike)}."
         yield from caveats(both, self.study.provenance, has_times=has_times)
 
-    def _chosen(self, selection: Selection, tasks: pl.DataFrame) -> pl.DataFrame:
+    def _select(self, selection: Selection, tasks: pl.DataFrame) -> pl.DataFrame:
         if not len(found := select(tasks, selection.filter)):
             solvers = ", ".join(sorted(map(str, distinct(self.tasks["solver"]))))
             raise InputError(f"no task fits {selection}; the solvers are {solvers}")
         return found
 
+    def _disjoint(self, a: pl.DataFrame, b: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Give a task that fits both sides to A, unless B has no others. No task is compared with itself."""
+        only_a, only_b = (
+            own.filter(~pl.col(ROW).is_in(other[ROW].implode())) for own, other in ((a, b), (b, a))
+        )
+        if not len(only_a) and not len(only_b):
+            raise InputError(
+                f"A ({self._a}) and B ({self._b}) are the same tasks; choose others for -a or -b"
+            )
+        if shared := len(b) - len(only_b):
+            owner = "A" if len(only_b) else "B"
+            self._notes.append(
+                f"Counted only for {owner}, although both sides fit: {counted(shared, 'task')}."
+            )
+        return (a, only_b) if len(only_b) else (only_a, b)
 
-def _with_partners(tasks: pl.DataFrame) -> pl.DataFrame:
-    """Not by `instance_id`: that holds the generator's code, which two commits seldom share to the byte."""
+    def _match(self) -> tuple[list[Key], list[MatchedLine]]:
+        """Divide each side until a line has one of its settings on each instance, and join the two.
+
+        If both sides have the same solver, each setting is compared with the same setting of the other
+        side. Where there is none, or where one side was taken out of the other, as a baseline from its
+        variants, each is compared with the other side's settings.
+        """
+        a, b = self._chosen
+        own_keys = [tuple(method_keys(tasks, [SHARED_SEED])) for tasks in (a, b)]
+        attempts = [own_keys]
+        if _values(a, "solver") & _values(b, "solver"):
+            same_keys = [tuple(dict.fromkeys(["solver", *own_keys[0], *own_keys[1]]))] * 2
+            attempts = [own_keys] if self._notes else [same_keys, own_keys]
+        for keys_a, keys_b in attempts:
+            names = sorted(dict.fromkeys([*keys_a, *keys_b]), key=lambda name: name != "solver")
+            keys = [Key(name, name) for name in names]
+            if lines := list(self._lines((Side(a, keys_a), Side(b, keys_b)), keys)):
+                return keys, lines
+        shared = [name for name in own_keys[0] if name in own_keys[1]]
+        cause = f" with the same {', '.join(shared)}" if shared else ""
+        raise InputError(f"{self._a} and {self._b} have no instance in common{cause}")
+
+    def _lines(self, sides: tuple[Side, Side], keys: list[Key]) -> Iterator[MatchedLine]:
+        instances = self.tasks[SHARED_INSTANCE].to_numpy()
+        for line in sort_lines(join(sides), keys):
+            a, b = (
+                np.zeros(0, int) if (rows := side.find(line)) is None else side.array(ROW)[rows]
+                for side in sides
+            )
+            shared_a, shared_b = (
+                a[np.isin(instances[a], instances[b])],
+                b[np.isin(instances[b], instances[a])],
+            )
+            if len(shared_a):
+                yield MatchedLine([key_cell(key, line) for key in keys], shared_a, shared_b, (len(a), len(b)))
+
+
+def _with_shared_numbers(tasks: pl.DataFrame) -> pl.DataFrame:
+    """`instance_id` would not do: it depends on the generator's code, which often differs between commits."""
     settings = [name for name in setting_names(tasks, "generator") if name != "generator.path"]
     paths = [name for name in settings if name.endswith("_path")]
     named = tasks.with_columns(
         mapped(tasks[name], lambda path: os.path.basename(str(path))) for name in paths
     )
     keys = varying(named, ["generator", "source", "file_sha256", *settings])
-    seeds = {PARTNER: pl.col("seed"), UNIT: pl.when(pl.col("file_sha256").is_null()).then("seed")}
+    seeds = {
+        SHARED_SEED: pl.col("seed"),
+        SHARED_INSTANCE: pl.when(pl.col("file_sha256").is_null()).then("seed"),
+    }
     return tasks.hstack(
         named.select(pl.col(ROW).first().over(seed, *keys).alias(name) for name, seed in seeds.items())
     )
 
 
-def _sides(a: pl.DataFrame, b: pl.DataFrame) -> tuple[Side, Side]:
-    """Each side divided until a group has one setting an instance."""
-    keys = [method_keys(tasks, [PARTNER]) for tasks in (a, b)]
-    if _values(a, "solver") & _values(b, "solver"):  # The same solvers twice: like goes with like.
-        keys = [list(dict.fromkeys(["solver", *keys[0], *keys[1]]))] * 2
-    return Side(a, tuple(keys[0])), Side(b, tuple(keys[1]))
+def _count_copies(a: pl.DataFrame, b: pl.DataFrame) -> int:
+    """Count the rows of `b` that `a` has too, as when one study began as a copy of the other."""
+    columns = [SHARED_SEED, "solver", "finished_at", "time_s"]
+    return len(b.select(columns).join(a.select(columns), on=columns, how="semi"))
 
 
 def _values(tasks: pl.DataFrame, name: str) -> set[object]:

@@ -1,81 +1,134 @@
-"""Is B better or worse than A by some figure, by how much, and how surely?"""
+"""`compare --by`: whether B is better or worse than A by one metric, by how much, and how surely."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from pipeline.analysis.comparison.metrics import Metric
-from pipeline.analysis.comparison.ranking import fewest_units
-from pipeline.analysis.comparison.samples import Samples, Setting, sample
+from pipeline.analysis.comparison.notes import gave_up_early, scoring_notes
+from pipeline.analysis.comparison.samples import ONE_INSTANCE_NOTE, Samples, Setting, sample
 from pipeline.analysis.frame.setting_columns import check_settings
+from pipeline.analysis.measures import task_values
 from pipeline.analysis.names import CLOCKED, DRAW, TARGETS
 from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.references.reference import with_errors
 from pipeline.analysis.references.targets import with_targets
-from pipeline.analysis.summaries import summarise
-from pipeline.analysis.tables.compare.matching import UNIT, Comparison, Match, Meeting, Selection
+from pipeline.analysis.tables.cells import mean_cells
+from pipeline.analysis.tables.compare.matching import (
+    SHARED_INSTANCE,
+    Comparison,
+    MatchedLine,
+    MatchedStudies,
+    Selection,
+)
 from pipeline.analysis.tables.keycells import value_cell
 from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
-from pipeline.statistics.significance import LEVEL, hodges_lehmann, holm, rank_biserial, wilcoxon
+from pipeline.statistics.significance import (
+    LEVEL,
+    fewest_units,
+    hodges_lehmann,
+    holm,
+    rank_biserial,
+    wilcoxon,
+)
 
-_FIGURES = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
+_LABELS = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
 
 
-def compare_by(a: Selection, b: Selection, figure: Metric, target: float = 0.0) -> Comparison:
+def compare_by(a: Selection, b: Selection, metric: Metric, target: float = 0.0) -> Comparison:
     """B regresses if it is significantly worse on some line."""
-    match = Match(a, b, figure.name, target)
-    tasks, meetings = match.tasks, match.meetings(UNIT)
-    if len(match.study.sizes) > 1:  # Partners need one reference, even if their generators' code differs.
-        tasks = with_errors(tasks.with_columns((pl.col(UNIT).rank("dense") - 1).alias(DRAW)))
-        tasks = with_targets(tasks, target) if figure.name in TARGETS else tasks
-    met = tasks[np.unique(np.concatenate([rows for each in meetings for rows in (each.a, each.b)]))]
-    check_settings(met, [figure.name])
-    figure.check(met)
-    samples = [_sample(tasks, figure, meeting) for meeting in meetings]
-    chances = holm([wilcoxon(each.losses(1, 0)) for each in samples])
-    marks = marks_of({Mark.LIMIT: tasks["limited"] & ~tasks["answered"], Mark.FAILED: tasks["failed"]})
-    figures = [
-        _figures(each, chance, marks(meeting.a), marks(meeting.b))
-        for each, chance, meeting in zip(samples, chances, meetings, strict=True)
-    ]
+    match = MatchedStudies(a, b, metric.name, target)
+    tasks = match.tasks
+    if len(match.study.sizes) > 1:  # An instance needs one reference, even if its generator's code differs.
+        tasks = with_errors(tasks.with_columns((pl.col(SHARED_INSTANCE).rank("dense") - 1).alias(DRAW)))
+        tasks = with_targets(tasks, target) if metric.name in TARGETS else tasks
+    rows = np.union1d(*match.matched_rows())
+    tasks = tasks[rows]
+    check_settings(tasks, [metric.name])
+    metric.check(tasks)
+    samples = [_sample(tasks, metric, rows, line) for line in match.lines]
+    p_values = holm([wilcoxon(each.losses(1, 0)) for each in samples])
+    cells = _QualityCells(tasks, metric)
+    figures = [cells.of(*each) for each in zip(samples, p_values, match.lines, strict=True)]
     notes = [
-        f"By {figure}: A and B are means, and B is better, tied or worse on each pair. difference is B's"
-        " less A's, by Hodges and Lehmann's estimate, with its interval. effect is the rank-biserial"
-        " correlation, from -1 (B is always worse) to 1. p is from the Wilcoxon signed-rank test"
-        + ", with Holm's correction over the lines" * (len(meetings) > 1)
-        + "."
+        *_explanations(metric, samples),
+        *scoring_notes(tasks, metric, SHARED_INSTANCE),
+        *reference_notes(tasks, [metric.name]),
+        *match.caveats(has_times=metric.name in CLOCKED),
     ]
-    if any(each.unit == "repetition" for each in samples):
-        notes.append("There is one instance, so its repetitions are the sample, and this holds for it alone.")
-    if any(each.missing.any() for each in samples):
-        notes.append(
-            f"On an instance, the side with more tasks that gave no {figure.name} is worse than by any"
-            " difference. Such pairs count in effect and p, but not in A, B and difference."
+    return match.table(_LABELS, figures, notes)
+
+
+def _sample(tasks: pl.DataFrame, metric: Metric, rows: np.ndarray, line: MatchedLine) -> Samples:
+    """`tasks` are these `rows` of the frame that the line refers to."""
+    settings = [Setting({}, np.searchsorted(rows, own)) for own in (line.a, line.b)]
+    return sample(tasks, metric, settings, SHARED_INSTANCE).complete()
+
+
+class _QualityCells:
+    def __init__(self, tasks: pl.DataFrame, metric: Metric) -> None:
+        self._mean, self._has_value = (
+            mean_cells(tasks, metric.name),
+            ~np.isnan(task_values(tasks, metric.name)),
         )
-    if min(len(each.units) for each in samples) < (fewest := fewest_units(len(meetings) + 1)):
-        notes.append(f"Fewer than {fewest} pairs cannot show a difference.")
-    notes += reference_notes(met, [figure.name])
-    notes += match.caveats(meetings, has_times=figure.name in CLOCKED)
-    table = match.table(meetings, _FIGURES, figures, notes)
-    return Comparison(table, any(cells[-1].text.startswith("REGRESSION") for cells in figures))
+        self._marks = marks_of(
+            {
+                Mark.LIMIT: tasks["limited"],
+                Mark.FAILED: tasks["failed"],
+                Mark.UNPROVED: gave_up_early(tasks, metric, SHARED_INSTANCE),
+            }
+        )
+
+    def of(self, samples: Samples, p: float, line: MatchedLine) -> list[Cell]:
+        losses = samples.losses(1, 0)
+        is_measured = np.isfinite(losses) & (samples.missing[:, 0] < 1)
+        differences = losses[is_measured] * samples.signs[is_measured] + 0.0
+        effect = rank_biserial(-losses)
+        verdict = "no clear difference" if p >= LEVEL else "better" if effect > 0 else "REGRESSION: worse"
+        rows = np.concatenate([samples.rows(0), samples.rows(1)])
+        marks = self._marks(rows)
+        if len(differences) and (not is_measured.all() or len(rows) < sum(line.sizes)):
+            marks = (*marks, Mark.PARTIAL)
+        difference, low, high = hodges_lehmann(differences)
+        return [
+            value_cell(len(losses)),
+            *self._means(samples, line),
+            *(value_cell(int(mask.sum())) for mask in (losses < 0, losses == 0, losses > 0)),
+            number_cell(difference, None, marks),
+            *map(number_cell, (low, high, effect, p)),
+            Cell(verdict, verdict),
+        ]
+
+    def _means(self, samples: Samples, line: MatchedLine) -> Iterator[Cell]:
+        """Yield a table's figure for A and for B, over the units on which both have one."""
+        sides = list(zip(samples.settings, samples.units_of_rows, strict=True))
+        with_value = (units[self._has_value[setting.rows]] for setting, units in sides)
+        shared = samples.only(np.isin(samples.units, np.intersect1d(*with_value)))
+        for side, size in enumerate(line.sizes):
+            rows, own = shared.rows(side), samples.settings[side].rows
+            cell = self._mean(rows) if len(rows) else Cell()
+            if cell.total:  # A count is shown as a share, since the table has no columns for totals.
+                cell = number_cell(cell.value / cell.total, None, cell.marks)
+            for mark in self._marks(own):
+                cell = cell.with_mark(mark)
+            yield cell.with_mark(Mark.PARTIAL) if 0 < len(rows) < size else cell
 
 
-def _sample(tasks: pl.DataFrame, figure: Metric, meeting: Meeting) -> Samples:
-    samples = sample(tasks, figure, [Setting({}, meeting.a), Setting({}, meeting.b)], UNIT)
-    return samples.only(samples.ran.all(axis=1))
-
-
-def _figures(samples: Samples, chance: float, *marks: tuple[Mark, ...]) -> list[Cell]:
-    losses = samples.losses(1, 0)
-    values = samples.values[np.isfinite(losses) & (samples.missing[:, 0] < 1)]
-    effect, spec = rank_biserial(-losses), ".7g" if samples.metric.name == "objective" else None
-    verdict = "no clear difference" if chance >= LEVEL else "better" if effect > 0 else "REGRESSION: worse"
-    with np.errstate(invalid="ignore"):
-        differences = np.nan_to_num(values[:, 1] - values[:, 0])
-    return [
-        value_cell(len(losses)),
-        *(number_cell(summarise(values[:, side], "mean"), spec, marks[side]) for side in (0, 1)),
-        *(value_cell(int(mask.sum())) for mask in (losses < 0, losses == 0, losses > 0)),
-        *map(number_cell, (*hodges_lehmann(differences), effect, chance)),
-        Cell(verdict, verdict),
-    ]
+def _explanations(metric: Metric, samples: list[Samples]) -> Iterator[str]:
+    correction = ", with Holm's correction over the lines" if len(samples) > 1 else ""
+    yield (
+        f"By {metric}: A and B are means, and B is better, tied or worse on each pair. difference is B's"
+        " less A's, by Hodges and Lehmann's estimate, with its interval. effect is the rank-biserial"
+        f" correlation, from -1 (B is always worse) to 1. p is from a signed-rank test{correction}."
+    )
+    if any(each.unit == "repetition" for each in samples):
+        yield ONE_INSTANCE_NOTE
+    if any(each.missing.any() for each in samples):
+        yield (
+            f"A pair in which one side has more tasks without a usable {metric.name} counts in effect and p,"
+            " but not in difference. A and B leave out the pairs in which either has no value."
+        )
+    if min(len(each.units) for each in samples) < (fewest := fewest_units(LEVEL / len(samples))):
+        yield f"Fewer than {fewest} pairs cannot show a difference."

@@ -1,4 +1,4 @@
-"""Did B get slower or worse than A?"""
+"""`compare` as a regression test: whether B is slower than A, or any of its answers is worse."""
 
 import math
 from collections.abc import Iterator
@@ -7,170 +7,192 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.comparison.ranking import fewest_units
+from pipeline.analysis.comparison.samples import ONE_INSTANCE_NOTE
+from pipeline.analysis.comparison.speedup import SpeedupTimes
 from pipeline.analysis.frame.columns import numbers
-from pipeline.analysis.frame.outcomes import SHORTEST_TIME_S, charged
 from pipeline.analysis.frame.study import is_plain
 from pipeline.analysis.references.reference import AGREEMENT, answered_objectives, sense
-from pipeline.analysis.summaries import pair
 from pipeline.analysis.tables.compare.matching import (
-    PARTNER,
     ROW,
-    UNIT,
+    SHARED_INSTANCE,
+    SHARED_SEED,
     Comparison,
-    Match,
-    Meeting,
+    MatchedLine,
+    MatchedStudies,
     Selection,
 )
 from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
 from pipeline.messages import counted
-from pipeline.statistics.significance import LEVEL, bootstrap_interval, wilcoxon
+from pipeline.statistics.paired import matching_positions
+from pipeline.statistics.significance import LEVEL, fewest_units
+from pipeline.statistics.speedup import (
+    interval_over_instances,
+    interval_over_repetitions,
+    mean_speedup,
+    speedup_p_value,
+)
 
 MAX_LISTED = 10
-_RUN = "run number"  # A column that is equal for the tasks of one instance, seed and repetition.
-_FIGURES = (
+_LABELS = (
     *("pairs", "speedup", "95% low", "95% high", "p"),
     *("status better", "status worse", "objective better", "objective worse"),
 )
 
 
 @dataclass(frozen=True)
-class _Pairs:
-    """Task i of `a` and of `b` share an instance. A change is 1 where B is better, and -1 where worse."""
+class _Speed:
+    """How much faster B is than A on one line."""
+
+    pairs: int
+    speedup: float
+    low: float
+    high: float
+    p: float
+    marks: tuple[Mark, ...]
+    is_of_repetitions: bool
+    untimed: int  # The number of instances that both sides ran on, but that have no speed-up.
+
+
+@dataclass(frozen=True)
+class _Changes:
+    """Task i of `a` and task i of `b` share an instance, a seed and a repetition."""
 
     a: pl.DataFrame
     b: pl.DataFrame
-    of_lines: list[np.ndarray]
-    status: np.ndarray
-    objective: np.ndarray
+    of_lines: list[np.ndarray]  # The positions that belong to each line.
+    status: np.ndarray  # 1 where B's is better, -1 where it is worse, and otherwise 0.
+    objective: np.ndarray  # The same for the objective.
     regressed: np.ndarray
 
 
 def compare(a: Selection, b: Selection, threshold: float = 1.1, clock: str = "time_s") -> Comparison:
     """B regresses if a status or an objective is worse, or it surely takes `threshold` times as long."""
-    match = Match(a, b, clock)
-    run = pl.col(ROW).first().over(PARTNER, pl.col("repetition").fill_null(0))
-    match.tasks = match.tasks.with_columns(run.alias(_RUN))
-    meetings = match.meetings(_RUN)
-    pairs = _pair_up(match.tasks, meetings)
-    times_a, times_b = (np.maximum(charged(tasks, clock), SHORTEST_TIME_S) for tasks in (pairs.a, pairs.b))
-    is_timed = pairs.a["answered"] | pairs.b["answered"]
-    gains = np.where(is_timed.to_numpy(), np.log(times_a / times_b), np.nan)
-    doubts = {Mark.LIMIT: "limited", Mark.FAILED: "failed"}
-    marks = marks_of(
-        {
-            mark: (pairs.a[flag] | pairs.b[flag]) & pl.Series(gains).is_not_nan()
-            for mark, flag in doubts.items()
-        }
-    )
-    partners = pairs.a[PARTNER].to_numpy()
+    match = MatchedStudies(a, b, clock)
+    tasks, lines = match.tasks, match.lines
+    run = pl.col(ROW).first().over(SHARED_SEED, pl.col("repetition").fill_null(0))
+    runs = tasks.select(run).to_series().to_numpy()
+    speeds, changes = list(_speeds(tasks, lines, runs, clock)), _changes(tasks, lines, runs)
     figures = [
-        _figures(pairs, members, _by_partner(gains[members], partners[members]), marks(members), threshold)
-        for members in pairs.of_lines
+        _cells(*each, changes, threshold) for each in zip(lines, speeds, changes.of_lines, strict=True)
     ]
-    answer = "an answer" if pairs.a["unchecked"].any() or pairs.b["unchecked"].any() else "a checked answer"
     notes = [
-        f"speedup is the geometric mean of A's {clock} over B's, with its bootstrap interval; p is from the"
-        f" Wilcoxon signed-rank test. A task without {answer} counts at its time limit.",
-        *match.caveats(meetings, has_times=True),
-        *_caveats(pairs, min(cells[0].value for cells in figures)),
-        *_changes(pairs),
+        f"speedup is the geometric mean over the instances of A's mean {clock} over B's, with its bootstrap"
+        " interval; p is from the Wilcoxon signed-rank test, for each line on its own.",
+        *match.caveats(has_times=True),
+        *_speed_notes(speeds),
+        *_change_notes(changes, lines),
     ]
-    table = match.table(meetings, _FIGURES, figures, notes)
-    return Comparison(table, any(cells[-1].text.startswith("REGRESSION") for cells in figures))
+    return match.table(_LABELS, figures, notes)
 
 
-def _pair_up(tasks: pl.DataFrame, meetings: list[Meeting]) -> _Pairs:
-    runs, found = tasks[_RUN].to_numpy(), []
-    for meeting in meetings:
-        left, right = pair(runs[meeting.a], runs[meeting.b])
-        found.append(np.stack([meeting.a[left], meeting.b[right]]))
+def _speeds(tasks: pl.DataFrame, lines: list[MatchedLine], runs: np.ndarray, clock: str) -> Iterator[_Speed]:
+    """`runs` has one number for the tasks of one instance, seed and repetition."""
+    times, instances = SpeedupTimes(tasks, tasks, clock, SHARED_INSTANCE), tasks[SHARED_INSTANCE].to_numpy()
+    stopped = (tasks["limited"] | tasks["failed"]).to_numpy()
+    marks_of_rows = marks_of({Mark.LIMIT: tasks["limited"], Mark.FAILED: tasks["failed"]})
+    for line in lines:
+        paired, count = times.pair(line.a, line.b), len(np.unique(instances[line.a]))
+        speedup, marks = mean_speedup(paired.ratios), marks_of_rows(np.concatenate([line.a, line.b]))
+        if 0 < sum(map(len, paired.rows)) < sum(line.sizes):
+            marks = (*marks, Mark.PARTIAL)
+        untimed = count - len(paired.ratios)
+        is_of_repetitions = count == 1 and not untimed and bool(np.ptp(runs[line.a]))
+        if is_of_repetitions:
+            paired = times.pair(line.a, line.b, units=(runs, runs))
+            low, high = interval_over_repetitions(paired.times, speedup)
+        else:
+            low, high = interval_over_instances(paired.ratios)
+        p = speedup_p_value(paired.ratios, paired.any_task(0, stopped), paired.any_task(1, stopped))
+        yield _Speed(len(paired.ratios), speedup, low, high, p, marks, is_of_repetitions, untimed)
+
+
+def _changes(tasks: pl.DataFrame, lines: list[MatchedLine], runs: np.ndarray) -> _Changes:
+    found = []
+    for line in lines:
+        left, right = matching_positions(runs[line.a], runs[line.b])
+        found.append(np.stack([line.a[left], line.b[right]]))
     rows_a, rows_b = np.concatenate(found, axis=1)
     a, b = tasks[rows_a], tasks[rows_b]
     of_lines = np.split(np.arange(len(a)), np.cumsum([rows.shape[1] for rows in found[:-1]], dtype=int))
 
-    status = np.sign(_rank(b) - _rank(a))
+    status = np.sign(_status_order(b) - _status_order(a))
     old, new = (answered_objectives(tasks) for tasks in (a, b))
     room = AGREEMENT * np.fmax(np.abs(old), np.abs(new)) + np.nan_to_num(numbers(b["resolution"]))
     objective = (new < old - room).astype(int) - (new > old + room)
-    # An answer proved within its tolerance may differ by that much from another.
+    # An answer that is proved within its tolerance may differ by that much from another.
     within_proof = b["proved"].to_numpy() & (sense(b) * numbers(b["bound"]) <= old + room)
-    return _Pairs(a, b, of_lines, status, objective, (status < 0) | ((objective < 0) & ~within_proof))
+    return _Changes(a, b, of_lines, status, objective, (status < 0) | ((objective < 0) & ~within_proof))
 
 
-def _by_partner(gains: np.ndarray, partners: np.ndarray) -> np.ndarray:
-    """The mean over each instance's repetitions, NaN if it has none; of a single instance, each one."""
-    if not np.ptp(partners):
-        return gains
-    places, is_timed = np.unique(partners, return_inverse=True)[1], ~np.isnan(gains)
-    with np.errstate(invalid="ignore"):
-        return np.bincount(places, np.where(is_timed, gains, 0.0)) / np.bincount(places, is_timed)
-
-
-def _rank(tasks: pl.DataFrame) -> np.ndarray:
-    """Proved, over a checked answer, over an unchecked one, over a limit, over a failure."""
+def _status_order(tasks: pl.DataFrame) -> np.ndarray:
+    """Return 4 for a proof, 3 for a checked answer, 2 for an unchecked one, 1 for a limit and else 0."""
     return tasks.select("proved", "solved", "answered", ~pl.col("failed")).to_numpy().sum(axis=1)
 
 
-def _figures(
-    pairs: _Pairs, members: np.ndarray, gains: np.ndarray, marks: tuple[Mark, ...], threshold: float
+def _cells(
+    line: MatchedLine, speed: _Speed, own: np.ndarray, changes: _Changes, threshold: float
 ) -> list[Cell]:
-    count, gains = len(gains), gains[~np.isnan(gains)]
-    mean = math.exp(gains.mean()) if len(gains) else math.nan
-    low, high = np.exp(bootstrap_interval(gains)).tolist() if len(gains) > 1 else (math.nan, math.nan)
-    chance = wilcoxon(gains) if len(gains) else math.nan
-    status, objective, regressed = pairs.status[members], pairs.objective[members], pairs.regressed[members]
+    """`own` are the line's positions in `changes`."""
+    status, objective, regressed = changes.status[own], changes.objective[own], changes.regressed[own]
     faults = {
-        "slower": chance < LEVEL and high * threshold < 1,
+        "slower": speed.p < LEVEL and speed.high * threshold < 1,
         "status": (status < 0).any(),
         "objective": (regressed & (objective < 0)).any(),
     }
     if any(faults.values()):
         verdict = f"REGRESSION: {', '.join(fault for fault, found in faults.items() if found)}"
-    elif chance < LEVEL and (low > 1 or high < 1):
-        verdict = "faster" if low > 1 else "slower, not surely past the threshold"
+    elif speed.p < LEVEL and (speed.low > 1 or speed.high < 1):
+        verdict = "faster" if speed.low > 1 else "slower, not surely past the threshold"
     else:
         verdict = "no clear change in speed"
-    changes = [int(mask.sum()) for mask in (status > 0, status < 0, objective > 0, objective < 0)]
+    counts = [int(mask.sum()) for mask in (status > 0, status < 0, objective > 0, objective < 0)]
+    marks = (Mark.PARTIAL,) if len(own) < max(line.sizes) else ()
     return [
-        Cell(count, str(count)),
-        number_cell(mean, None, marks),
-        *(number_cell(value) for value in (low, high, chance)),
-        *(Cell(each, str(each)) for each in changes),
+        Cell(speed.pairs, str(speed.pairs)),
+        number_cell(speed.speedup, None, speed.marks),
+        *map(number_cell, (speed.low, speed.high, speed.p)),
+        *(Cell(count, str(count), marks) for count in counts),
         Cell(verdict, verdict),
     ]
 
 
-def _caveats(pairs: _Pairs, fewest: int) -> Iterator[str]:
-    if untimed := int((~pairs.a["answered"] & ~pairs.b["answered"]).sum()):
-        yield f"The speedup leaves out {counted(untimed, 'pair')} in which neither has an answer."
-    if fewest < fewest_units(2):
-        yield f"Fewer than {fewest_units(2)} pairs cannot show a change in speed."
-    runs, partners, units = (pairs.a[name].n_unique() for name in (_RUN, PARTNER, UNIT))
-    if units == 1 < runs:
-        yield "There is one instance, so its repetitions are the sample, and this holds for it alone."
-    elif units < partners:
-        yield "Here each seed of a file is a pair; --by time_s counts a file once."
-    if pairs.objective.any() and (runs > units or is_plain(pairs.a)):
-        yield "Any objective that is worse counts as a regression here; --by objective tests which is better."
+def _speed_notes(speeds: list[_Speed]) -> Iterator[str]:
+    marks = {mark for speed in speeds for mark in speed.marks}
+    if Mark.LIMIT in marks or Mark.FAILED in marks:
+        yield (
+            "A task that the time limit stopped counts at that limit, and so does a failure of B; a failure"
+            " of A has no time. In p, a side that was stopped or failed never counts as the faster one."
+        )
+    if untimed := sum(speed.untimed for speed in speeds):
+        yield f"The speedup leaves out {counted(untimed, 'pair')} with no answer, or no time for one side."
+    if min(speed.pairs for speed in speeds) < fewest_units():
+        yield f"Fewer than {fewest_units()} pairs cannot show a change in speed."
+    if any(speed.is_of_repetitions for speed in speeds):
+        yield ONE_INSTANCE_NOTE
 
 
-def _changes(pairs: _Pairs) -> list[str]:
-    """The pairs whose status or objective changed, regressions first."""
-    changed = np.flatnonzero((pairs.status != 0) | (pairs.objective != 0))
-    listed = changed[np.argsort(~pairs.regressed[changed], kind="stable")][:MAX_LISTED]
-    a, b = pairs.a[listed], pairs.b[listed]
-
-    def outcome(tasks: pl.DataFrame, row: int) -> str:
-        objective = numbers(tasks["objective"])[row]
-        return str(tasks["status"][row]) + f" {objective:.12g}" * (not math.isnan(objective))
-
-    notes = [
-        f"{'Worse' if pairs.regressed[index] else 'Changed'}: {b['solver'][row]} on"
-        f" {b['instance'][row]}: {outcome(a, row)} in A, {outcome(b, row)} in B."
-        for row, index in enumerate(listed.tolist())
-    ]
-    return notes + [f"And {counted(len(changed) - len(listed), 'more change')}."] * (
-        len(changed) > len(listed)
+def _change_notes(changes: _Changes, lines: list[MatchedLine]) -> Iterator[str]:
+    """List the first tasks whose status or objective changed, regressions first."""
+    if (alone := sum(len(line.b) for line in lines) - len(changes.b)) > 0:
+        yield f"The counts leave out {counted(alone, 'task')} of B whose seed or repetition A lacks."
+    is_repeated = any(
+        changes.a[SHARED_INSTANCE].gather(own).is_duplicated().any() for own in changes.of_lines
     )
+    if changes.objective.any() and (is_repeated or is_plain(changes.a)):
+        yield "Any objective that is worse counts as a regression here; --by objective tests which is better."
+    changed = np.flatnonzero((changes.status != 0) | (changes.objective != 0))
+    listed = changed[np.argsort(~changes.regressed[changed], kind="stable")][:MAX_LISTED]
+    a, b = changes.a[listed], changes.b[listed]
+    for row, place in enumerate(listed.tolist()):
+        yield (
+            f"{'Worse' if changes.regressed[place] else 'Changed'}: {b['solver'][row]} on"
+            f" {b['instance'][row]}: {_outcome(a, row)} in A, {_outcome(b, row)} in B."
+        )
+    if len(changed) > len(listed):
+        yield f"And {counted(len(changed) - len(listed), 'more change')}."
+
+
+def _outcome(tasks: pl.DataFrame, row: int) -> str:
+    status, objective = tasks["status"][row], numbers(tasks["objective"])[row]
+    return str(status) if math.isnan(objective) else f"{status} {objective:.12g}"
