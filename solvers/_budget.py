@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 MAX_TRACE_POINTS = 512
-# A full trace keeps a point for each of this many equal steps of its time, and as many of its logarithm.
+# A full trace is thinned to one point for each of this many equal steps of time, and as many logarithmic
+# steps.
 TRACE_STEPS, STEPS_AN_OCTAVE = 128, 8
 
 TracePoint = tuple[float, float | None, float | None]  # Seconds, objective, bound.
@@ -76,7 +77,7 @@ class Budget:
 
 
 def _thinned(points: list[TracePoint]) -> list[TracePoint]:
-    """The state at the end of each step of time, so that both the start and the whole solve stay in view."""
+    """Keep the last objective and bound of each step of time. The early steps are the shortest."""
     end = max(point[0] for point in points)
     kept: dict[tuple[int, int], TracePoint] = {}
     for at, objective, bound in points:

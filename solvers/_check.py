@@ -1,4 +1,4 @@
-"""Decide which of a solver's claims stand, with the problem's own checker."""
+"""Check a solver's claims with the problem's own checker."""
 
 import math
 from collections.abc import Mapping
@@ -8,9 +8,10 @@ from typing import Any
 from solvers._budget import finite
 from solvers._contract import Problem, Rejected, Result, Sense, Status
 
-# Relative room for a claimed value against the recomputed one: peers work to about 1e-7.
+# The relative tolerance between a claimed objective and the recomputed one. Other solvers are accurate to
+# about 1e-7.
 AGREEMENT = 1e-6
-# Relative room for the rounding of a sum.
+# The relative tolerance for the rounding error of a sum.
 ROUNDING = 1e-12
 # What a checker raises when it is handed something of the wrong shape or type.
 MALFORMED = (KeyError, IndexError, TypeError, ValueError, OverflowError)
@@ -43,7 +44,7 @@ def check(problem: Problem, result: Result) -> Verdict:
         verdict = Verdict(Status.INVALID, str(rejection))
     if hasattr(problem, "measure") and getattr(result, "solution", None) is not None:
         try:
-            return replace(verdict, metrics=dict(_ask(problem.measure, result.solution, "solution")))
+            return replace(verdict, metrics=dict(_call_checker(problem.measure, result.solution, "solution")))
         except Rejected:
             pass
     return verdict
@@ -66,11 +67,11 @@ def _well_formed(result: Any) -> Status:
         raise Rejected(f"a solver must return a solvers.Result, not {type(result).__name__}")
     rules = (
         ("status", isinstance(result.status, str) and result.status in _CLAIMS, _STATUS_RULE),
-        ("objective", result.objective is None or _within(result.objective), "a number"),
-        ("bound", result.bound is None or _within(result.bound), "a number"),
-        ("tolerance", _within(result.tolerance, math.inf), "a finite number from 0"),
-        ("abs_tolerance", _within(result.abs_tolerance, math.inf), "a finite number from 0"),
-        ("iterations", result.iterations is None or _within(result.iterations, 2**63), "a count"),
+        ("objective", result.objective is None or _is_number(result.objective), "a number"),
+        ("bound", result.bound is None or _is_number(result.bound), "a number"),
+        ("tolerance", _is_number(result.tolerance, math.inf), "a finite number from 0"),
+        ("abs_tolerance", _is_number(result.abs_tolerance, math.inf), "a finite number from 0"),
+        ("iterations", result.iterations is None or _is_number(result.iterations, 2**63), "a count"),
         ("metrics", isinstance(result.metrics, Mapping), "a dict"),
     )
     for name, holds, rule in rules:
@@ -79,7 +80,7 @@ def _well_formed(result: Any) -> Status:
     return _CLAIMS[result.status]
 
 
-def _within(value: Any, below: float | None = None) -> bool:
+def _is_number(value: Any, below: float | None = None) -> bool:
     """Whether `value` is one real number, and from 0 to `below` if that is given."""
     if isinstance(value, str | bytes | bool | complex) or getattr(value, "ndim", 0) != 0:
         return False
@@ -100,9 +101,11 @@ def _without_solution(problem: Problem, result: Result, status: Status) -> Verdi
 
 
 def _confirmed(problem: Any, result: Result, status: Status) -> bool:
-    """Whether the checker proves that there is no optimum. It raises `Rejected` if it knows better."""
+    """Whether the checker proves that there is no optimum. If there is one, it raises `Rejected`."""
     if hasattr(problem, "confirm") and result.certificate is not None:
-        return _ask(lambda proof: bool(problem.confirm(status, proof)), result.certificate, "certificate")
+        return _call_checker(
+            lambda proof: bool(problem.confirm(status, proof)), result.certificate, "certificate"
+        )
     if status is Status.UNBOUNDED:
         if not hasattr(problem, "confirm"):
             raise Rejected("the solver says unbounded, but a problem of this family cannot be")
@@ -118,15 +121,15 @@ def _with_solution(problem: Problem, result: Result, status: Status) -> Verdict:
     if not math.isfinite(objective):
         raise Rejected(f"the solution's objective is {objective}")
     resolution = getattr(problem, "resolution", 0.0)
-    room = AGREEMENT * abs(objective) + resolution
-    if result.objective is not None and not abs(float(result.objective) - objective) <= room:
+    tolerance = AGREEMENT * abs(objective) + resolution
+    if result.objective is not None and not abs(float(result.objective) - objective) <= tolerance:
         raise Rejected(f"the solver claims {float(result.objective)!r}, the checker finds {objective!r}")
 
     bound, bound_verified, certified = _bound(problem, result, objective)
     gap = math.inf if bound is None else _sign(problem) * (objective - bound)
     if gap < 0:
         fault = f"the bound {bound!r} is beyond the solution's own objective {objective!r}"
-        if gap < -room:
+        if gap < -tolerance:
             raise Rejected(fault)
         # A solution that is feasible to a tolerance can pass a certified bound. Any other bound is false.
         is_certified = certified is not None and _sign(problem) * (certified - objective) >= 0
@@ -151,7 +154,7 @@ def _with_solution(problem: Problem, result: Result, status: Status) -> Verdict:
 
 
 def _rounding(value: float) -> float:
-    """The error of a sum. It is less than a whole unit for as long as floats can tell units apart."""
+    """The rounding error to allow in a sum. It stays below 1 while floats can tell whole numbers apart."""
     return min(ROUNDING * abs(value), max(0.5, 4 * math.ulp(value)))
 
 
@@ -165,16 +168,16 @@ def _bound(problem: Any, result: Result, objective: float) -> tuple[float | None
         return certified, certified is not None, certified
     if certified is None:
         return claimed, False, None
-    room = 1e-9 * max(abs(claimed), abs(objective)) + getattr(problem, "resolution", 0.0)
-    return claimed, bool(_sign(problem) * (claimed - certified) <= room), certified
+    tolerance = 1e-9 * max(abs(claimed), abs(objective)) + getattr(problem, "resolution", 0.0)
+    return claimed, bool(_sign(problem) * (claimed - certified) <= tolerance), certified
 
 
 def _recompute(checker: Any, claim: Any, what: str) -> float:
-    return _ask(lambda given: float(checker(given)), claim, what)
+    return _call_checker(lambda given: float(checker(given)), claim, what)
 
 
-def _ask(checker: Any, claim: Any, what: str) -> Any:
-    # With a dict in its hands, a checker that misses an attribute is itself at fault.
+def _call_checker(checker: Any, claim: Any, what: str) -> Any:
+    # An AttributeError may come from an answer of the wrong type. With a dict, it is a bug in the checker.
     faults = MALFORMED if isinstance(claim, Mapping) else (*MALFORMED, AttributeError)
     try:
         return checker(claim)

@@ -1,4 +1,4 @@
-"""Strict JSON for settings, problems and answers."""
+"""Strict JSON for settings, and for the problems that a program is given. Task ids depend on its output."""
 
 import dataclasses
 import datetime
@@ -24,7 +24,7 @@ def to_json(value: Any, sort: bool = True) -> str:
 
 
 def _simpler(value: Any) -> Any:
-    """One step from a value that JSON lacks towards those that it has."""
+    """Convert a value that JSON lacks into a simpler one, which may need converting in turn."""
     if hasattr(value, "tolist") and type(plain := value.tolist()) is not type(value):
         return plain
     if hasattr(value, "to_json"):

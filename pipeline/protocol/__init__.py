@@ -1,7 +1,8 @@
-"""What a worker and its sandboxes tell each other.
+"""The messages between a worker and its sandboxes.
 
-Requests go over a socket. What comes of them goes to the `spool`, and the step under way stands on the
-`status`. Both lie in one file in memory, so that writing wakes nobody and what is written survives a crash.
+Requests go over a socket. A sandbox appends their results to the `spool`, and publishes its present step in
+the `shared_status`. Both are parts of one file in memory, so writing wakes no other process, and what was
+written survives a crash.
 """
 
 from dataclasses import dataclass, field
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
     status: str
     message: str
     finished_at: int  # Microseconds since 1970.
-    spent_s: float = 0.0  # With generation and checking, to size batches by.
+    spent_s: float = 0.0  # Includes generating and checking. The driver sizes batches by it.
     time_s: float | None = None
     cpu_s: float | None = None
     peak_mb: float | None = None
@@ -43,7 +44,7 @@ class Outcome(NamedTuple):
     solution: str | None = None
     certificate: str | None = None
     trace: str | None = None
-    tolerance: float | None = None  # Null where there is nothing to store beside the row.
+    tolerance: float | None = None  # Null if the task has no solution, certificate or trace to store.
     abs_tolerance: float | None = None
 
 
@@ -88,7 +89,10 @@ class Preload:
 
 
 class StateChanged(Exception):
-    """A task has changed its process. Only the request's first `valid_rows` are known not to have felt it."""
+    """A task has changed its process.
+
+    Only the first `valid_rows` rows of the request are surely unaffected.
+    """
 
     def __init__(self, valid_rows: int, preload: Preload) -> None:
         super().__init__(valid_rows, preload)
@@ -96,7 +100,7 @@ class StateChanged(Exception):
 
 
 class SetupError(Exception):
-    """The process cannot run this study's tasks at all, so the run must stop. No task is to blame."""
+    """This process cannot run the study's tasks at all, as when its code differs. No task is at fault."""
 
 
 GENERATING, SOLVING = "making the instance", "solving"

@@ -1,4 +1,4 @@
-"""The outcome of a task without an answer. Its sandbox makes it or, if that has ended, the worker."""
+"""Make the outcome of a task that failed. The sandbox does this or, if that has died, the worker."""
 
 import time
 import traceback
@@ -22,14 +22,15 @@ def outcome_of_exception(error: BaseException, spent_s: float, measures: Sequenc
     if isinstance(error, InputError):
         return failure(Status.ERROR, str(error), spent_s, measures)
     frames, ours = error.__traceback__, str(INSTALL_ROOT / "pipeline")
-    while frames and frames.tb_frame.f_code.co_filename.startswith(ours):  # They tell the user nothing.
+    # The pipeline's own frames do not help the user.
+    while frames and frames.tb_frame.f_code.co_filename.startswith(ours):
         frames = frames.tb_next
     text = "".join(traceback.format_exception(type(error), error, frames))
     return failure(Status.ERROR, f"{last_line(error)}\n{text}", spent_s, measures)
 
 
 def last_line(error: BaseException) -> str:
-    """The line that would end its traceback."""
+    """The exception's type with the first line of its message."""
     try:
         return f"{type(error).__name__}: {error}".strip().splitlines()[0].removesuffix(":")
     except Exception:  # Its own `__str__` fails.
@@ -37,7 +38,7 @@ def last_line(error: BaseException) -> str:
 
 
 def storable(message: str) -> str:
-    """Valid UTF-8 of a bounded length, with the start and the end of a long traceback."""
+    """The message as valid UTF-8 of bounded length. A long one keeps its start and its end."""
     if len(message) > MAX_MESSAGE:
         message = f"{message[: MAX_MESSAGE // 2]}\n[...]\n{message[-MAX_MESSAGE // 2 :]}"
     return message if message.isascii() else message.encode(errors="backslashreplace").decode()

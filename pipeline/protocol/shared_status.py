@@ -1,4 +1,4 @@
-"""Shared memory where a sandbox shows the step that it is in, and its monitor what it has seen."""
+"""Shared memory in which a sandbox publishes its present step, and its monitor its measurements."""
 
 import math
 import mmap
@@ -9,23 +9,23 @@ from typing import Any, NamedTuple
 
 from solvers.hosting import clock
 
-# A monitor that is silent for this long was suspended, and its sandbox with it.
+# If the monitor's heartbeat stops for this long, the machine or the job was suspended.
 PAUSE_S = 0.5
 SIZE = 2**18
-_PHASE, _PULSE, _PEAK = struct.Struct("qddddqd128p"), struct.Struct("dd"), struct.Struct("dq")
+_PHASE, _HEARTBEAT, _PEAK = struct.Struct("qddddqd128p"), struct.Struct("dd"), struct.Struct("dq")
 _PID = struct.Struct("q")
-_PULSE_AT, _PEAK_AT, _PID_AT, _FACTS_AT, _ENDING_AT = 256, 320, 352, 384, 2**14
+_HEARTBEAT_AT, _PEAK_AT, _PID_AT, _FACTS_AT, _EXIT_REPORT_AT = 256, 320, 352, 384, 2**14
 
 
 class Phase(NamedTuple):
     """A step, with the limits that hold for it. Times are on `clock`."""
 
-    position: int  # Of its task in the request.
+    position: int  # The position of its task in the request.
     started: float
-    deadline: float  # When it is killed, but for suspensions.
+    deadline: float  # The sandbox is killed at this time, plus the length of any suspension.
     suspended_s: float  # `SharedStatus.suspended_s` at the start.
     slice_end: float  # After this no further task of the batch starts.
-    resident_bytes: int  # At the start; the memory limit counts from here. -1 if memory is not watched.
+    resident_bytes: int  # The memory limit counts from this size. It is -1 if memory is not limited.
     memory_mb: float
     doing: bytes  # Completes "while ...".
 
@@ -34,21 +34,21 @@ IDLE = Phase(-1, 0.0, math.inf, 0.0, math.inf, -1, math.inf, b"")
 
 
 class ExitReport(NamedTuple):
-    """The monitor's last word."""
+    """What the monitor writes once the sandbox has ended."""
 
     exit_code: int  # Negative for a signal.
-    breach: str | None  # "time" or "memory", if the monitor killed the sandbox.
-    accused: Phase  # The step that broke the limit, or else the last.
+    exceeded: str | None  # "time" or "memory", if the monitor killed the sandbox.
+    phase: Phase  # The step that exceeded the limit, or else the last one.
     spent_s: float
     added_mb: float | None
     log: str | None
 
 
 class SharedStatus:
-    """A reader may catch a value half written, so nothing final rests on one reading."""
+    """There is no lock, so a reader may see a half-written value. It must read twice before it acts."""
 
     def __init__(self, descriptor: int = -1) -> None:
-        """Without a file, it is the status of a sandbox that nobody watches."""
+        """Without a descriptor the memory is private, for a sandbox that has no monitor."""
         self._memory = mmap.mmap(descriptor, SIZE)
         if descriptor < 0:
             self.beat(math.inf)
@@ -60,11 +60,13 @@ class SharedStatus:
         return Phase(*_PHASE.unpack_from(self._memory))
 
     def beat(self, now: float) -> None:
-        self._memory[_PULSE_AT : _PULSE_AT + _PULSE.size] = _PULSE.pack(now, self.suspended_s())
+        self._memory[_HEARTBEAT_AT : _HEARTBEAT_AT + _HEARTBEAT.size] = _HEARTBEAT.pack(
+            now, self.suspended_s()
+        )
 
     def suspended_s(self) -> float:
         """For how long the monitor has been stopped so far, as when a queue suspends a job."""
-        beaten, total = _PULSE.unpack_from(self._memory, _PULSE_AT)
+        beaten, total = _HEARTBEAT.unpack_from(self._memory, _HEARTBEAT_AT)
         silence = clock() - beaten
         return total + silence if beaten and silence > PAUSE_S else total
 
@@ -87,7 +89,7 @@ class SharedStatus:
         self._put(_FACTS_AT, facts)
 
     def write_exit_report(self, ending: ExitReport) -> None:
-        self._put(_ENDING_AT, ending)
+        self._put(_EXIT_REPORT_AT, ending)
 
     def _put(self, place: int, value: Any) -> None:
         data = pickle.dumps(value)
@@ -102,5 +104,5 @@ def read_phase(descriptor: int) -> Phase:
 def read_final_status(descriptor: int) -> tuple[tuple[Any, ...] | None, ExitReport | None]:
     """The facts of the last task and the ending, once the monitor is gone. None for what was not written."""
     data = os.pread(descriptor, SIZE, 0)
-    facts, ending = (pickle.loads(data[at:]) if data[at] else None for at in (_FACTS_AT, _ENDING_AT))
+    facts, ending = (pickle.loads(data[at:]) if data[at] else None for at in (_FACTS_AT, _EXIT_REPORT_AT))
     return facts, ending

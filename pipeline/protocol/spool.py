@@ -1,4 +1,4 @@
-"""Events, appended by a sandbox behind its status and read by the worker at its leisure."""
+"""A queue of events in a file: a sandbox appends them after its shared status, and the worker reads them."""
 
 import fcntl
 import os
@@ -21,7 +21,7 @@ def write_event(descriptor: int, kind: int, payload: Any) -> None:
 
 
 class Spool:
-    """The worker's end."""
+    """Creates the file and reads its events."""
 
     def __init__(self) -> None:
         if hasattr(os, "memfd_create"):
@@ -36,7 +36,7 @@ class Spool:
         os.ftruncate(self.descriptor, shared_status.SIZE)
         self._offset = shared_status.SIZE
 
-    def news(self) -> Iterator[tuple[int, Any]]:
+    def new_events(self) -> Iterator[tuple[int, Any]]:
         """The events that have been written whole since the last call."""
         size = os.fstat(self.descriptor).st_size - self._offset
         data = memoryview(os.pread(self.descriptor, size, self._offset))

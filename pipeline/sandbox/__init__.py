@@ -1,1 +1,4 @@
-"""The process that loads, generates, solves, checks and measures, under its monitor."""
+"""A sandbox is the process in which tasks run: it loads code, generates, solves, checks and measures.
+
+A worker starts it below a monitor process, which enforces the limits.
+"""

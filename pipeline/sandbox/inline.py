@@ -1,4 +1,7 @@
-"""A sandbox in the command's own process, where a debugger can reach it. Nothing is limited or kept apart."""
+"""Run tasks in the command's own process, where a debugger can reach them.
+
+No limit is enforced, and tasks are not isolated from each other.
+"""
 
 import os
 import sys
@@ -30,7 +33,7 @@ def inline_sandbox(
 ) -> Iterator[Callable[[Probe | Batch], None]]:
     """Yield a function that serves a request. Without `capture`, output goes straight to standard error."""
     with ExitStack() as stack:
-        # A debugger edits lines only on a real terminal.
+        # A debugger offers line editing only on a real terminal, so its output must not go through a pipe.
         log = InlineLog() if capture and (workspace.logs or not os.isatty(2)) else None
         if log:
             stack.callback(log.close)

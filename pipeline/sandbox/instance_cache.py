@@ -1,4 +1,4 @@
-"""Keep the last instance for the tasks that share it, as it was made."""
+"""Keep the latest instance for the tasks that share it, as long as none of them has changed it."""
 
 import copy
 import os
@@ -16,7 +16,8 @@ from pipeline.sandbox.steps import Steps
 from pipeline.tasks import Source, Task, Workspace
 from solvers.hosting import Notes, clock, collect_notes
 
-# Tiny instances of our own generators are made this many at a time, which keeps that code in the CPU's cache.
+# A built-in generator that takes less than TINY_S makes this many instances at once. That is quicker, because
+# its code stays in the processor's cache.
 AHEAD, TINY_S = 64, 0.0005
 
 Key = tuple[str, str, int | None]  # Settings, version and seed.
@@ -26,8 +27,10 @@ Key = tuple[str, str, int | None]  # Settings, version and seed.
 class Instance:
     problems: instances.Problems
     make: Callable[[], instances.Problems]
-    path: str | None = None  # Of its file, on this machine.
-    as_made: object = None  # Its state then, where code that is not ours could change it.
+    path: str | None = None  # The path of its file on this machine.
+    initial_state: object = (
+        None  # The result of `state` when it was made, if the user's code could change it.
+    )
     notes: Notes | None = None  # How its file was read.
 
     _facts: tuple[Any, ...] = ()
@@ -38,16 +41,19 @@ class Instance:
         return self._facts[2]
 
     def copy(self, part: str | None) -> Any:
-        """For a solver that may change it: the checker must not see that."""
+        """A copy for a solver that may change the problem. The checker keeps the original."""
         try:
             return copy.deepcopy(self.problems[part])
         except MemoryError:
             raise
-        except Exception:  # It holds such a thing as a lock or an open file.
+        except Exception:  # It cannot be copied, as when it holds a lock or an open file.
             return self.make()[part]
 
     def state(self, generator: Target) -> object:
-        """A checker may change a user's problem, and so may a solver, through a closure in its copy."""
+        """A value that changes when the instance or its file does.
+
+        A checker may change a user's problem. So may a solver, through a closure that its copy still shares.
+        """
         problems = None if generator.is_self_contained else checksum(self.problems, with_classes=False)
         file = self.path and os.stat(self.path)
         return problems, file and (file.st_mtime_ns, file.st_size)
@@ -96,7 +102,7 @@ class InstanceCache:
             if seeded and clock() < started + TINY_S:
                 self._make_ahead(generator, source, memory_mb, key)
         elif self._may_be_shared(source, seed if seeded else None):
-            self._kept[key], instance.as_made = instance, instance.state(generator)
+            self._kept[key], instance.initial_state = instance, instance.state(generator)
         return instance
 
     def _may_be_shared(self, source: Source, seed: int | None) -> bool:
@@ -107,7 +113,7 @@ class InstanceCache:
 
     def _make_ahead(self, generator: Target, source: Source, memory_mb: float | None, key: Key) -> None:
         position = self._steps.position
-        with suppress(Exception):  # The task whose instance fails will meet the fault again.
+        with suppress(Exception):  # The task whose instance fails will get the same error, and report it.
             for later, method, seed, _ in self._expected[position : position + AHEAD]:
                 if later is not source or method.limits.memory_mb != memory_mb:
                     break
@@ -118,7 +124,7 @@ class InstanceCache:
         if (instance := self._kept.get(key)) is None:
             return False
         try:
-            return instance.as_made is None or instance.as_made == instance.state(generator)
+            return instance.initial_state is None or instance.initial_state == instance.state(generator)
         except OSError:  # Its file is gone.
             return False
 

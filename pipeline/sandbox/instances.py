@@ -1,4 +1,7 @@
-"""Make the problem that a source and a seed stand for: any object, checked if it has `evaluate`."""
+"""Call a generator, and read the family, sense and size of the problem that it makes.
+
+A problem may be any object. Answers to it are checked if it has a method `evaluate`.
+"""
 
 import numbers
 import os
@@ -17,9 +20,9 @@ Problems = dict[str | None, Any]
 
 
 def generate(target: Target, source: Source, seed: int, memory_mb: float | None, **moved: Any) -> Problems:
-    """The problems by part; the only key is None unless a file holds named ones.
+    """Return the problems by their names. A single problem has the name None.
 
-    `moved` replaces settings that name files which are elsewhere on this machine.
+    `moved` replaces the settings that name files which have other paths on this machine.
     """
     if not target.is_self_contained:
         seed_globals(seed if depends_on_seed(target, source) else 0)
@@ -44,7 +47,11 @@ def takes_seed(target: Target, source: Source) -> bool:
 
 
 def depends_on_seed(target: Target, source: Source) -> bool:
-    """A user's generator may draw from the global generators. A file's reader is taken not to."""
+    """Whether the seed can change the instance.
+
+    A user's generator may use the global random generators even if it takes no seed. A file's reader is
+    assumed not to.
+    """
     return takes_seed(target, source) or not (target.is_self_contained or source.file)
 
 
@@ -53,17 +60,15 @@ def has_checker(problem: Any) -> bool:
 
 
 def facts(problem: Any, default_sense: str | None = None) -> tuple[Any, ...]:
-    """The fields of `Facts` that the instance decides, as far as it tells them."""
+    """The fields of `Facts` that come from the problem. Those that it lacks are None."""
     family, sense = getattr(problem, "family", None), getattr(problem, "sense", None)
     if sense is None or (not has_checker(problem) and str(sense) not in list(Sense)):
         if family is not None and has_checker(problem):
             raise InputError(
                 f"a problem with a family, as this {type(problem).__name__} has, needs a sense too"
             )
-        family, sense = (
-            None,
-            default_sense or Sense.MIN,
-        )  # The run may change the sense of rows with no family.
+        # The run may change the sense of rows that have no family.
+        family, sense = None, default_sense or Sense.MIN
     elif family is None:
         family = type(problem).__name__
     return (
@@ -87,7 +92,7 @@ def _number(value: Any) -> float | None:
 
 
 def local_path(file: InstanceFile, shipped: Mapping[str, bytes], scratch: Path | None) -> str:
-    """Where this process can read the very bytes that the driver hashed."""
+    """A path from which this process can read the file, with the content that the driver hashed."""
     if scratch and file.sha256 in shipped:
         folder = scratch / "instance"
         folder.mkdir(exist_ok=True)
@@ -104,7 +109,7 @@ def local_path(file: InstanceFile, shipped: Mapping[str, bytes], scratch: Path |
 
 
 def attachment_path(name: str) -> str:
-    """Where a shipped file lies, below the working directory of a sandbox."""
+    """The path, within a sandbox's working directory, of a file that the driver has sent."""
     path = Path(name)
     return (
         name if not path.is_absolute() and ".." not in path.parts else f"attached/{'_'.join(path.parts[1:])}"

@@ -1,4 +1,4 @@
-"""What tasks print, from Python, C or a child process: it goes to a relay, and never to standard output."""
+"""Redirect what tasks print, from Python, C or a child process, to the relay that collects their logs."""
 
 import ctypes
 import io
@@ -17,12 +17,13 @@ _C_UNBUFFERED = 2
 
 
 class Log:
-    """The sandbox's end of a `relay.Relay`."""
+    """Fetches a task's log from the `relay.Relay` that reads this process's output."""
 
     def __init__(self, output: int, control: socket.socket) -> None:
         self._control = control
         self._poll = select.poll()
-        self._poll.register(output, select.POLLIN)  # First, as the relay announces before it reads.
+        # This is polled first, because the relay sends its notice before it empties the pipe.
+        self._poll.register(output, select.POLLIN)
         self._poll.register(control, select.POLLIN)
 
     def take(self) -> str | None:
@@ -44,7 +45,7 @@ class Log:
 
 
 class InlineLog(Log):
-    """A log for tasks in the command's own process, with a relay process that echoes everything."""
+    """The log of tasks in the command's own process. It starts a relay process, which echoes everything."""
 
     def __init__(self) -> None:
         self._output, self._outlet = os.pipe()
@@ -54,7 +55,8 @@ class InlineLog(Log):
             descriptors = (self._output, theirs.fileno())
             self._relay = subprocess.Popen(
                 [sys.executable, "-IS", relay.__file__, *map(str, descriptors)],
-                pass_fds=(*descriptors, self._outlet),  # With that open, the pipe never seems to have ended.
+                # The relay holds the writing end too, so it never sees the pipe end.
+                pass_fds=(*descriptors, self._outlet),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 start_new_session=True,
@@ -75,7 +77,7 @@ class InlineLog(Log):
         return super().take()
 
     def close(self) -> None:
-        with suppress(OSError):  # Unlike closing, this also holds if a task has left a fork behind.
+        with suppress(OSError):  # Unlike closing, this works even if a task has left a fork behind.
             self._control.shutdown(socket.SHUT_RDWR)
         self._control.close()
         self._relay.wait()
@@ -84,7 +86,7 @@ class InlineLog(Log):
 
 
 def stop_buffering() -> None:
-    """What waits in a buffer would be lost in a crash, or land in the next task's log."""
+    """Write output at once. In a buffer it would be lost in a crash, or end up in the next task's log."""
     sys.stdout, sys.stderr = _unbuffered(1), _unbuffered(2)
     for name in ("stdout", "__stdoutp"):  # Linux, macOS
         with suppress(ValueError):
@@ -93,7 +95,7 @@ def stop_buffering() -> None:
 
 @contextmanager
 def output_to_stderr() -> Iterator[None]:
-    """For users' code outside any task: standard output is for tables."""
+    """Send what the user's code prints outside a task to standard error. Standard output is for tables."""
     with _redirected(1, 2), redirect_stdout(sys.stderr):
         yield
 

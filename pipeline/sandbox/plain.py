@@ -1,4 +1,7 @@
-"""The generators of studies that have none of their own. Stored studies name them as `_target_`s."""
+"""The generators behind `generator=none` and `generator=files`.
+
+Stored studies name these functions as their `_target_`, so they must stay here.
+"""
 
 NO_INSTANCE = object()
 

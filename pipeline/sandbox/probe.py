@@ -1,4 +1,4 @@
-"""The driver's questions before any work: what a function takes, and whether its input is sound."""
+"""Answer the driver's checks before any work: which settings a function takes, and whether they are valid."""
 
 import os
 import pickle
@@ -15,7 +15,7 @@ from pipeline.tasks import Call, Signature, WrongFamily
 from solvers import InputError
 from solvers.hosting import Notes, clock
 
-# An instance that is made within this time is made again, to see that it comes out the same.
+# An instance that is made within this time is made twice, to check that one seed gives one instance.
 QUICK_S = 0.5
 
 
@@ -26,7 +26,10 @@ def describe(sandbox: Sandbox, request: Describe) -> Signature:
 
 
 def probe(sandbox: Sandbox, request: Probe) -> Findings:
-    """Raise `InputError` for bad input. Other faults become rows later."""
+    """Check the settings, and make the instance if the request asks for it.
+
+    Bad input raises `InputError`. Other failures are left for the tasks to report in their rows.
+    """
     source = request.source
     generator = sandbox.loader.target(source.call)
     solvers = [(method.call, sandbox.loader.target(method.call)) for method in request.methods]
@@ -38,12 +41,12 @@ def probe(sandbox: Sandbox, request: Probe) -> Findings:
     try:
         started = clock()
         instance = sandbox.instance_cache.get(generator, source, request.seed, request.limits.memory_mb)
-        is_doubtful = not (generator.is_self_contained or source.file) and clock() < started + QUICK_S
-        varies = is_doubtful and _varies(instance)
+        should_repeat = not (generator.is_self_contained or source.file) and clock() < started + QUICK_S
+        varies = should_repeat and _varies(instance)
     except (InputError, SetupError):
         raise
     except (Exception, SystemExit) as error:
-        if source.file:  # Its parts must be known to plan its tasks.
+        if source.file:  # The driver cannot plan a file's tasks without knowing its problems.
             raise InputError(f"{source.file.path}: {last_line(error)}") from error
         return Findings([None])
     finally:
@@ -58,22 +61,23 @@ def probe(sandbox: Sandbox, request: Probe) -> Findings:
         f"generator {source.call.name} made two different instances from one seed, so solvers may not get"
         " the same; draw its random numbers from a `seed` parameter"
     )
-    return Findings(list(instance.problems), [warning] * varies, _notes(instance))
+    return Findings(list(instance.problems), [warning] if varies else [], _notes(instance))
 
 
 def _notes(instance: Instance) -> Notes | None:
-    """Where a file's reader says nothing, its problems still tell their sizes."""
+    """The reader's notes on a file. If it made none, the problem's size serves as one."""
     if not instance.notes or instance.notes.read_as:
         return instance.notes
     problems = list(instance.problems.values())
-    with suppress(Exception):  # The task of a problem that cannot tell them will say why.
+    with suppress(Exception):  # If the size cannot be read, the task will report why.
         facts = Facts(*instances.facts(problems[0]))
-        sizes = [f"m = {facts.m}, n = {facts.n}"] * (facts.m is not None)
+        sizes = [f"m = {facts.m}, n = {facts.n}"] if facts.m is not None else []
         return instance.notes._replace(read_as=[f"{len(problems):,} problems"] if problems[1:] else sizes)
     return instance.notes
 
 
 def _varies(instance: Instance) -> bool:
-    with suppress(pickle.PicklingError, TypeError, AttributeError):  # Then there is no telling.
+    # Instances that cannot be pickled cannot be compared.
+    with suppress(pickle.PicklingError, TypeError, AttributeError):
         return pickle.dumps(instance.problems) != pickle.dumps(instance.make())
     return False

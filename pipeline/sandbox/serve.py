@@ -1,4 +1,4 @@
-"""The main loop of a sandbox: take a request, write what comes of it to the spool, say it is done."""
+"""The main loop of a sandbox: receive a request, write its results to the spool, and report the end."""
 
 import faulthandler
 import os
@@ -45,7 +45,7 @@ def serve(
     os.environ["TMPDIR"] = scratch  # The monitor removes it, with what a killed solver leaves there.
     for descriptor in (channel, spool):
         os.set_inheritable(descriptor, False)
-    # The monitor's script is not for multiprocessing to import again.
+    # Without this, multiprocessing would import the monitor's script again in each of its processes.
     vars(sys.modules["__main__"]).pop("__file__", None)
     connection = Connection(channel)
 
@@ -56,7 +56,9 @@ def serve(
 
     with suppress(EOFError, ConnectionError):
         workspace, is_ours, preload = connection.recv()
-        sandbox = Sandbox(_settle(workspace, Path(scratch)), status, Log(output, control), Path(scratch))
+        sandbox = Sandbox(
+            _enter_workspace(workspace, Path(scratch)), status, Log(output, control), Path(scratch)
+        )
         tasks = isolation(sandbox, emit, is_ours, preload)
         while True:
             try:
@@ -78,7 +80,7 @@ def answer(request: Describe | Probe | Batch, sandbox: Sandbox, tasks: Runner, e
     elif isinstance(request, Probe):
         tasks.probe(request)
     else:
-        sandbox.take_log()  # What was printed before is no task's.
+        sandbox.take_log()  # What was printed before the batch belongs to no task.
         sandbox.steps.slice_end, sandbox.instance_cache.shipped = clock() + request.slice_s, request.files
         if request.warm:
             with suppress(Exception):  # The solver's own tasks will report it.
@@ -86,7 +88,7 @@ def answer(request: Describe | Probe | Batch, sandbox: Sandbox, tasks: Runner, e
         tasks.run(request.tasks)
 
 
-def _settle(workspace: Workspace, scratch: Path) -> Workspace:
+def _enter_workspace(workspace: Workspace, scratch: Path) -> Workspace:
     """Go to the driver's working directory, or to a copy of what the tasks need from it."""
     if workspace.modules is None:
         os.chdir(workspace.cwd)

@@ -1,4 +1,4 @@
-"""Announce each step on the status before it begins: the monitor limits it, and a crash can name it."""
+"""Publish each step of a task before it begins, so that the monitor can limit it and a crash names it."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ _GENERATING, _SOLVING = GENERATING.encode(), SOLVING.encode()
 
 
 def grace_s(time_s: float) -> float:
-    """How long past its limit a solver may take to hand over its best answer."""
+    """How many seconds past its time limit a solver may take to return its best answer."""
     return min(1.0 + 0.1 * time_s, 30.0)
 
 
@@ -29,7 +29,10 @@ class Steps:
 
     @contextmanager
     def setting_up(self, doing: str) -> Iterator[None]:
-        """A step that is paid once a process, so it counts against neither the slice nor the memory."""
+        """A step that happens once in a process, such as an import.
+
+        It counts against neither the batch's time slice nor the memory limit.
+        """
         started, slice_end, self.slice_end = clock(), self.slice_end, math.inf
         self.status.write_facts(NO_FACTS)
         self._begin(doing.encode())

@@ -1,4 +1,4 @@
-"""One task in this process: generate, solve, check."""
+"""Run one task in this process: make the instance, call the solver, and check the answer."""
 
 import os
 from pathlib import Path
@@ -16,12 +16,15 @@ from pipeline.sandbox.steps import Steps
 from pipeline.tasks import Task, Workspace
 from solvers.hosting import clock, remove_scratch
 
-# How often a task is run if suspensions keep using up its solver's time.
+# A task is run at most this many times if suspensions of the machine keep using up its time.
 MOST_TRIES = 3
 
 
 class Sandbox:
-    """What tasks in one process share. `scratch` is its folder; one in the command's own process has none."""
+    """The objects that all tasks of one process share.
+
+    `scratch` is the process's temporary folder. It is None if the tasks run in the command's own process.
+    """
 
     def __init__(
         self, workspace: Workspace, status: SharedStatus, log: Log | None, scratch: Path | None

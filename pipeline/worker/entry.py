@@ -1,4 +1,4 @@
-"""What a Dask worker runs."""
+"""The functions that the driver runs on a Dask worker."""
 
 import importlib.metadata
 import os
@@ -25,7 +25,7 @@ _stopped_runs: deque[str] = deque(maxlen=100)
 
 
 class WorkerInfo(TypedDict):
-    """A worker's answer when it is greeted. It passes through a scheduler that may have no optsweep."""
+    """A worker's first reply to the driver. It is a plain dict, because the scheduler may lack optsweep."""
 
     machine: dict[str, Any]
     slots: int
@@ -36,7 +36,7 @@ class WorkerInfo(TypedDict):
 class Reply:
     rows: pa.RecordBatch
     notices: list[str]
-    was_killed: bool  # The next task's processes were all killed, so it is not known who is to blame.
+    was_killed: bool  # The next task's processes were all killed, and it is not known why.
     error: str | None  # Why this worker cannot go on.
 
 
@@ -102,7 +102,7 @@ def serve(payload: bytes) -> bytes:
     key, told_at, setting_up = worker.get_current_task(), clock(), ""
 
     def wanted() -> bool:
-        """A driver that died has its tasks cancelled, but Dask cannot stop them."""
+        """Whether to go on. Dask cancels the tasks of a driver that has died, but cannot stop them."""
         if clock() > told_at + PULSE_S:
             tell_of_set_up(setting_up)
         state = getattr(worker.state.tasks.get(key), "state", "cancelled")

@@ -1,4 +1,4 @@
-"""A sandbox as its worker sees it: started under a monitor, asked, and ended."""
+"""Start a sandbox below its monitor, send it requests, and end it."""
 
 import os
 import socket
@@ -22,9 +22,10 @@ THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
 )  # fmt: skip
-# The same order of sets in every process, and no output lost in the buffer of a child that is killed.
+# These give sets the same order in every process, and keep a child that is killed from losing buffered
+# output.
 DEFAULT_VARIABLES = {"PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
-TICK_S = 0.25  # One process may follow hundreds of sandboxes.
+TICK_S = 0.25  # It is this long because one process may poll hundreds of sandboxes.
 # A process that has grown this much since its first request is replaced, so that leaks do not add up.
 MOST_GROWTH_BYTES = 1024 * MB
 
@@ -34,12 +35,13 @@ class Kind(NamedTuple):
 
     run_id: str
     threads: int
-    foreign_code: tuple[str, ...]  # Of the generator and the solver, where they are not self-contained.
+    # The code names of the generator and the solver, unless they are self-contained.
+    foreign_code: tuple[str, ...]
 
 
 @dataclass
 class RequestResult:
-    """What came of one request."""
+    """The rows and replies of one request, and how the sandbox ended if it did."""
 
     was_idle: bool  # The process had served before, so it may have died while it waited.
     rows: list[Row] = field(default_factory=list)
@@ -58,7 +60,7 @@ class SandboxHandle:
     def __init__(self, workspace: Workspace, kind: Kind, preload: Preload) -> None:
         self.kind, self.preload, self.alive = kind, preload, True
         self.resident_bytes = self._first_resident = 0
-        self._greeting: Any = (workspace, not kind.foreign_code, preload)
+        self._first_message: Any = (workspace, not kind.foreign_code, preload)
         echo = "quiet" if workspace.logs and os.isatty(2) else "echo"
         with ExitStack() as undo:
             self._spool = Spool()
@@ -71,7 +73,7 @@ class SandboxHandle:
                     [sys.executable, "-P", str(MONITOR), *map(str, descriptors), scratch, echo],
                     pass_fds=descriptors,
                     bufsize=0,
-                    stdin=subprocess.PIPE,  # The lifeline.
+                    stdin=subprocess.PIPE,  # The monitor kills the sandbox when this closes.
                     stdout=subprocess.DEVNULL,
                     env={
                         **DEFAULT_VARIABLES,
@@ -85,14 +87,14 @@ class SandboxHandle:
 
     def ask(self, request: Any, go_on: Callable[[RequestResult], bool]) -> RequestResult:
         """Send a request and follow it to its end. `go_on` is asked at each tick."""
-        report = RequestResult(was_idle=self._greeting is None)
+        report = RequestResult(was_idle=self._first_message is None)
         try:
-            if self._greeting is not None:
-                self._channel.send(self._greeting)
-                self._greeting = None
+            if self._first_message is not None:
+                self._channel.send(self._first_message)
+                self._first_message = None
             self._channel.send(request)
             while not self._channel.poll(TICK_S):
-                self._catch_up(report)
+                self._read_events(report)
                 if (
                     self._monitor.poll() is not None
                 ):  # The socket stays open while a fork of the solver lives.
@@ -102,7 +104,7 @@ class SandboxHandle:
             self.resident_bytes = self._channel.recv()
         except (EOFError, OSError):
             return self._end(report, "died")
-        self._catch_up(report)
+        self._read_events(report)
         self._spool.clear()
         self._first_resident = self._first_resident or self.resident_bytes
         if STATE_CHANGED in report.replies or self.resident_bytes > self._first_resident + MOST_GROWTH_BYTES:
@@ -118,8 +120,8 @@ class SandboxHandle:
     def _kill(self) -> None:
         self.alive = False
         assert self._monitor.stdin is not None
-        with suppress(OSError), self._monitor.stdin as lifeline:
-            lifeline.write(b".")  # Closing would not do if this process has forked since.
+        with suppress(OSError), self._monitor.stdin as pipe:
+            pipe.write(b".")  # Closing is not enough if a fork of this process holds the pipe too.
         self._channel.close()
         self._monitor.wait()
 
@@ -128,25 +130,25 @@ class SandboxHandle:
             with suppress(subprocess.TimeoutExpired):  # Its own exit code is wanted, not that of our kill.
                 self._monitor.wait(2)
         self._kill()
-        self._catch_up(report)
+        self._read_events(report)
         report.facts, report.exit_report = read_final_status(self._spool.descriptor)
         os.close(self._spool.descriptor)
         report.ending = ending
-        if report.exit_report and report.exit_report.breach:
-            # If the step ended just in time, the next is not to blame.
+        if report.exit_report and report.exit_report.exceeded:
+            # If the step ended just before the kill, the next step is not at fault.
             report.ending = (
-                report.exit_report.breach if report.exit_report.accused == report.phase else "stopped"
+                report.exit_report.exceeded if report.exit_report.phase == report.phase else "stopped"
             )
         return report
 
-    def _catch_up(self, report: RequestResult) -> None:
+    def _read_events(self, report: RequestResult) -> None:
         phase = read_phase(self._spool.descriptor)
-        for kind, payload in self._spool.news():
+        for kind, payload in self._spool.new_events():
             if kind == ROW:
                 report.rows.append(payload)
             else:
                 report.replies[kind] = payload
         report.phase = phase if phase.doing and phase.position == len(report.rows) else None
-        if spoiled := report.replies.get(STATE_CHANGED):
-            del report.rows[spoiled.valid_rows :]
-            self.preload, report.phase = spoiled.preload, None
+        if change := report.replies.get(STATE_CHANGED):
+            del report.rows[change.valid_rows :]
+            self.preload, report.phase = change.preload, None

@@ -13,15 +13,15 @@ from pipeline.tasks import Call, Workspace
 from pipeline.worker.handle import Kind, SandboxHandle
 from solvers.hosting import MB
 
-# A run's sandboxes are ended once none has been used for this long: its driver may have died without a word.
+# A run's sandboxes are ended once none has been used for this long, since its driver may have died.
 IDLE_S = 10.0
-# What may wait idle, for each task that a run has had running at once.
+# A run may keep this many idle sandboxes, of this total size, for each task that it has run at one time.
 MOST_IDLE, MOST_IDLE_BYTES = 8, 1024 * MB
 FILES_A_SANDBOX = 3
 
 
 @dataclass
-class _Run:
+class _RunSandboxes:
     idle: list[SandboxHandle] = field(default_factory=list)  # Oldest first.
     preload: dict[Kind, Preload] = field(default_factory=dict)
     busy: int = 0
@@ -30,7 +30,7 @@ class _Run:
 
 
 _lock = threading.Lock()
-_runs: dict[str, _Run] = {}
+_runs: dict[str, _RunSandboxes] = {}
 _starting = threading.Semaphore(4)  # A sandbox takes several more open files while it starts.
 _most_sandboxes = math.inf
 
@@ -50,7 +50,7 @@ def kind_of(workspace: Workspace, threads: int, calls: Iterable[Call]) -> Kind:
 def borrowed(workspace: Workspace, kind: Kind) -> Iterator[SandboxHandle]:
     with _lock:
         if kind.run_id not in _runs:
-            _runs[kind.run_id] = _Run()
+            _runs[kind.run_id] = _RunSandboxes()
             threading.Thread(target=_expire, args=[kind.run_id, _runs[kind.run_id]], daemon=True).start()
         run = _runs[kind.run_id]
         run.busy += 1
@@ -59,7 +59,7 @@ def borrowed(workspace: Workspace, kind: Kind) -> Iterator[SandboxHandle]:
         if handle:
             run.idle.remove(handle)
         surplus = _surplus(run)
-    is_sound = False
+    is_reusable = False
     try:
         for other in surplus:
             other.close()
@@ -67,11 +67,11 @@ def borrowed(workspace: Workspace, kind: Kind) -> Iterator[SandboxHandle]:
             with _starting:
                 handle = SandboxHandle(workspace, kind, run.preload.get(kind, Preload()))
         yield handle
-        is_sound = True
+        is_reusable = True
     finally:
         with _lock:
             run.busy, run.used_at = run.busy - 1, time.monotonic()
-            is_kept = is_sound and handle is not None and handle.alive and _runs.get(kind.run_id) is run
+            is_kept = is_reusable and handle is not None and handle.alive and _runs.get(kind.run_id) is run
             if handle and is_kept:
                 run.idle.append(handle)
             elif handle and handle.preload.count > run.preload.get(kind, Preload()).count:
@@ -83,12 +83,12 @@ def borrowed(workspace: Workspace, kind: Kind) -> Iterator[SandboxHandle]:
 def release(run_id: str) -> None:
     """End a run's idle sandboxes now, and its busy ones when they come back."""
     with _lock:
-        run = _runs.pop(run_id, _Run())
+        run = _runs.pop(run_id, _RunSandboxes())
     for handle in run.idle:
         handle.close()
 
 
-def _surplus(run: _Run) -> list[SandboxHandle]:
+def _surplus(run: _RunSandboxes) -> list[SandboxHandle]:
     surplus = []
     while run.idle and (
         len(run.idle) > MOST_IDLE * run.most_busy
@@ -99,7 +99,7 @@ def _surplus(run: _Run) -> list[SandboxHandle]:
     return surplus
 
 
-def _expire(run_id: str, run: _Run) -> None:
+def _expire(run_id: str, run: _RunSandboxes) -> None:
     while _runs.get(run_id) is run:
         time.sleep(1)
         if not run.busy and time.monotonic() > run.used_at + IDLE_S:

@@ -1,4 +1,4 @@
-"""Join tasks and their outcomes into columns. Workers do this, to spare the driver."""
+"""Turn tasks and their outcomes into Arrow columns. Workers do this, so that the driver has less to do."""
 
 import socket
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from pipeline.tasks import Task, Workspace, setting_id, task_id
 
 # Results, solutions and logs side by side, and the time that batches are sized by.
 FINISHED = pa.schema([*pa.unify_schemas([RESULTS, SOLUTIONS, LOGS]), ("spent_s", pa.float64())])
-# What a task can put a secret in.
+# The columns in which a task could reveal a secret from the environment.
 _TEXTS, _JSON_TEXTS = ("message", "log", "problem"), ("metrics", "solution", "certificate")
 
 

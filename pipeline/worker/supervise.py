@@ -1,4 +1,4 @@
-"""Run a batch in sandboxes, and decide who is to blame when one ends early."""
+"""Run a batch in sandboxes. If one ends early, decide whether its task was at fault."""
 
 import itertools
 import signal
@@ -16,9 +16,9 @@ from solvers.hosting import clock
 
 # Signals that come from outside: a scheduler ending the job sends them to each of its processes.
 OUTSIDE_SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
-# A task is blamed only when this many processes in a row die so under it while the worker lives on.
+# A task gets a failed row only after this many of its sandboxes in a row were killed by such a signal.
 OUTSIDE_KILLS = 3
-# Long enough for a worker that is being ended to go too.
+# If the whole job is being ended, the worker is killed too within this time.
 PAUSE_AFTER_KILL_S = 0.5
 # An import or a compilation that takes longer than this is worth telling the user of.
 SLOW_SET_UP_S = 1.5
@@ -26,11 +26,12 @@ SLOW_SET_UP_S = 1.5
 
 @dataclass
 class Supervisor:
-    """Sees one batch through.
+    """Runs one batch.
 
-    The batch is abandoned once `wanted` is false. `overdue` gets the rows so far, once, when the slice ends
-    during a task: that task is the last, so the rows can be stored and the rest sent elsewhere. `setting_up`
-    hears of a slow import or compilation, and of its end as "".
+    The batch is abandoned once `wanted` returns false. If its time slice ends during a task, `overdue` is
+    called once with the rows so far. That task is then the last, so the driver can store those rows and send
+    the other tasks elsewhere. `setting_up` is called with the name of a slow import or compilation, and with
+    "" at its end.
     """
 
     workspace: Workspace
@@ -40,19 +41,22 @@ class Supervisor:
     rows: list[Row] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     was_killed: bool = False  # The task after the last row died with its monitor, again and again.
-    _may_tell: bool = False
-    _told_of: str = ""
+    _may_report_overdue: bool = False
+    _reported_step: str = ""
 
     def run(self, batch: Batch) -> list[Row]:
         """The rows of the first tasks, in order: all of them, unless the slice ends or a sandbox does."""
-        threads, self._may_tell = (batch.warm or batch.tasks[0][1]).limits.threads, len(batch.tasks) > 1
+        threads, self._may_report_overdue = (
+            (batch.warm or batch.tasks[0][1]).limits.threads,
+            len(batch.tasks) > 1,
+        )
         if batch.warm:
-            return self._run_alike(batch, pool.kind_of(self.workspace, threads, [batch.warm.call]))
+            return self._run_in_one_sandbox(batch, pool.kind_of(self.workspace, threads, [batch.warm.call]))
         end = clock() + batch.slice_s
         for code, alike in itertools.groupby(batch.tasks, foreign_code):
             part = replace(batch, tasks=list(alike), slice_s=end - clock())
             try:
-                rows = self._run_alike(part, Kind(self.workspace.run_id, threads, code))
+                rows = self._run_in_one_sandbox(part, Kind(self.workspace.run_id, threads, code))
             except SetupError:
                 if self.rows:
                     break
@@ -62,7 +66,7 @@ class Supervisor:
                 break
         return self.rows
 
-    def _run_alike(self, batch: Batch, kind: Kind) -> list[Row]:
+    def _run_in_one_sandbox(self, batch: Batch, kind: Kind) -> list[Row]:
         for kills in range(1, OUTSIDE_KILLS + 1):
             with pool.borrowed(self.workspace, kind) as sandbox:
                 report = sandbox.ask(batch, self._go_on)
@@ -86,25 +90,25 @@ class Supervisor:
                 batch = replace(batch, tasks=batch.tasks[:1])
                 time.sleep(PAUSE_AFTER_KILL_S)
         if report.phase is None and not report.was_idle and not _killed_from_outside(report):
-            said = ((report.exit_report and report.exit_report.log) or "").strip().rpartition("\n")[2]
-            raise SetupError(f"a solver process cannot start: {said or f'it {how_it_ended(report)}'}")
+            last_line = ((report.exit_report and report.exit_report.log) or "").strip().rpartition("\n")[2]
+            raise SetupError(f"a solver process cannot start: {last_line or f'it {how_it_ended(report)}'}")
         if report.phase is None or report.exit_report is None:
             self.was_killed = True
             return []
-        return [*report.rows, _blame(report, batch.tasks[len(report.rows)][1].limits, self.workspace)]
+        return [*report.rows, _failed_row(report, batch.tasks[len(report.rows)][1].limits, self.workspace)]
 
     def _go_on(self, report: RequestResult) -> bool:
         phase = report.phase
-        if self._may_tell and phase and clock() > phase.slice_end:
-            self._may_tell = False
+        if self._may_report_overdue and phase and clock() > phase.slice_end:
+            self._may_report_overdue = False
             self.overdue([*self.rows, *report.rows])
         doing = phase.doing.decode(errors="replace") if phase else ""
         is_slow = (
             phase and doing.startswith(("importing", "compiling")) and clock() > phase.started + SLOW_SET_UP_S
         )
-        if (news := doing if is_slow else "") != self._told_of:
-            self._told_of = news
-            self.setting_up(news)
+        if (step := doing if is_slow else "") != self._reported_step:
+            self._reported_step = step
+            self.setting_up(step)
         return self.wanted()
 
 
@@ -121,7 +125,7 @@ def _killed_from_outside(report: RequestResult) -> bool:
     return report.ending == "died" and (report.exit_code is None or -report.exit_code in OUTSIDE_SIGNALS)
 
 
-def _blame(report: RequestResult, limits: Limits, workspace: Workspace) -> Row:
+def _failed_row(report: RequestResult, limits: Limits, workspace: Workspace) -> Row:
     assert report.phase is not None and report.exit_report is not None
     doing = report.phase.doing.decode(errors="replace")
     spent, added_mb = report.exit_report.spent_s, report.exit_report.added_mb

@@ -1,7 +1,8 @@
 """A checksum of all that an object holds, to see whether it has changed within this process.
 
-Pickle does the walking, at C's speed. It looks into every object that tells its state, and into the functions
-and classes of the user's own modules, closures included. Other functions and classes count by their identity.
+The checksum is taken over a pickle, because pickle walks through objects quickly. It covers every object that
+can be pickled, and the functions and classes of the user's own modules, with their closures. Other functions
+and classes count only by their identity.
 """
 
 import functools
@@ -19,12 +20,13 @@ from pipeline.fingerprints import is_installed
 from pipeline.shared_names import is_own_file
 
 
-def checksum(value: Any, also_theirs: Container[str] = (), with_classes: bool = True) -> object:
-    """`also_theirs` names installed modules that count as the user's."""
-    total = _Total()
+def checksum(value: Any, user_modules: Container[str] = (), with_classes: bool = True) -> object:
+    """`user_modules` names installed modules that count as the user's."""
+    total = _RunningChecksum()
     try:
-        _Walker(total, also_theirs, with_classes).dump(value)
-    except Exception:  # It is too deep, or hides its state. What cannot be compared counts as changed.
+        _StatePickler(total, user_modules, with_classes).dump(value)
+    # It is too deep, or cannot be pickled. A new object equals no other, so it counts as changed.
+    except Exception:
         return object()
     return total.value
 
@@ -39,37 +41,37 @@ def _is_users_file(file: str) -> bool:
     return not is_installed(Path(file)) and not is_own_file(Path(file))
 
 
-class _Total:
+class _RunningChecksum:
     value = 0
 
     def write(self, data: Any) -> None:
         self.value = zlib.crc32(pickle.PickleBuffer(data).raw(), self.value)
 
 
-class _Stand:
+class _Placeholder:
     """Stands in for an object in the pickle, which is never loaded."""
 
 
-class _Walker(pickle.Pickler):
-    def __init__(self, total: _Total, also_theirs: Container[str], with_classes: bool) -> None:
+class _StatePickler(pickle.Pickler):
+    def __init__(self, total: _RunningChecksum, user_modules: Container[str], with_classes: bool) -> None:
         import numpy as np
 
         super().__init__(total, pickle.HIGHEST_PROTOCOL)
-        self._also_theirs, self._with_classes = also_theirs, with_classes
-        self._closed = (type, types.FunctionType, types.ModuleType, np.memmap)
-        # The global generators, which each task finds seeded anew.
+        self._user_modules, self._with_classes = user_modules, with_classes
+        self._compared_by_identity = (type, types.FunctionType, types.ModuleType, np.memmap)
+        # The global random generators are left out, since they are seeded again for each task.
         self._seeded = [id(getattr(module.shuffle, "__self__", None)) for module in (random, np.random)]
 
     def reducer_override(self, thing: Any) -> Any:
         # Pickle notes an object before it writes its state, so cycles end.
-        return NotImplemented if thing is _Stand else (_Stand, (), [self._contents(thing)])
+        return NotImplemented if thing is _Placeholder else (_Placeholder, (), [self._contents(thing)])
 
     def _contents(self, thing: Any) -> Any:
         kind = type(thing)
-        if kind is types.FunctionType and self._is_theirs(thing):
+        if kind is types.FunctionType and self._belongs_to_user(thing):
             cells = thing.__closure__
             return id(thing), thing.__defaults__, thing.__kwdefaults__, vars(thing), cells
-        if issubclass(kind, type) and self._with_classes and self._is_theirs(thing):
+        if issubclass(kind, type) and self._with_classes and self._belongs_to_user(thing):
             return [item for item in vars(thing).items() if not item[0].startswith("__") or callable(item[1])]
         if kind is types.CellType:
             with suppress(ValueError):  # It is empty.
@@ -77,21 +79,21 @@ class _Walker(pickle.Pickler):
         if kind is types.GeneratorType:
             return thing.gi_frame and (thing.gi_frame.f_lasti, dict(thing.gi_frame.f_locals))
         if hasattr(kind, "cache_info"):
-            return thing.cache_info().currsize if self._is_theirs(thing) else id(thing)
-        if issubclass(kind, self._closed) or id(thing) in self._seeded:
+            return thing.cache_info().currsize if self._belongs_to_user(thing) else id(thing)
+        if issubclass(kind, self._compared_by_identity) or id(thing) in self._seeded:
             return id(thing)
         return _state(thing)
 
-    def _is_theirs(self, thing: Any) -> bool:
+    def _belongs_to_user(self, thing: Any) -> bool:
         module = getattr(thing, "__module__", None)
-        return isinstance(module, str) and (module in self._also_theirs or is_users(module))
+        return isinstance(module, str) and (module in self._user_modules or is_users(module))
 
 
 def _state(thing: Any) -> Any:
     try:
         reduced = thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
     except Exception:
-        # Python's locks, files and patterns hold nothing that a solver learns, but a compiled solver may.
+        # The standard library's locks, files and patterns hold no state that matters. A compiled solver may.
         if not callable(thing) and type(thing).__module__.partition(".")[0] not in sys.stdlib_module_names:
             raise
         return id(thing), getattr(thing, "__dict__", None)

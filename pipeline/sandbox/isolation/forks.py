@@ -19,12 +19,12 @@ def is_fork() -> bool:
 
 
 def is_stray() -> bool:
-    """Whether this process is a fork that a solver made, and that has come back out of the solver."""
+    """Whether a solver forked this process, and the fork then returned from the solver into our code."""
     return os.getpid() != _working
 
 
 def is_safe() -> bool:
-    """A fork lacks the other threads and the children, and would wait for them for ever."""
+    """Whether this process may fork. A fork lacks its other threads and children, and could wait for them."""
     from pipeline.sandbox.isolation.state import native_threads
 
     if processes.has_children():
@@ -35,9 +35,12 @@ def is_safe() -> bool:
 
 
 def run(work: Callable[[], object]) -> None:
-    """What the work raises is raised here. If its process dies, this one dies the same way."""
+    """Call `work` in a fork.
+
+    Its exception is raised here, and if the fork dies, this process dies likewise.
+    """
     global _working
-    with tempfile.TemporaryFile(buffering=0) as last_word:
+    with tempfile.TemporaryFile(buffering=0) as result_file:
         fork = os.fork()
         if fork == 0:
             _working = os.getpid()
@@ -50,14 +53,14 @@ def run(work: Callable[[], object]) -> None:
                 raised = error
             finally:
                 with suppress(Exception):
-                    last_word.write(pickle.dumps(raised))
+                    result_file.write(pickle.dumps(raised))
                 os._exit(0)
         exit_code = os.waitstatus_to_exitcode(os.waitpid(fork, 0)[1])
         processes.kill_descendants()
-        last_word.seek(0)
-        if not (said := last_word.read()):
+        result_file.seek(0)
+        if not (written := result_file.read()):
             _die(exit_code)
-    if raised := pickle.loads(said):
+    if raised := pickle.loads(written):
         raise raised
 
 

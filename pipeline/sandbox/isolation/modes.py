@@ -1,9 +1,9 @@
-"""Keep each task from feeling those before it.
+"""Run a batch of tasks so that none is affected by those before it.
 
-A sandbox serves one user's generator and solver, or else only ours. Its tasks share the process as long as
-they leave its state as they found it. Once one does not, the rows that may have felt it are withdrawn, and
-the worker starts a new sandbox that runs each instance and each solve in a fork. Forks are not the rule
-because one costs as much as a hundred empty tasks, and starts with cold caches that would show in `time_s`.
+A sandbox serves either one generator and solver of the user's, or only built-in ones. Its tasks share the
+process until one changes the state of it, such as a global variable. Then the rows that may have been
+affected are dropped, and the worker starts a new sandbox, which makes each instance and runs each solve in a
+fork. Forks are not the default, because one costs as much as a hundred empty tasks and inflates `time_s`.
 """
 
 import itertools
@@ -26,14 +26,15 @@ from solvers.hosting import clock
 if TYPE_CHECKING:
     from pipeline.sandbox.isolation.state import ProcessState
 
-# The state is compared after every task while that takes no more than this, plus this share of the time.
+# The state is compared after every task, as long as the comparisons have taken less than this many seconds
+# plus this share of the sandbox's life. Otherwise it is compared at the end of the batch.
 CHECKING_S, CHECKING_SHARE = 0.25, 0.03
 
 Emit = Callable[[int, Any], None]
 
 
 class Runner:
-    """Runs tasks one after another. This alone serves our own code, and `cluster=inline`."""
+    """Runs tasks one after another, with no checks. That is enough for built-in code and `cluster=inline`."""
 
     def __init__(self, sandbox: Sandbox, emit: Emit) -> None:
         self._sandbox, self._emit = sandbox, emit
@@ -57,7 +58,10 @@ class Runner:
             self._load(position, generator, [solver], warm=True)
 
     def _load(self, position: int, generator: Call, solvers: Sequence[Call], warm: bool) -> None:
-        """What this prints is no task's log. If it fails, the task meets the fault again and reports it."""
+        """Import the code.
+
+        What that prints belongs to no task. If it fails, the task will report the error.
+        """
         loader = self._sandbox.loader
         self._sandbox.steps.begin_task(position)
         try:
@@ -84,20 +88,20 @@ class WatchingRunner(Runner):
         self._state: ProcessState | None = None
         self._builds: dict[str, Build] = {}
         self._done = self._valid = 0
-        self._born, self._checking_s, self._threads = clock(), 0.0, 0
+        self._started, self._checking_s, self._threads = clock(), 0.0, 0
 
     def probe(self, request: Probe) -> None:
         self._done = self._valid = 0
         self._load_for(request)
         super().probe(request)
         if request.generate:
-            self._verify()
+            self._check_state()
 
     def run(self, tasks: Sequence[Task]) -> None:
         self._done = self._valid = 0
         super().run(tasks)
         if self._done > self._valid:
-            self._verify()
+            self._check_state()
 
     def _load_for(self, request: Probe) -> None:
         calls = [request.source.call, *(method.call for method in request.methods)]
@@ -108,43 +112,43 @@ class WatchingRunner(Runner):
         from pipeline.sandbox.isolation.state import ProcessState
 
         if self._done > self._valid:
-            self._verify()
+            self._check_state()
         super()._load(position, generator, solvers, warm)
         with self._sandbox.steps.setting_up("importing what earlier tasks imported"):
             apply_preload(self._preload)
             seed_globals(0)  # Its first call imports and compiles.
         self._sandbox.take_log()
         self._builds |= {call.code: call.build for call in (generator, *solvers) if call.is_foreign}
-        self._state = ProcessState(self._their_modules(), self._builds.values())
+        self._state = ProcessState(self._user_modules(), self._builds.values())
         self._threads = threading.active_count()
 
-    def _their_modules(self) -> set[str]:
+    def _user_modules(self) -> set[str]:
         targets = self._sandbox.loader.targets.values()
         return {getattr(target.function, "__module__", "") for target in targets if not target.is_ours}
 
     def _after_task(self, done: int) -> None:
         self._done = done
-        # What still runs could get the next task killed, and that row could not be withdrawn.
+        # A thread or child that is still running could get the next task killed, and that row would stay.
         is_urgent = self._sandbox.meter.children.exist or threading.active_count() != self._threads
-        if is_urgent or self._checking_s < CHECKING_S + CHECKING_SHARE * (clock() - self._born):
-            self._verify()
+        if is_urgent or self._checking_s < CHECKING_S + CHECKING_SHARE * (clock() - self._started):
+            self._check_state()
 
-    def _verify(self) -> None:
+    def _check_state(self) -> None:
         started = clock()
         if self._state and (change := self._state.change()):
-            preload = next_preload(self._preload, change, self._state.new_modules(), self._their_modules())
+            preload = next_preload(self._preload, change, self._state.new_modules(), self._user_modules())
             raise StateChanged(self._valid + 1, preload)
         self._valid = self._done
         self._checking_s += clock() - started
 
 
 class ForkingRunner(WatchingRunner):
-    """Makes each instance in a fork, and solves it in forks of that."""
+    """Makes each instance in a fork, and runs each of its tasks in a fork of that fork."""
 
     def probe(self, request: Probe) -> None:
         self._load_for(request)
         if request.generate:
-            self._alone(0, lambda: Runner.probe(self, request))
+            self._run_isolated(0, lambda: Runner.probe(self, request))
         else:
             Runner.probe(self, request)
 
@@ -154,7 +158,7 @@ class ForkingRunner(WatchingRunner):
             for _, task in sharing:
                 self._load_task(sharing[0][0], task)
             if not forks.is_safe():
-                self._alone(sharing[0][0] + 1, partial(self._solve, *sharing[0]))
+                self._run_isolated(sharing[0][0] + 1, partial(self._solve, *sharing[0]))
             forks.run(partial(self._share_instance, sharing))
             if clock() > self._sandbox.steps.slice_end:
                 break
@@ -163,12 +167,12 @@ class ForkingRunner(WatchingRunner):
         sandbox, (first, (source, method, seed, _)) = self._sandbox, sharing[0]
         sandbox.steps.begin_task(first)
         if len(sharing) > 1:
-            with suppress(Exception, SystemExit):  # Each task will meet the fault again.
+            with suppress(Exception, SystemExit):  # Each task will get the same error, and report it.
                 sandbox.instance_cache.get(
                     sandbox.loader.target(source.call), source, seed, method.limits.memory_mb
                 )
         for position, task in sharing[:-1]:
-            self._alone(position + 1, partial(self._solve, position, task))
+            self._run_isolated(position + 1, partial(self._solve, position, task))
             if clock() > sandbox.steps.slice_end:
                 return
         self._solve(*sharing[-1])
@@ -178,8 +182,8 @@ class ForkingRunner(WatchingRunner):
         self._sandbox.steps.status.write_solver_pid(os.getpid())
         self._emit(ROW, run_task(self._sandbox, task, position))
 
-    def _alone(self, done: int, work: Callable[[], None]) -> None:
-        """Work in a fork or, where that is not safe, as the last thing that this sandbox does."""
+    def _run_isolated(self, done: int, work: Callable[[], None]) -> None:
+        """Do the work in a fork. If forking is not safe, do it here and then have this sandbox replaced."""
         if forks.is_safe():
             forks.run(work)
         else:

@@ -1,4 +1,4 @@
-"""What a task could leave behind in its process for the next to feel."""
+"""Detect what a task has changed in its process that could affect the next task."""
 
 import contextvars
 import ctypes
@@ -42,7 +42,7 @@ def _umask() -> int:
 
 
 def _environment() -> list[bytes]:
-    """As C has it, where `os.putenv` and compiled code leave changes that `os.environ` lacks."""
+    """The environment as C sees it. `os.environ` misses changes made by `os.putenv` and by compiled code."""
     entries = ctypes.POINTER(ctypes.c_char_p).in_dll(ctypes.pythonapi, "environ")
     return sorted(itertools.takewhile(bool, map(entries.__getitem__, itertools.count())))
 
@@ -53,7 +53,7 @@ def _decimal_context() -> tuple[Any, ...]:
 
 
 def _rounding() -> list[str]:
-    """Shows the processor's rounding mode, and whether it flushes tiny numbers to zero."""
+    """Results that show the processor's rounding mode, and whether it flushes tiny numbers to zero."""
     one, tiny = float("1"), float("1e-308")
     return [number.hex() for number in (one + tiny, one - tiny, tiny / 1024)]
 
@@ -97,14 +97,15 @@ _SETTINGS: dict[str, Callable[[], Any]] = {
 
 
 class ProcessState:
-    """The process's settings, all that the user's modules hold, and the public names of all other modules.
+    """A snapshot of the process's settings, the contents of the user's modules, and other modules' public
+    names.
 
-    Of the libraries that the user's code imports itself, the public objects and classes count too.
+    For the libraries that the user's code imports itself, it also covers their public objects and classes.
     """
 
-    def __init__(self, theirs: Collection[str], builds: Collection[Build] = ()) -> None:
-        """`theirs` are modules that count as the user's even if they are installed."""
-        self._theirs = theirs
+    def __init__(self, user_modules: Collection[str], builds: Collection[Build] = ()) -> None:
+        """`user_modules` are modules that count as the user's even if they are installed."""
+        self._user_modules = user_modules
         self._libraries = {name for build in builds for name in build.imports} - {"sys"}
         files = [file for build in builds for file in build.files]
         files += [sys.modules[module].__file__ or "" for module in list(sys.modules) if is_users(module)]
@@ -122,7 +123,7 @@ class ProcessState:
         return [module for module in list(sys.modules) if module not in self._loaded]
 
     def change(self) -> str | None:
-        """The first thing that is not as it was, or that cannot be looked into."""
+        """Name the first thing that has changed since the snapshot or that cannot be inspected, if any."""
         if self._compiled:
             return self._compiled
         for name, read in _SETTINGS.items():
@@ -136,7 +137,7 @@ class ProcessState:
         )
 
     def _note(self, module: str) -> None:
-        if module in self._theirs or is_users(module):
+        if module in self._user_modules or is_users(module):
             self._contents[module] = self._checksums(module)
         elif type(names := _names(module)) is dict:
             self._names[module] = names, dict(names)
@@ -152,11 +153,11 @@ class ProcessState:
 
     def _checksums(self, module: str) -> dict[str, object]:
         names = _names(module) or {}
-        return {key: checksum(value, self._theirs) for key, value in names.items() if key[:2] != "__"}
+        return {key: checksum(value, self._user_modules) for key, value in names.items() if key[:2] != "__"}
 
     def _changed_variable(self) -> str | None:
         for module in self.new_modules():
-            # What it held when it was imported is not known.
+            # There is no snapshot of this module to compare with.
             if is_users(module) or module in self._libraries:
                 return f"the module {module}"
             if module not in self._names:
@@ -187,10 +188,10 @@ class ProcessState:
         return None
 
     def _busy_thread(self) -> str | None:
-        """Compiled libraries keep pools of sleeping threads, and those harm nobody."""
-        new, patience = set(native_threads()) - self._threads, time.monotonic() + SPIN_S
+        """Look for a new thread that keeps running. The sleeping threads of a library's pool are harmless."""
+        new, deadline = set(native_threads()) - self._threads, time.monotonic() + SPIN_S
         while any(map(_is_running, new)):
-            if time.monotonic() > patience:
+            if time.monotonic() > deadline:
                 return "the running threads"
             time.sleep(0.01)
         self._threads |= new
@@ -218,6 +219,6 @@ def _is_code(value: Any) -> bool:
 
 
 def _names(module: str) -> Any:
-    """A module's namespace, without waking one that loads lazily."""
+    """A module's namespace. Plain attribute access would make a lazy module load itself."""
     with suppress(AttributeError):
         return object.__getattribute__(sys.modules.get(module), "__dict__")

@@ -1,7 +1,7 @@
-"""This process's resident memory and its high-water mark, without mapped files.
+"""Measure this process's resident memory and its peak, without mapped files.
 
-Only Linux can reset the mark. Memory grows only by page faults. Most tiny solves have none, and then /proc
-need not be read.
+Only Linux can reset the peak. Memory grows only through page faults, so if there was none, as in most tiny
+solves, /proc need not be read.
 """
 
 import ctypes
@@ -13,7 +13,8 @@ from contextlib import suppress
 from pipeline.sandbox.measuring import processes
 from solvers.hosting import MB
 
-# Once the process has grown this much, freed memory goes back to the system, or a peak could hide in it.
+# Once the process has grown this much, freed memory is returned to the system. A solver could otherwise reuse
+# it, and that would not show in its peak.
 TRIM_ABOVE_BYTES = MB
 
 
@@ -23,7 +24,7 @@ class Memory:
         self.resident = self._settled = 0
 
     def restart(self) -> int:
-        """Reset the mark, and return the resident bytes."""
+        """Reset the peak, and return the resident bytes."""
         faults = _page_faults(resource.getrusage(resource.RUSAGE_SELF))
         if faults != self._faults:
             self._faults, self.resident = faults, _high_water_mark(reset=True)
@@ -65,5 +66,5 @@ def _kilobytes(text: bytes, field: bytes) -> int:
 
 
 def _page_faults(usage: resource.struct_rusage) -> int:
-    # A kernel that counts none gets a number that never repeats.
+    # If the kernel counts no faults, a number that never repeats makes each caller read /proc.
     return usage.ru_minflt + usage.ru_majflt or time.monotonic_ns()

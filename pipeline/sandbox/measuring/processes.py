@@ -1,4 +1,4 @@
-"""A tree of processes: who is in it, what they use, and how to end them. Linux tells most, and quickest."""
+"""List, measure and kill the processes below this one. Linux has /proc for it; elsewhere psutil is used."""
 
 import ctypes
 import os
@@ -26,7 +26,7 @@ def die_with_parent() -> None:
 
 
 def has_children() -> bool:
-    """Running or ended; none is reaped."""
+    """Whether this process has a child, running or ended. No child is reaped."""
     if not hasattr(os, "waitid"):
         return bool(descendants(os.getpid()))
     try:
@@ -51,7 +51,7 @@ def descendants(pid: int) -> list[int]:
 
 
 def kill_descendants(group: int | None = None) -> None:
-    """Kill and reap all below this process, and in the process group."""
+    """Kill and reap all processes below this one, and kill the process group if one is given."""
     if group:
         with suppress(OSError):
             os.killpg(group, signal.SIGKILL)
@@ -64,7 +64,7 @@ def kill_descendants(group: int | None = None) -> None:
 
 
 def descendants_cpu_s() -> float:
-    """Of the processes below this one that it has not reaped, with those that they have."""
+    """The CPU time of the unreaped processes below this one, and of the children that they reaped."""
     import psutil
 
     total = 0.0
@@ -87,7 +87,7 @@ def resident_bytes(pid: int) -> int:
 
 
 def proportional_bytes(pid: int) -> int:
-    """With each shared page split among its processes, so that the sum over a tree is right."""
+    """A process's memory, with each shared page split among its users, so that sums are right."""
     return _memory(pid, "smaps_rollup", _PROPORTIONAL)
 
 

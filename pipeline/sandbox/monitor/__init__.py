@@ -1,4 +1,4 @@
-"""A sandbox's small parent process: it enforces the limits, collects the output, and kills what is left.
+"""The monitor is a sandbox's parent process. It enforces limits, collects output and kills leftovers.
 
-A solver stuck in C can do none of that for itself, and a worker may be stopped or killed.
+A solver that is stuck in C cannot do this for itself, and the worker may be stopped or killed.
 """

@@ -1,4 +1,8 @@
-"""A script. Its standard input is a lifeline from the worker: when that closes, all below is killed."""
+"""The monitor's script, which forks the sandbox.
+
+Its standard input is a pipe from the worker. When that is written to or closed, the monitor kills the sandbox
+and all that it has started.
+"""
 
 import os
 import resource
@@ -40,13 +44,13 @@ def main(channel: int, spool: int, scratch: str, echo: bool) -> None:
         os._exit(0)
 
     os.close(channel)
-    relay, watch = Relay(output, control, echo), LimitEnforcer(status, sandbox)
-    for job in (relay.serve, watch.beat, watch.enforce):
+    relay, enforcer = Relay(output, control, echo), LimitEnforcer(status, sandbox)
+    for job in (relay.serve, enforcer.beat, enforcer.enforce):
         threading.Thread(target=job, daemon=True).start()
     ended, wait_status = os.wait()
     while ended != sandbox:
         ended, wait_status = os.wait()
-    ending = watch.ending(os.waitstatus_to_exitcode(wait_status))
+    ending = enforcer.ending(os.waitstatus_to_exitcode(wait_status))
     processes.kill_descendants(group=sandbox)
     status.write_exit_report(ending._replace(log=relay.take() or None))
     shutil.rmtree(scratch, ignore_errors=True)

@@ -1,4 +1,4 @@
-"""Hold a sandbox, with all that it has started, to the limits of the step on its status."""
+"""Enforce the time and memory limits of a sandbox's present step, for it and all that it has started."""
 
 import os
 import select
@@ -11,35 +11,38 @@ from pipeline.sandbox.measuring import processes
 from solvers.hosting import MB, clock
 
 TICK_S, LONGEST_TICK_S = 0.025, 0.25
-# Looks grow rarer as a step goes on, as far as memory that fills at this rate cannot pass its limit unseen.
+# A long step is sampled less often, but often enough to catch memory that grows at this rate.
 BYTES_A_SECOND = 10 * 2**30
-LIFELINE = 0
-# Telling which pages the processes of a tree share is slow, so it gets at most this share of the time.
+WORKER_PIPE = 0
+# Finding which pages several processes share is slow, so it may take at most this share of the time.
 MEASURING_SHARE = 0.05
 
 
 class LimitEnforcer:
     def __init__(self, status: SharedStatus, sandbox: int) -> None:
         self._status, self._sandbox = status, sandbox
-        self._breach: tuple[str, Phase, float | None] | None = None
+        self._exceeded: tuple[str, Phase, float | None] | None = None
         self._measured = IDLE
         self._added = self._last_added = self._most_added = 0
         self._next_measure = 0.0
-        self._alone_at: tuple[Phase, int] | None = None  # With its CPU time, when it last had no child.
+        self._last_childless: tuple[Phase, int] | None = None  # The step, and the sandbox's CPU time then.
 
     def beat(self) -> None:
-        """Show that time passes for this job. It has a thread to itself, so that nothing else delays it."""
+        """Write a heartbeat, whose gaps reveal a suspension.
+
+        It has its own thread, so that nothing delays it.
+        """
         while True:
             self._status.beat(clock())
             time.sleep(PAUSE_S / 4)
 
     def enforce(self) -> None:
-        """Kill the sandbox once it breaks a limit or the lifeline is cut."""
+        """Kill the sandbox once it exceeds a limit, or the worker asks for that or is gone."""
         tick_s = TICK_S
-        while not self._breach and not select.select([LIFELINE], [], [], tick_s)[0]:
+        while not self._exceeded and not select.select([WORKER_PIPE], [], [], tick_s)[0]:
             phase = self._status.phase()
-            if phase.doing and (breach := self._breach_of(phase)) and self._status.phase() == phase:
-                self._breach = breach
+            if phase.doing and (exceeded := self._exceeded_limit(phase)) and self._status.phase() == phase:
+                self._exceeded = exceeded
             safe_s = (phase.memory_mb * MB - self._added) / BYTES_A_SECOND
             tick_s = max(TICK_S, min((clock() - phase.started) / 20, safe_s, LONGEST_TICK_S))
             tick_s = tick_s if phase.doing else 2 * TICK_S
@@ -47,10 +50,10 @@ class LimitEnforcer:
             os.kill(self._sandbox, signal.SIGKILL)
 
     def ending(self, exit_code: int) -> ExitReport:
-        limit, phase, added_mb = self._breach or (None, self._status.phase(), None)
+        limit, phase, added_mb = self._exceeded or (None, self._status.phase(), None)
         return ExitReport(exit_code, limit, phase, max(0.0, self._now(phase) - phase.started), added_mb, None)
 
-    def _breach_of(self, phase: Phase) -> tuple[str, Phase, float | None] | None:
+    def _exceeded_limit(self, phase: Phase) -> tuple[str, Phase, float | None] | None:
         if self._now(phase) > phase.deadline:
             return "time", phase, None
         is_due = phase.resident_bytes >= 0 and clock() > phase.started + TICK_S
@@ -65,10 +68,10 @@ class LimitEnforcer:
 
     def _added_bytes(self, phase: Phase) -> int:
         cpu_ns = processes.cpu_ns(self._sandbox)
-        if self._alone_at == (phase, cpu_ns):  # It has not run, so it has neither grown nor forked.
+        if self._last_childless == (phase, cpu_ns):  # It has not run, so it has neither grown nor forked.
             return self._added
         tree = processes.descendants(os.getpid())
-        self._alone_at = (phase, cpu_ns) if cpu_ns and len(tree) < 2 else None
+        self._last_childless = (phase, cpu_ns) if cpu_ns and len(tree) < 2 else None
         if len(tree) < 2:
             return processes.resident_bytes(self._sandbox) - phase.resident_bytes
         if tree[-1] == self._status.solver_pid():

@@ -1,11 +1,11 @@
-"""Drain the pipe that tasks print to, keep each one's head and tail, and echo it all to standard error.
+"""Read the pipe that tasks print to, keep the start and end of each task's output, and echo it.
 
-A task thus never meets a closed pipe, a full disk or a slow reader. As a script, this serves
-`cluster=inline`.
+So a task never meets a closed pipe, a full disk or a slow reader. For `cluster=inline` this file runs as a
+script.
 
-On the control socket the relay sends NEWS before it reads a task's first bytes. So a sandbox that finds the
-pipe empty and then no NEWS knows, without waking anybody, that its task has printed nothing. Else it sends
-one byte, and gets LOG, a length and the text.
+The relay sends HAS_OUTPUT on the control socket before it reads a task's first bytes. If a sandbox finds the
+pipe empty and then no such notice, its task has printed nothing, and the relay need not be woken. Otherwise
+the sandbox sends one byte, and receives LOG, a length and the text.
 """
 
 import os
@@ -18,8 +18,8 @@ import threading
 from contextlib import suppress
 
 HEAD_BYTES = TAIL_BYTES = 2**15
-NEWS, LOG, LENGTH = b"n", b"l", struct.Struct("<I")
-# Past this much that standard error has not taken yet, output is not echoed.
+HAS_OUTPUT, LOG, LENGTH = b"n", b"l", struct.Struct("<I")
+# While this many bytes wait for standard error to take them, further output is not echoed.
 MOST_WAITING_BYTES = 64 * 2**20
 LAST_ECHO_S = 2.0
 _CHUNK_BYTES = 2**20  # No pipe holds more.
@@ -37,7 +37,7 @@ class Relay:
         self._echoing.start()
 
     def serve(self) -> None:
-        """Until the control socket closes."""
+        """Read output and answer requests for it, until the control socket closes."""
         poll = select.poll()
         poll.register(self._output, select.POLLIN)
         poll.register(self._control, select.POLLIN)
@@ -46,7 +46,7 @@ class Relay:
                 if self._control.fileno() not in dict(poll.poll()):
                     with self._lock:
                         if not self._total:
-                            self._control.send(NEWS)
+                            self._control.send(HAS_OUTPUT)
                         self._read()
                 elif self._control.recv(1):
                     text = self.take().encode()

@@ -1,4 +1,4 @@
-"""Nothing that ran before a task shows in its row, and nothing that is not its solver's doing."""
+"""A task's row depends neither on earlier tasks nor on anything else that its solver did not do."""
 
 import json
 import os
@@ -33,7 +33,7 @@ def seen(project, name):
     return [json.loads(row["metrics"]).get(name) for row in project.rows()]
 
 
-def test_a_solver_feels_neither_another_nor_its_own_earlier_calls(project):
+def test_a_solver_is_affected_neither_by_another_nor_by_its_own_earlier_calls(project):
     solver(project, "counts", "calls.append(1)\nseen['x'] = len(calls)", "calls = []")
     solver(project, "patches", "", "import math\nmath.pi = 3")
     solver(project, "reads", "seen['x'] = round(10 * math.pi) - 30", "import math")
@@ -43,7 +43,7 @@ def test_a_solver_feels_neither_another_nor_its_own_earlier_calls(project):
 
 
 @pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
-def test_a_solver_does_not_feel_what_its_compiled_code_keeps(project):
+def test_a_solver_is_not_affected_by_state_in_its_compiled_code(project):
     project.write("count.c", "int count(void) { static int calls; return ++calls; }")
     subprocess.run(["gcc", "-shared", "-fPIC", "count.c", "-o", "count.so"], cwd=project.folder, check=True)
     solver(project, "compiled", "seen['x'] = ctypes.CDLL('./count.so').count()", "import ctypes")
@@ -51,7 +51,7 @@ def test_a_solver_does_not_feel_what_its_compiled_code_keeps(project):
     assert seen(project, "x") == [1] * 4 and "a change in count.so" in done.stderr
 
 
-def test_rows_that_may_have_felt_a_late_change_are_done_again(project):
+def test_tasks_that_a_late_change_may_have_affected_run_again(project):
     """After the first tasks the state is compared only now and then."""
     solver(
         project, "late", "global flag\nseen['x'] = flag\nflag = flag or problem.seed == 2970", "flag = False"
@@ -203,7 +203,7 @@ def test_a_suspended_machine_costs_a_solver_none_of_its_time(project):
 
 @pytest.mark.parametrize("cluster", [ONE_WORKER, "cluster=inline"])
 @pytest.mark.parametrize("stream", ["closed", "full", "absent"])
-def test_a_closed_or_full_standard_error_is_no_row(project, cluster, stream):
+def test_a_closed_or_full_standard_error_fails_no_task(project, cluster, stream):
     solver(project, "chatty", "print('x' * 100_000, flush=True)\nos.write(2, b'y')")
     if stream == "closed":
         reading, writing = os.pipe()

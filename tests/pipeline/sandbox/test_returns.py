@@ -70,7 +70,7 @@ def test_what_cannot_be_used(returned, problem, words):
         as_result(returned, problem)
 
 
-def test_an_odd_metric_costs_neither_the_answer_nor_other_metrics():
+def test_a_metric_that_json_lacks_loses_neither_the_answer_nor_other_metrics():
     loop = []
     loop.append(loop)
     odd = {"enum": enum.Enum("Why", "done").done, "bytes": b"ok", "long": np.longdouble(1.5), (1, 2): loop}
