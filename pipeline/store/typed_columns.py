@@ -41,7 +41,8 @@ def widen(table: pa.Table) -> pa.Table:
     for source, prefix in JSON_COLUMNS.items():
         if source in table.column_names:
             for key, column in _typed_columns(source, table[source]):
-                names.append(_encodable(f"{prefix}.{key}"))
+                # Arrow hands a name to other libraries as a C string, which would end at a NUL.
+                names.append(_encodable(f"{prefix}.{key}").replace("\0", "\\x00"))
                 columns.append(column)
     return pa.Table.from_arrays(columns, names)
 

@@ -9,11 +9,14 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from scipy import optimize, sparse, stats
 
 from pipeline.sandbox.stored_values import restored, stored_json
 from pipeline.store.flatten import flat_objects, parse_json
+from pipeline.store.typed_columns import widen
 from pipeline.tasks import MAX_JSON_DEPTH, NOT_STORED
 
 NUMBERS = np.random.default_rng(0).random((3, 4)) / 3
@@ -179,3 +182,13 @@ def test_rows_name_their_losses_and_verify_gets_what_the_checker_got(project):
     assert "solution.f" in done.stdout + done.stderr and "malformed" not in done.stdout + done.stderr
     done = project.run("solver=odd.large", "cluster=inline", "out=other")
     assert f"{NOT_STORED}objective (the float nearest to {2**60 + 1})" in done.stderr
+
+
+def test_odd_names_and_deep_lists_become_columns_that_other_libraries_read(tmp_path):
+    metrics = {"a": 1, "a\0b": 2, "deep": nested(90, lambda inner: [inner])}
+    wide = widen(pa.table({"metrics": [json.dumps(metrics)]}))
+    pq.write_table(wide, tmp_path / "wide.parquet")
+    assert pq.read_table(tmp_path / "wide.parquet") == wide
+    row = pl.DataFrame(wide).row(0, named=True)
+    assert (row["metrics.a"], row["metrics.a\\x00b"]) == (1, 2)
+    assert json.loads(row["metrics.deep"]) == metrics["deep"]
