@@ -174,6 +174,11 @@ class Method:
 Task = tuple[Source, Method, int, int]
 
 
+def hash_seed() -> str:
+    """The PYTHONHASHSEED of a run's tasks. It is fixed, so that sets have one order in every process."""
+    return os.environ.get("PYTHONHASHSEED") or "0"
+
+
 @dataclass(frozen=True)
 class Workspace:
     """What all tasks of a run share."""
@@ -190,6 +195,7 @@ class Workspace:
     logs: bool = True
     mask: Mask = field(default_factory=Mask)
     sense: str | None = None  # The sense of problems that have none of their own.
+    hash_seed: str = field(default_factory=hash_seed)  # The driver's, since Dask gives its workers another.
 
 
 @dataclass(frozen=True)

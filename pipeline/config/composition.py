@@ -35,7 +35,7 @@ class Composition:
     options: Mapping[str, Any]  # The chosen option of each group, from an override or a defaults list.
     sweep: Mapping[str, Any]  # `hydra.sweeper.params`
     left_out: frozenset[str]  # Groups that were named, but that these files do not have.
-    guessed: bool
+    guessed: Sequence[Choice]  # The options that `guess` has chosen.
 
 
 def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool = False) -> Composition:
@@ -65,7 +65,7 @@ def compose(folders: Sequence[Path], choices: Sequence[Choice], *, guess: bool =
     config: Any = OmegaConf.to_container(composed)
     own = config.pop("hydra")
     left_out = frozenset(choice[1] for choice in choices if choice not in kept)
-    guessed = any(choice not in choices for choice in kept)
+    guessed = [choice for choice in kept if choice not in choices]
     return Composition(
         config, own["runtime"]["choices"], own["sweeper"].get("params") or {}, left_out, guessed
     )

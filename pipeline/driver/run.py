@@ -63,7 +63,7 @@ class Driver:
         self.outcome: list[str] = []  # The lines that announce the winners of a race.
 
     def __enter__(self) -> "Driver":
-        normaliser = SettingsNormaliser(self._floats, self.plan.environment)
+        normaliser = SettingsNormaliser(self._signature_field, self.plan.environment)
         try:
             self.survey = make_survey(
                 self.plan, Expander(self._finder, normaliser, self.study, self._preflight.parts)
@@ -150,8 +150,9 @@ class Driver:
             self.outcome = list(winners(race.groups))
         return work.stored + sink.progress.counts
 
-    def _floats(self, target: str, role: str) -> Sequence[str]:
-        return self._preflight.floats(target, role, self._finder.fingerprint(target, f"{role}._target_"))
+    def _signature_field(self, target: str, role: str, field: str) -> Any:
+        fingerprint = self._finder.fingerprint(target, f"{role}._target_")
+        return self._preflight.signature_field(target, role, fingerprint, field)
 
     def check(self) -> None:
         """Raise `InputError` for bad input, and warn of suspect input. Nothing is written."""

@@ -9,9 +9,9 @@ from pipeline.identity.seal import seals
 
 
 class SettingsNormaliser:
-    def __init__(self, floats: Callable[[str, str], Collection[str]], environment: Environment) -> None:
-        """`floats` gives the float parameters of a target that is not built in; it gets the role too."""
-        self.environment, self._ask = environment, functools.cache(floats)
+    def __init__(self, describe: Callable[[str, str, str], Any], environment: Environment) -> None:
+        """`describe` takes a user's target, its role and a field of `Signature`, and returns that field."""
+        self.environment, self._describe = environment, functools.cache(describe)
 
     def given(self, role: str, target: str, params: Mapping[str, Any]) -> dict[str, Any]:
         """The settings that the function gets. A whole number becomes a float where it takes a float."""
@@ -29,9 +29,13 @@ class SettingsNormaliser:
             given = {key: value for key, value in given.items() if (key, value) not in seal.added.items()}
         return self.environment.hidden(role, given) if self.environment.mask else given
 
+    def sees_order(self, role: str, target: str) -> bool:
+        """Whether a function can tell the order of its settings, which it can through `**keywords`."""
+        return target not in seals() and bool(self._describe(target, role, "takes_any"))
+
     def _floats(self, role: str, target: str) -> Collection[str]:
         # Reading the seal saves the import of Numba in a run that has nothing to do.
-        return seal.floats if (seal := seals().get(target)) else self._ask(target, role)
+        return seal.floats if (seal := seals().get(target)) else self._describe(target, role, "floats") or ()
 
 
 def _has_whole(value: Any) -> bool:

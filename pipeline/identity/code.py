@@ -48,7 +48,7 @@ class CodeFinder:
     def is_edited(self, call: Call) -> bool:
         """Whether the code of a stored call is other than today's."""
         code = self.find(call.role, call.target, call.params)
-        return (code.hashes | code.older.hashes).get(hash_of(call.code)) != []
+        return (code.hashes | code.older.hashes()).get(hash_of(call.code)) != []
 
     def sources(self, target: str, where: str) -> ImportClosure:
         """The target's own code. A missing or ambiguous module is refused."""

@@ -11,6 +11,7 @@ from pipeline.identity.canonical_settings import SettingsNormaliser
 from pipeline.identity.code import Code
 from pipeline.identity.dependencies import Dependencies, hash_of, moved, without_hash
 from pipeline.identity.instance_files import shared_end
+from pipeline.identity.older_releases import has_first_release
 from pipeline.identity.seal import Correction
 from solvers.hosting import to_json
 
@@ -43,6 +44,7 @@ class CodeMatcher:
         runs: Sequence[Mapping[str, Any]],
     ) -> None:
         self._planned, self._normaliser = planned, normaliser
+        self._has_first_release = has_first_release(runs)
         self._known_as: dict[str, set[str]] = defaultdict(set)
         for run in runs:
             for name, others in run.get("code", {}).items():
@@ -112,7 +114,11 @@ class CodeMatcher:
         if found:
             return min(found, key=len)
         # An older release's hash covers fewer files, so a record of what it stood for takes precedence.
-        return code.older.hashes.get(hash_of(call.code)) if knows_nested and not others else None
+        return (
+            code.older.hashes(self._has_first_release).get(hash_of(call.code))
+            if knows_nested and not others
+            else None
+        )
 
 
 def settings_json(role: str, params: Mapping[str, Any]) -> str:

@@ -4,6 +4,7 @@ Release 0.1.0 hashed the bytes of the sources. Release 0.2.0 hashed as we do now
 project's own `conf`, `solvers`, `generators` and `pipeline`. No other module of `identity` serves only them.
 """
 
+import json
 import os
 import sys
 import zipfile
@@ -13,12 +14,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pipeline.fingerprints import short_hash
 from pipeline.identity.dependencies import input_files
 from pipeline.identity.module_roots import ModuleRoots, added_to_path
 from pipeline.identity.seal import Correction, Hashes, seals
+from pipeline.identity.setting_forms import CallText, SettingForms, form_of, guessed_key
+from pipeline.messages import counted
 from pipeline.shared_names import is_own_target
-from solvers.hosting import source_closure
+from pipeline.store.expected_rows import Record
+from pipeline.store.row_index import RowIndex
+from solvers.hosting import source_closure, to_json
 
 FIRST_SOURCES = Path(__file__).with_name("first_sources.zip")
 _PACKAGES = ("solvers", "generators", "pipeline", "conf")  # Both releases took these names for their own.
@@ -44,14 +51,19 @@ class OlderHashes:
     modules: Collection[str]  # The user's modules that the present hash covers.
     second_release: Callable[[], Hashes]  # Hashes the code again, with `SecondReleaseRoots`.
 
-    @cached_property
-    def hashes(self) -> Hashes:
+    def hashes(self, with_first_release: bool = True) -> Hashes:
         """Each hash with the corrections made since. None is given for code that is known to have changed."""
         if self.target.partition(".")[0] in _PACKAGES and not is_own_target(self.target):
             return {}  # Neither release could run it.
-        differs = any(name.partition(".")[0] in _PACKAGES for name in self.modules)
-        return self._first_release() | (self.second_release() if differs else {})
+        return (self._first_release if with_first_release else {}) | self._second_release
 
+    @cached_property
+    def _second_release(self) -> Hashes:
+        return (
+            self.second_release() if any(name.partition(".")[0] in _PACKAGES for name in self.modules) else {}
+        )
+
+    @cached_property
     def _first_release(self) -> Hashes:
         # That release did not hash the built-ins that a user's code imports.
         if any(_corrections(target, hashes) != [] for target, hashes in self.built_ins.items()):
@@ -66,6 +78,48 @@ class OlderHashes:
         # Without dependencies, a built-in's hash in that release is the first identity in its seal.
         first = first_sources(self.target) if self.has_dependencies else None
         return {} if since is None or first is None else {released_hash(first, files): since}
+
+
+def has_first_release(runs: Sequence[Record]) -> bool:
+    """Whether a study may hold hashes of release 0.1.0, which can take many seconds to compute."""
+    return not runs or any(run.get("format", 1) == 1 for run in runs)
+
+
+def forms_of_older_run(run: Record) -> SettingForms:
+    """The forms of a run whose record has none, as far as its first configs and swept values show them."""
+    forms = SettingForms()
+    for grid in run.get("config", {}).get("grids", []):
+        for role in ("generator", "solver"):
+            first = {key: value for key, value in grid["first"].get(role, {}).items() if key != "_target_"}
+            swept = (
+                {**first, name: value}
+                for name in first
+                for value in grid["sweep"].get(f"{role}.{name}", ())
+                if form_of(value)
+            )
+            for settings in (first, *swept):
+                if not forms.added(call := CallText(role, grid[role], to_json(settings))):
+                    forms.add(call, _with_number_keys(settings))
+    return forms
+
+
+def parsing_notices(row_index: RowIndex, runs: Sequence[Record]) -> list[str]:
+    """Both releases could misread a program's output. Such rows are kept, since most of them are right."""
+    older = {run["run_id"] for run in runs if "forms" not in run}
+    parsed = [
+        group.solver_code.startswith("solvers.external.")
+        and bool(json.loads(group.solver_params).get("parse"))
+        for group in (row_index.groups if older else ())
+    ]
+    if not any(parsed):
+        return []
+    rows = np.flatnonzero(row_index.current & row_index.by_group(parsed, bool))
+    count = sum(run_id in older for run_id in row_index.values("run_id", rows))
+    notice = (
+        f"solver.parse of an older release made {counted(count, 'stored row')}, and could misread a cut line,"
+        " colours or mixed streams; they are kept, and another out= would solve them again"
+    )
+    return [notice] if count else []
 
 
 def released_sources(module: str, home: tuple[Path, ...], user_roots: tuple[Path, ...]) -> dict[str, bytes]:
@@ -104,6 +158,13 @@ def _hashed_files(role: str, params: Mapping[str, Any]) -> list[str]:
     return input_files(role, params) + [
         word for word in inside if os.path.isfile(word) and not os.path.islink(word)
     ]
+
+
+def _with_number_keys(value: Any) -> Any:
+    """A record has the key 1 as "1", which Hydra would have read as a number."""
+    if isinstance(value, dict):
+        return {guessed_key(key): _with_number_keys(item) for key, item in value.items()}
+    return list(map(_with_number_keys, value)) if isinstance(value, list) else value
 
 
 def _corrections(target: str, hashes: Hashes) -> Sequence[Correction] | None:

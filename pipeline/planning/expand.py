@@ -19,6 +19,8 @@ from pipeline.identity.canonical_settings import SettingsNormaliser
 from pipeline.identity.code import Code, CodeFinder
 from pipeline.identity.dependencies import Dependencies
 from pipeline.identity.row_validity import PlannedInputs
+from pipeline.identity.setting_forms import CallText, SettingForms, form_of
+from pipeline.planning import form_changes
 from pipeline.planning.grid import Point
 from pipeline.planning.seeded_settings import seeded_settings
 from pipeline.tasks import Call, InstanceFile, Limits, Method, Source, file_sha256, method_key, source_key
@@ -57,6 +59,7 @@ class Expander:
         # Filled during the expansion: the code of each role and name, and notices for the user.
         self.codes: dict[tuple[str, str], dict[Dependencies, Code]] = defaultdict(dict)
         self.notices: dict[str, None] = {}
+        self.forms = SettingForms()
         self._finder = finder
         self._study = study.resolve()
         self._find_parts = find_parts
@@ -150,7 +153,12 @@ class Expander:
                 " config to have it instantiated, or _recursive_: false to say that this is meant"
             )
             self.notices[notice] = None
-        return Call(role, name, target, params, to_json(stored), code.name, code.build), stored
+        text = CallText(role, name, to_json(stored))
+        if not (first := self.forms.added(text)):
+            self.forms.add(text, stored)
+        elif what := form_changes.difference(text, target, first, form_of(stored), self.normaliser):
+            self.notices[form_changes.within_plan(text, what)] = None
+        return Call(role, name, target, params, text.params_json, code.name, code.build), stored
 
     def _files(self, setting: Any) -> list[InstanceFile]:
         patterns = [str(item) for item in setting] if isinstance(setting, list) else [str(setting)]

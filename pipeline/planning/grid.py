@@ -1,7 +1,7 @@
 """A grid is the product of a sweep's axes. Its points are made one at a time, as they are needed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,7 @@ class Template:
     defaults: Tree  # The generator's settings as its file has them.
     inner: tuple[Dimension, ...]
     resolve: Resolver
+    function_defaults: Mapping[str, Tree]  # By role and name, for plain functions.
 
     @cached_property
     def repetitions(self) -> range:

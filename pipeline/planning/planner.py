@@ -124,7 +124,9 @@ class Planner:
         outer = tuple(dimension for dimension in dimensions if not all(map(_is_solver_side, dimension)))
         generator, solver = (base.names.get(role, role) for role in ROLES)
         defaults = base.config.get("generator", {})
-        return Grid([Template(generator, solver, config, defaults, inner, self.resolve)], outer, seeds)
+        functions = {f"{role} {base.names[role]}": base.config[role] for role in base.functions}
+        template = Template(generator, solver, config, defaults, inner, self.resolve, functions)
+        return Grid([template], outer, seeds)
 
     def _apply(self, base: BaseConfig, axes: dict[int, Axis]) -> tuple[Tree, Tree, dict[int, Axis]]:
         """Apply the overrides in order. An override is skipped if the chosen files do not have its key.

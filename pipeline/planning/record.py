@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from pipeline.identity.dependencies import PLACEHOLDER
 from pipeline.planning.grid import Grid, Template
 from pipeline.planning.plan import SweepPlan
 from pipeline.planning.work import Work
 from pipeline.store import runs
+from pipeline.tasks import hash_seed
 
 
 def run_record(run_id: str, command: Sequence[str], plan: SweepPlan, work: Work) -> dict[str, Any]:
@@ -22,6 +24,12 @@ def run_record(run_id: str, command: Sequence[str], plan: SweepPlan, work: Work)
         "to_run": work.count + len(work.reuse),  # The rows that the run is to add.
         "repeats": any(template.repetitions[-1] for template in plan.templates),
         "reused": len(work.reuse),
+        # These three and the work's `forms` and `module_dirs` serve the command that runs a task again.
+        "hash_seed": hash_seed(),
+        "secrets": sorted(set(PLACEHOLDER.findall(" ".join(mask.placeholders.values())))),
+        "function_defaults": {
+            name: mask.value(node) for each in plan.templates for name, node in each.function_defaults.items()
+        },
         **runs.environment(),
         **work.record,
     }

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.identity.older_releases import parsing_notices
 from pipeline.identity.package_versions import upgrade_notices
 from pipeline.identity.row_validity import RowMatcher
 from pipeline.messages import counted
 from pipeline.planning.expand import TaskBlock
+from pipeline.planning.form_changes import since_stored
 from pipeline.planning.remainder import FAILED, Remainder
 from pipeline.planning.resume import reconcile
 from pipeline.planning.reuse import Reuse
 from pipeline.planning.shards import Shard
 from pipeline.planning.survey import Survey
+from pipeline.shared_names import locate
 from pipeline.store.expected_rows import next_number
 from pipeline.store.read import read_runs
 from pipeline.store.row_index import RowIndex
@@ -46,6 +49,8 @@ def find_work(survey: Survey, row_index: RowIndex) -> Work:
     matcher = RowMatcher(row_index.study, row_index.groups, runs, survey.expander.inputs, keep)
     notices = [*plan.notices, *plan.environment.notices, *survey.expander.notices, *sorted(matcher.notices)]
     notices += reconcile(row_index, matcher.groups, keep)
+    notices += since_stored(row_index, runs, survey.expander.forms, survey.expander.normaliser)
+    notices += parsing_notices(row_index, runs)
     reuse = Reuse(row_index)
     retry = np.zeros(len(row_index), dtype=bool)
     if settings.retry == "failed":
@@ -73,8 +78,20 @@ def find_work(survey: Survey, row_index: RowIndex) -> Work:
     record = matcher.record() | ({"shard": shard.record()} if shard else {})
     record |= {
         "number": next_number(runs),
+        "forms": survey.expander.forms.record(),
+        "module_dirs": _module_dirs(survey),
         "rows": int(row_index.current.sum()),
         "superseded": row_index.superseded(),
     }
     whole = map(remainder.whole, survey.blocks())
     return Work(blocks, count, stored, reuse, notices, record, whole, np.flatnonzero(remainder.planned_rows))
+
+
+def _module_dirs(survey: Survey) -> list[str]:
+    """The folders of the plan's modules that a script or PYTHONPATH has put on `sys.path`."""
+    inputs = survey.expander.inputs
+    modules = {
+        name for codes in inputs.codes.values() for code in codes.values() for name in code.build.modules
+    }
+    folders = [root for root in inputs.roots[1:] if root not in survey.plan.catalog.code_folders]
+    return [str(folder) for folder in folders if any(locate(name, [folder]) for name in modules)]

@@ -1,95 +1,145 @@
 """The command line that runs one stored task again, alone and in the command's own process."""
 
-import functools
 import json
 import os
 import re
 import shlex
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pipeline.config.catalog import Catalog
-from pipeline.config.dict_overrides import ABSENT, Tree
+from pipeline.config.composition import Choice, Composition
+from pipeline.config.dict_overrides import ABSENT, MISSING, Tree
 from pipeline.config.functions import NOTHING
-from pipeline.config.literals import literal
+from pipeline.config.literals import is_nameable, literal, setting_overrides
 from pipeline.config.verbatim_names import ROLES
 from pipeline.identity.dependencies import PLACEHOLDER, without_hash
+from pipeline.identity.older_releases import forms_of_older_run
+from pipeline.identity.setting_forms import CallText, SettingForms, restored
 from pipeline.shared_names import is_own_target
 from pipeline.store.expected_rows import Record
 from solvers import InputError
 
 # Each use of the command gets a new folder, or it would find its task done.
 _THROWAWAY = "optsweep-${now:%Y%m%d-%H%M%S-%f}"
+_NOTEBOOK_TARGET = re.compile(r"(^| )main_(\w+)\.\2[ @]")
 
 
 class RerunCommands:
     def __init__(self, runs: Sequence[Record]) -> None:
-        self._runs = {run["run_id"]: run for run in runs}
+        self._records = {run["run_id"]: run for run in runs}
+        self._runs: dict[str, _RecordedRun] = {}
 
-    def of(self, row: dict[str, Any]) -> str:
-        run = self._runs.get(row["run_id"], {})
-        cwd = Path(run.get("cwd", "."))
-        start = cwd if os.path.isdir(cwd) else Path()
-        folders = [_within(cwd, Path(folder)) for folder in run.get("config_dirs", [])]
-        words = ["optsweep", *(word for folder in folders for word in ("--config-dir", str(folder)))]
-        found = tuple(start / folder for folder in folders)
+    def of(self, row: dict[str, Any]) -> str | None:
+        """The command for a row of `results/`, or None if it ran a function of a notebook or script."""
+        if any(_NOTEBOOK_TARGET.search(row[f"{role}_code"]) for role in ROLES):
+            return None
+        if row["run_id"] not in self._runs:
+            self._runs[row["run_id"]] = _RecordedRun(self._records.get(row["run_id"], {}))
+        return self._runs[row["run_id"]].command(row)
+
+
+class _RecordedRun:
+    """Writes the commands for the rows of one run. A record of an older release lacks some entries."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        cwd = Path(record.get("cwd", "."))
+        self._start = cwd if os.path.isdir(cwd) else Path()
+        folders = map(Path, [*record.get("config_dirs", []), *record.get("module_dirs", [])])
+        # They are relative where they can be, since the project may have moved.
+        self._folders = [path.relative_to(cwd) if path.is_relative_to(cwd) else path for path in folders]
+        self._catalog = Catalog()
+        with suppress(InputError):
+            self._catalog = Catalog([self._start / folder for folder in self._folders])
+        self._forms = SettingForms(record["forms"]) if "forms" in record else forms_of_older_run(record)
+
+    def command(self, row: dict[str, Any]) -> str:
+        limits = json.loads(row["limits"])
+        words = ["optsweep", *(word for folder in self._folders for word in ("--config-dir", str(folder)))]
+        defaults, guessed = self._defaults(row)
         for role in ROLES:
-            words += _call(role, row, _defaults(found, role, row[role]))
-        words += _changes("limits", json.loads(row["limits"]), _defaults(found, "limits", None))
+            words += self._call(role, row, defaults.get(role) or {})
+        words += [f"{group}={literal(option)}" for _, group, option in guessed]
+        changed = [
+            key for key, value in limits.items() if defaults.get("limits", {}).get(key, ABSENT) != value
+        ]
+        words += [f"limits.{key}={literal(limits[key])}" for key in changed]
         words.append(f"seed={row['seed']}")
         if repetition := row["repetition"]:
             words += [f"repeat={repetition + 1}", f"repetition={repetition}"]
-        if sense := run.get("config", {}).get("sense"):
-            words.append(f"sense={sense}")
+        if row["problem"] is None and row["sense"] == "max":
+            words.append("sense=max")
         words += ["cluster=inline", "logs=false", f"out={os.path.join(tempfile.gettempdir(), _THROWAWAY)}"]
-        line = " ".join(map(_for_shell, words))
-        return line if start.samefile(".") else f"cd {_for_shell(str(start))} && {line}"
+        # A sandbox starts with these variables, and a running process cannot change their effect.
+        variables = [
+            f"PYTHONHASHSEED={self._record.get('hash_seed', 0)}",
+            f"OMP_NUM_THREADS={limits['threads']}",
+        ]
+        line = " ".join(map(_for_shell, [*variables, *words]))
+        return line if self._start.samefile(".") else f"cd {_for_shell(str(self._start))} && {line}"
+
+    def _defaults(self, row: dict[str, Any]) -> tuple[Tree, Sequence[Choice]]:
+        """What the YAML files say today, and an option for each mandatory group that they have."""
+        choices = [("", role, row[role]) for role in ROLES if row[role] in self._catalog.options(role)]
+        try:
+            composition: Composition = self._catalog.compose(choices, guess=True)
+        except InputError:
+            return {}, ()
+        return composition.config, composition.guessed
+
+    def _call(self, role: str, row: dict[str, Any], defaults: Tree) -> Iterator[str]:
+        call = CallText(role, row[role], row[f"{role}_params"])
+        target = without_hash(row[f"{role}_code"]).partition(" ")[0]
+        if target == NOTHING:
+            return
+        yield f"{role}={literal(call.name)}"
+        settings = restored(json.loads(call.params_json), self._forms.of(call))
+        secrets = self._record.get("secrets", PLACEHOLDER.findall(call.params_json))
+        has_file = "_target_" in defaults
+        if has_file and defaults["_target_"] != target:
+            yield f"{role}._target_={literal(target)}"
+        if not has_file:
+            defaults = self._record.get("function_defaults", {}).get(f"{role} {call.name}", {})
+        # A built-in ignores the order of its settings, and stores those of later releases only if changed.
+        deleted = [] if is_own_target(target) else _to_delete(defaults, settings)
+        yield from (f"~{role}.{key}" for key in deleted)
+        for key, value in settings.items():
+            default = ABSENT if key in deleted else defaults.get(key, ABSENT)
+            if not (has_file and repr(default) == repr(value) and _is_constant(default)):
+                yield from _override(role, key, value, default, has_file, secrets)
 
 
-def _within(cwd: Path, folder: Path) -> Path:
-    """Relative where it can be, since the project may have moved."""
-    return folder.relative_to(cwd) if folder.is_relative_to(cwd) else folder
+def _to_delete(defaults: Tree, settings: Tree) -> list[str]:
+    """The defaults that the task lacks, and those that must be added again to come in the task's order."""
+    remaining, in_order = iter(defaults), {"_target_"}
+    for key in settings:
+        if key not in remaining:
+            break
+        in_order.add(key)
+    return [key for key in defaults if key not in in_order and is_nameable(key)]
 
 
-@functools.cache
-def _defaults(config_dirs: tuple[Path, ...], key: str, option: str | None) -> Tree:
-    """What the YAML files say today. A plain function has none."""
-    with suppress(InputError):
-        catalog = Catalog(config_dirs)
-        if option is None or option in catalog.options(key):
-            return dict(catalog.compose([("", key, option)] if option else []).config.get(key) or {})
-    return {}
+def _is_constant(default: Any) -> bool:
+    return "${" not in repr(default) and MISSING not in repr(default)
 
 
-def _call(role: str, row: dict[str, Any], defaults: Tree) -> Iterator[str]:
-    name, target = row[role], without_hash(row[f"{role}_code"]).partition(" ")[0]
-    if target == NOTHING:
-        return
-    yield f"{role}={name}"
-    settings = json.loads(row[f"{role}_params"])
-    if defaults:
-        settings["_target_"] = target
-    yield from _changes(role, settings, defaults)
-    if not is_own_target(target):  # A built-in's later settings are stored only if changed.
-        yield from (f"~{role}.{key}" for key in defaults if key not in settings)
-
-
-def _changes(prefix: str, settings: Tree, defaults: Tree) -> Iterator[str]:
-    for key, value in settings.items():
-        default = defaults.get(key, ABSENT)
-        if repr(default) == repr(value) or (prefix == "limits" and default == value):
-            continue
-        if isinstance(value, dict) and (isinstance(default, dict) or not defaults):
-            yield f"++{prefix}.{key}=null"  # Else the mapping would be merged with its default.
-        text = literal(value, PLACEHOLDER.findall(repr(value)))
-        yield f"{'++' if default is ABSENT else ''}{prefix}.{key}={text}"
+def _override(
+    role: str, key: Any, value: Any, default: Any, has_file: bool, secrets: Collection[str]
+) -> list[str]:
+    prefix = "" if has_file and default is not ABSENT and is_nameable(key) else "++"
+    if isinstance(value, list) and isinstance(default, dict):  # Hydra refuses a list in place of a mapping.
+        return [
+            text for each in (None, value) for text in setting_overrides(role, key, [each], prefix, secrets)
+        ]
+    return setting_overrides(role, key, [value], prefix, secrets)
 
 
 def _for_shell(word: str) -> str:
-    """What cannot be printed goes as escapes within $'...'."""
+    """Quote a word for the shell. Characters that cannot be printed become escapes within $'...'."""
     if word.isprintable():
         return f'"{word}"' if "'" in word and not re.search(r'["$`\\!]', word) else shlex.quote(word)
     escaped = (

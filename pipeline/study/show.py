@@ -28,7 +28,7 @@ class StoredTask:
     status: str
     message: str | None
     log: str = field(repr=False)
-    rerun_command: str = field(repr=False)
+    rerun_command: str | None = field(repr=False)  # None for a function of a notebook or script.
     row: Mapping[str, Any] = field(repr=False)  # Its columns in `results/`.
     study: Path = field(repr=False)
 
@@ -185,8 +185,11 @@ def _lines(task: StoredTask) -> Iterator[str]:
     for label, text in entries.items():
         for number, line in enumerate(text.rstrip().replace("\r\n", "\n").split("\n") if text else []):
             yield f"  {'' if number else label:<11}{line.expandtabs()}".rstrip()
-    yield "  To run it alone, where a debugger can follow:"
-    yield f"    {task.rerun_command}"
+    if task.rerun_command:
+        yield "  To run it alone, where a debugger can follow:"
+        yield f"    {task.rerun_command}"
+    else:
+        yield '  It ran a function of a notebook or script. To debug it, run it there with cluster="inline".'
 
 
 def _pairs(values: dict[str, Any]) -> str:

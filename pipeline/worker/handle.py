@@ -22,9 +22,8 @@ THREAD_VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
     "NUMEXPR_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS",
 )  # fmt: skip
-# These give sets the same order in every process, and keep a child that is killed from losing buffered
-# output.
-DEFAULT_VARIABLES = {"PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
+# With these, a child that is killed loses no output in its buffer.
+DEFAULT_VARIABLES = {"PYTHONUNBUFFERED": "1", "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"}
 TICK_S = 0.25  # It is this long because one process may poll hundreds of sandboxes.
 # A process that has grown this much since its first request is replaced, so that leaks do not add up.
 MOST_GROWTH_BYTES = 1024 * MB
@@ -78,6 +77,7 @@ class SandboxHandle:
                     env={
                         **DEFAULT_VARIABLES,
                         **os.environ,
+                        "PYTHONHASHSEED": workspace.hash_seed,
                         **dict.fromkeys(THREAD_VARIABLES, str(kind.threads)),
                     },
                     start_new_session=True,  # Ctrl-C and Ctrl-Z are for the driver alone.

@@ -50,19 +50,23 @@ class Preflight:
             self.readings[key] = FileReading(source.label, Notes(*notes))
         return list(self._known[key]["parts"])
 
-    def floats(self, target: str, role: str, fingerprint: str) -> list[str]:
-        """A function's float parameters. If it cannot be imported, `check` or its tasks will say so."""
+    def signature_field(self, target: str, role: str, fingerprint: str, field: str) -> Any:
+        """`floats` or `takes_any` of a function's signature.
+
+        It is None if the function cannot be imported, which `check` or its tasks will report.
+        """
         key = content_hash(f"{target}|{fingerprint}")
-        if key not in self._known:
+        if field not in self._known.get(key, {}):
             try:
                 kind = Kind(self._workspace.run_id, 1, (target,))
-                self._known[key] = {"floats": ask(self._workspace, kind, Describe(target, role)).floats}
+                signature = ask(self._workspace, kind, Describe(target, role))
             except (NoAnswer, InputError):
-                return []
+                return None
             finally:
                 pool.release(self._workspace.run_id)
+            self._known[key] = {"floats": signature.floats, "takes_any": signature.takes_any}
             self._has_changed = True
-        return list(self._known[key]["floats"])
+        return self._known[key][field]
 
     def check(self, blocks: Iterable[TaskBlock]) -> None:
         """Check all settings, each pairing of a generator and a solver, and some instances."""

@@ -37,6 +37,8 @@ def as_released(inline_project, monkeypatch, *overrides):
         patch.setattr(CodeFinder, "find", find_by_bytes)
         patch.setattr(spelling, "_as_float", lambda value: value)
         inline_project.execute(*overrides)
+    for path in inline_project.study.glob("runs/*.json"):
+        path.write_text(json.dumps({**json.loads(path.read_text()), "format": 1}))
 
 
 def test_whole_numbers_equal_floats_only_where_a_float_is_asked_for(inline_project):
