@@ -56,7 +56,8 @@ def main_name(function: Any, use: str) -> str:
     """`__main__.NAME`, after the function's own name, the variable that holds it, or else its `use`."""
     variables, own = vars(sys.modules[MAIN]), getattr(function, "__name__", "")
     holders = [name for name, value in variables.items() if value is function and not name.startswith("_")]
-    inner = getattr(function, "func", type(function))  # Of a `functools.partial` or a callable object.
+    # A `functools.partial` is named after its function, and a callable object after its class.
+    inner = None if own else getattr(function, "func", type(function))
     names = [own] if variables.get(own) is function else [*holders, own, getattr(inner, "__name__", "")]
     return f"{MAIN}.{next((name for name in [*names, use] if name.isidentifier()), 'function')}"
 

@@ -3,13 +3,12 @@
 import inspect
 import json
 import re
-import subprocess
-import sys
 
 import polars as pl
 import pytest
 
 import optsweep
+from tests import support
 from tests.support import ROOT
 
 MODULE = """
@@ -37,7 +36,7 @@ CALL = "optsweep.run(mine.guess, {'x': [-1, 1, 5]}, generator=mine.Bowl, seed=ra
 
 def python(project, source):
     project.write("script.py", source)
-    done = subprocess.run([sys.executable, "script.py"], cwd=project.folder, capture_output=True, text=True)
+    done = support.python("script.py", cwd=project.folder)
     assert done.returncode == 0, done.stderr
     return done
 
@@ -140,6 +139,7 @@ def test_bad_input_names_its_fault_and_writes_nothing(inline_project, call, mess
     assert not (inline_project.folder / "outputs").exists()
 
 
+@pytest.mark.slow
 def test_functions_that_cannot_be_imported_are_told_apart(project):
     project.write("mine.py", f"{MODULE}\nfirst = lambda x: x\nsecond = lambda x: -x\n")
     project.write("elsewhere/hidden.py", "def twice(x): return 2 * x\ndef solve(x): return twice(x) + 100\n")
@@ -205,7 +205,7 @@ run("all")
 
 def test_the_import_is_light():
     source = "import optsweep, sys; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", source], capture_output=True, text=True).stdout.split()
+    loaded = support.python("-c", source, new_process=True).stdout.split()
     assert "optsweep" in loaded and not {"numpy", "pyarrow", "polars", "hydra", "dask"} & set(loaded)
 
 
