@@ -202,4 +202,6 @@ def _request(
     writer.section("solver", settings)
     for key, value in options.items():
         writer.keyword(key, value)
-    return RunRequest([*writer.overrides, *map(str, overrides)], read_paths(config_dir), writer.functions)
+    return RunRequest(
+        [*writer.overrides, *map(str, overrides)], read_paths(config_dir), writer.functions, writer.swept
+    )

@@ -25,6 +25,7 @@ class OverrideWriter:
     def __init__(self) -> None:
         self.overrides: list[str] = []
         self.functions: dict[str, Callable[..., Any]] = {}
+        self.swept: list[str] = []
 
     def choose(self, role: str, choice: Any) -> None:
         """Choose the solver or the generator: a function, a name, or a list of them."""
@@ -89,6 +90,7 @@ class OverrideWriter:
             return [self._plain(value, key)]
         if not len(value):
             raise InputError(f"{key} has no values to sweep; optsweep.fixed([]) is the empty list")
+        self.swept.append(key)
         return [self._plain(item, key) for item in _as_list(value)]
 
     def _plain(self, value: Any, key: str, *, is_fixed: bool = False) -> Any:

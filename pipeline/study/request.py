@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.study.run import interruptible, plan_of, run_plan
+from solvers import InputError
 
 if TYPE_CHECKING:
     from pipeline.planning.plan import SweepPlan
@@ -21,6 +22,7 @@ class RunRequest:
     config_dirs: Sequence[str | Path]
     # Those that other processes cannot import, by the `__main__.NAME` that the overrides give them.
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    swept: Sequence[str] = ()  # The keys of the settings that were given as lists.
 
     @property
     def arguments(self) -> list[str]:
@@ -28,7 +30,7 @@ class RunRequest:
         return [*(f"--config-dir={folder}" for folder in self.config_dirs), *self.overrides]
 
     @contextmanager
-    def planned(self, *, complete: bool = True) -> Iterator[SweepPlan]:
+    def planned(self) -> Iterator[SweepPlan]:
         from pipeline.config.notebook_functions import write_module
         from pipeline.sandbox.loading.recursion_guard import refuse_nested_run
 
@@ -37,7 +39,14 @@ class RunRequest:
             folder = Path(name).resolve()
             for target, function in self.functions.items():
                 write_module(target, folder, function)
-            yield plan_of(self.overrides, self.config_dirs, folder, complete=complete)
+            try:
+                yield plan_of(self.overrides, self.config_dirs, folder)
+            except InputError as error:
+                if any(str(error).startswith(f"{key} must be a list") for key in self.swept):
+                    raise InputError(
+                        f"{error}; a list is swept, unless it is in optsweep.fixed(...)"
+                    ) from None
+                raise
 
     def run(self) -> Path:
         """Run what is left, and return the study's folder. The tables are saved but not printed."""

@@ -129,6 +129,7 @@ def test_solve_and_catalog():
         (lambda: optsweep.run("mine.plain", repeats=2), "did you mean repeat?"),
         (lambda: optsweep.run("mine.plain", limits=60), "limits must be a dict"),
         (lambda: optsweep.run("mine.plain", overrides="seed=1"), "not one text"),
+        (lambda: optsweep.run("external", {"command": ["echo", "1"]}, cluster="inline"), "optsweep.fixed"),
         (lambda: optsweep.open("nowhere"), "nowhere: no such study"),
     ],
 )
