@@ -8,7 +8,6 @@ hash depends instead on a digest of the function's code and of all the values th
 import base64
 import dis
 import hashlib
-import inspect
 import sys
 import types
 from contextlib import ExitStack
@@ -41,11 +40,7 @@ _CLASS_NOISE = ("__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstl
 def importable_name(function: Any) -> str | None:
     """The `module.function` by which another process can import this very object, if there is one."""
     module, name = getattr(function, "__module__", None), getattr(function, "__qualname__", None)
-    if not (module and name and _can_import(module)):
-        return None
-    # An inline run imports a module again if it may have been edited, and the caller keeps the old function.
-    defined_in = getattr(inspect.unwrap(function), "__globals__", {})
-    if function not in (_look_up(module, name), defined_in.get(name)):
+    if not (module and name and _can_import(module) and _look_up(module, name) == function):
         return None
     # A library's function is known by its public module: scipy.optimize, not scipy.optimize._optimize.
     public = module.partition("._")[0]

@@ -32,10 +32,11 @@ class RunRequest:
     @contextmanager
     def planned(self) -> Iterator[SweepPlan]:
         from pipeline.config.notebook_functions import write_module
+        from pipeline.sandbox.loading.imports import callers_modules_restored
         from pipeline.sandbox.loading.recursion_guard import refuse_nested_run
 
         refuse_nested_run()
-        with tempfile.TemporaryDirectory(prefix="optsweep-") as name:
+        with tempfile.TemporaryDirectory(prefix="optsweep-") as name, callers_modules_restored():
             folder = Path(name).resolve()
             for target, function in self.functions.items():
                 write_module(target, folder, function)

@@ -5,7 +5,8 @@ import importlib.util
 import os
 import runpy
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -22,6 +23,7 @@ from solvers.hosting import INSTALL_ROOT
 loaded: dict[str, tuple[Path, FileHashes]] = {}  # The user's modules, as they were imported.
 untraced: set[str] = set()  # Those of them whose import the driver could not see in the source.
 installed: set[str] = set()  # The top-level names of the packages that were imported for tasks.
+_forgotten: set[str] = set()  # The modules that were removed, so as to be imported anew.
 _lasting: dict[str, str] = {}  # The hashes of modules that cannot be imported a second time.
 
 
@@ -49,6 +51,7 @@ class ImportGuard:
     def admit(self, call: Call) -> None:
         """Check a call's modules against the driver's hashes. Call this before its target is imported."""
         homes = {top: _homes(top) for top in {name.partition(".")[0] for name in call.build.modules}}
+        callers = {}
         for name, expected in call.build.modules.items():
             path = locate(name, [INSTALL_ROOT] if is_own_module(name) else homes[name.partition(".")[0]])
             if not path or not expected.fits(path, path.read_bytes()):
@@ -57,8 +60,11 @@ class ImportGuard:
             untraced.discard(name)
             if path.suffix != ".py" or _is_not_users(name, path):
                 self._keep_first(name, expected.meaning)
-            elif name in sys.modules and name not in loaded and _is_newer_than_process(path):
-                _forget([name])  # A notebook imported it itself, perhaps before the edit.
+            elif name in sys.modules and name not in loaded:
+                callers[name] = path
+        # A notebook imported these itself, perhaps before an edit. The others may refer to the edited one.
+        if any(map(_is_newer_than_process, callers.values())):
+            _forget([*callers, *loaded])
         if call.is_foreign:
             self._kernels.depend_on(call.code)
 
@@ -189,8 +195,28 @@ def _is_stale(name: str, roots: Sequence[Path]) -> bool:
     )
 
 
+@contextmanager
+def callers_modules_restored() -> Iterator[None]:
+    """After an inline run, remove the user's modules that it imported, and put back the program's own.
+
+    The program could otherwise not reload its modules, and their functions would not be found by name.
+    """
+    before = {name: module for name, module in sys.modules.copy().items() if name not in loaded}
+    _forgotten.clear()
+    try:
+        yield
+    finally:
+        _forget(list(loaded))
+        for name in sorted(_forgotten & before.keys()):
+            sys.modules[name] = before[name]
+            parent, _, child = name.rpartition(".")
+            if parent in sys.modules and child != "__init__":
+                setattr(sys.modules[parent], child, before[name])
+
+
 def _forget(names: Iterable[str]) -> None:
     for name in names:
+        _forgotten.add(name)
         forget(name)
         loaded.pop(name, None)
         untraced.discard(name)

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 import re
 
 import polars as pl
@@ -175,6 +176,27 @@ def main():
     def bowl(seed): return mine.Bowl(7)
     assert optsweep.run(mine.guess, generator=bowl, cluster="inline", out="local").verify().confirmed == 1
 main()
+"""
+    python(project, source)
+
+
+def test_an_inline_run_uses_the_edited_files_and_leaves_the_callers_modules_alone(project):
+    project.write("pack/__init__.py", "")
+    project.write("pack/base.py", "VALUE = 1\n")
+    top = project.write(
+        "pack/top.py", "from pack.base import VALUE\nclass Box: ...\ndef f(box): return VALUE\n"
+    )
+    os.utime(top, (0, 0))
+    source = """
+import importlib, pathlib, optsweep, pack.top
+top = pack.top
+for value in (1, 20, 300):
+    pathlib.Path("pack/base.py").write_text(f"VALUE = {value}")
+    rows = optsweep.run(top.f, generator=top.Box, cluster="inline").frame()
+    assert rows.select("generator", "solver", "objective").rows() == [("pack.top.Box", "pack.top.f", value)]
+    assert pack.top is top and top.VALUE == 1
+importlib.reload(pack.base)
+assert importlib.reload(top).VALUE == 300
 """
     python(project, source)
 
