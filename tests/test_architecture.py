@@ -38,7 +38,6 @@ MAY_IMPORT = {
 """For each other part of `pipeline/`, the parts that it may import."""
 
 EXCEPTIONS = {
-    "pipeline.cli.solve": ("pipeline.driver.interrupts.",),
     "pipeline.clusters.inline": ("pipeline.sandbox.inline.", "pipeline.protocol."),
     "pipeline.worker.entry": ("pipeline.store.runs.machine",),
     "pipeline.worker.rows": ("pipeline.store.schema.", "pipeline.store.arrays."),

@@ -20,11 +20,11 @@ def main(argv: list[str]) -> int:
     parser.add_config_dir()
     options = parser.parse_intermixed_args(argv)
 
-    from pipeline.driver.interrupts import Interrupts
+    from pipeline.study.run import interruptible
     from pipeline.study.solve import solve
     from solvers.hosting import to_json
 
-    with Interrupts(patience_s=0.5).installed(may_exit=True):
+    with interruptible(may_exit=True, patience_s=0.5):
         answer = solve(options.family, options.file, options.overrides, config_dirs=options.config_dir)
     if options.json:
         print(to_json(_json_object(answer), sort=False))

@@ -39,7 +39,7 @@ class Catalog:
         if not function.startswith("__main__."):
             return function
         if not self._interactive:
-            raise InputError(f"{function} can only be a function of the program that calls pipeline.run")
+            raise InputError(f"{function} can only be a function of the program that calls optsweep.run")
         if function not in self._targets:
             from pipeline.config.notebook_functions import write_module
 

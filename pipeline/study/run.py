@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from pipeline.driver.interrupts import Interrupts
+from pipeline.driver.interrupts import PATIENCE_S, Interrupts
 from pipeline.messages import counted, printable, say, warn, write
 from solvers import InputError, Status
 
@@ -38,9 +38,9 @@ def plan_of(
 
 
 @contextmanager
-def interruptible(*, may_exit: bool) -> Iterator[Interrupts]:
+def interruptible(*, may_exit: bool, patience_s: float = PATIENCE_S) -> Iterator[Interrupts]:
     """Within this, Ctrl-C stops a run at a safe point. With `may_exit`, a stuck process saves and exits."""
-    interrupts = Interrupts()
+    interrupts = Interrupts(patience_s)
     with interrupts.installed(may_exit=may_exit):
         yield interrupts
 

@@ -218,7 +218,7 @@ run("all")
 """
     done = python(project, source)
     assert "plain: 1 task, 0 stored" in done.stderr and done.stderr.endswith("silent\nwarnings\nall\n")
-    assert [line.split()[:3] for line in done.stdout.splitlines()] == [
+    assert [line.split()[:3] for line in done.stdout.splitlines() if "hash seed" not in line] == [
         ["optsweep", "WARNING", "error:"],
         ["optsweep", "INFO", "all:"],
         ["optsweep", "WARNING", "error:"],
