@@ -15,11 +15,16 @@ from generators.readers.tables.table import (
     key,
     read_table,
 )
-from generators.readers.tokens import INFINITY, Tokens, opens_with_sizes, without_comments
+from generators.readers.tokens import INFINITY, Tokens, opens_with_sizes, unknown_layout, without_comments
+from solvers import InputError
 from solvers.hosting import checked, note_left_out, note_read_as, require_memory
 from solvers.location import LocationProblem
 
 COLUMNS = ("site", "opening_cost")
+LAYOUTS = (
+    "a table with the header site,opening_cost,<customer>,...; UflLib's (the line 'sites customers 0', then"
+    f" each site's number, opening cost and costs); and, {sites.LAYOUTS}"
+)
 
 
 @checked
@@ -36,9 +41,14 @@ def read(
 ) -> LocationProblem:
     """Read one problem. OR-Library's capacities and demands are ignored, as in its uncapacitated sets."""
     if _is_public_layout(path):
-        fields = _from_text(Tokens(read_text(path, encoding), path), layout)
+        fields = _from_text(Tokens(read_text(path, encoding), path, layouts=LAYOUTS), layout)
     else:
-        table = read_table(path, encoding, delimiter, decimal, sheet, required=COLUMNS)
+        try:
+            table = read_table(path, encoding, delimiter, decimal, sheet, required=COLUMNS)
+        except InputError as fault:
+            if is_table(path, *COLUMNS):
+                raise
+            raise InputError(unknown_layout(str(fault), LAYOUTS)) from None
         fields = _from_table(table, ignore, keep)
     with naming(path):
         return LocationProblem(*fields)
@@ -85,17 +95,21 @@ def _by_site(tokens: Tokens, m: int, n: int) -> tuple:
     """UflLib's simple layout: a 0, then for each site its number, opening cost and service costs."""
     if tokens.number("the header") != 0:
         fault = "the third number of the header must be 0; p-median and capacitated layouts are not read"
-        raise tokens.error(fault, tokens.position - 1)
-    tokens.require(m * (n + 2), f"{m} sites and {n} customers")
+        raise tokens.layout_error(fault, tokens.position - 1)
+    tokens.require(m * (n + 2), f"{m} sites and {n} customers", lambda: _rows_start_lines(tokens, n + 2))
     require_memory(16 * m * (n + 2), f"{tokens.path}: a {m} x {n} cost matrix")
     start = tokens.position
     rows = tokens.numbers(m * (n + 2), "the sites", INFINITY).reshape(m, n + 2)
     for i in np.flatnonzero(rows[:, 0] != np.arange(1, m + 1))[:1].tolist():
-        raise tokens.error(f"site {i + 1} should start here, not {rows[i, 0]:g}", start + i * (n + 2))
+        raise tokens.layout_error(f"site {i + 1} should start here, not {rows[i, 0]:g}", start + i * (n + 2))
     tokens.end()
     note_read_as("UflLib's simple layout (each site's number, opening cost and costs)")
     note_read_as(f"{m:,} sites and {n:,} customers")
     return rows[:, 1], rows[:, 2:]
+
+
+def _rows_start_lines(tokens: Tokens, width: int) -> bool:
+    return tokens.peek() in ("1", None) and bool(tokens.line_starts()[tokens.position : -1 : width].all())
 
 
 def _without_capacities(tokens: Tokens, m: int, n: int, layout: sites.Layout | None) -> tuple:

@@ -11,36 +11,60 @@
     End
 
 The reader moves through the text with one pattern for each kind of phrase. No word is reserved: a keyword
-opens a section only at the start of a line, and a column may bear its name.
+opens a section only at the start of a line, and a column may bear its name. `lp_dialects` prepares the text.
 """
 
+import difflib
 import math
 import re
 from array import array
 from functools import lru_cache
 
+from generators.model import lp_dialects
 from generators.model import lp_phrases as phrases
 from generators.model.draft import FormatError, ModelDraft, coefficient, unsupported
 from generators.readers.numbers import shown
 from solvers import Sense
 
+SPACED_NAMES = "names that end only at a space, as Gurobi reads them"
+FREE_OF_CBC = "upper bounds kept on free columns, as CBC means them"
+
+_HEADING_OF_CBC = "\\Problem name:"
+_CONSTANT_OF_GLPK = re.compile(r"\\\* constant term = (\S+) \*\\")
+# Words that somebody may write as a section's heading, whether or not the format has that section.
+_HEADINGS = ("binaries", "binary", "bounds", "continuous", "free", "generals", "integers", "semicontinuous")
 _FREE = {">": -math.inf, "<": math.inf}
 
 
-def parse(text: str) -> ModelDraft:
-    if "\\" in text:
-        text = phrases.COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
-    reader = _LpReader(text.rstrip())
+def parse(text: str, dialect: lp_dialects.Dialect | None = None) -> ModelDraft:
+    """Read a model. Without `dialect`, the file must show how to read words such as `a-b`."""
+    writer, constant = lp_dialects.writer_of(text), _CONSTANT_OF_GLPK.search(text)
+    free_means = "no bounds" if dialect else "no lower bound" if text.startswith(_HEADING_OF_CBC) else None
+    text = lp_dialects.in_cplex_dialect(text, writer, dialect)
+    reader = _LpReader(text.rstrip(), None if dialect == "cplex_lp" else writer, free_means)
     try:
         reader.read()
     except FormatError as fault:
         fault.line = text.count("\n", 0, reader.place()) + 1
         raise
-    return reader.draft
+    draft = reader.draft
+    if not (writer or dialect):
+        lp_dialects.require_no_typo_in_names(text, draft.columns)
+    if lp_dialects.has_masked_names(text):
+        draft.row_names = list(map(lp_dialects.unmasked, draft.row_names))
+        names = list(map(lp_dialects.unmasked, draft.columns))
+        if any(name not in draft.columns and not re.fullmatch(phrases.NAME, name) for name in names):
+            draft.conventions.append(SPACED_NAMES)
+        draft.columns = {name: number for number, name in enumerate(names)}
+    if constant:
+        draft.left_out.append(f"the objective's constant {constant[1]}, which GLPK wrote as a comment")
+    return draft
 
 
 class _LpReader:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, writer: str | None, free_means: str | None) -> None:
+        """`free_means` is how to read `x free` after an upper bound on x. None refuses that."""
+        self._writer, self._free_means = writer, free_means
         self.draft = ModelDraft()
         self.draft.by_columns, self.draft.columns = False, _Numbering()
         self._text, self._at = text, 0
@@ -82,8 +106,11 @@ class _LpReader:
         found = phrases.KEYWORD.match(self._text, self._at)
         if not found or (self._at and "\n" not in found["space"]):
             return None
+        if found[0].strip() not in self.draft.columns:
+            return found
+        # The word is also a column's name. Only a heading is not indented, but PuLP indents no column either.
         is_alone = found["space"].endswith("\n") and phrases.LINE_END.match(self._text, found.end())
-        return found if is_alone or found[0].strip() not in self.draft.columns else None
+        return found if is_alone and self._writer != "PuLP" else None
 
     def _section(self) -> str | None:
         """Pass the keywords that come next, and return the last: a section may be empty."""
@@ -105,9 +132,23 @@ class _LpReader:
         elif section in ("min", "max"):
             raise unsupported("several objectives")
         elif found := self._take(phrases.COLUMNS):
+            self._require_no_typo_in_list(found)
             self._kinds[section].update(map(self.draft.columns.__getitem__, found[0].split()))
         else:
             raise self._expected("a column")
+
+    def _require_no_typo_in_list(self, found: re.Match[str]) -> None:
+        """A list may name a column that no sum has. Refuse one that is a misspelt heading or has commas."""
+        columns = self.draft.columns
+        for name in () if self._writer else (name for name in found[0].split() if name not in columns):
+            if "," in name and all(part in columns for part in name.split(",") if part):
+                fault = "separate the columns by spaces"
+            elif name.isalpha() and difflib.get_close_matches(name.lower(), _HEADINGS, 1, 0.8):
+                fault = "the sections are Bounds, General, Binary and Semi-continuous"
+            else:
+                continue
+            self._at = found.start() + found[0].index(name)
+            raise FormatError(f"{shown(name)} is neither a section nor a column of the model; {fault}")
 
     def _terms(self, places: "array[int]", values: "array[float]") -> float:
         """Append the terms of a sum, and return its constant."""
@@ -139,9 +180,13 @@ class _LpReader:
             raise unsupported("several objectives")
         self._take(phrases.LABEL)
         places, values, draft = array("q"), array("d"), self.draft
+        start = self._at
         if not self._keyword():
             draft.offset += self._terms(places, values)
-        while opening := self._take(phrases.OPENING):
+        while opening := phrases.OPENING.match(self._text, self._at):
+            if not opening[1] and self._at > start:
+                raise self._expected("+ or - between two terms")
+            self._at = opening.end()
             self._products(-1.0 if opening[1] == "-" else 1.0)
             if phrases.TERM.match(self._text, self._at):
                 draft.offset += self._terms(places, values)
@@ -178,8 +223,20 @@ class _LpReader:
             phrases.LINE_END.match(self._text, self._at) or phrases.LABEL.match(self._text, self._at)
         ):
             raise self._row_fault(bool(right))
+        if not right and not self._starts_phrase():
+            raise self._expected("+ or - between two terms, or the name of a new row")
+        if constant and self._writer:
+            raise FormatError(
+                f"{self._writer} writes no constant among a row's terms, so a column's name may be a number;"
+                " rename it, or set generator.format=cplex_lp"
+            )
         draft.row_lower.append(sides.get(">", -math.inf) - constant)
         draft.row_upper.append(sides.get("<", math.inf) - constant)
+
+    def _starts_phrase(self) -> bool:
+        """Whether what comes next is clearly a new row or section, and not more of the last row's sum."""
+        starts = (phrases.LABEL, phrases.LEFT_SIDE)
+        return bool(self._keyword()) or any(start.match(self._text, self._at) for start in starts)
 
     def _row_fault(self, has_side: bool) -> FormatError:
         rest = self._text[(place := self.place()) : place + 200].partition("\n")[0]
@@ -197,6 +254,15 @@ class _LpReader:
             raise self._expected("a column that is compared with a number, or free")
         draft = self.draft
         column = draft.columns[found[3]]
+        if found[6] and draft.upper.get(column, math.inf) < math.inf and self._free_means != "no bounds":
+            if not self._free_means:
+                raise FormatError(
+                    f"{shown(found[3])} has an upper bound and is then called free; CBC keeps that bound, and"
+                    " other programs drop it; write the bounds on one line, or set generator.format=cplex_lp"
+                )
+            sides = {">": -math.inf}
+            if FREE_OF_CBC not in draft.conventions:
+                draft.conventions.append(FREE_OF_CBC)
         if ">" in sides:
             draft.lower[column] = sides[">"]
         if "<" in sides:

@@ -21,7 +21,7 @@ def parse(text: str, *, fixed: bool, first_vectors: bool) -> ModelDraft:
     reader = _MpsReader(first_vectors)
     if text.startswith("*SENSE:Maximize"):  # As PuLP writes it.
         reader.draft.sense = Sense.MAX
-    number, take = 1, reader.open("", [])
+    number, take, name = 1, reader.open("", []), ""
     try:
         for number, line in enumerate(mps_lines.lines(text), 1):  # noqa: B007
             fields = line.split()
@@ -29,10 +29,10 @@ def parse(text: str, *, fixed: bool, first_vectors: bool) -> ModelDraft:
                 if not fields or line[0] == "*" or fields[0] == "*":
                     continue
                 if section := mps_lines.heading(line, fields, reader.section):
-                    take = reader.open(section, fields[1:])
+                    take, name = reader.open(section, fields[1:]), ""
                     continue
             if fixed and reader.section in mps_lines.SECTIONS[:-1]:
-                fields = mps_lines.fixed_fields(line)
+                fields, name = mps_lines.fixed_fields(line, name)
             take(reader.without_comment(fields) if "$" in line else fields)
         if reader.section != "ENDATA":
             raise FormatError("the file ends without ENDATA, so it may be cut short")
@@ -65,7 +65,7 @@ class _MpsReader:
         elif section == "QSECTION" and self._rows.get(" ".join(rest)) != _OBJECTIVE:
             raise unsupported("quadratic rows (QSECTION)")
         take = {
-            "": self._stray,
+            "": self._unknown_format,
             "NAME": self._stray,
             "OBJSENSE": self._sense,
             "OBJNAME": self._objective_name,
@@ -79,6 +79,12 @@ class _MpsReader:
         if rest and section in ("OBJSENSE", "OBJNAME"):
             take(rest)
         return take
+
+    def _unknown_format(self, fields: list[str]) -> None:
+        raise FormatError(
+            f"{shown(' '.join(fields))} starts no format that is known; these are read: MPS and QPS, which"
+            " start with NAME or ROWS, and the LP format of CPLEX, which starts with Minimize or Maximize"
+        )
 
     def _stray(self, fields: list[str]) -> None:
         raise FormatError(f"expected a section such as ROWS, not {shown(' '.join(fields))}")
@@ -224,6 +230,8 @@ class _MpsReader:
 
     def _is_wanted(self, vector: str) -> bool:
         first = self._vectors.setdefault(self.section, vector)
+        if first and not vector:  # The fixed format may have it, and `fixed_fields` then fills the name in.
+            raise FormatError(f"the line lacks the name of its vector, which is {shown(first)} above")
         if vector != first and not self._first_vectors:
             raise FormatError(
                 f"{self.section} has a second vector, {shown(vector)} after {shown(first)};"

@@ -42,11 +42,13 @@ def lines(text: str) -> Iterator[str]:
     return itertools.chain.from_iterable(chunks())
 
 
-def fixed_fields(line: str) -> list[str]:
-    """The fields that are not blank. Their names may hold spaces."""
+def fixed_fields(line: str, name_above: str) -> tuple[list[str], str]:
+    """Return the fields that are not blank, and the line's first name. A blank one repeats `name_above`."""
     if not (found := _FIXED.fullmatch(line.ljust(72))):
         raise FormatError("the line does not keep to the columns of the fixed format")
-    return [field for field in map(str.strip, found.groups()) if field]
+    kind, name, *rest = map(str.strip, found.groups())
+    name = name or name_above
+    return [field for field in (kind, name, *rest) if field], name_above if "'MARKER'" in line else name
 
 
 def heading(line: str, words: list[str], section: str) -> str | None:
@@ -59,6 +61,6 @@ def heading(line: str, words: list[str], section: str) -> str | None:
     is_prologue = section in ("", "NAME", "OBJSENSE")
     if word in WITH_VALUE and (is_prologue or (not is_indented and (len(words) <= 2 or section == "ENDATA"))):
         return word
-    if len(words) == 1 and not is_indented and section not in (*WITH_VALUE, "ENDATA"):
+    if len(words) == 1 and not is_indented and section not in ("", *WITH_VALUE, "ENDATA"):
         raise FormatError(f"{shown(words[0])} is not a section of an MPS file")
     return None

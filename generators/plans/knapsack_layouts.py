@@ -21,6 +21,15 @@ from solvers import InputError
 from solvers.hosting import note_read_as
 from solvers.plans import KnapsackProblem
 
+LAYOUTS = (
+    "pairs (the line 'items capacity', then lines 'profit weight'; in kplib the sizes have a line each),"
+    " Jooken's ('items', lines 'id profit weight', 'capacity'), OR-Library's mknap1 ('items constraints"
+    " optimum', profits, weights by constraint, capacities) and mknap2 ('constraints items', profits,"
+    " capacities, weights, optimum), Pisinger's (lines n, c, z and time, then index,profit,weight,taken),"
+    " and a table with the header item,profit,<resource>,... (for sites, use generator=plans_location_file)"
+)
+BY_ITEM = "each item has a line of its profit and weights, where mknap1 has all profits first"
+
 _MKNAP2_HEADING = re.compile(r"^[ \t]*problem[ \t]+[\w.-]*\w[ \t]*$(?=[\s+]*\d)", re.I | re.M)
 _MKNAP2_COMMENT = re.compile(r"//.*|\+{3,}")
 _PISINGER_HEADING = re.compile(r"^n[ \t]+\d+[ \t]*\nc[ \t]", re.M)
@@ -39,7 +48,7 @@ def problems_in(text: str, path: str) -> list[KnapsackProblem]:
     text = without_comments(text)
     if has_headings(text):
         return list(_under_headings(text, path))
-    tokens = Tokens(_MKNAP2_COMMENT.sub("", text), path)
+    tokens = Tokens(_MKNAP2_COMMENT.sub("", text), path, layouts=LAYOUTS)
     problems = _by_widths(tokens)
     tokens.end()
     return problems
@@ -82,20 +91,29 @@ def _by_widths(tokens: Tokens) -> list[KnapsackProblem]:
 def _unknown(tokens: Tokens) -> InputError:
     tokens.position = 0
     widths = ", ".join(str(width) for width in tokens.widths(3) if width)
-    return tokens.error(
-        f"not a knapsack file: its first lines have {widths or 'no'} entries, which fits none of the"
-        " layouts of OR-Library, Pisinger, kplib and Jooken; a table needs the header item,profit,<resource>"
-    )
+    return tokens.layout_error(f"not a knapsack file: its first lines have {widths or 'no'} entries")
 
 
 def _mknap1(tokens: Tokens) -> KnapsackProblem:
     note_read_as("OR-Library's mknap1 layout (profits, weights, capacities)")
     items, rows = tokens.integer("the number of items"), tokens.integer("the number of constraints")
     optimum = tokens.number("the optimum")
-    tokens.require(items + rows * (items + 1), f"{items} items and {rows} constraints in mknap1's layout")
+    size, what = items + rows * (items + 1), f"{items} items and {rows} constraints in mknap1's layout"
+    tokens.require(size, what, lambda: _vectors_start_lines(tokens, items, rows))
+    is_by_item = tokens.widths(1) == [rows + 1] and set(tokens.widths(items)) == {rows + 1}
+    if is_by_item and tokens.widths(items + 1)[-1] == rows and not _vectors_start_lines(tokens, items, rows):
+        raise tokens.layout_error(BY_ITEM)
     profit = _amounts(tokens, items, "the profits")
     weight = _amounts(tokens, rows * items, "the weights").reshape(rows, items)
     return _problem(tokens, profit, weight, _amounts(tokens, rows, "the capacities"), optimum)
+
+
+def _vectors_start_lines(tokens: Tokens, items: int, rows: int) -> bool:
+    """Whether mknap1's profits, each row of weights and the capacities start a line, if the file has them."""
+    starts = tokens.line_starts()[tokens.position : -1][: items * (rows + 1) + 1]
+    # Short lines, as of single items, would pass for vectors that are wrapped.
+    widths = np.diff(np.flatnonzero(starts))
+    return bool(starts[::items].all() and (len(widths) < 2 or widths.max() >= min(items, 5)))
 
 
 def _mknap2(tokens: Tokens) -> KnapsackProblem:
@@ -120,6 +138,8 @@ def _pairs(tokens: Tokens) -> KnapsackProblem:
     name = "kplib's layout" if tokens.widths(1) == [1] else "the layout of pairs"
     note_read_as(f"{name} (items, capacity, then a profit and a weight a line)")
     items, capacity = tokens.integer("the number of items"), _amounts(tokens, 1, "the capacity")
+    if tokens.remaining == 2 * capacity[0] < 2 * items:
+        raise tokens.layout_error("the number of items comes second, where the capacity belongs", 0)
     profit, weight = _item_lines(tokens, items, ("a profit", "a weight")).T
     after = tokens.position
     if tokens.remaining == items and not np.isin(tokens.numbers(items, "the solution"), (0, 1)).all():
@@ -141,18 +161,21 @@ def _jooken(tokens: Tokens) -> KnapsackProblem:
     ids, profit, weight = _item_lines(tokens, items, ("an id", "a profit", "a weight")).T
     for at in np.flatnonzero(np.diff(ids) != 1)[:1].tolist():
         raise tokens.error(f"the id {ids[at] + 1:g} should follow, not {ids[at + 1]:g}", first + 3 * at + 3)
+    if not tokens.remaining:
+        raise tokens.layout_error("no line for the capacity follows the items")
     return _problem(tokens, profit, weight, _amounts(tokens, 1, "the capacity"), 0.0)
 
 
 def _item_lines(tokens: Tokens, items: int, fields: tuple[str, ...]) -> np.ndarray:
     """A row for each item, which must have a line of its own."""
     size = len(fields)
-    tokens.require(size * items, f"{items} items")
+    lines = tokens.remaining // size
+    tokens.require(size * items, f"{items} items", lambda: set(tokens.widths(lines)) <= {size})
     for item, width in enumerate(tokens.widths(items)):
         if width != size:
             fault = f"item {item + 1} needs {' and '.join(fields)}, not {width} numbers"
             if not item:
-                fault += "; nor does the count of numbers fit OR-Library's mknap2 or a location file"
+                raise tokens.layout_error(fault)
             raise tokens.error(fault, tokens.position + size * item)
     return _amounts(tokens, size * items, "the items").reshape(items, size)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from generators.readers.files import naming, read_text
-from generators.readers.sites import Layout, read_sites
+from generators.readers.sites import LAYOUTS, Layout, read_sites
 from generators.readers.tables.table import TextEncoding
 from generators.readers.tokens import Tokens
 from solvers import InputError
@@ -20,7 +20,7 @@ def read(
     layout: Layout | None = None,
 ) -> CapacitatedProblem:
     """`capacity` replaces every site's capacity. Files that have the word "capacity" in its place need it."""
-    tokens = Tokens(read_text(path, encoding), path)
+    tokens = Tokens(read_text(path, encoding), path, layouts=LAYOUTS)
     m, n = tokens.integer("the number of sites"), tokens.integer("the number of customers")
     sites = read_sites(tokens, m, n, layout, capacitated=True)
     has_capacities = np.isfinite(sites.capacity).all() and sites.capacity.any()

@@ -15,6 +15,7 @@ from solvers.plans import TourProblem
 
 # The specification's own constants: published optima depend on these digits.
 _PI, _EARTH_KM = 3.141592, 6378.388
+_LAYOUT = "TSPLIB's, with DIMENSION, EDGE_WEIGHT_TYPE and a NODE_COORD_SECTION or an EDGE_WEIGHT_SECTION"
 _KEYWORD = re.compile(r"([A-Za-z_]+)\s*:?\s*(.*)")
 
 
@@ -63,12 +64,15 @@ _TRIANGLES = {
 
 @checked
 def read(*, path: str, encoding: TextEncoding = None) -> TourProblem:
-    tokens, header = Tokens(read_text(path, encoding), path), {}
+    tokens = Tokens(read_text(path, encoding), path, layouts=_LAYOUT)
+    header: dict[str, str] = {}
     distance = None
     while tokens.remaining:
         at = tokens.position
         if not (found := _KEYWORD.match(line := tokens.line())):
             fault = f"expected a TSPLIB keyword, not {shown(line)}"
+            if not header:
+                raise tokens.layout_error(fault, at)
             raise tokens.error(fault if distance is None else f"{fault}; is DIMENSION too small?", at)
         keyword, rest = found[1].upper(), found[2].upper().split()
         if keyword == "EOF":
@@ -123,9 +127,9 @@ def _reserve(tokens: Tokens, count: int, m: int) -> None:
 def _from_coordinates(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
     m, metric = int(_entry(tokens, header, "DIMENSION")), header["EDGE_WEIGHT_TYPE"]
     width, first = 4 if metric.endswith("3D") else 3, tokens.position
-    _reserve(tokens, m * width, m)
     if tokens.widths(1)[0] % width:
         raise tokens.error(f"{metric} needs a city's number and {width - 1} coordinates on each line")
+    _reserve(tokens, m * width, m)
     rows = tokens.numbers(m * width, f"the coordinates of {m} cities").reshape(m, width)
     order = rows[:, 0].argsort(kind="stable")
     if (wrong := np.flatnonzero(rows[order, 0] != np.arange(1, m + 1))).size:
@@ -135,10 +139,19 @@ def _from_coordinates(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
         return _METRICS[metric](rows[order, 1:])
 
 
+def _require_no_triangle(tokens: Tokens, m: int) -> None:
+    """Refuse a triangle under the heading FULL_MATRIX, with or without a last line EOF."""
+    triangles = m * (m - 1) // 2, m * (m + 1) // 2
+    if m > 2 and (tokens.remaining in triangles or tokens.remaining - 1 in triangles):
+        fault = f"FULL_MATRIX needs {m * m:,} numbers, but the file has as many as a triangle has"
+        raise tokens.error(f"{fault}; the formats for those are {', '.join(_TRIANGLES)}")
+
+
 def _matrix(tokens: Tokens, header: dict[str, str]) -> np.ndarray:
     m, layout = int(_entry(tokens, header, "DIMENSION")), _entry(tokens, header, "EDGE_WEIGHT_FORMAT")
     what = f"the {layout} of {m} cities"
     if layout == "FULL_MATRIX":
+        _require_no_triangle(tokens, m)
         _reserve(tokens, m * m, m)
         return tokens.numbers(m * m, what, INFINITY).reshape(m, m)
     if layout == "FUNCTION" or header.get("TYPE") == "ATSP":

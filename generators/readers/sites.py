@@ -24,6 +24,12 @@ _DESCRIBED: dict[Layout, str] = {
     "vectors_first": "demands, capacities, opening costs, then each site's costs of one unit",
     "vectors_first_total": "demands, capacities, opening costs, then each site's costs of whole demands",
 }
+# For the message that a file has none of them.
+LAYOUTS = (
+    "after the line 'sites customers', or_library (a line 'capacity opening_cost' for each site, then each"
+    " customer's demand and costs), demands_first (the same sites, all demands, then each site's costs) and"
+    " vectors_first (demands, capacities, opening costs, then each site's costs)"
+)
 # Under the wrong layout, the numbers taken for demands are a mix of demands and costs, which vary more. A
 # layout is clearly wrong if its demands spread this many times as widely as those of another.
 _CLEARLY = 4
@@ -52,7 +58,7 @@ def count(m: int, n: int) -> int:
 def read_sites(tokens: Tokens, m: int, n: int, layout: Layout | None, *, capacitated: bool) -> SiteData:
     """Take the rest of the file. Uncapacitated sets all have OR-Library's order, so there it is presumed."""
     first, size = tokens.position, count(m, n)
-    tokens.require(size, f"{m} sites and {n} customers")
+    tokens.require(size, f"{m} sites and {n} customers", lambda: _starts_a_layout(tokens, m, n))
     require_memory(16 * size, f"{tokens.path}: a {m} x {n} cost matrix")
     starts = tokens.line_starts()[first : first + size + 1]
     values = tokens.numbers(size, "the sites and customers", {"capacity": np.nan, **INFINITY})
@@ -84,6 +90,20 @@ def read_sites(tokens: Tokens, m: int, n: int, layout: Layout | None, *, capacit
     note_read_as(f"{m:,} sites and {n:,} customers")
     positions = range(first, first + size)[demand]
     return SiteData(layout, values[capacity], values[opening_cost], values[demand], cost, positions)
+
+
+def _starts_a_layout(tokens: Tokens, m: int, n: int) -> bool:
+    """Whether the lines of a file with too few numbers are the first lines of a known layout."""
+    starts = tokens.line_starts()[tokens.position : -1]
+    if len(starts) > n + m and starts[n] and starts[n + m] and not starts[1:n].any():
+        return bool(starts[n + 2 * m :: n].all()) and len(starts) > n + 2 * m
+    sites, rest = starts[: 2 * m], starts[2 * m :]
+    if not sites[::2].all() or sites[1::2].any():
+        return False
+    # Short lines, as of coordinates, would pass for rows that are wrapped.
+    widths = np.diff(np.flatnonzero(rest))
+    is_wide = len(widths) < 2 or widths.max() >= min(m, n, 5)
+    return bool(is_wide and rest[:1].all() and (rest[:: m + 1].all() or rest[::n].all()))
 
 
 def _vectors(layout: Layout, m: int, n: int) -> tuple[slice, slice, slice]:

@@ -13,7 +13,7 @@ A # starts a comment.
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -37,16 +37,23 @@ def without_comments(text: str) -> str:
     return _COMMENT.sub("", text) if "#" in text or "```" in text else text
 
 
+def unknown_layout(fault: str, layouts: str) -> str:
+    return f"{fault}; the file is in no layout that is known. These are read: {layouts}"
+
+
 def opens_with_sizes(head: str) -> bool:
     """Whether a file starts as the public formats do: with up to three numbers, and more below them."""
     return _SIZES.match(without_comments(head)) is not None
 
 
 class Tokens:
-    """The tokens of `text`. If that is only a part of the file, `first_line` is where the part starts."""
+    """The tokens of `text`. If that is only a part of the file, `first_line` is where the part starts.
 
-    def __init__(self, text: str, path: str, first_line: int = 1) -> None:
-        self.path = path
+    A reader that has to guess the file's layout gives `layouts`, a description of those that it knows.
+    """
+
+    def __init__(self, text: str, path: str, first_line: int = 1, *, layouts: str = "") -> None:
+        self.path, self._layouts = path, layouts
         self.position = 0
         """Index of the next token. It may be saved and set again, to try another layout."""
         self._data = without_comments(text).replace("\xa0", " ").replace("\u2212", "-").encode()
@@ -104,7 +111,7 @@ class Tokens:
         value = _to_float(token.encode())
         if not (value.is_integer() and value >= minimum):
             fault = f"{what} must be a whole number of at least {minimum}, not {shown(token)}"
-            raise self.error(fault, self.position - 1)
+            raise self.layout_error(fault, self.position - 1)
         return int(value)
 
     def numbers(self, count: int, what: str, words: Mapping[str, float] | None = None) -> NDArray[np.float64]:
@@ -117,13 +124,16 @@ class Tokens:
         self.position += count
         return values
 
-    def require(self, count: int, what: str) -> None:
-        """Refuse a file with fewer than `count` tokens left. Call it before allocating from a header."""
+    def require(self, count: int, what: str, lines_fit: Callable[[], bool] = lambda: True) -> None:
+        """Refuse a file with fewer than `count` tokens left. Call it before allocating from a header.
+
+        `lines_fit` tells whether the lines that the file has are those of the layout that is being read.
+        """
         if count > self.remaining:
-            raise self.error(
-                f"{count:,} numbers are needed for {what}, but only {self.remaining:,} follow;"
-                " the file is cut short or its sizes are wrong"
-            )
+            fault = f"{count:,} numbers are needed for {what}, but only {self.remaining:,} follow"
+            if not lines_fit():
+                raise self.layout_error(fault)
+            raise self.error(f"{fault}; the file is cut short or its sizes are wrong")
 
     def require_amounts(self, values: NDArray[np.float64], first: int, what: str) -> None:
         """Refuse a negative one among the numbers that were taken from the position `first`."""
@@ -137,10 +147,12 @@ class Tokens:
     def end(self) -> None:
         """Refuse a file that has tokens left."""
         if (token := self.peek()) is not None:
-            raise self.error(
-                f"the data should end here, but {self.remaining:,} more item(s) follow, from {shown(token)};"
-                " the file's sizes are wrong or it has another layout"
-            )
+            fault = f"the data should end here, but {self.remaining:,} more item(s) follow"
+            raise self.layout_error(f"{fault}, from {shown(token)}, so the sizes do not fit")
+
+    def layout_error(self, fault: str, position: int | None = None) -> InputError:
+        """An error for a file that may have an unknown layout. It lists the layouts that the reader knows."""
+        return self.error(unknown_layout(fault, self._layouts) if self._layouts else fault, position)
 
     def error(self, message: str, position: int | None = None) -> InputError:
         """An error to raise, placed at the line of the token at `position` (default: the next one)."""

@@ -14,8 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from solvers._budget import Budget, finite
+from solvers._check import check
 from solvers._contract import InputError, Result, Status
 from solvers._options import Interval
+from solvers.model._alterations import Alteration, SolverLimits, alteration
 from solvers.model._arrays import INFINITE
 from solvers.model._points import TOLERANCE
 from solvers.model.problem import ModelProblem
@@ -30,14 +32,14 @@ FEASIBILITY = TOLERANCE / 10
 
 
 class TraceRecorder:
-    """Records a search's incumbent and bound whenever one of them moves."""
+    """Records a search's incumbent and bound whenever one of them moves. `shift` is added to bounds."""
 
-    def __init__(self, budget: Budget) -> None:
-        self._budget = budget
+    def __init__(self, budget: Budget, shift: float = 0.0) -> None:
+        self._budget, self._shift = budget, shift
         self._last: tuple[float | None, float | None] = (None, None)
 
     def record(self, objective: float | None, bound: float | None) -> None:
-        if (point := (_number(objective), _number(bound))) != self._last:
+        if (point := (_number(objective), _number(bound, self._shift))) != self._last:
             self._last = point
             self._budget.record(objective=point[0], bound=point[1])
 
@@ -76,14 +78,27 @@ Adapter = Callable[[SolveRequest], SolverAnswer]
 
 
 def solve_with(
-    run: Adapter, problem: ModelProblem, budget: Budget | None, gap: float, seed: int | None, options: Options
+    run: Adapter,
+    problem: ModelProblem,
+    budget: Budget | None,
+    gap: float,
+    seed: int | None,
+    options: Options,
+    limits: SolverLimits,
 ) -> Result:
     if problem.is_infeasible():  # Some solvers fail on such a model.
         return Result(status=Status.INFEASIBLE, message="a lower limit lies above its upper limit")
     budget = budget or Budget()
     # Duals are feasible only to the checker's tolerance, so they cannot close a smaller gap.
     gap = gap if problem.is_mip else max(gap, TOLERANCE)
-    request = SolveRequest(problem, budget, TraceRecorder(budget), gap, seed or 0, flat(options))
+    altered = alteration(problem, limits)
+    trace = TraceRecorder(budget, -problem.sign * altered.bound_error)
+    result = _solve(run, SolveRequest(problem, budget, trace, gap, seed or 0, flat(options)))
+    return _without_false_claims(problem, result, altered) if altered.description else result
+
+
+def _solve(run: Adapter, request: SolveRequest) -> Result:
+    problem = request.problem
     answer = run(request)
     if answer.status is Status.UNBOUNDED:
         return _settle_unbounded(run, request, answer)
@@ -104,8 +119,26 @@ def solve_with(
         objective=answer.objective,
         bound=bound,
         certificate=None if answer.y is None else {"y": answer.y, "x": answer.x},
-        tolerance=max(gap, 1e-9),
+        tolerance=max(request.gap, 1e-9),
     )
+
+
+def _without_false_claims(problem: ModelProblem, result: Result, altered: Alteration) -> Result:
+    """Keep of a result for an altered model only what holds for the true one, or what the checker decides."""
+    result = replace(result, bound=_number(result.bound, -problem.sign * altered.bound_error))
+    if not altered.can_be_checked and result.status is not Status.UNBOUNDED:
+        result = replace(result, certificate=None)
+    if result.status is Status.INFEASIBLE and not altered.changes_constraints:
+        return result
+    if result.status not in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
+        return replace(result, message=f"{result.message}; {altered.description}")
+    verdict = check(problem, result)
+    if verdict.status is result.status and verdict.verified:
+        return result
+    message = f"{altered.description}, so its answer {result.status} is not proved"
+    if result.solution is None:
+        return replace(result, status=Status.ERROR, certificate=None, message=message)
+    return replace(result, status=Status.FEASIBLE, message=message)
 
 
 def flat(options: Options) -> dict[str, Any]:
@@ -197,6 +230,6 @@ def _result(answers: list[SolverAnswer], status: Status, **claims: Any) -> Resul
     )
 
 
-def _number(value: float | None) -> float | None:
-    """None for what a solver writes as infinity."""
-    return finite(value) if value is not None and abs(value) < INFINITE else None
+def _number(value: float | None, shift: float = 0.0) -> float | None:
+    """Return the value plus `shift`, or None for what a solver writes as infinity."""
+    return finite(value + shift) if value is not None and abs(value) < INFINITE else None

@@ -14,6 +14,7 @@ from solvers import Budget, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
 from solvers.model._adapter import GAP, Options, Seed, SolverAnswer, SolveRequest
+from solvers.model._alterations import SolverLimits
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -41,7 +42,7 @@ def solve(
 ) -> Result:
     """Clarabel draws no random numbers, so `seed` changes nothing."""
     check_settings(options=options)
-    return _adapter.solve_with(_run, problem, budget, gap, seed, options)
+    return _adapter.solve_with(_run, problem, budget, gap, seed, options, SolverLimits(name="Clarabel"))
 
 
 def check_settings(*, options: Options = None, **_: Any) -> None:

@@ -13,6 +13,7 @@ from solvers import Budget, InputError, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
 from solvers.model._adapter import FEASIBILITY, GAP, Options, Seed, SolverAnswer, SolveRequest
+from solvers.model._alterations import SolverLimits
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -43,7 +44,10 @@ def solve(
     seed: Seed = None,
     options: Options = None,
 ) -> Result:
-    return _adapter.solve_with(_run, problem, budget, gap, seed, options)
+    # Gurobi's manual says that it drops coefficients below 1e-13. The presolve of a MIP loses larger ones.
+    small = 1e-10 if problem.is_mip else 1e-13
+    limits = SolverLimits(name="Gurobi", small_entry=small, small_cost=1e-9)
+    return _adapter.solve_with(_run, problem, budget, gap, seed, options, limits)
 
 
 def check_settings(*, options: Options = None, **_: Any) -> None:

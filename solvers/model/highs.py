@@ -1,6 +1,8 @@
 """HiGHS, for LPs, linear MIPs and convex QPs. Unlike the families' peers, it gets the model as it is."""
 
+import math
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from solvers import Budget, Result, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
 from solvers.model._adapter import FEASIBILITY, GAP, Options, Seed, SolverAnswer, SolveRequest
+from solvers.model._alterations import SolverLimits, needs_switch
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -33,6 +36,10 @@ _STATUS = {
     **dict.fromkeys((_State.kTimeLimit, _State.kIterationLimit, _State.kSolutionLimit), Status.TIMEOUT),
     **dict.fromkeys((_State.kObjectiveBound, _State.kObjectiveTarget, _State.kInterrupt), Status.TIMEOUT),
 }
+# HiGHS has no option for this.
+_SEMICONTINUOUS_CAP = 1e5
+# HiGHS prunes by an absolute tolerance, which hides an objective whose costs are all as small as this.
+_SMALL_OBJECTIVE = 10 * FEASIBILITY
 _REFUSED = highspy.HighsStatus.kError
 
 
@@ -45,12 +52,28 @@ def solve(
     seed: Seed = None,
     options: Options = None,
 ) -> Result:
-    return _adapter.solve_with(_run, problem, budget, gap, seed, options)
+    return _adapter.solve_with(_run, problem, budget, gap, seed, options, _limits(problem, options))
 
 
 def check_settings(*, options: Options = None, **_: Any) -> None:
     for name, value in _adapter.flat(options).items():
         _set_option(_silent(), name, value)
+
+
+def _limits(problem: ModelProblem, options: Options) -> SolverLimits:
+    highs = _silent()
+    for name, value in _adapter.flat(options).items():
+        if name in ("small_matrix_value", "infinite_bound", "infinite_cost", "solve_relaxation"):
+            _set_option(highs, name, value)
+    chosen = highs.getOptions()
+    return SolverLimits(
+        name="HiGHS",
+        small_entry=chosen.small_matrix_value,
+        small_cost=_SMALL_OBJECTIVE if problem.cost_unit <= _SMALL_OBJECTIVE else 0.0,
+        infinite=min(chosen.infinite_bound, chosen.infinite_cost),
+        semicontinuous_cap=_SEMICONTINUOUS_CAP,
+        relaxes=chosen.solve_relaxation,
+    )
 
 
 def _silent() -> Any:
@@ -100,7 +123,16 @@ def _run(request: SolveRequest) -> SolverAnswer:
     highspy.Highs.resetGlobalScheduler(True)
     highs.setOptionValue("time_limit", request.budget.remaining())
     highs.run()
-    return _answer(highs, problem)
+    answer = _answer(highs, problem)
+    if problem.is_mip and _is_cut_off(answer, problem.sign, highs.getOptions().objective_bound):
+        return replace(answer, status=Status.TIMEOUT, bound=None, message="HiGHS: stopped by objective_bound")
+    return answer
+
+
+def _is_cut_off(answer: SolverAnswer, sign: float, cutoff: float) -> bool:
+    """Whether HiGHS ended with no point better than `cutoff`, beyond which older versions do not look."""
+    has_ended = answer.status in (Status.OPTIMAL, Status.INFEASIBLE)
+    return has_ended and cutoff < math.inf and (answer.objective is None or sign * answer.objective >= cutoff)
 
 
 def _model(problem: ModelProblem) -> Any:
@@ -113,7 +145,7 @@ def _model(problem: ModelProblem) -> Any:
     _fill(lp.a_matrix_, problem.matrix.tocsc())
     if problem.is_mip:
         kinds = [highspy.HighsVarType(code) for code in range(4)]
-        lp.integrality_ = [kinds[code] for code in problem.integer + 2 * problem.semicontinuous]
+        lp.integrality_ = [kinds[code] for code in problem.integer + 2 * needs_switch(problem)]
     if problem.quadratic.nnz:
         model.hessian_.dim_ = problem.n
         _fill(model.hessian_, sparse.tril(problem.quadratic, format="csc"))
@@ -135,6 +167,11 @@ def _answer(highs: Any, problem: ModelProblem) -> SolverAnswer:
     if status is Status.INFEASIBLE and not problem.is_mip:
         _, has_ray, ray = highs.getDualRay()
         y = ray if has_ray else None
+    bound = None
+    if problem.integer.any() or needs_switch(problem).any():
+        bound = info.mip_dual_bound if info.valid else None
+    elif problem.is_mip and status is Status.OPTIMAL:  # HiGHS got an LP, for which it gives no dual bound.
+        bound = info.objective_function_value
     return SolverAnswer(
         status=status,
         message=f"HiGHS: {highs.modelStatusToString(state).lower()}",
@@ -142,7 +179,7 @@ def _answer(highs: Any, problem: ModelProblem) -> SolverAnswer:
         x=np.array(solution.col_value) if has_point else None,
         y=None if y is None else np.array(y),
         objective=info.objective_function_value if has_point else None,
-        bound=info.mip_dual_bound if problem.is_mip and info.valid else None,
+        bound=bound,
         iterations=sum(max(0, getattr(info, f"{method}_iteration_count")) for method in methods),
         nodes=max(0, info.mip_node_count),
     )

@@ -16,6 +16,8 @@ from solvers import Budget, Result, Sense, Status
 from solvers._options import Fraction, checked
 from solvers.model import _adapter
 from solvers.model._adapter import FEASIBILITY, GAP, Options, Seed, SolverAnswer, SolveRequest
+from solvers.model._alterations import SolverLimits
+from solvers.model._arrays import INFINITE
 from solvers.model.problem import ModelProblem
 
 _SHARED = {
@@ -46,7 +48,14 @@ def solve(
     seed: Seed = None,
     options: Options = None,
 ) -> Result:
-    return _adapter.solve_with(_run, problem, budget, gap, seed, options)
+    given = _adapter.flat(options)
+    small, infinite = (
+        _adapter.typed(name, given.get(name, default), float)
+        for name, default in (("numerics/epsilon", 1e-9), ("numerics/infinity", INFINITE))
+    )
+    small = max(small, 1e-9)  # The model is built before the options are set.
+    limits = SolverLimits(name="SCIP", small_entry=small, small_cost=small, infinite=infinite)
+    return _adapter.solve_with(_run, problem, budget, gap, seed, options, limits)
 
 
 def check_settings(*, options: Options = None, **_: Any) -> None:

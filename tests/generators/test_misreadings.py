@@ -10,6 +10,8 @@ SAMPLES = {
     "modular": "modular.csv",
     "piecewise": "piecewise.csv",
     "knapsack": "plans_knapsack.csv",
+    "knapsack_by_item": "plans_knapsack.csv",
+    "model": "model.lp",
     "capacitated": "plans_location.txt",
 }
 
@@ -25,6 +27,7 @@ def test_the_samples_were_read_right(reader):
         ("location", "site,opening_cost,a,latitude\nx,1,2,50.1\ny,2,1,50.2\n"),
         ("location", "id,site,opening_cost,a\n7,x,1,2\n9,y,2,1\n"),
         ("location", "site,opening_cost,a\nx,1,2\n#y,2,1\nz,3,3\n"),
+        ("knapsack_by_item", "4 2 0\n9 1 2\n8 2 1\n7 3 3\n6 1 1\n5 5\n"),
         ("capacitated", "2 4\n50 10\n50 20\n5 6 7 8\n1 2 3 4\n4 3 2 1\n"),
     ],
 )

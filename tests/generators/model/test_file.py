@@ -192,6 +192,35 @@ ENDATA
         load(text, format="free")
 
 
+@pytest.mark.parametrize("settings", [{}, {"format": "fixed"}, {"first_vectors": True}])
+@pytest.mark.parametrize("blank", ["A ", "R ", "BD", "A |B |R |BD"])
+def test_a_blank_name_of_the_fixed_format_repeats_the_one_above(load, settings, blank):
+    text = """\
+NAME          SMALL
+ROWS
+ N  COST
+ G  NEED
+ G  MIX
+COLUMNS
+    A         COST               2.0   NEED               1.0
+    A         MIX                1.0   $ a remark
+              'MARKER'                 'INTORG'
+    B         COST               1.0
+    B         NEED               1.0   MIX               -1.0
+RHS
+    R         NEED               4.0
+    R         MIX                2.0
+BOUNDS
+ UP BD        A                  8.0
+ UP BD        B                  9.0
+ENDATA
+"""
+    blanked = re.sub(rf"(?m)^(.{{4}}({blank}).*\n.{{4}})\2", r"\1  ", text)
+    found = numbers(load(blanked, **settings))
+    assert blanked != text and found == numbers(load(text))
+    assert [found[key] for key in ("matrix", "row_lower", "upper")] == [[[1, 1], [1, -1]], [4, 2], [8, 9]]
+
+
 def test_names_may_be_numbers(load):
     problem = load("ROWS\n N 0\n L 1\n L 2\nCOLUMNS\n 1 2 3\n 2 1 1\nRHS\n 1 2 5\nBOUNDS\n FR 1 2\nENDATA")
     found = numbers(problem)

@@ -118,7 +118,7 @@ def system(**settings):
         (knapsack_file.read, "3\n0 5 3\n1 4 2\n2 3 2\n", "ends before|for the capacity"),
         (knapsack_file.read, "3\n0 5 3\n1 4 2\n5 3 2\n5\n", "line 4: the id 2 should follow"),
         (knapsack_file.read, "3\n5\n5 3\n4 2\n", "needed for 3 items, but"),
-        (knapsack_file.read, "2\n5 3\n4 2\n5\n", "lines have 1, 2, 2 entries, which fits none"),
+        (knapsack_file.read, "2\n5 3\n4 2\n5\n", "lines have 1, 2, 2 entries; .*no layout that is known"),
         (knapsack_file.read, "some prose\n", "not a knapsack file"),
         (tsp_file.read, tsplib("EUC_2D", "1 0 0", 10**9), "cut short"),
         (tsp_file.read, tsplib("EXPLICIT", "1", 10**9, "EDGE_WEIGHT_FORMAT: UPPER_ROW\n"), "cut short"),
