@@ -36,7 +36,7 @@ def run(overrides: list[str]) -> pyarrow.Table:
 def load(study: str | os.PathLike[str], *, errors: bool = False) -> pyarrow.Table:
     """The study's current rows, with settings and metrics as typed columns such as `solver.tolerance`.
 
-    `errors` adds the columns `reference` and `error%`, as tables use them.
+    `errors` adds the columns `reference_kind`, `reference` and `error%`, as tables use them.
     """
     from pipeline.store.typed_columns import load_wide
 

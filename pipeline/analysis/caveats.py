@@ -35,6 +35,8 @@ def caveats(tasks: pl.DataFrame, provenance: Provenance, *, has_times: bool = Tr
     yield from _versions(tasks)
     if "reused_from" in tasks.columns and (count := tasks["reused_from"].count()):
         yield f"{counted(count, 'row')} reused: proved under a lower limit, and not run again under this one."
+    if has_times:
+        yield from _inflated_times(tasks)
     if has_times and "run_id" in tasks.columns and "host" in tasks.columns:
         yield from _processors(tasks, provenance)
         yield from _releases(tasks, provenance)
@@ -103,6 +105,14 @@ def _versions(tasks: pl.DataFrame) -> Iterator[str]:
                 f"Note: {solver} ran with {len(counts)} versions of {package}: {_listed(named)};"
                 " the key packages tells them apart."
             )
+
+
+def _inflated_times(tasks: pl.DataFrame) -> Iterator[str]:
+    if counts := Counter(dict(tasks["solver"].filter(tasks["inflated"]).value_counts().rows())):
+        yield (
+            f"Note: running each task in a process of its own inflated the times of {_listed(counts)}, so"
+            " they cannot be compared with other times."
+        )
 
 
 def _processors(tasks: pl.DataFrame, provenance: Provenance) -> Iterator[str]:

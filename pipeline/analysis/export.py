@@ -36,12 +36,15 @@ def export(study: str | os.PathLike[str], target: Path) -> Rows:
 
 
 def with_errors(table: pa.Table, study: str | os.PathLike[str]) -> pa.Table:
-    """Add `reference` and `error%` to rows of the study; null where a table has none."""
+    """Add `reference_kind`, `reference` and `error%` to rows of the study, with null for no value."""
     from pipeline.analysis.frame.columns import numbers
     from pipeline.analysis.frame.study import load_study
+    from pipeline.analysis.references.notes import reference_kinds
 
     tasks = load_study(study, ["task_id"]).tasks
     places = pc.index_in(table["task_id"], pa.array(tasks["task_id"].to_list(), pa.string()))
+    kinds = pa.array(reference_kinds(tasks).to_list(), pa.string())
+    table = table.append_column("reference_kind", kinds.take(places))
     for name in ("reference", "error%"):
         table = table.append_column(name, pa.array(numbers(tasks[name]), from_pandas=True).take(places))
     return table

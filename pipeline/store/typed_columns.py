@@ -41,8 +41,10 @@ def widen(table: pa.Table) -> pa.Table:
     for source, prefix in JSON_COLUMNS.items():
         if source in table.column_names:
             for key, column in _typed_columns(source, table[source]):
-                # Arrow hands a name to other libraries as a C string, which would end at a NUL.
-                names.append(_encodable(f"{prefix}.{key}").replace("\0", "\\x00"))
+                name = _encodable(f"{prefix}.{key}").replace("\0", "\\x00")  # A NUL would end the name.
+                while "\\" in name and name in names:  # Another key is spelled like this one's escape.
+                    name += "'"
+                names.append(name)
                 columns.append(column)
     return pa.Table.from_arrays(columns, names)
 

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.frame.columns import numbers
+from pipeline.analysis.frame.columns import distinct, numbers
 from pipeline.store.stopping import NEAR_THE_LIMIT
+from pipeline.tasks import INFLATED_TIME
 
 ANSWERS = ("optimal", "feasible", "infeasible", "unbounded")
 SHORTEST_TIME_S = 1e-9  # Keeps a ratio finite when a clock did not move.
@@ -20,6 +21,7 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
     timed out  stopped at the time limit, with or without an answer
     limited    timed out, or ran out of memory
     failed     gave no answer, although no limit stopped it
+    inflated   its row says that the isolation of tasks added to its time
     """
 
     def status(*names: str) -> pl.Expr:
@@ -30,6 +32,7 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
     solved = status(*ANSWERS) & pl.col("verified").fill_null(False)
     unchecked = status("unchecked")
     timed_out = status("timeout") | (status("feasible", "unchecked") & late)
+    inflated = [text for text in distinct(tasks["message"]) if text and INFLATED_TIME in text]
     return tasks.with_columns(
         pl.Series("time limit", limit),
         timed_out.alias("timed out"),
@@ -39,6 +42,7 @@ def with_outcomes(tasks: pl.DataFrame) -> pl.DataFrame:
         answered=solved | unchecked,
         limited=timed_out | status("out_of_memory"),
         failed=~solved & ~status("unchecked", "timeout", "out_of_memory"),
+        inflated=pl.col("message").is_in(inflated).fill_null(False) if inflated else pl.lit(False),
     )
 
 

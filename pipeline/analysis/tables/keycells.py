@@ -1,6 +1,5 @@
 """The cells that say what a line is about, and the order of lines."""
 
-import json
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import takewhile
@@ -11,6 +10,7 @@ from pipeline.analysis.tables.layouts.spec import Key
 from pipeline.analysis.tables.lines import Line
 from pipeline.analysis.tables.model import Cell, format_number
 from pipeline.analysis.values import as_text, sort_key, tagged
+from pipeline.store.flatten import parse_json
 
 
 def key_cell(key: Key, line: Line) -> Cell:
@@ -57,8 +57,8 @@ def abridged(texts: Iterable[str]) -> dict[str, str]:
 
 def _words(text: str) -> list[str]:
     try:
-        items = json.loads(text) if text.startswith("[") else []
-    except ValueError:
+        items = parse_json(text) if text.startswith("[") else []
+    except (ValueError, RecursionError):  # Any text may start with brackets.
         return []
     return list(map(as_text, items)) if any(isinstance(item, str) for item in items) else []
 

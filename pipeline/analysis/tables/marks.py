@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from pipeline.analysis.names import COUNTS, OBJECTIVES, TARGETS, TO_PROOF, is_result
+from pipeline.analysis.names import CLOCKED, COUNTS, OBJECTIVES, TARGETS, TO_PROOF, is_result
 from pipeline.analysis.tables.model import Mark
 
 Flags = dict[Mark, pl.Series]  # For each mark, whether each task gives cause for it.
@@ -40,6 +40,8 @@ def figure_flags(
             flags[Mark.UNCHECKED] = tasks["unchecked"]
     else:
         flags[Mark.PARTIAL] = ~has_value
+    if name in CLOCKED or per in CLOCKED:
+        flags[Mark.INFLATED] = tasks["inflated"]
     if name in _DISPUTABLE:
         flags[Mark.CONTRADICTED] = tasks["contradicted"]
     return flags

@@ -5,6 +5,7 @@ import io
 
 import pytest
 
+import pipeline
 from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.filters import describe, parse_filter
 from pipeline.analysis.frame.study import load_study
@@ -22,6 +23,7 @@ from pipeline.analysis.report.figures import (
 from pipeline.analysis.tables.build import build_table
 from pipeline.analysis.tables.layouts.loading import read_layout
 from pipeline.analysis.tables.model import Mark
+from pipeline.tasks import INFLATED_TIME
 from tests.pipeline.analysis.reading import command, laid_out, parsed, table, values
 from tests.pipeline.analysis.reports import blank_pictures, family_in, report, run, svg, write_traces
 from tests.pipeline.analysis.studies import row, write_study
@@ -79,6 +81,15 @@ def test_other_values_that_only_some_tasks_have(tmp_path):
     assert marks == {label: ["partial"] for label in list(line)[:6]}
 
 
+def test_inflated_times_are_marked_and_other_figures_are_not(tmp_path):
+    study = write_study(tmp_path, [row("a", message=f"a remark; {INFLATED_TIME}"), row("b")])
+    found = table(study)
+    assert [line["marks"] for line in found.rows] == [{"time_s": ["inflated"]}, {}]
+    for notes in (found.notes, parsed("rank", study, "--by", "time_s").notes):
+        assert "inflated the times of a (1 task)" in " ".join(notes)
+    assert "inflated" not in str(table(study, "--columns", "objective").notes)
+
+
 def test_a_figure_on_fewer_instances_than_its_neighbour_is_marked(tmp_path):
     study = write_study(tmp_path, [row("all", 0), row("all", 1), row("some", 0)])
     assert cell_marks(table(study), "time_s") == [[], ["fewer"]]
@@ -109,6 +120,8 @@ def test_the_notes_name_each_kind_of_reference(tmp_path, sign):
         [],
         ["no_optimum", "unchecked"],
     ]
+    kinds = pipeline.load(study, errors=True)["reference_kind"].to_pylist()
+    assert kinds == ["found", "bound", "listed", "optimum", "listed"]
     expected = [
         "On 1 instance with no known optimum, the reference is the best bound.",
         "On 2 instances with no known optimum, the reference is the listed best-known value.",

@@ -37,6 +37,7 @@ _SIGNS = {
     Mark.FEWER: r"\textsuperscript{f}",
     Mark.SEVERAL_INSTANCES: r"\textsuperscript{i}",
     Mark.UNCHECKED: r"\textsuperscript{u}",
+    Mark.INFLATED: r"\textsuperscript{t}",
     Mark.UNPROVED: r"$^{?}$",
     Mark.PEER_UNPROVED: r"$^{\sim}$",
     Mark.CONTRADICTED: r"$^{\#}$",
