@@ -66,6 +66,7 @@ class WrittenReport:
         return len(self.saved)
 
 
+@np.errstate(all="ignore")  # Stored numbers may be infinite, or so large that their sums overflow.
 def write_report(
     folder: str | os.PathLike[str],
     out: Path | None = None,
@@ -139,7 +140,6 @@ def write_report(
     return WrittenReport(out, gallery.folder, gallery.saved, notes, contradictions)
 
 
-@np.errstate(all="ignore")  # Stored numbers may be infinite, or overflow on an axis.
 def _section(
     family: Family, gallery: Gallery, target: float | None, is_one_of_several: bool
 ) -> dict[str, Any]:

@@ -40,6 +40,8 @@ def figure_flags(
             flags[Mark.UNCHECKED] = tasks["unchecked"]
     else:
         flags[Mark.PARTIAL] = ~has_value
+    if name == TO_PROOF:
+        flags[Mark.UNPROVED] = tasks["answered"] & ~tasks["proved"] & ~tasks["limited"]
     if name in CLOCKED or per in CLOCKED:
         flags[Mark.INFLATED] = tasks["inflated"]
     if name in _DISPUTABLE:

@@ -24,7 +24,7 @@ _MEANINGS = {
     "time_to_target": "time_to_target is the expected time to get within {target:g}%: all time spent on the"
     " way, misses included, for each hit.",
     "primal_integral": "primal_integral is the integral of the gap, from 0 to 1, up to the time limit.",
-    TO_PROOF: f"{TO_PROOF} is time_s, with a task that proved nothing counted at its time limit.",
+    TO_PROOF: f"{TO_PROOF} is time_s, with a task that proved nothing counted at its time limit, if any.",
 }
 _SHIFTED = {"sgm": "", SCALED: ", over the least on these instances"}
 _OUTCOMES = ("status", "verified", "bound_verified", "objective", "bound", "gap_pct", "error%", "iterations")

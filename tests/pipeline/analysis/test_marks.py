@@ -81,6 +81,11 @@ def test_other_values_that_only_some_tasks_have(tmp_path):
     assert marks == {label: ["partial"] for label in list(line)[:6]}
 
 
+def test_a_time_to_a_proof_that_never_came_is_marked(tmp_path):
+    study = write_study(tmp_path, [row("exact"), row("greedy", status="feasible", limits={})])
+    assert cell_marks(table(study, "--columns", "time_to_proof"), "time_to_proof") == [[], ["unproved"]]
+
+
 def test_inflated_times_are_marked_and_other_figures_are_not(tmp_path):
     study = write_study(tmp_path, [row("a", message=f"a remark; {INFLATED_TIME}"), row("b")])
     found = table(study)

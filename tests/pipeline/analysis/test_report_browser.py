@@ -72,7 +72,7 @@ def seen(tmp_path_factory):
         )
         for place, (steps, x) in enumerate(figures)
     ]
-    write_study(study, [*rows, row("s10", 1, status="error", time_s=0.0)])
+    write_study(study, [*rows, row("s10", repetition=1, status="error", time_s=0.0)])
     (study / "tables" / "layouts").mkdir(parents=True)
     (study / "tables" / "layouts" / "mine.yaml").write_text(LAYOUT)
     with pytest.MonkeyPatch.context() as patch:

@@ -12,7 +12,15 @@ from pipeline.analysis.tables.marks import figure_flags, mixes_unchecked
 from pipeline.analysis.tables.model import Mark
 
 # Captions describe the reference in words, so its marks are not among these.
-DRAWN_MARKS = (Mark.LIMIT, Mark.FAILED, Mark.PARTIAL, Mark.UNCHECKED, Mark.INFLATED, Mark.CONTRADICTED)
+DRAWN_MARKS = (
+    Mark.LIMIT,
+    Mark.FAILED,
+    Mark.PARTIAL,
+    Mark.UNCHECKED,
+    Mark.INFLATED,
+    Mark.UNPROVED,
+    Mark.CONTRADICTED,
+)
 
 
 class SeriesMarks:
