@@ -134,6 +134,7 @@ def test_a_plain_function_of_five_lines_in_one_command(tmp_path):
     assert "objective" in heading and "calls" in heading and "solved" not in heading
 
 
+@pytest.mark.slow
 def test_annealing_goes_from_one_command_to_a_ranking_and_a_report(tmp_path):
     folder = copy("annealing", tmp_path)
     files = ("generator=plans_tsp_file", "generator.path=tours/*.tsp")

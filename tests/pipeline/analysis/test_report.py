@@ -52,6 +52,7 @@ def test_a_real_study_gives_every_part_and_needs_no_network(tmp_path):
         assert link[1:] in ids or link.startswith("data:") or (tmp_path / "study" / link).is_file()
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text(tmp_path):
     names = ["<script>alert(1)</script>", "_a|%&\\ $\\frac{$", '="><img src=x>\x1b[2J 漢字']
     rows = [

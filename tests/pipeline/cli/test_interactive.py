@@ -1,7 +1,8 @@
 """Functions of the program that calls `pipeline.run`, as in a notebook."""
 
-import subprocess
-import sys
+import pytest
+
+from tests import support
 
 CELLS = """
 import dataclasses, json, pipeline, numpy as np, helper
@@ -26,17 +27,18 @@ run()
 """
 
 
-def python(project, source):
-    done = subprocess.run([sys.executable, "-c", source], cwd=project.folder, capture_output=True, text=True)
+def python(project, source, **options):
+    done = support.python("-c", source, cwd=project.folder, **options)
     assert done.returncode == 0, done.stderr
     return done
 
 
+@pytest.mark.slow
 def test_they_are_swept_resumed_in_a_new_process_and_run_again_after_an_edit(project):
     project.write("helper.py", "EXTRA = 0\n")
     assert python(project, CELLS).stdout == "__main__.measure 15.0 23.0\n"
     commented = CELLS.replace("    calls.append", '    """Its text."""\n\n    calls.append')
-    done = python(project, f"# moved\n{commented}WEIGHTS = WEIGHTS + 1\nrun()")
+    done = python(project, f"# moved\n{commented}WEIGHTS = WEIGHTS + 1\nrun()", new_process=True)
     assert "2 stored, 0 to run" in done.stderr and done.stdout.endswith("__main__.measure 18.0 26.0\n")
     project.write("helper.py", "EXTRA = 100\n")
     assert python(project, CELLS).stdout == "__main__.measure 115.0 123.0\n"

@@ -13,7 +13,7 @@ import pipeline
 from pipeline.store.read import read_runs
 from solvers import InputError
 from tests.pipeline.project import TOY
-from tests.support import COMMAND, DATA, ROOT, needs_data
+from tests.support import COMMAND, DATA, ROOT, needs_data, python
 
 COSTS = "site,opening_cost,a,b\nnorth,4,1,9\nsouth,5,8,2\n"
 FILES = ("generator=location_file", "solver=location_branch")
@@ -21,6 +21,7 @@ UNIFORM = ("generator=location_uniform", "solver=location_branch")
 
 
 @needs_data
+@pytest.mark.slow
 def test_public_files_end_to_end_and_other_readers_open_the_dataset(project):
     import duckdb
     import pandas
@@ -37,6 +38,7 @@ def test_public_files_end_to_end_and_other_readers_open_the_dataset(project):
     assert [value for (value,) in duckdb.sql(query).fetchall()] == pytest.approx([932615.75] * 2)
 
 
+@pytest.mark.slow
 def test_bad_input_gets_one_line_and_leaves_the_study_alone(project):
     project.write("good.csv", COSTS)
     project.write("nan.csv", COSTS.replace("9", "NaN"))
@@ -85,6 +87,7 @@ def test_a_target_that_cannot_be_used(project, target, source, message):
     assert not project.study.exists()
 
 
+@pytest.mark.slow
 def test_a_users_folder_may_use_our_names(project):
     for name in ("pipeline.py", "solvers/__init__.py", "solvers/mine.py", "generators.py", "random.py"):
         project.write(name, "raise SystemExit('the wrong module was imported')\n")
@@ -118,6 +121,7 @@ def test_a_row_leads_to_its_provenance_and_its_solution(project):
     assert (len(project.rows()), len(project.rows("solutions"))) == (2, 1)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_bar(project):
     leader, follower = pty.openpty()
     command = [COMMAND, "--config-dir", "conf", *TOY, "seed=range(0,8)", "solver.sleep=0.4", "cluster=inline"]
@@ -141,7 +145,7 @@ def test_run_from_a_script_with_no_main_guard(project):
         "import pipeline\nrows = pipeline.run(['-cd', 'conf', 'generator=toy', 'solver=toy', 'seed=0,1'])\n"
     )
     project.write("script.py", script + "print(rows['generator.m'].to_pylist())\n")
-    done = subprocess.run([sys.executable, "script.py"], cwd=project.folder, capture_output=True, text=True)
+    done = python("script.py", cwd=project.folder)
     assert done.stdout == "[5, 5]\n", done.stderr
     assert pipeline.load(project.folder / "outputs" / "default").num_rows == 2
     with pytest.raises(InputError, match="unknown solver"):
@@ -164,5 +168,5 @@ def test_help_version_and_list(project):
 def test_a_script_that_holds_its_solver_and_has_no_main_guard_is_told_so(project):
     overrides = ["-cd", "conf", *TOY, "solver._target_=script.solve"]
     project.write("script.py", f"import pipeline\nfrom toy import solve\npipeline.run({overrides})\n")
-    done = subprocess.run([sys.executable, "script.py"], cwd=project.folder, capture_output=True, text=True)
+    done = python("script.py", cwd=project.folder)
     assert done.returncode == 1 and 'put that under if __name__ == "__main__"' in done.stderr

@@ -109,6 +109,7 @@ def test_workers_use_tls_unless_told_not_to():
     assert "tls" not in sample_script(request(options={"security": False}))
 
 
+@pytest.mark.slow
 def test_an_arrays_jobs_run_their_shards_from_any_folder(project):
     overrides = ("--config-dir", "conf", *TOY, "seed=range(0,6)", "cluster=pbs", "out='my study'")
     done = project.command("array", 2, *overrides, "cluster.walltime=1-00:00:00", "cluster.workers=1")

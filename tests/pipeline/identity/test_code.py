@@ -175,6 +175,7 @@ def test_a_late_import_of_edited_code_stops_the_run_even_if_the_solver_catches_i
     assert inline_project.column("objective") == [2]
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_is_compiled_again_when_its_helper_changes(inline_project):
     kernel = (
         "from numba import njit\nfrom inner import value\n@njit(cache=True)\ndef kernel(): return value()"

@@ -48,6 +48,7 @@ def test_a_task_that_crashes_or_is_killed_keeps_its_head_and_its_tail(project):
 
 
 @pytest.mark.parametrize("stored", [True, False])
+@pytest.mark.slow
 def test_a_terminal_shows_only_what_is_not_stored(project, stored):
     solver(project, "prints", "print('a remark')")
     leader, follower = pty.openpty()

@@ -36,6 +36,7 @@ def project(sharded, tmp_path):
     return Project(tmp_path)
 
 
+@pytest.mark.slow
 def test_shards_merge_into_a_study_that_resumes_as_one_run(project):
     assert "missing 2 of 3 shards: 1-2" in project.command("merge", "study", PARTS[0], code=1).stderr
     assert "missing 2 of 3 shards" in project.command("table", "study").stdout

@@ -40,6 +40,7 @@ def test_a_bad_gurobi_licence_is_one_line(tmp_path):
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "no usable licence" in done.stderr
 
 
+@pytest.mark.slow
 def test_one_study_mixes_all_solvers(tmp_path):
     solvers = [f"model_{name}" for name in PACKAGES if adapter(name)]
     write_mps(packing(), tmp_path / "a.mps")

@@ -47,10 +47,12 @@ def assert_brackets(problem, verdict, optimum):
     assert low <= optimum * (1 + 1e-12) and optimum <= high * (1 + 1e-12), (verdict, optimum)
 
 
-def test_random_instances_agree_with_the_reference():
-    cross_check(range(500))
+@pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 500), marks=pytest.mark.slow)], ids=str)
+def test_random_instances_agree_with_the_reference(seeds):
+    cross_check(seeds)
 
 
+@pytest.mark.slow
 def test_awkward_instances_agree_with_the_reference():
     assert cross_check_awkward(range(250)) <= 2
 

@@ -26,8 +26,11 @@ every_solver = pytest.mark.parametrize(
 )
 
 
-def test_small_instances_agree_with_brute_force():
-    cross_check(range(1000))
+@pytest.mark.parametrize(
+    "seeds", [range(100), pytest.param(range(100, 1000), marks=pytest.mark.slow)], ids=str
+)
+def test_small_instances_agree_with_brute_force(seeds):
+    cross_check(seeds)
 
 
 def test_branching_agrees_with_the_peer():
