@@ -55,6 +55,11 @@ def is_installed(path: Path) -> bool:
     return is_library and not is_own_file(path)
 
 
+@functools.cache
+def is_users_file(file: str) -> bool:
+    return not is_installed(Path(file)) and not is_own_file(Path(file))
+
+
 @functools.lru_cache(maxsize=64)
 def parse(source: bytes) -> ast.Module | None:
     try:

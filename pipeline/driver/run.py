@@ -128,7 +128,7 @@ class Driver:
             self._preflight.save()
         interrupts.poll()
         for notice in [*work.notices, *in_brief(self.readings if work.count else [])]:
-            say(notice)
+            warn(notice)
         say(f"{self.study}: {work}")
 
         sink = Sink(Writer(self.study.absolute(), attempts), Progress(work.count), interrupts, race)

@@ -1,5 +1,6 @@
 """A grid is the product of a sweep's axes. Its points are made one at a time, as they are needed."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from pipeline.config.settings import REPEAT_KEYS, read_repetitions
 TASK_KEYS = ("generator", "solver", "limits", "seed")
 # Values tried at each end of an axis when a grid is too large to check whole before it starts.
 SAMPLED_ENDS = 50
+# Up to this many points are compared to find out whether an axis has an effect.
+MOST_COMPARED = 2000
 
 Dimension = tuple[Axis, ...]  # Axes that are paired instead of crossed.
 
@@ -88,14 +91,20 @@ class Grid:
         """
         for template in self.templates:
             dimensions = (*self.outer, *template.inner)
-            first = [0] * len(dimensions)
-            chosen = [first, [_length(dimension) - 1 for dimension in dimensions]]
-            for position, dimension in enumerate(dimensions):
-                indices = range(1, _length(dimension))
-                for index in sorted({*indices[:SAMPLED_ENDS], *indices[-SAMPLED_ENDS:]}):
-                    chosen.append([*first[:position], index, *first[position + 1 :]])
-            for corner in chosen:
-                yield self._point(template, _apply(template.config, _steps(dimensions), corner))
+            for indices in _sampled_indices(dimensions):
+                yield self._point(template, _apply(template.config, _steps(dimensions), indices))
+
+    def is_changed_by(self, axis: Axis, template: Template) -> bool:
+        """Whether any task would differ if the axis kept its first value. A large grid is only sampled."""
+        dimensions = (*self.outer, *template.inner)
+        steps = _steps(dimensions)
+        held = [(len(dimensions) if each is axis else position, each) for position, each in steps]
+        rest = _indices(dimensions) if _size(dimensions) <= MOST_COMPARED else ()
+        for indices in itertools.chain(_sampled_indices(dimensions), rest):
+            configs = (_apply(template.config, each, (*indices, 0)) for each in (steps, held))
+            if len({repr(template.resolve(config, TASK_KEYS)) for config in configs}) > 1:
+                return True
+        return False
 
     def interpolations(self) -> Iterator[tuple[str, str]]:
         """The key and the text of each interpolation in the configs and the axes."""
@@ -138,6 +147,16 @@ def _indices(dimensions: Sequence[Dimension]) -> Iterator[tuple[int, ...]]:
     for start in _indices(dimensions[:-1]):
         for index in range(_length(dimensions[-1])):
             yield (*start, index)
+
+
+def _sampled_indices(dimensions: Sequence[Dimension]) -> Iterator[Sequence[int]]:
+    first = [0] * len(dimensions)
+    yield first
+    yield [_length(dimension) - 1 for dimension in dimensions]
+    for position, dimension in enumerate(dimensions):
+        indices = range(1, _length(dimension))
+        for index in sorted({*indices[:SAMPLED_ENDS], *indices[-SAMPLED_ENDS:]}):
+            yield [*first[:position], index, *first[position + 1 :]]
 
 
 def _steps(dimensions: Sequence[Dimension]) -> list[tuple[int, Axis]]:

@@ -14,6 +14,7 @@ from pipeline.config.settings import RUN_KEYS, Settings, read_settings
 from pipeline.identity.environment import Environment, read_environment
 from pipeline.planning.grid import Grid, Template
 from pipeline.planning.planner import Planner
+from pipeline.planning.unread_axes import unread_notices
 from pipeline.tasks import Signature
 from solvers import InputError
 
@@ -82,6 +83,7 @@ def make_plan(
 
     corners = [config for grid in planner.grids for config in grid.corners()]
     notices = [f"blocks that need {key}=... are left out, since it is not set" for key in planner.unmet]
+    notices += unread_notices(given, planner.grids, planner.group_sweeps, catalog) if complete else []
     for folder in catalog.user_folders:
         if (folder / "config.yaml").is_file():
             notices.append(f"{folder / 'config.yaml'} is not read; put such defaults in an experiment file")

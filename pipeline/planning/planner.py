@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -41,6 +41,7 @@ class Planner:
     unmet: set[str] = field(default_factory=set)  # Settings that a block `needs`, but that are not set.
 
     def __post_init__(self) -> None:
+        self.group_sweeps: dict[str, dict[str, list[Grid]]] = defaultdict(lambda: defaultdict(list))
         self._used: set[_OverrideId] = set()
         self._unused: dict[_OverrideId, set[str]] = {}  # The keys that each may have meant.
         self._lacks_solver = self._has_intervals = self.has_samples = False
@@ -111,7 +112,11 @@ class Planner:
             base = make_base(now[: len(chosen)], self.catalog, self.describe)
             for axis in chosen:
                 self._note((axis.origin, axis.key, axis.prefix, 0), axis.key not in base.left_out, {})
-            yield self._grid(base, dict(list(enumerate(now))[len(chosen) :]), pairs)
+            grid = self._grid(base, dict(list(enumerate(now))[len(chosen) :]), pairs)
+            for axis, choice in zip(chosen, now, strict=False):
+                if axis.sweeps and axis.key not in ROLES:
+                    self.group_sweeps[axis.key][repr(choice.values)].append(grid)
+            yield grid
 
     def _grid(self, base: BaseConfig, axes: dict[int, Axis], pairs: list[list[int]]) -> Grid:
         config, first, later = self._apply(base, axes)

@@ -69,6 +69,8 @@ class Probe:
     seed: int
     limits: Limits
     generate: bool
+    repeats: bool = False  # The run has a repetition other than the first.
+    has_seeds: bool = False  # The run gives this source and these methods more than one seed.
 
 
 @dataclass(frozen=True)
@@ -80,12 +82,13 @@ class Findings:
 
 @dataclass(frozen=True)
 class Preload:
-    """What a spoiled sandbox hands on to the next for the same code."""
+    """What a sandbox whose state has changed passes on to the next sandbox for the same code."""
 
-    count: int = 0  # Of the sandboxes that were spoiled.
-    modules: tuple[str, ...] = ()  # That tasks imported, to be loaded beforehand.
-    kernels: bytes = b""  # Likewise those that Numba compiled.
-    change: str | None = None  # What tasks leave behind. If set, each gets a process of its own.
+    count: int = 0  # How many sandboxes have been replaced.
+    modules: tuple[str, ...] = ()  # The modules that tasks imported. They are imported in advance.
+    kernels: bytes = b""  # The pickled signatures of the Numba kernels that tasks compiled.
+    change: str | None = None  # What tasks change. If it is set, each task gets a process of its own.
+    is_off: bool = False  # Tasks change something before they import, so nothing is loaded in advance.
 
 
 class StateChanged(Exception):

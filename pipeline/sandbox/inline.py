@@ -12,8 +12,9 @@ from pathlib import Path
 from pipeline.messages import warn
 from pipeline.protocol import Probe, SetupError
 from pipeline.protocol.shared_status import SharedStatus
-from pipeline.sandbox.isolation.modes import Emit, Runner
+from pipeline.sandbox.isolation.modes import Emit, InlineRunner
 from pipeline.sandbox.loading.imports import ImportGuard
+from pipeline.sandbox.loading.late_imports import LateImports
 from pipeline.sandbox.loading.targets import add_roots, load_target
 from pipeline.sandbox.output import InlineLog, output_to_stderr
 from pipeline.sandbox.serve import answer
@@ -40,7 +41,8 @@ def inline_sandbox(
         sandbox = Sandbox(workspace, SharedStatus(), log, None)
         stack.callback(sandbox.meter.close)
         stack.callback(sandbox.loader.guard.close)
-        tasks = Runner(sandbox, emit)
+        tasks = InlineRunner(sandbox, emit)
+        stack.callback(_end_imports, tasks.late_imports)
 
         may_warn = _has_other_hash_seed()
 
@@ -56,6 +58,15 @@ def inline_sandbox(
                 raise InputError(str(error)) from error
 
         yield ask
+
+
+def _end_imports(late_imports: LateImports) -> None:
+    late_imports.close()
+    if late_imports.change:
+        warn(
+            f"a task changes {late_imports.change}, but cluster=inline imports a module only once, so other"
+            " tasks may have got the wrong version of it; any other cluster keeps them apart"
+        )
 
 
 def _has_other_hash_seed() -> bool:

@@ -8,6 +8,7 @@ from pipeline.protocol import Describe, Facts, Findings, Probe, SetupError
 from pipeline.protocol.failures import last_line
 from pipeline.sandbox import instances, plain
 from pipeline.sandbox.instance_cache import Instance
+from pipeline.sandbox.loading.seed_warnings import generator_warnings, solver_warnings
 from pipeline.sandbox.loading.signatures import accepts, check_settings, signature
 from pipeline.sandbox.loading.targets import load_target
 from pipeline.sandbox.task import Sandbox
@@ -36,8 +37,12 @@ def probe(sandbox: Sandbox, request: Probe) -> Findings:
     check_settings(source.call, generator)
     for call, solver in solvers:
         check_settings(call, solver, has_instance=generator.function is not plain.nothing)
+    warnings = generator_warnings(source.call, generator) if request.has_seeds and not source.file else []
+    has_one_instance = generator.function is plain.nothing or not instances.depends_on_seed(generator, source)
+    for call, solver in solvers:
+        warnings += solver_warnings(call, solver, request.repeats, request.has_seeds and has_one_instance)
     if not request.generate or generator.function is plain.nothing:
-        return Findings([None])
+        return Findings([None], warnings)
     try:
         started = clock()
         instance = sandbox.instance_cache.get(generator, source, request.seed, request.limits.memory_mb)
@@ -48,7 +53,7 @@ def probe(sandbox: Sandbox, request: Probe) -> Findings:
     except (Exception, SystemExit) as error:
         if source.file:  # The driver cannot plan a file's tasks without knowing its problems.
             raise InputError(f"{source.file.path}: {last_line(error)}") from error
-        return Findings([None])
+        return Findings([None], warnings)
     finally:
         os.chdir(sandbox.cwd)
     problem = next(iter(instance.problems.values()))
@@ -61,7 +66,7 @@ def probe(sandbox: Sandbox, request: Probe) -> Findings:
         f"generator {source.call.name} made two different instances from one seed, so solvers may not get"
         " the same; draw its random numbers from a `seed` parameter"
     )
-    return Findings(list(instance.problems), [warning] if varies else [], _notes(instance))
+    return Findings(list(instance.problems), [*warnings, warning] if varies else warnings, _notes(instance))
 
 
 def _notes(instance: Instance) -> Notes | None:

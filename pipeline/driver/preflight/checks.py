@@ -72,23 +72,27 @@ class Preflight:
         """Check all settings, each pairing of a generator and a solver, and some instances."""
         seen: set[Any] = set()
         fatal: set[tuple[str, str]] = set()  # Pairings that hang or crash: their tasks will say so.
+        first_seeds: dict[tuple[str, str], int] = {}
         spent = 0.0
         for block in blocks:
             source = block.source
             for method in block.methods:
                 pairing = (source.call.code, method.call.code)
                 new_source = not source.file and source.key not in seen
-                if pairing in fatal or (pairing in seen and method.key in seen and not new_source):
+                first_seed = first_seeds.setdefault((source.key, method.key), block.seeds[0])
+                variation = (block.repetitions[-1] > 0, block.seeds[-1] != first_seed)
+                is_checked = (pairing, variation) in seen and method.key in seen and not new_source
+                if pairing in fatal or is_checked:
                     continue
                 generate = pairing not in seen or (new_source and spent < GENERATING_S)
                 started = time.monotonic()
                 try:
-                    self._ask(Probe(source, (method,), block.seeds[0], method.limits, generate))
+                    self._ask(Probe(source, (method,), block.seeds[0], method.limits, generate, *variation))
                 except NoAnswer:
                     fatal.add(pairing)
                 if pairing in seen:
                     spent += time.monotonic() - started
-                seen |= {source.key, method.key, pairing}
+                seen |= {source.key, method.key, pairing, (pairing, variation)}
 
     def save(self) -> None:
         if self._has_changed:

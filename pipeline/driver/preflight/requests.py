@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from pipeline.protocol import ANSWER, REFUSED, SETUP_ERROR, Describe, Probe
+from pipeline.protocol import ANSWER, REFUSED, SETUP_ERROR, STATE_CHANGED, Describe, Probe
 from pipeline.tasks import Workspace
 from pipeline.worker import pool
 from pipeline.worker.handle import Kind, RequestResult
@@ -23,6 +23,8 @@ def ask(
 ) -> Any:
     with pool.borrowed(workspace, kind) as sandbox:
         report = sandbox.ask(question, go_on)
+    if STATE_CHANGED in report.replies and ANSWER not in report.replies:
+        return ask(workspace, kind, question, go_on)  # The next sandbox imports nothing in advance.
     if REFUSED in report.replies:
         raise report.replies[REFUSED]
     if SETUP_ERROR in report.replies:

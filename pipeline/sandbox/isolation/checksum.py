@@ -5,7 +5,6 @@ can be pickled, and the functions and classes of the user's own modules, with th
 and classes count only by their identity.
 """
 
-import functools
 import pickle
 import random
 import sys
@@ -13,11 +12,9 @@ import types
 import zlib
 from collections.abc import Container
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-from pipeline.fingerprints import is_installed
-from pipeline.shared_names import is_own_file
+from pipeline.fingerprints import is_users_file
 
 
 def checksum(value: Any, user_modules: Container[str] = (), with_classes: bool = True) -> object:
@@ -33,12 +30,7 @@ def checksum(value: Any, user_modules: Container[str] = (), with_classes: bool =
 
 def is_users(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
-    return isinstance(file, str) and _is_users_file(file)
-
-
-@functools.cache
-def _is_users_file(file: str) -> bool:
-    return not is_installed(Path(file)) and not is_own_file(Path(file))
+    return isinstance(file, str) and is_users_file(file)
 
 
 class _RunningChecksum:

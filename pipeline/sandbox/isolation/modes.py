@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.protocol import ANSWER, ROW, Preload, Probe, SetupError, StateChanged
 from pipeline.sandbox.isolation import forks
-from pipeline.sandbox.isolation.preload import apply_preload, next_preload
+from pipeline.sandbox.isolation.preload import apply_preload, next_preload, reader_of, without_preload
+from pipeline.sandbox.loading.late_imports import LateImports
 from pipeline.sandbox.probe import probe
 from pipeline.sandbox.seeds import seed_globals
 from pipeline.sandbox.task import Sandbox, run_task
@@ -34,7 +35,7 @@ Emit = Callable[[int, Any], None]
 
 
 class Runner:
-    """Runs tasks one after another, with no checks. That is enough for built-in code and `cluster=inline`."""
+    """Runs tasks one after another, with no checks. That is enough for built-in code."""
 
     def __init__(self, sandbox: Sandbox, emit: Emit) -> None:
         self._sandbox, self._emit = sandbox, emit
@@ -79,12 +80,33 @@ class Runner:
         pass
 
 
+class InlineRunner(Runner):
+    """Runs tasks in the command's own process. It cannot undo an import, but it notices when it should."""
+
+    def __init__(self, sandbox: Sandbox, emit: Emit) -> None:
+        super().__init__(sandbox, emit)
+        self.late_imports = LateImports(stops_task=False)
+
+    def probe(self, request: Probe) -> None:
+        self._load(0, request.source.call, [method.call for method in request.methods], warm=False)
+        super().probe(request)
+
+    def _load(self, position: int, generator: Call, solvers: Sequence[Call], warm: bool) -> None:
+        with self.late_imports.loading():
+            super()._load(position, generator, solvers, warm)
+        self.late_imports.watch()
+
+
 class WatchingRunner(Runner):
     """Runs users' tasks in this process until one changes it."""
 
     def __init__(self, sandbox: Sandbox, emit: Emit, preload: Preload) -> None:
-        super().__init__(sandbox, emit)
-        self._preload = preload
+        def emit_if_valid(kind: int, payload: Any) -> None:
+            self._check_imports()
+            emit(kind, payload)
+
+        super().__init__(sandbox, emit_if_valid)
+        self._preload, self._late_imports = preload, LateImports(stops_task=True)
         self._state: ProcessState | None = None
         self._builds: dict[str, Build] = {}
         self._done = self._valid = 0
@@ -93,9 +115,15 @@ class WatchingRunner(Runner):
     def probe(self, request: Probe) -> None:
         self._done = self._valid = 0
         self._load_for(request)
-        super().probe(request)
+        self._probe_here(request)
         if request.generate:
             self._check_state()
+
+    def _probe_here(self, request: Probe) -> None:
+        try:
+            super().probe(request)
+        finally:
+            self._check_imports()
 
     def run(self, tasks: Sequence[Task]) -> None:
         self._done = self._valid = 0
@@ -113,7 +141,8 @@ class WatchingRunner(Runner):
 
         if self._done > self._valid:
             self._check_state()
-        super()._load(position, generator, solvers, warm)
+        with self._late_imports.loading():
+            super()._load(position, generator, solvers, warm)
         with self._sandbox.steps.setting_up("importing what earlier tasks imported"):
             apply_preload(self._preload)
             seed_globals(0)  # Its first call imports and compiles.
@@ -121,6 +150,8 @@ class WatchingRunner(Runner):
         self._builds |= {call.code: call.build for call in (generator, *solvers) if call.is_foreign}
         self._state = ProcessState(self._user_modules(), self._builds.values())
         self._threads = threading.active_count()
+        if not self._preload.is_off:
+            self._late_imports.watch()
 
     def _user_modules(self) -> set[str]:
         targets = self._sandbox.loader.targets.values()
@@ -133,10 +164,17 @@ class WatchingRunner(Runner):
         if is_urgent or self._checking_s < CHECKING_S + CHECKING_SHARE * (clock() - self._started):
             self._check_state()
 
+    def _check_imports(self) -> None:
+        if change := self._late_imports.change:
+            raise StateChanged(self._valid, without_preload(self._preload, change))
+
     def _check_state(self) -> None:
         started = clock()
         if self._state and (change := self._state.change()):
             preload = next_preload(self._preload, change, self._state.new_modules(), self._user_modules())
+            if preload.change and (reader := reader_of(change, preload.modules)):
+                change = f"{change}, which {reader} may read when it is imported"
+                raise StateChanged(self._valid, without_preload(self._preload, change))
             raise StateChanged(self._valid + 1, preload)
         self._valid = self._done
         self._checking_s += clock() - started
@@ -146,11 +184,12 @@ class ForkingRunner(WatchingRunner):
     """Makes each instance in a fork, and runs each of its tasks in a fork of that fork."""
 
     def probe(self, request: Probe) -> None:
+        self._valid = 0
         self._load_for(request)
         if request.generate:
-            self._run_isolated(0, lambda: Runner.probe(self, request))
+            self._run_isolated(0, lambda: self._probe_here(request))
         else:
-            Runner.probe(self, request)
+            self._probe_here(request)
 
     def run(self, tasks: Sequence[Task]) -> None:
         for _, group in itertools.groupby(enumerate(tasks), lambda entry: (entry[1][0], entry[1][2])):
@@ -178,6 +217,7 @@ class ForkingRunner(WatchingRunner):
         self._solve(*sharing[-1])
 
     def _solve(self, position: int, task: Task) -> None:
+        self._valid = position
         self._sandbox.meter.is_in_fork = forks.is_fork()
         self._sandbox.steps.status.write_solver_pid(os.getpid())
         self._emit(ROW, run_task(self._sandbox, task, position))

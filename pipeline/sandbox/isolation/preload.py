@@ -1,27 +1,51 @@
-"""Spare a new sandbox, and each of its forks, the imports and compilations that tasks did in the last one."""
+"""Decide what a new sandbox imports and compiles in advance, so that its tasks and forks need not."""
 
 import importlib
 import pickle
 import pkgutil
+import re
 import sys
 from collections.abc import Collection
 from contextlib import suppress
+from pathlib import Path
 
 from pipeline.protocol import Preload
 from pipeline.sandbox.isolation.checksum import is_users
 
-MOST_EXCUSES = 3
+# How often a change may be put down to new imports before each task gets its own process.
+MOST_RETRIES = 3
 
 
-def next_preload(known: Preload, change: str, imported: list[str], theirs: Collection[str]) -> Preload:
-    """A change that came with new imports may be theirs, so it counts only if it comes again without them."""
-    news = [module for module in imported if module not in known.modules]
-    is_excused = news and known.count < MOST_EXCUSES
-    return Preload(known.count + 1, (*known.modules, *news), _kernels(theirs), None if is_excused else change)
+def next_preload(known: Preload, change: str, imported: list[str], user_modules: Collection[str]) -> Preload:
+    """The preload for the sandbox after one in which a task made a change.
+
+    If the task also imported modules, these may have made the change. It then counts only if it comes again
+    when they are loaded in advance.
+    """
+    new = [module for module in imported if module not in known.modules]
+    may_be_import = new and known.count < MOST_RETRIES
+    kernels = _kernels(user_modules)
+    return Preload(known.count + 1, (*known.modules, *new), kernels, None if may_be_import else change)
+
+
+def without_preload(known: Preload, change: str) -> Preload:
+    """The preload for tasks that must do their own imports, each in a process of its own."""
+    return Preload(known.count + 1, change=change, is_off=True)
+
+
+def reader_of(variable: str, modules: Collection[str]) -> str | None:
+    """One of the user's modules that names a variable such as `config.MODE`, and so may read it on import."""
+    owner, _, name = variable.rpartition(".")
+    for module in modules if is_users(owner) else ():
+        with suppress(OSError):
+            source = Path(str(sys.modules[module].__file__)).read_bytes() if is_users(module) else b""
+            if module != owner and re.search(rb"\b%b\b" % re.escape(name.encode()), source):
+                return module
+    return None
 
 
 def apply_preload(preload: Preload) -> None:
-    # What fails here is left to the task that needs it.
+    """Import and compile. If that fails, the task that needs it will report the error."""
     for module in preload.modules:
         with suppress(Exception, SystemExit):
             importlib.import_module(module)
@@ -31,7 +55,7 @@ def apply_preload(preload: Preload) -> None:
                 pkgutil.resolve_name(name).compile(signature)
 
 
-def _kernels(theirs: Collection[str]) -> bytes:
+def _kernels(user_modules: Collection[str]) -> bytes:
     if "numba" not in sys.modules:
         return b""
     from numba.extending import is_jitted
@@ -39,7 +63,7 @@ def _kernels(theirs: Collection[str]) -> bytes:
     compiled = [
         (f"{module}:{name}", value.signatures)
         for module in list(sys.modules)
-        if module in theirs or is_users(module)
+        if module in user_modules or is_users(module)
         for name, value in vars(sys.modules[module]).items()
         if is_jitted(value)
     ]

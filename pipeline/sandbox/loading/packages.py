@@ -32,7 +32,7 @@ class Packages:
         self._texts: dict[tuple[str, str], tuple[int, str]] = {}
 
     def of(self, generator: Call, solver: Call) -> str:
-        """JSON: versions by distribution, and hashes by file for the user's unforeseen modules."""
+        """JSON: versions by distribution, and hashes by file for the modules that the driver did not hash."""
         count, text = self._texts.get((generator.code, solver.code), (0, ""))
         if count != (now := len(sys.modules) + len(imports.loaded)):
             text = json.dumps(self._find(generator, solver), sort_keys=True)
@@ -46,11 +46,11 @@ class Packages:
         if any(call.is_foreign for call in calls):
             theirs = {name for call in calls for name in call.build.packages} | (imports.installed - _OURS)
             names |= {name for name in theirs - imports.loaded.keys() if _has_file(name)}
-            for path, file_hashes in map(imports.loaded.__getitem__, imports.untraced):
+            for path, hashes in map(imports.loaded.__getitem__, imports.untraced):
                 root = next((root for root in self._roots if path.is_relative_to(root)), self._roots[0])
-                found[os.path.relpath(path, root)] = LOADED + file_hashes.meaning
+                found[os.path.relpath(path, root)] = LOADED + hashes.meaning
         for name in names:
-            found |= _versions(name)
+            found |= _versions(name, getattr(sys.modules.get(name), "__file__", None))
         return found
 
 
@@ -59,13 +59,21 @@ def _has_file(name: str) -> bool:
 
 
 @functools.cache
-def _versions(name: str) -> dict[str, str]:
-    from importlib.metadata import PackageNotFoundError, version
+def _versions(name: str, file: str | None) -> dict[str, str]:
+    """The versions of the distributions that provide a module. `file` is where it was imported from."""
+    from importlib.metadata import distributions
 
-    try:
-        return {name: version(name)}
-    except PackageNotFoundError:  # Such as sklearn, which scikit-learn installs.
-        return {each: version(each) for each in _distributions().get(name, ())} if name in sys.modules else {}
+    # A task may have imported it from a folder that is no longer on `sys.path`, or not first.
+    home = [str(Path(file).parents[1 if Path(file).name.startswith("__init__.") else 0])] if file else []
+    for path in (home, sys.path):
+        if found := next(iter(distributions(name=name, path=path)), None):
+            return {name: found.version}
+        others = _distributions().get(name, ()) if file else ()  # Such as scikit-learn for sklearn.
+        if versions := {
+            each: found.version for each in others for found in list(distributions(name=each, path=path))[:1]
+        }:
+            return versions
+    return {}
 
 
 @functools.cache

@@ -96,11 +96,23 @@ def load_target(call: Call) -> Target:
         import_nested(call)
     traits = shared_names.is_own_target(call.target), not call.is_foreign
     try:
-        return Target(function, tuple(inspect.signature(function).parameters.values()), *traits)
+        return Target(function, _parameters(function), *traits)
     except ValueError:  # Some functions written in C have no signature.
         return Target(
             function, (inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD),), *traits, False
         )
+
+
+def _parameters(function: Callable[..., Any]) -> tuple[inspect.Parameter, ...]:
+    """`functools.wraps` shows the wrapped function's parameters, even if the wrapper takes fewer."""
+    shown = inspect.signature(function).parameters
+    own = (
+        inspect.signature(function, follow_wrapped=False).parameters
+        if inspect.isfunction(function)
+        else shown
+    )
+    passes_on = any(each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL) for each in own.values())
+    return tuple((shown if passes_on or shown.keys() <= own.keys() else own).values())
 
 
 def _resolve(target: str) -> Any:
