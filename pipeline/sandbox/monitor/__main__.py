@@ -15,7 +15,7 @@ from pathlib import Path
 if __name__ == "__main__":
     # PYTHONPATH may hold a project's own `pipeline`. Once ours is imported, the order does not matter.
     sys.path.insert(0, str(Path(__file__).parents[3]))
-    import pipeline  # noqa: F401
+    import pipeline.shared_names  # noqa: F401
 
     del sys.path[0]
 
