@@ -83,6 +83,8 @@ def is_allowed(module, name):
         return "._" not in name and (home == "generators" or not is_family)
     if home != "pipeline":
         return home == "optsweep" and their_part == "study"
+    if name == "pipeline":  # A script imports its own package first, to be sure which one it gets.
+        return module.endswith(".__main__")
     if part not in MAY_IMPORT:
         return part in SHARED and their_part in SHARED
     if their_part in (part, *SHARED, *MAY_IMPORT[part]):
