@@ -33,6 +33,7 @@ class Duplicates:
     def __init__(self, study: Path, name: str, files: Sequence[Path], superseded: Superseded) -> None:
         self._files = files
         self.conflicting: list[str] = []  # The ids of the tasks that have two different answers.
+        self.ran_twice = 0  # The number of other tasks that have rows from more than one attempt or run.
         self.other_versions = 0  # The number of rows that step 3 dropped.
         candidates = repeated(file_hashes(files, ["task_id"]))
         self.keep = np.ones(len(candidates), bool)
@@ -84,6 +85,8 @@ class Duplicates:
         agrees = np.isclose(objective, objective[best], rtol=1e-9, atol=0, equal_nan=True)
         conflicting = rows["is_answer"].to_numpy() & ~(agrees & _agrees_with(rows, best, ["status"]))
         self.conflicting = rows["task_id"].filter(conflicting).unique().to_pylist()
+        is_no_copy = conflicting | ~_agrees_with(rows, best, ATTEMPT_KEY)
+        self.ran_twice = len(rows["task_id"].filter(is_no_copy).unique()) - len(self.conflicting)
 
     def _has_versions(self) -> bool:
         return any(

@@ -31,7 +31,8 @@ Sizes = dict[Path, int]  # The number of rows in each intact file of a dataset.
 class Repairs:
     notices: list[str] = field(default_factory=list)
     rows: int = 0  # The number of rows in `results/` after the repair.
-    conflicting: list[str] = field(default_factory=list)  # This and the next field are those of `Duplicates`.
+    conflicting: list[str] = field(default_factory=list)  # This and the next two are as in `Duplicates`.
+    ran_twice: int = 0
     other_versions: int = 0
 
 
@@ -102,7 +103,8 @@ def _rewrite(study: Path, name: str, sizes: Sizes, superseded: Superseded, repai
     old = [path for path, keep in masks.items() if not keep.all() or file_version(path) != FORMAT_VERSION]
     if name == "results":
         repairs.rows = int(duplicates.keep.sum())
-        repairs.conflicting, repairs.other_versions = duplicates.conflicting, duplicates.other_versions
+        repairs.conflicting, repairs.ran_twice = duplicates.conflicting, duplicates.ran_twice
+        repairs.other_versions = duplicates.other_versions
         if extra := len(duplicates.keep) - repairs.rows:
             _archive(study, masks, file_hashes(list(sizes), ATTEMPT_KEY)[duplicates.keep])
             repairs.notices.append(

@@ -1,15 +1,14 @@
-"""A merge, in an order that leaves a sound study wherever it is cut off."""
+"""Merge several studies into one. The steps are ordered so that a merge can be killed and run again."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.analysis.output import refuse_study_files, save
-from pipeline.analysis.references.optima import Optimum, save_optima, saved_optima
-from pipeline.analysis.tables.layouts.loading import KEPT
-from pipeline.messages import counted, printable, say, warn
+from pipeline.analysis.output import refuse_study_files
+from pipeline.analysis.references.optima import saved_optima
+from pipeline.messages import counted, printable, warn
 from pipeline.store import runs
 from pipeline.store.compact import compact
 from pipeline.store.expected_rows import next_number
@@ -20,10 +19,11 @@ from pipeline.store.parts import dataset_folder
 from pipeline.store.read import open_study, read_runs
 from pipeline.store.repair import Repairs, repair
 from pipeline.store.schema import RESULTS, SCHEMAS
-from pipeline.study.merge.parts import Part, missing_shards, mixed_code, sharded_plans, superseded
+from pipeline.study.merge.differences import SubjectKind, find_differences, listed
+from pipeline.study.merge.parts import Part, missing_shards, sharded_plans, superseded
+from pipeline.study.merge.study_wide import merge_layouts, merge_optima, merge_sense
 from solvers import InputError
 
-TASKS_NAMED = 5
 FINDINGS_SHOWN = 30
 
 
@@ -37,7 +37,7 @@ class MergeResult:
         new_rows: How many more rows that is than before the merge.
         gaps: What it lacks, such as a shard. Commands that read the study repeat these.
         conflicts: Where the parts disagree, and what was done about it.
-        notices: Anything else that the merge has to tell, such as a file that it repaired.
+        notices: What else the parts differ in, such as a package's version, and files that were repaired.
     """
 
     path: Path
@@ -64,17 +64,12 @@ class MergeResult:
 def merge(out: str | os.PathLike[str], studies: Sequence[str | os.PathLike[str]]) -> MergeResult:
     """Add the rows of `studies` to the study `out`, each task once. `out` may be a new folder."""
     result = _merge(Path(out), [Path(study) for study in studies])
-    _tell(say, result.notices)
-    _tell(warn, result.gaps)
-    _tell(warn, [f"conflict: {text}" for text in result.conflicts])
+    for findings in (result.notices, result.gaps, [f"conflict: {text}" for text in result.conflicts]):
+        for finding in findings[:FINDINGS_SHOWN]:
+            warn(finding)
+        if len(findings) > FINDINGS_SHOWN:
+            warn(f"... and {len(findings) - FINDINGS_SHOWN:,} more")
     return result
-
-
-def _tell(channel: Callable[[str], None], findings: Sequence[str]) -> None:
-    for finding in findings[:FINDINGS_SHOWN]:
-        channel(finding)
-    if len(findings) > FINDINGS_SHOWN:
-        channel(f"... and {len(findings) - FINDINGS_SHOWN:,} more")
 
 
 def _merge(out: Path, studies: Sequence[Path]) -> MergeResult:
@@ -94,15 +89,24 @@ def _merge(out: Path, studies: Sequence[Path]) -> MergeResult:
 
             merger = Merger(out)
             for part in parts:
-                unread = sorted(merger.take(part.path))
-                gaps += [*part.gaps, *(f"{path} cannot be read, and is left out" for path in unread)]
-                notices += _take_layouts(out, part.path)
-            conflicts = list(_take_optima(out, optima))
+                if part.left:
+                    gaps.append(f"{part.path} had {counted(part.left, 'task')} left when it was merged")
+                gaps += [f"{path} cannot be read, and is left out" for path in sorted(merger.take(part.path))]
+                notices += merge_layouts(out, part.path)
+            conflicts = list(merge_optima(out, optima))
 
             after = repair(out)
+            conflicts += [*merge_sense(out, [earlier, *parts]), *_conflicting_rows(after)]
+            if after.ran_twice:
+                notices.append(
+                    f"{counted(after.ran_twice, 'task')} ran more than once; an answer counts before a"
+                    " failure, and else the later row, and history/ has the others"
+                )
             for name in SCHEMAS:
                 compact(out, name)
-            conflicts += [*_disputes(after), *mixed_code([earlier, *parts], Part.read(out))]
+            mixed_code, other_differences = _compare(parts, Part.read(out))
+            conflicts += mixed_code
+            notices += other_differences
             gaps += missing_shards(record["shards"], read_runs(out))
             left = sum(part.left for part in parts)
             ending = {"to_run": left} if left else {"to_run": 0, "finished_at": runs.timestamp()}
@@ -135,7 +139,7 @@ def _inputs(out: Path, studies: Sequence[Path]) -> tuple[list[Path], list[str]]:
 
 
 def _record(command: Sequence[str], parts: Sequence[Part], earlier: Part) -> dict[str, Any]:
-    """It is the study's last run from now on, and until the merge ends it says that rows are lacking."""
+    """The merge's own record, as it is saved first. It tells readers that the merge has not ended."""
     return {
         "run_id": runs.new_run_id(),
         "number": next_number([part.last for part in (earlier, *parts) if part.last]),
@@ -151,39 +155,29 @@ def _record(command: Sequence[str], parts: Sequence[Part], earlier: Part) -> dic
 
 
 def _save(out: Path, record: dict[str, Any]) -> None:
-    """Unsigned, since a merge runs no code and so vouches for none."""
+    """The record is not signed, since a signature would let `verify` import the code that it names."""
     runs.save_json(out, out / "runs" / f"{record['run_id']}.json", record)
 
 
-def _take_layouts(out: Path, study: Path) -> Iterator[str]:
-    for path in sorted((study / KEPT).glob("[!.]*.yaml")):
-        target = out / KEPT / path.name
-        if not target.exists():
-            # An empty record of digests says that none of the tables beside it is known to be ours.
-            digests = f".{path.stem}.sha256"
-            theirs = path.with_name(digests)
-            save(target.with_name(digests), theirs.read_bytes() if theirs.is_file() else b"")
-            save(target, path.read_bytes())
-        elif target.read_bytes() != path.read_bytes():
-            yield f"{path} differs from {target}, which is kept"
-
-
-def _take_optima(out: Path, optima: dict[Path, list[Optimum]]) -> Iterator[str]:
-    known = {entry.identity: entry for entry in saved_optima(out)}
-    for study, entries in optima.items():
-        for entry in entries:
-            if (kept := known.setdefault(entry.identity, entry)).value != entry.value:
-                yield f"{study} gives {entry.file} the optimum {entry.value!r}; {kept.value!r} is kept"
-    if known:
-        save_optima(out, list(known.values()))
-
-
-def _disputes(repairs: Repairs) -> Iterator[str]:
-    fate = "the later run's row counts, and history/ has the other"
-    if repairs.conflicting:
-        named = ", ".join(repairs.conflicting[:TASKS_NAMED]) + ", ..." * (
-            len(repairs.conflicting) > TASKS_NAMED
-        )
-        yield f"different answers to {counted(len(repairs.conflicting), 'task')} ({named}); {fate}"
+def _conflicting_rows(repairs: Repairs) -> Iterator[str]:
+    outcome = "the later run's row counts, and history/ has the other"
+    if tasks := repairs.conflicting:
+        yield f"different answers to {counted(len(tasks), 'task')} ({listed(tasks)}); {outcome}"
     if repairs.other_versions:
-        yield f"two versions of the code for {counted(repairs.other_versions, 'task')}; {fate}"
+        yield f"two versions of the code for {counted(repairs.other_versions, 'task')}; {outcome}"
+
+
+def _compare(parts: Sequence[Part], merged: Part) -> tuple[list[str], list[str]]:
+    """The conflicts and the notices about what the parts differ in."""
+    conflicts, notices = [], []
+    traits = {part.path: part.traits for part in parts}
+    found = find_differences(traits, merged.path, merged.traits, is_one_plan=merged.is_one_plan)
+    for subject, values in found:
+        if subject.kind is SubjectKind.CODE:
+            conflicts.append(
+                f"the rows come from {len(merged.traits[subject])} versions of {subject.text} ({values});"
+                " a run of the merged study keeps those of the current code"
+            )
+        else:
+            notices.append(f"the parts differ in {subject.text}: {values}")
+    return conflicts, notices

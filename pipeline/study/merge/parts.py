@@ -1,4 +1,4 @@
-"""What the studies to be merged are like, and what they lack as a whole."""
+"""Describe the studies that are merged, and find the shards that none of them has."""
 
 import itertools
 from collections import defaultdict
@@ -11,38 +11,49 @@ from pipeline.messages import counted
 from pipeline.store.duplicates import VERSION_COLUMNS
 from pipeline.store.expected_rows import Record, last_run, tasks_left
 from pipeline.store.read import read_results, read_runs
+from pipeline.study.merge.differences import COLUMNS, Traits, distinct, read_traits
 
-_COLUMNS = (*VERSION_COLUMNS, "run_id")
 RANGES_SHOWN = 20
+# A merge may have thousands of parts, so it keeps only these keys of each part's last record.
+_KEPT_KEYS = ("run_id", "number", "superseded", "shard", "shards")
 
 
 @dataclass(frozen=True)
 class Part:
+    """What a merge needs to know about one study."""
+
     path: Path
-    last: Record
+    last: Record  # The record of its last run.
     rows: int
-    left: int
-    gaps: list[str]
-    versions: dict[str, set[str]]  # The values that its rows have in `VERSION_COLUMNS`.
+    left: int  # The number of tasks that its last run did not finish.
+    versions: dict[str, set[str]]  # The values that its rows have in each of the `VERSION_COLUMNS`.
+    traits: Traits
+    senses: set[str]  # The senses of the rows whose problem has none of its own.
+    is_one_plan: bool  # Whether all its rows come from shards of one plan.
 
     @classmethod
     def read(cls, path: Path) -> "Part":
-        last, rows = last_run(read_runs(path)), read_results(path, _COLUMNS, dictionary=_COLUMNS)
-        counts = {
-            name: {entry["values"]: entry["counts"] for entry in rows.table[name].value_counts().to_pylist()}
-            for name in _COLUMNS
-        }
-        left = tasks_left(last, counts["run_id"].get(last.get("run_id"), 0), rows.missing)
-        gaps = [f"{path} had {counted(left, 'task')} left when it was merged"] * bool(left)
-        versions = {name: set(filter(None, counts[name])) for name in VERSION_COLUMNS}
-        kept = {
-            key: last[key] for key in ("run_id", "number", "superseded", "shard", "shards") if key in last
-        }
-        return cls(path, kept, rows.table.num_rows, left, gaps, versions)
+        runs, results = read_runs(path), read_results(path, COLUMNS, dictionary=COLUMNS)
+        last, rows = last_run(runs), results.table
+        by_run = {entry["values"]: entry["counts"] for entry in rows["run_id"].value_counts().to_pylist()}
+        with_rows = [run for run in runs if run["run_id"] in by_run]
+        plans = {run.get("shard", {}).get("plan") for run in with_rows}
+        return cls(
+            path,
+            last={key: last[key] for key in _KEPT_KEYS if key in last},
+            rows=rows.num_rows,
+            left=tasks_left(last, by_run.get(last.get("run_id"), 0), results.missing),
+            versions={
+                name: {value for (value,) in distinct(rows, name) if value} for name in VERSION_COLUMNS
+            },
+            traits=read_traits(rows, with_rows),
+            senses={sense for problem, sense in distinct(rows, "problem", "sense") if sense and not problem},
+            is_one_plan=len(plans) == 1 and None not in plans,
+        )
 
 
 def superseded(parts: Sequence[Part]) -> dict[str, list[str]]:
-    """Where the parts disagree about a version, the one that ran last decides."""
+    """The versions that are out of date in the merged study. If parts disagree, the last to run decides."""
     found: dict[str, set[str]] = defaultdict(set)
     for part in sorted(parts, key=lambda part: part.last.get("run_id", "")):
         for name, in_use in part.versions.items():
@@ -50,25 +61,8 @@ def superseded(parts: Sequence[Part]) -> dict[str, list[str]]:
     return {name: sorted(values) for name, values in found.items() if values}
 
 
-def mixed_code(parts: Sequence[Part], whole: Part) -> Iterator[str]:
-    """Code of which the merged study has more versions than any part."""
-    for name in ("generator_code", "solver_code"):
-        most: dict[str, int] = defaultdict(int)
-        for part in parts:
-            for target, count in _versions(part, name).items():
-                most[target] = max(most[target], count)
-        for target, count in _versions(whole, name).items():
-            if count > max(most[target], 1):
-                yield f"the rows come from {count} versions of {target}; a run keeps those of today's"
-
-
-def _versions(part: Part, column: str) -> dict[str, int]:
-    targets = sorted(code.rpartition("@")[0] for code in part.versions[column])
-    return {target: len(list(same)) for target, same in itertools.groupby(targets)}
-
-
 def sharded_plans(parts: Sequence[Part]) -> list[dict[str, Any]]:
-    """The plans that the parts last ran shards of. A merged part lists its own."""
+    """The plans of which the parts last ran shards. A part that was itself merged lists its own plans."""
     shards = [
         shard for part in parts for shard in (part.last.get("shard"), *part.last.get("shards", ())) if shard
     ]
@@ -78,22 +72,22 @@ def sharded_plans(parts: Sequence[Part]) -> list[dict[str, Any]]:
 
 
 def missing_shards(plans: Sequence[Record], runs: Sequence[Record]) -> Iterator[str]:
-    """`runs` are the merged study's, so a shard that an earlier merge brought counts."""
+    """A sentence for each plan with missing shards. `runs` includes the records from earlier merges."""
     shards = [run["shard"] for run in runs if run.get("shard")]
     for plan in plans:
         found = {shard["index"] for shard in shards if plan.items() <= shard.items()}
         if absent := [index for index in range(plan["count"]) if index not in found]:
-            which = f" of plan {plan['plan'][:8]} (the parts ran {len(plans)} different plans)" * (
-                len(plans) > 1
-            )
+            which = ""
+            if len(plans) > 1:
+                which = f" of plan {plan['plan'][:8]} (the parts ran {len(plans)} different plans)"
             yield f"missing {len(absent):,} of {counted(plan['count'], 'shard')}{which}: {_ranges(absent)}"
 
 
 def _ranges(numbers: Sequence[int]) -> str:
-    """As a job array takes them: 0,3-5."""
+    """Write sorted numbers as a job array takes them, such as 0,3-5."""
     stretches = itertools.groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
     texts = []
     for _, stretch in stretches:
         first, *rest = (number for _, number in stretch)
         texts.append(f"{first}-{rest[-1]}" if rest else str(first))
-    return ",".join(texts[:RANGES_SHOWN]) + ",..." * (len(texts) > RANGES_SHOWN)
+    return ",".join(texts[:RANGES_SHOWN]) + (",..." if len(texts) > RANGES_SHOWN else "")
