@@ -3,8 +3,9 @@ VENV ?= .venv
 # Tests start Python hundreds of times, and it should not compile the sources each time.
 unexport PYTHONDONTWRITEBYTECODE
 READY := $(VENV)/.ready
+LOWEST ?= .venv-lowest
 
-.PHONY: setup run test test-slow test-all lint seal
+.PHONY: setup run test test-slow test-all test-lowest lint seal
 
 run: $(READY)
 	$(VENV)/bin/optsweep experiment=papers
@@ -20,6 +21,15 @@ test-slow: $(READY)
 # Many slow tests spend their time waiting, so there are more workers than two cores would call for.
 test-all: $(READY)
 	$(VENV)/bin/pytest -n 4 --dist worksteal
+
+# Tests the lowest version of each dependency that pyproject.toml allows. PYTHON must be the oldest that it allows.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct pyproject.toml \
+		--extra gurobi --extra jobqueue --extra scip --output-file $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) --constraints $(LOWEST)/lowest.txt --editable '.[test]'
+	$(LOWEST)/bin/pytest $(or $(ARGS),-n 3 --dist worksteal -m "not slow")
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .
