@@ -67,8 +67,8 @@ def serve(
                 emit(REFUSED, error)
             except SetupError as error:
                 emit(SETUP_ERROR, str(error))
-            except StateChanged as spoiled:
-                emit(STATE_CHANGED, spoiled)
+            except StateChanged as change:
+                emit(STATE_CHANGED, change)
             sandbox.steps.rest()
             connection.send(sandbox.meter.memory.restart())
 

@@ -33,6 +33,7 @@ MAX_METRIC_VALUES, MAX_SOLUTION_VALUES, CHARACTERS_A_VALUE = 10_000_000, 50_000_
 MAX_LOSSES_NAMED = 3
 
 _LARGEST_INT = 10**sys.int_info.default_max_str_digits - 1  # Python reads no longer one from JSON.
+_SCALARS, _SHORT_TEXT = {int, float, bool, str, type(None)}, 4000
 _AS_TEXT = (
     os.PathLike, datetime.date, datetime.time, datetime.timedelta, decimal.Decimal, Fraction, complex,
     uuid.UUID,
@@ -50,6 +51,13 @@ class _CannotStore(Exception):
 
 def stored_json(value: Any, name: str, most_values: int, losses: list[str]) -> str:
     """The value as strict JSON. Each part that is not stored exactly adds a phrase to `losses`."""
+    if type(value) is dict and {*map(type, value.values())} <= _SCALARS and {*map(type, value)} == {str}:
+        # Most metrics are a few scalars, which need converting only if long, not finite or not UTF-8.
+        try:
+            if len(text := _encode(value)) < _SHORT_TEXT and "\\ud" not in text:
+                return text
+        except ValueError:
+            pass
     return _encode(plain_value(value, name, most_values, losses))
 
 

@@ -45,6 +45,7 @@ def nested(depth, wrap):
     [
         (NUMBERS, [list(map(float, row)) for row in NUMBERS]),
         (np.array([1.5, np.inf, np.nan]), [1.5, "inf", "nan"]),
+        ({"a": 1, "b": math.nan}, {"a": 1, "b": "nan"}),
         ([1e308, 1e308], [1e308, 1e308]),
         (np.float32(0.1), 0.10000000149011612),
         (np.array([2**64 - 1], np.uint64), [2**64 - 1]),
