@@ -19,6 +19,7 @@ MIXES = [  # The noise, and the numbers of instances, equal settings and bad set
     ("failures", 20, 8, 4),
     ("unequal spreads", 12, 10, 2),
     ("two solvers", 8, 10, 1),
+    ("normal", 8, 20, 1),
     ("normal", 25, 20, 1),
     ("skewed", 30, 49, 1),
 ]

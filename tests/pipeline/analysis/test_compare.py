@@ -1,6 +1,12 @@
+"""optsweep compare as a regression test, and how it matches A with B."""
+
+import math
+import statistics
+
+import numpy as np
 import pytest
 
-from tests.pipeline.analysis.reading import command, parsed, values
+from tests.pipeline.analysis.reading import command, laid_out, parsed, values
 from tests.pipeline.analysis.studies import row, write_study
 
 
@@ -108,3 +114,82 @@ def test_two_solvers_or_settings_in_one_study(tmp_path):
 def test_nothing_to_compare_is_not_a_pass(tmp_path, after, message):
     result = command("compare", write_study(tmp_path / "a", runs()), write_study(tmp_path / "b", after))
     assert result.code == 2 and message in result.err
+
+
+def variants(folder):
+    """The baseline kicks=20 is better than both variants on every instance."""
+    rows = [
+        row("ils", seed, solver_params={"kicks": kicks}, **feasible(seed + 100 / kicks))
+        for kicks in (20, 5, 1)
+        for seed in range(8)
+    ]
+    return write_study(folder, rows)
+
+
+@pytest.mark.parametrize("b", ["solver=ils", "solver.kicks=5,1", "solver.kicks=20,5,1"])
+def test_each_variant_is_compared_with_the_baseline(tmp_path, b):
+    for by, worse in (([], "objective worse"), (["--by", "objective"], "worse")):
+        found = parsed("compare", variants(tmp_path / worse), "-a", "solver.kicks=20", "-b", b, *by)
+        assert (found.code, values(found, "solver.kicks", worse)) == (1, [(1, 8), (5, 8)])
+
+
+def test_the_variants_may_be_the_first_side(tmp_path):
+    found = parsed("compare", variants(tmp_path), "-a", "solver=ils", "-b", "solver.kicks=20")
+    assert (found.code, values(found, "solver.kicks", "objective better")) == (0, [(1, 8), (5, 8)])
+
+
+def test_no_task_is_compared_with_itself(tmp_path):
+    study = variants(tmp_path)
+    for words in ([study], ["--solvers", "ils", "ils"], ["-a", "solver.kicks=5", "-b", "solver.kicks=5.0"]):
+        result = command("compare", study, *words)
+        assert result.code == 2 and "are the same tasks" in result.err
+    layout = (
+        "rows: [solver.kicks]\ncolumns: [{value: speedup, filter: {solver: ils}, peer: {solver.kicks: 20}}]"
+    )
+    assert values(laid_out(study, layout), "solver.kicks", "pairs") == [(1, 8), (5, 8), (20, None)]
+
+
+def test_rows_that_were_copied_from_one_study_to_the_other_are_counted(tmp_path):
+    found = compared(tmp_path, runs(1, "a") + runs(1, "b"), runs(1, "a") + runs(1.01, "b"))
+    assert any("copies of 8 rows" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("files", [1, 7])
+def test_a_table_and_compare_give_one_speedup(tmp_path, files):
+    """The two solvers have unequal numbers of repetitions, under several seeds, and some tasks fail."""
+    random, rows, ratios = np.random.default_rng(0), [], []
+    for file in range(files):
+        means = []
+        for solver, repetitions in (("peer", 4), ("ours", 3)):
+            times = []
+            for seed, repetition in np.ndindex(2, repetitions):
+                status = random.choice(["optimal", "timeout", "error"], p=[0.8, 0.1, 0.1]).item()
+                time = random.lognormal()
+                rows.append(
+                    row(solver, seed, file=f"f{file}", status=status, time_s=time, repetition=repetition)
+                )
+                if (solver, status) != ("peer", "error"):
+                    times.append(time if status == "optimal" else 60)
+            means.append(statistics.fmean(times))
+        ratios.append(means[0] / means[1])
+    study = write_study(tmp_path, [*rows, row("ours", file="alone")])
+    layout = "pool: [instance]\ncolumns: [{value: speedup, filter: {solver: ours}, peer: {solver: peer}}]"
+    for found in (laid_out(study, layout), parsed("compare", study, "--solvers", "peer", "ours")):
+        assert values(found, "speedup") == [pytest.approx(statistics.geometric_mean(ratios))]
+        assert {"partial", "limit"} <= set(found.rows[0]["marks"]["speedup"])
+    assert found.rows[0]["95% low"] < found.rows[0]["speedup"] < found.rows[0]["95% high"]
+
+
+def test_a_failure_without_a_limit_is_no_speedup(tmp_path):
+    limits = {"time_s": None}
+    after = [*runs(limits=limits)[1:], row(status="error", time_s=1e-6, limits=limits)]
+    assert values(compared(tmp_path, runs(limits=limits), after), "pairs", "speedup") == [(7, 1)]
+
+
+@pytest.mark.parametrize("sides", [("short", "long"), ("long", "short")])
+def test_a_lower_limit_makes_no_solver_faster(tmp_path, sides):
+    short = [row("short", seed, time_s=1, limits={"time_s": 1}, **feasible(100)) for seed in range(8)]
+    study = write_study(tmp_path, short + [row("long", seed, time_s=5, **feasible(100)) for seed in range(8)])
+    (line,) = parsed("compare", study, "--solvers", *sides).rows
+    assert abs(math.log(line["speedup"])) == pytest.approx(math.log(5))
+    assert (line["verdict"], line["marks"]["speedup"]) == ("no clear change in speed", ["limit"])

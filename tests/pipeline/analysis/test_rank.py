@@ -2,8 +2,14 @@
 
 import json
 
+import numpy as np
 import pytest
 
+from pipeline.analysis.comparison.metrics import Metric
+from pipeline.analysis.comparison.ranking import rank
+from pipeline.analysis.comparison.samples import NAMES
+from pipeline.analysis.frame.study import load_study
+from pipeline.analysis.report.figures.critical_difference import cliques
 from tests.pipeline.analysis.reading import command, parsed, table, values
 from tests.pipeline.analysis.studies import row, write_record, write_study
 
@@ -13,7 +19,7 @@ def tried(x, seed, objective=None, **columns):
     return row("h", seed, **{"status": status, "objective": objective, "solver_params": {"x": x}, **columns})
 
 
-def ladder(seeds=10, **columns):
+def ordered(seeds=10, **columns):
     """On every instance, a higher x gives a higher objective."""
     return [
         tried(x, seed, 100 + seed + x * (seed + 1), **columns) for x in (1, 2, 3) for seed in range(seeds)
@@ -27,7 +33,7 @@ def says(found, words):
 @pytest.mark.parametrize(("sense", "order"), [("min", [1, 2, 3]), ("max", [3, 2, 1])])
 @pytest.mark.parametrize("by", [[], ["--by", "objective"], ["--by", "error%"]])
 def test_the_best_comes_first_by_the_problems_sense(tmp_path, sense, order, by):
-    found = parsed("rank", write_study(tmp_path, ladder(sense=sense)), *by)
+    found = parsed("rank", write_study(tmp_path, ordered(sense=sense)), *by)
     assert values(found, "solver.x") == order
     assert values(found, "rank", "p", "tied") == [(1, 1, True), (2, 2 / 2**10, False), (3, 2 / 2**10, False)]
 
@@ -76,7 +82,7 @@ def test_a_users_reader_may_draw_another_problem_for_each_seed(tmp_path):
 
 
 def test_settings_are_ranked_on_the_instances_that_they_share(tmp_path):
-    study = write_study(tmp_path, [*ladder(), tried(1, 50, 1e6)])
+    study = write_study(tmp_path, [*ordered(), tried(1, 50, 1e6)])
     found = parsed("rank", study, "--by", "objective")
     assert values(found, "objective", "instances")[0] == (110, 10)
     assert says(found, "only some settings ran there: 1 instance")
@@ -103,7 +109,7 @@ def test_settings_that_never_met_are_ranked_apart(tmp_path):
 )
 @pytest.mark.parametrize("words", [["rank"], ["compare", "-a", "solver.x=1", "-b", "solver.x=2"]])
 def test_a_bad_figure_gets_one_line(tmp_path, by, message, words):
-    result = command(*words, write_study(tmp_path, ladder(2, metrics={"score": 1, "word": "a"})), "--by", by)
+    result = command(*words, write_study(tmp_path, ordered(2, metrics={"score": 1, "word": "a"})), "--by", by)
     assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
     assert message in result.err
 
@@ -187,3 +193,35 @@ def test_other_tables_of_a_race_keep_unlike_means_apart(raced):
 def test_a_setting_that_a_later_run_completed_is_ranked_again(raced):
     write_study(raced, [tried(3, seed, 100 * seed + 3) for seed in range(6, 10)])
     assert values(parsed("rank", raced), "solver.x", "rank") == [(1, 1), (2, 2), (3, 3), (4, None)]
+
+
+def test_being_dropped_says_nothing_about_another_metric(raced):
+    assert values(parsed("rank", raced, "--by", "error%"), "tied")[2:] == [False, False]
+    assert values(parsed("rank", raced, "--by", "iterations"), "tied") == [True, True, None, None]
+    assert values(parsed("rank", raced, "--filter", "solver.x>2"), "solver.x", "tied") == [
+        (4, True),
+        (3, None),
+    ]
+
+
+def test_means_that_leave_out_some_of_a_settings_tasks_are_marked(tmp_path):
+    found = parsed("rank", write_study(tmp_path, [*ordered(), tried(1, 50, 1e6)]), "--by", "objective")
+    assert [line["marks"].get("objective") for line in found.rows] == [["partial"], None, None]
+
+
+def test_rank_bold_type_and_the_diagram_make_the_same_claims(tmp_path):
+    """The best is only just ahead of the second, so a laxer test in one place would show."""
+    claims = set()
+    for seed in range(12):
+        times = 10 + np.random.default_rng(seed).normal(size=(5, 14)) + np.array([0, 1.3, 2, 2, 2])[:, None]
+        rows = [
+            row("abcde"[place], instance, time_s=time) for (place, instance), time in np.ndenumerate(times)
+        ]
+        study = write_study(tmp_path / str(seed), rows)
+        tied = values(parsed("rank", study), "tied")
+        is_bold = "**" in command("table", study, "--columns", "time_s", "--format", "md").out
+        (ranking,) = rank(load_study(study, NAMES).tasks, Metric("time_s"))
+        first_bar = next((bar for bar in cliques(ranking, 5) if bar[0] == 0), [0])
+        assert is_bold == (sum(tied) == 1) and first_bar == np.flatnonzero(tied).tolist()
+        claims.add(is_bold)
+    assert claims == {True, False}

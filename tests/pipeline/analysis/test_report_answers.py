@@ -18,7 +18,7 @@ def without_drawing(monkeypatch):
     monkeypatch.setattr(drawing, "pictures", blank_pictures)
 
 
-def duel(differences):
+def two_solvers(differences):
     pairs = (
         (run(100.0, seed, solver="a"), run(100.0 + more, seed, solver="b"))
         for seed, more in enumerate(differences)
@@ -37,7 +37,7 @@ def duel(differences):
     ],
 )
 def test_the_page_opens_with_the_answer(tmp_path, differences, sentence, is_bold):
-    html = report(write_study(tmp_path, duel(differences)))
+    html = report(write_study(tmp_path, two_solvers(differences)))
     assert html.words.index(sentence) < html.words.index("total time")
     assert ("leader sure" in html.values("class")) == is_bold
 
@@ -111,6 +111,27 @@ def test_a_race_says_when_each_was_dropped_and_gives_those_no_mean(tmp_path, rou
     html = report(write_race(tmp_path, rounds))
     assert sentence in html.words and len(html.tables) == 1
     assert [(line["dropped after"], line["error%"]) for line in html.tables[0][2:]] == [("8", ""), ("5", "")]
+
+
+def test_a_race_is_won_only_by_its_own_metric_and_among_all_its_settings(tmp_path):
+    study = write_race(tmp_path, [12, 8, 5])
+    html = report(study, "--by", "time_s")
+    assert "won the race by error%" in html.words and "says nothing about time_s" in html.words
+    filtered = report(study, "--filter", "solver.k>0")
+    assert "k=1 stayed longest of these in the race by error%, but was dropped too" in filtered.words
+    assert "leader sure" not in html.values("class") + filtered.values("class")
+
+
+def test_the_answer_says_what_it_leaves_out_and_what_did_not_finish(tmp_path):
+    rows = [row("proves", seed, metrics={"nodes": 1000}) for seed in range(9)]
+    rows += [row("stopped", seed, status="feasible", time_s=60, metrics={"nodes": 10}) for seed in range(8)]
+    rows[0] = row("proves", status="error")
+    words = report(write_study(tmp_path, rows), "--by", "metrics.nodes").words
+    assert (
+        "proves leads by metrics.nodes, but cannot be told from stopped. This leaves out 1 instance that not"
+        " all ran on. The time limit stopped 8 tasks, which cannot win by metrics.nodes. Of its 8 tasks, 1"
+        " gave no answer."
+    ) in words
 
 
 def test_a_failure_leads_to_its_own_log(tmp_path):

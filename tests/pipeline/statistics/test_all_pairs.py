@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.statistics.all_pairs import MAX_RESAMPLED_SETTINGS, all_pairs_p_values, fewest_units_to_separate
+from pipeline.statistics.all_pairs import (
+    MAX_RESAMPLED_SETTINGS,
+    SIZE_BONUS,
+    all_pairs_p_values,
+    fewest_units_to_separate,
+)
 from pipeline.statistics.significance import LEVEL
 from tests.pipeline.statistics.simulation import claims, samples_of, study
 
@@ -17,6 +22,8 @@ def step_down_by_definition(values):
     differences = np.array([values[:, j] - values[:, i] for i, j in pairs])
     ranks = stats.rankdata(abs(differences), axis=1) * np.sign(differences)
     flipped = abs(ranks @ np.array(list(itertools.product([1, -1], repeat=len(values)))).T)
+    sizes = (abs(differences) / np.ptp(values, axis=1)).mean(axis=1, keepdims=True)
+    flipped = flipped / np.linalg.norm(ranks[0]) + SIZE_BONUS * sizes
     found, least = {}, 0.0
     remaining = sorted(range(len(pairs)), key=lambda pair: -flipped[pair, 0])
     while remaining:
@@ -30,8 +37,13 @@ def test_p_values_agree_with_the_definition(seed):
     values = np.random.default_rng(seed).normal(size=(9, 4)) + np.array([0, 1.5, 3, 4.5])
     found = all_pairs_p_values(samples_of(values), 4)
     for (i, j), expected in step_down_by_definition(values).items():
-        bonferroni = 6 * stats.wilcoxon(values[:, j], values[:, i]).pvalue
-        assert found[i, j] == pytest.approx(min(expected, bonferroni)) and found[j, i] == 1
+        assert found[i, j] == pytest.approx(expected) and found[j, i] == 1
+
+
+def test_p_values_too_small_to_resample_get_bonferronis_correction():
+    assert (
+        all_pairs_p_values(samples_of(np.tile(np.arange(4), (30, 1))))[0, 1:].tolist() == [6 * 2 / 2**30] * 3
+    )
 
 
 def test_two_settings_need_no_correction():
@@ -62,6 +74,7 @@ def test_the_fewest_units_are_just_enough(settings):
         ("normal", 15, 2, 0, 300),
         ("skewed", 8, 3, 1, 300),
         ("ties", 25, 5, 2, 200),
+        ("normal", 6, 12, 1, 200),
         ("normal", 25, 20, 1, 100),
         pytest.param("failures", 20, 8, 4, 300, marks=pytest.mark.slow),
         pytest.param("unequal spreads", 12, 10, 2, 300, marks=pytest.mark.slow),
@@ -78,6 +91,7 @@ def test_equal_settings_are_seldom_told_apart(noise, instances, equal, bad, stud
     assert false <= stats.binom.isf(0.005, studies, LEVEL)
 
 
-def test_a_bad_setting_is_found_among_equal_ones():
+@pytest.mark.parametrize("instances", [8, 25])
+def test_a_bad_setting_is_found_among_equal_ones(instances):
     random = np.random.default_rng(0)
-    assert sum(claims(study(random, "normal", 25, 20, 1), 1)[:, -1].any() for _ in range(20)) >= 19
+    assert sum(claims(study(random, "normal", instances, 20, 1), 1)[:, -1].any() for _ in range(20)) >= 19
