@@ -21,6 +21,8 @@ BRIEF_S = 0.02
 PAGE_FAULT_S = 4e-6
 # A time counts as inflated if the isolation of tasks may have added more than this share to it.
 TOLERATED_INFLATION = 0.2
+# Outside a fork, fewer page faults than this are no sign of inflation, since a plain loop has them too.
+USUAL_PAGE_FAULTS = 128
 
 Measures = tuple[float | None, float | None, float | None]  # time_s, cpu_s, peak_mb
 UNMEASURED = (None, None, None)
@@ -36,7 +38,7 @@ class Meter:
 
     def __init__(self, steps: Steps) -> None:
         self.memory, self.children, self.steps = Memory(), Children(), steps
-        self.is_in_fork = False
+        self.is_in_fork, self._is_first_call = False, True
         self.suspended_s, self.is_inflated = 0.0, False  # Both are about the last call.
         self._status = steps.status
         self._budget: Budget | None = None
@@ -69,9 +71,10 @@ class Meter:
         if elapsed > BRIEF_S:
             added = max(added, self._status.peak(since=self._announced))
             self.suspended_s = min(self._status.suspended_s() - self._suspended_before, elapsed)
-        if self._cold_bytes:
+        is_first_call, self._is_first_call = self._is_first_call, False  # A loop's first call is cold too.
+        if self._cold_bytes and (self.is_in_fork or not is_first_call):
             faults = min(usage.ru_minflt - self._faults_before, self._cold_bytes // PAGESIZE)
-            overhead_s = faults * PAGE_FAULT_S
+            overhead_s = faults * PAGE_FAULT_S if self.is_in_fork or faults >= USUAL_PAGE_FAULTS else 0.0
             self.is_inflated = overhead_s > TOLERATED_INFLATION * (elapsed - self.suspended_s - overhead_s)
         return elapsed - self.suspended_s, max(0.0, cpu_s), added / MB
 

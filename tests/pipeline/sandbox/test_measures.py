@@ -2,6 +2,7 @@
 
 import json
 import mmap
+import platform
 
 import pytest
 
@@ -14,6 +15,7 @@ from solvers import Budget
 
 TABLE = """
 import functools
+import numpy as np
 from pipeline.sandbox.measuring import meter
 
 # With this clock every call seems to take no time, however slow the machine is.
@@ -23,6 +25,9 @@ weight = functools.cache(lambda k: k)
 
 def plain(k=0):
     return sum(TABLE) + k
+
+def arrays(k=0):
+    return np.ones(400_000).sum()
 
 def cached(k=0):
     return sum(TABLE) + weight(k)
@@ -35,8 +40,16 @@ def test_rows_say_when_a_fork_has_inflated_their_time(project):
     rows = sorted(project.rows(), key=lambda row: (row["solver"], row["solver_params"]))
     # The first task of f.cached ran before its cache was noticed, and so not in a fork.
     assert [row["message"] for row in rows[1:4]] == [INFLATED_TIME] * 3
-    assert [row["message"] for row in rows[5:]] == [""] * 3
+    assert [row["message"] for row in rows[4:]] == [""] * 4
     assert "can inflate its time" in done.stderr
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is asked to return freed memory")
+def test_rows_say_when_fetching_freed_memory_again_has_inflated_their_time(project):
+    project.write("f.py", TABLE)
+    project.run("solver=f.arrays", "solver.k=range(0,6)", "cluster.workers=1")
+    rows = sorted(project.rows(), key=lambda row: row["solver_params"])
+    assert [row["message"] for row in (rows[0], *rows[3:])] == ["", *[INFLATED_TIME] * 3]
 
 
 @pytest.mark.parametrize(
