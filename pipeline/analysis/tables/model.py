@@ -21,7 +21,7 @@ class Mark(Enum):
     SEVERAL_INSTANCES = "i", "taken over different instances, so it is not the best, worst or spread on each"
     UNCHECKED = "u", "some answers are unchecked, unlike others in this table"
     INFLATED = "t", "some times are inflated by the isolation of tasks, and do not compare with others"
-    UNPROVED = "?", "on some instances the solver did not prove the optimum"
+    UNPROVED = "?", "some answers were not proved optimal"
     PEER_UNPROVED = "~", "on some instances the peer ended early without proof, and counts at its time"
     CONTRADICTED = "#", "claims about some instances contradict each other"
 

@@ -43,7 +43,7 @@ def _columns(table: Table, page: int, *, is_strict: bool) -> list[_TextColumn]:
     for place, heading in enumerate(table.headings):
         texts, label = _aligned([line[place] for line in table.lines]), printable(heading.label)
         columns.append(_column([label], texts, heading.numeric))
-    if _span(columns) + (0 if is_strict else GAP) <= page:
+    if _span(columns) <= page:
         return columns
     return [_column(_wrapped_heading(column, is_strict), column.texts, column.numeric) for column in columns]
 
