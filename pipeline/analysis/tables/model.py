@@ -1,7 +1,7 @@
 """A finished table, in no particular format. Its text is not escaped; each format does that."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
@@ -16,7 +16,7 @@ class Mark(Enum):
     NO_OPTIMUM = "b", "no optimum is known for some instances; the notes say what the reference is"
     LIMIT = "*", "some tasks met a time or memory limit"
     FAILED = "!", "some tasks failed, or gave an answer that could not be checked"
-    PARTIAL = "p", "rests on only part of its tasks: the others have no such value, or none to compare with"
+    PARTIAL = "part", "some tasks are left out, since they have no such value, or none to compare with"
     FEWER = "f", "rests on fewer instances than the same figure of other solvers or settings together"
     SEVERAL_INSTANCES = "i", "taken over different instances, so it is not the best, worst or spread on each"
     UNCHECKED = "u", "some answers are unchecked, unlike others in this table"
@@ -35,6 +35,13 @@ class Mark(Enum):
         return self in (Mark.AT_MOST, Mark.PEER_CAPPED)
 
 
+def joined_signs(marks: Iterable[Mark]) -> str:
+    """Write signs together, as in "*! part". A sign that is a word comes last, after a space."""
+    signs = [mark.sign for mark in marks]
+    words = [sign for sign in signs if len(sign) > 1]
+    return " ".join(["".join(sign for sign in signs if len(sign) == 1), *words]).lstrip()
+
+
 @dataclass(frozen=True, slots=True)
 class Cell:
     value: Any = None  # Unrounded, for CSV and JSON.
@@ -50,10 +57,8 @@ class Cell:
     @property
     def after(self) -> str:
         """The signs that follow the number, with a space before them."""
-        signs = "".join(
-            f"{mark.sign} " if mark is Mark.ABSOLUTE else mark.sign for mark in self.marks if not mark.leads
-        )
-        return f" {signs.rstrip()}" if signs else ""
+        signs = joined_signs(mark for mark in self.marks if not mark.leads) if self.marks else ""
+        return f" {signs}" if signs else ""
 
     def shown(self, escape: Callable[[str], str] = str, bold: str = "{}") -> str:
         """The text with its marks."""

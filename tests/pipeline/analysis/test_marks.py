@@ -219,7 +219,7 @@ def test_a_heat_map_marks_its_cells_and_counts_the_tasks_that_it_leaves_out(tmp_
         for seed in range(2 + a * b)
     ]
     plot = next(heatmaps.plots(family_in(write_study(tmp_path, rows), Metric("metrics.k"))))
-    assert ">7 p<" in svg(plot) and ">8<" in svg(plot)
+    assert ">7 part<" in svg(plot) and ">8<" in svg(plot)
     assert "It rests on 8 of 9 tasks" in plot.caption and Mark.PARTIAL.meaning in plot.caption
 
 

@@ -32,7 +32,7 @@ from pipeline.analysis.tables import lines
 from pipeline.analysis.tables.cells import column_cells
 from pipeline.analysis.tables.layouts.spec import Column
 from pipeline.analysis.tables.marks import mixes_unchecked
-from pipeline.analysis.tables.model import Cell, Mark
+from pipeline.analysis.tables.model import Cell, Mark, joined_signs
 from pipeline.analysis.values import as_number, as_text, sort_key, tagged
 
 MAX_SWEEPS = 2
@@ -239,7 +239,7 @@ def _draw(
             axes.set_ylabel("")
         for (row, column), value in np.ndenumerate(grid.values):
             label = text(value) if has_room and not np.isnan(value) else ""
-            signs = "".join(mark.sign for mark in grid.marks.get((row, column), ()))
+            signs = joined_signs(grid.marks.get((row, column), ()))
             label = f"{label} {signs}".strip()
             if label:
                 axes.text(

@@ -9,7 +9,7 @@ from pipeline.analysis.measures import task_values
 from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.report.family import Family
 from pipeline.analysis.tables.marks import figure_flags, mixes_unchecked
-from pipeline.analysis.tables.model import Mark
+from pipeline.analysis.tables.model import Mark, joined_signs
 
 # Captions describe the reference in words, so its marks are not among these.
 DRAWN_MARKS = (
@@ -36,7 +36,7 @@ class SeriesMarks:
         flags = figure_flags(tasks, self._name, task_values(tasks, self._name), is_mixed=self._is_mixed)
         marks = [mark for mark in DRAWN_MARKS if mark in flags and flags[mark].any()]
         self._used.update(marks)
-        return f"{text} ({''.join(mark.sign for mark in marks)})" if marks else text
+        return f"{text} ({joined_signs(marks)})" if marks else text
 
     @property
     def caption(self) -> str:

@@ -33,7 +33,7 @@ _SIGNS = {
     Mark.NO_OPTIMUM: r"\textsuperscript{b}",
     Mark.LIMIT: r"$^{*}$",
     Mark.FAILED: r"$^{\dagger}$",
-    Mark.PARTIAL: r"\textsuperscript{p}",
+    Mark.PARTIAL: r"\textsuperscript{\,part}",
     Mark.FEWER: r"\textsuperscript{f}",
     Mark.SEVERAL_INSTANCES: r"\textsuperscript{i}",
     Mark.UNCHECKED: r"\textsuperscript{u}",
