@@ -7,12 +7,15 @@ hash depends instead on a digest of the function's code and of all the values th
 
 import base64
 import dis
+import functools
 import hashlib
+import io
+import operator
 import sys
 import types
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -33,6 +36,7 @@ variables = getattr({name}, "__globals__", None)  # For the sandbox to watch.
 #"""
 _CODE_FIELDS = ("co_code", "co_names", "co_varnames", "co_argcount", "co_kwonlyargcount", "co_exceptiontable")
 _WRAPPED = ("py_func", "__wrapped__", "fget")  # The function within a Numba kernel, a cache or a property.
+_CACHED = type(functools.cache(len))
 _MOST_WRAPPERS = 50
 _CLASS_NOISE = ("__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl")
 
@@ -128,7 +132,24 @@ def _pickled(function: Any, unreachable: set[str]) -> bytes:
         for name in names:
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        return bytes(cloudpickle.dumps(function))
+        _Pickler(file := io.BytesIO()).dump(function)
+    return file.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A function under `lru_cache` is pickled as its name. One that cannot be imported is cached anew."""
+        if type(value) is _CACHED and not importable_name(value):
+            return operator.call, (_CacheDecorator(**value.cache_parameters()), value.__wrapped__)
+        return super().reducer_override(value)
+
+
+class _CacheDecorator(NamedTuple):
+    maxsize: int | None
+    typed: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.lru_cache, (self.maxsize, self.typed)
 
 
 class _Digest:

@@ -172,6 +172,10 @@ assert names == {"__main__.solve", "__main__.light", "__main__.heavy"}
 def square(x): return x * x
 assert objectives(lambda f: f(3), {"f": [square, abs, mine.second]}, out="passed") == [-3, 3, 9]
 
+@functools.cache
+def fibonacci(x): return x if x < 2 else fibonacci(x - 1) + fibonacci(x - 2)
+assert objectives(fibonacci, {"x": [10, 80]}, out="cached") == [55, float(23416728348467685)]
+
 def main():
     def bowl(seed): return mine.Bowl(7)
     assert optsweep.run(mine.guess, generator=bowl, cluster="inline", out="local").verify().confirmed == 1
