@@ -12,7 +12,7 @@ from pipeline.identity.module_roots import ModuleRoots
 from pipeline.identity.module_roots import user_roots as user_roots
 from pipeline.identity.older_releases import OlderHashes, SecondReleaseRoots
 from pipeline.identity.seal import Hashes, seals
-from pipeline.shared_names import OWN_PACKAGES, SHARED, is_own_target
+from pipeline.shared_names import OWN_PACKAGES, SHARED, is_own_target, locate
 from pipeline.tasks import Build, Call
 
 
@@ -49,6 +49,13 @@ class CodeFinder:
         """Whether the code of a stored call is other than today's."""
         code = self.find(call.role, call.target, call.params)
         return (code.hashes | code.older.hashes()).get(hash_of(call.code)) != []
+
+    def hidden_modules(self, code: Code) -> list[Path]:
+        """The user's modules that the code seems to import, but that lose to installed ones of their name."""
+        if is_own_target(code.dependencies.target):
+            return []
+        names = [name for name in code.build.imports if "." not in name and name not in code.build.modules]
+        return [path for name in names if (path := locate(name, self.roots)) and not is_installed(path)]
 
     def sources(self, target: str, where: str) -> ImportClosure:
         """The target's own code. A missing or ambiguous module is refused."""

@@ -146,7 +146,11 @@ class Expander:
         params = self.normaliser.given(role, target, {key: node[key] for key in node if key != "_target_"})
         stored = self.normaliser.stored(role, target, params)
         code = self._finder.find(role, target, stored)
-        self.codes[role, name][code.dependencies] = code
+        if code.dependencies not in self.codes[role, name]:
+            self.codes[role, name][code.dependencies] = code
+            for path in self._finder.hidden_modules(code):
+                notice = f"{role} {name} gets the installed module of the same name, not {path}; rename yours"
+                self.notices[notice] = None
         if code.dependencies.nested and "_recursive_" not in params:
             notice = (
                 f"{role} {name} gets its nested _target_ as a plain mapping; add _recursive_: true to its"

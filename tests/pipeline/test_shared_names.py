@@ -7,6 +7,7 @@ import pytest
 from pipeline.identity.code import CodeFinder
 from pipeline.identity.older_releases import SecondReleaseRoots
 from solvers import InputError
+from tests.pipeline.clusters.loopback import LoopbackCluster
 from tests.support import ROOT, python
 
 GREEDY = (
@@ -143,3 +144,14 @@ def test_a_projects_conf_counts_as_code_and_rows_of_the_last_release_are_kept(in
     inline_project.write("conf/sizes.py", "X = 22\n")
     assert "has changed" in inline_project.execute("solver=mine")
     assert inline_project.column("objective") == [22]
+
+
+@pytest.mark.slow
+def test_a_remote_worker_gets_the_projects_modules_and_the_drivers_hash_seed(project):
+    project.write("solvers/__init__.py", "from .greedy import run\n")
+    project.write("solvers/greedy.py", "def run(): return hash('text') % 2**40\n")
+    cluster = LoopbackCluster(project)
+    cluster.worker(env={"PYTHONHASHSEED": "6640"})  # As Dask's nanny sets it.
+    project.run("solver=solvers.run", *cluster.overrides, env={"PYTHONHASHSEED": ""})
+    wanted = python("-c", "print(hash('text') % 2**40)", env={"PYTHONHASHSEED": "0"}).stdout
+    assert objectives(project) == [int(wanted)]

@@ -185,3 +185,20 @@ def test_a_corrected_solver_keeps_its_rows_and_its_name_on_generators_that_it_go
     said = inline_project.execute(*uniform, "solver=location_highs", "seed=0,1")
     assert "(it erred): 2 rows" in said and "1 stored, 1 to run" in said
     assert len(inline_project.rows()) == 2 and len(set(inline_project.column("solver_code"))) == 1
+
+
+def test_rows_that_an_older_release_parsed_are_kept_with_a_warning(inline_project):
+    program = (
+        "generator=none",
+        "solver=external",
+        "solver.command=[echo,cost5]",
+        "+solver.parse={objective:'t(.)'}",
+    )
+    inline_project.execute(*program)
+    (path,) = inline_project.study.glob("runs/*.json")
+    assert "older release" not in inline_project.execute(*program)
+    path.write_text(
+        json.dumps({key: value for key, value in json.loads(path.read_text()).items() if key != "forms"})
+    )
+    said = inline_project.execute(*program)
+    assert "solver.parse of an older release made 1 stored row" in said and "1 stored, 0 to run" in said

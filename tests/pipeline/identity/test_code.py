@@ -265,3 +265,11 @@ def test_without_recursive_they_stay_mappings_with_a_notice(inline_project):
     assert "add _recursive_: true" in inline_project.execute("solver=a")
     assert "_recursive_" not in inline_project.execute("solver=a", "+solver._recursive_=false")
     assert inline_project.column("objective") == [5, 5]
+
+
+def test_a_module_that_an_installed_one_hides_gets_a_warning(inline_project):
+    inline_project.solver("a", top="import psutil, statistics")
+    assert "rename yours" not in inline_project.execute("solver=a")
+    paths = [inline_project.write(name, "") for name in ("psutil/__init__.py", "statistics.py")]
+    said = inline_project.execute("solver=a")
+    assert all(f"not {path}; rename yours" in said for path in paths)
