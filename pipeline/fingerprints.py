@@ -100,6 +100,8 @@ def _fields(node: ast.AST) -> list[tuple[str, Any]]:
     if isinstance(node, ast.JoinedStr):
         return [("values", _joined(node.values))]
     fields = ((name, value) for name, value in sorted(ast.iter_fields(node)) if name not in _SPELLING)
+    if isinstance(node, ast.Import | ast.ImportFrom):  # Python 3.15 gives an ordinary import `is_lazy=0`.
+        return [(name, value) for name, value in fields if (name, value) != ("is_lazy", 0)]
     if isinstance(node, ast.Module):  # A file of nothing but a docstring equals an empty one.
         return [(name, value or [ast.Pass()]) for name, value in fields]
     return list(fields)

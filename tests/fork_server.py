@@ -10,6 +10,7 @@ what the imports do gets a new interpreter without asking.
 """
 
 import atexit
+import ctypes
 import gc
 import importlib
 import os
@@ -41,6 +42,7 @@ LIBRARIES = (
     "matplotlib.backends.backend_svg",
 )
 READ_ON_IMPORT = re.compile(r"PYTHON|DASK_|POLARS_|ARROW_|MPL|OPENBLAS_|OMP_|LD_|LC_|LANG|TZ$|HOME$|XDG_C")
+SYS_PIDFD_OPEN = 434
 OUR_PACKAGES = ("optsweep", "pipeline", "solvers", "generators")
 
 
@@ -156,11 +158,16 @@ def _fork_and_report(client):
             return request
         # A session of its own keeps Ctrl-C from the child, so it is ended here if the client goes first.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        if connection in select.select([connection, os.pidfd_open(pid)], [], [])[0]:
+        if connection in select.select([connection, _pidfd_open(pid)], [], [])[0]:
             os.kill(pid, signal.SIGKILL)
         with suppress(OSError):
             connection.send(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
     os._exit(0)
+
+
+def _pidfd_open(pid):
+    """The system call itself, since some builds of Python, such as conda-forge's, lack `os.pidfd_open`."""
+    return ctypes.CDLL(None).syscall(SYS_PIDFD_OPEN, pid, 0)
 
 
 def _would_import_otherwise(cwd, env, original_env):

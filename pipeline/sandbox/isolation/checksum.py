@@ -64,7 +64,9 @@ class _StatePickler(pickle.Pickler):
             cells = thing.__closure__
             return id(thing), thing.__defaults__, thing.__kwdefaults__, vars(thing), cells
         if issubclass(kind, type) and self._with_classes and self._belongs_to_user(thing):
-            return [item for item in vars(thing).items() if not item[0].startswith("__") or callable(item[1])]
+            # Since Python 3.14, `__annotate_func__` refers to the whole namespace, with Python's own caches.
+            items = (item for item in vars(thing).items() if item[0] != "__annotate_func__")
+            return [item for item in items if not item[0].startswith("__") or callable(item[1])]
         if kind is types.CellType:
             with suppress(ValueError):  # It is empty.
                 return thing.cell_contents
