@@ -72,7 +72,7 @@ def _limits(problem: ModelProblem, options: Options) -> SolverLimits:
         small_cost=_SMALL_OBJECTIVE if problem.cost_unit <= _SMALL_OBJECTIVE else 0.0,
         infinite=min(chosen.infinite_bound, chosen.infinite_cost),
         semicontinuous_cap=_SEMICONTINUOUS_CAP,
-        relaxes=chosen.solve_relaxation,
+        relaxes=highs.getOptionValue("solve_relaxation")[1],  # In highspy 1.10, `chosen` lacks this one.
     )
 
 

@@ -5,6 +5,7 @@ can be pickled, and the functions and classes of the user's own modules, with th
 and classes count only by their identity.
 """
 
+import itertools
 import pickle
 import random
 import sys
@@ -87,6 +88,11 @@ def _state(thing: Any) -> Any:
     try:
         reduced = thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
     except Exception:
+        # Since Python 3.14 the iterators of itertools cannot be pickled. Only a counter shows its state.
+        if type(thing) is itertools.count:
+            return repr(thing)
+        if type(thing).__module__ == "itertools":
+            raise
         # The standard library's locks, files and patterns hold no state that matters. A compiled solver may.
         if not callable(thing) and type(thing).__module__.partition(".")[0] not in sys.stdlib_module_names:
             raise
