@@ -65,15 +65,18 @@ def _limits(problem: ModelProblem, options: Options) -> SolverLimits:
     for name, value in _adapter.flat(options).items():
         if name in ("small_matrix_value", "infinite_bound", "infinite_cost", "solve_relaxation"):
             _set_option(highs, name, value)
-    chosen = highs.getOptions()
     return SolverLimits(
         name="HiGHS",
-        small_entry=chosen.small_matrix_value,
+        small_entry=_option(highs, "small_matrix_value"),
         small_cost=_SMALL_OBJECTIVE if problem.cost_unit <= _SMALL_OBJECTIVE else 0.0,
-        infinite=min(chosen.infinite_bound, chosen.infinite_cost),
+        infinite=min(_option(highs, "infinite_bound"), _option(highs, "infinite_cost")),
         semicontinuous_cap=_SEMICONTINUOUS_CAP,
-        relaxes=highs.getOptionValue("solve_relaxation")[1],  # In highspy 1.10, `chosen` lacks this one.
+        relaxes=_option(highs, "solve_relaxation"),
     )
+
+
+def _option(highs: Any, name: str) -> Any:
+    return highs.getOptionValue(name)[1]
 
 
 def _silent() -> Any:
@@ -124,7 +127,7 @@ def _run(request: SolveRequest) -> SolverAnswer:
     highs.setOptionValue("time_limit", request.budget.remaining())
     highs.run()
     answer = _answer(highs, problem)
-    if problem.is_mip and _is_cut_off(answer, problem.sign, highs.getOptions().objective_bound):
+    if problem.is_mip and _is_cut_off(answer, problem.sign, _option(highs, "objective_bound")):
         return replace(answer, status=Status.TIMEOUT, bound=None, message="HiGHS: stopped by objective_bound")
     return answer
 

@@ -41,7 +41,7 @@ def measure(reader, path):
     print(json.dumps([time.process_time() - started, peak_mb() - before, count]))
 
 
-def cross_check(path):
+def median_figures(path):
     """The median figures of ours and of HiGHS. They take turns, so that a busy moment falls on both alike."""
     commands = [[sys.executable, __file__, reader, str(path)] for reader in ("ours", "highs")]
     return np.median([[json.loads(subprocess.check_output(c)) for c in commands] for _ in range(RUNS)], 0)
@@ -66,7 +66,7 @@ def main(counts):
     for count in counts:
         with tempfile.TemporaryDirectory() as folder:
             for path in write_files(Path(folder), count):
-                (ours, ours_mb, found), (peer, peer_mb, expected) = cross_check(path)
+                (ours, ours_mb, found), (peer, peer_mb, expected) = median_figures(path)
                 assert found == expected == count
                 missed |= count >= 10**6 and ours > TARGET * peer
                 print(

@@ -55,7 +55,7 @@ def measure(command):
     return time.perf_counter() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
 
-def cross_check(study, repeats):
+def median_figures(study, repeats):
     """The median figures of DuckDB and of the table."""
     commands = {
         "DuckDB group-by": [sys.executable, "-c", DUCKDB, str(study / "results" / "*.parquet")],
@@ -83,10 +83,10 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or scratch
-        peer, ours = cross_check(made(folder, arguments.rows), 5)
+        peer, ours = median_figures(made(folder, arguments.rows), 5)
         met = [within("wall time over DuckDB's", ours[0] / peer[0], MAX_RATIO)]
         if arguments.growth > 1:
-            _, large = cross_check(made(folder, arguments.rows * arguments.growth), 3)
+            _, large = median_figures(made(folder, arguments.rows * arguments.growth), 3)
             met.append(within("wall time over the smaller study's", large[0] / ours[0], arguments.growth))
             met.append(within("peak MB", large[2], MAX_MEGABYTES))
     return 0 if all(met) else 1
