@@ -106,7 +106,7 @@ class RowMatcher:
     def _adopted(self, call: Call, key: CallKey, source: Source) -> Call:
         names = self._names.get((call.role, call.name, call.code), {})
         file = source.file if call.role == "generator" else None
-        origin = Origin(source.call.target, Path(file.path) if file else None)
+        origin = Origin(source.call.target, Path(source.file.path) if source.file else None)
         code = next((name for name, since in names.items() if not self._correction(since, origin)), call.code)
         text = call.params_json
         if (stored := self._spellings.get((call.role, key))) is not None:
@@ -125,8 +125,7 @@ class RowMatcher:
         for call in _calls(group):
             if version := self._versions.of(call):
                 key = (call.name, version.code.dependencies.target, version.params_json)
-                origin = Origin(generator, path if call.role == "generator" else None)
-                changes.append(self._change(call, version, origin))
+                changes.append(self._change(call, version, Origin(generator, path)))
                 if not changes[-1] or self._keep:
                     self._remember_names(call, version, key)
                 keys.append(key)

@@ -30,7 +30,7 @@ class Correction:
 
     was: str  # The identity before it.
     reason: str
-    only: str | None = None  # For a reader, a function that tells from a path if that file was misread.
+    only: str | None = None  # A function that tells from an instance file's path if its rows may be wrong.
     spares: str | None = None  # For a solver, a regular expression for generators that never met the fault.
 
     def touches(self, origin: Origin) -> bool:

@@ -48,7 +48,8 @@ class Remainder:
         for block in blocks:
             key = self._matcher.source_key(block.source)
             source, text = self._matcher.adopted_source(block.source, key), repr(key)
-            if block.methods is not adopted[0] or source.call.target != generator:
+            # A solver's correction may touch only some generators, or only some files.
+            if block.methods is not adopted[0] or source.call.target != generator or source.file:
                 adopted, generator = (block.methods, self._adopted_methods(block)), source.call.target
             shares: list[tuple[SeedProduct, list[Method]]] = []
             for own, method in zip(*adopted, strict=True):

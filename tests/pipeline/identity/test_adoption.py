@@ -175,6 +175,16 @@ def test_a_correction_reruns_what_it_touches_and_says_why(inline_project, seals,
     assert "2 stored, 0 to run" in inline_project.execute(*reading)
 
 
+def test_a_corrected_solver_keeps_its_rows_on_files_that_it_got_right(inline_project, seals, reading):
+    target, command = "solvers.location.highs.solve", (*reading[:2], "solver=location_highs")
+    inline_project.execute(*command)
+    seals[target] = sealing.corrected(seals[target], "it erred", f"{__name__}.is_wrong")
+    said = inline_project.execute(*command)
+    assert "(it erred): 1 row" in said and "1 stored, 1 to run" in said
+    assert "2 stored, 0 to run" in inline_project.execute(*command)
+    assert len(inline_project.rows()) == len(set(inline_project.column("solver_code"))) == 2
+
+
 def test_a_corrected_solver_keeps_its_rows_and_its_name_on_generators_that_it_got_right(
     inline_project, seals, reading
 ):
