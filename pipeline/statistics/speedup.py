@@ -34,12 +34,12 @@ def interval_over_repetitions(times: PairedSamples, speedup: float) -> tuple[flo
     return _interval(math.log(speedup) + shares[:, 0] - shares[:, 1])
 
 
-def speedup_p_value(ratios: np.ndarray, baseline_stopped: np.ndarray, solver_stopped: np.ndarray) -> float:
+def speedup_p_value(ratios: np.ndarray, baseline_favoured: np.ndarray, solver_favoured: np.ndarray) -> float:
     """Return the p-value of the signed-rank test of the ratios' logarithms.
 
-    A unit counts as a tie if the side that seems faster was stopped there, since its true time is unknown.
+    A unit counts as a tie if the side that seems faster is favoured there, as by a limit that stopped it.
     """
-    is_unknown = np.where(ratios > 1, solver_stopped, baseline_stopped)
+    is_unknown = np.where(ratios > 1, solver_favoured, baseline_favoured)
     return wilcoxon(np.where(is_unknown, 0.0, np.log(ratios))) if len(ratios) else math.nan
 
 

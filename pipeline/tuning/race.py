@@ -13,8 +13,9 @@ of the settings is tested first, and the others are ranked again without those t
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -119,9 +120,9 @@ class RaceState:
         drops = {rounds: self._to_drop(rounds) for rounds in set(self.dropped_after.values())}
         return sum(setting not in drops[rounds] for setting, rounds in self.dropped_after.items())
 
-    def winners(self) -> list[int]:
-        """Return the remaining settings, the best mean rank first."""
-        remaining = self.remaining
+    def winners(self, tie_order: Callable[[int], Any]) -> list[int]:
+        """Return the remaining settings, best first. `tie_order` sorts those whose results are all equal."""
+        remaining = sorted(self.remaining, key=tie_order)
         results = self._results.only(settings=remaining)
         return [remaining[place] for place in results.best_first(results.ranks())]
 

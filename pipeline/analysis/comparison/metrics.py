@@ -12,6 +12,7 @@ import polars as pl
 from pipeline.analysis.frame.columns import is_text
 from pipeline.analysis.measures import task_values
 from pipeline.analysis.names import (
+    CLOCKED,
     HIGHER,
     INSTANCE,
     TARGETS,
@@ -56,6 +57,10 @@ class Metric:
             return np.zeros(len(tasks), bool)
         is_proved = tasks.select(pl.col("proved").any().over(instance)).to_series().to_numpy()
         return stopping.cut_short(self.name, stopped, is_proved)
+
+    def inflated(self, tasks: pl.DataFrame) -> pl.Series:
+        """Flag the tasks whose value may be bad only because the isolation of tasks added to their time."""
+        return tasks["inflated"] & (self.name in CLOCKED)
 
     def orders_like(self, other: "Metric") -> bool:
         """Whether both put the settings in the same order on every instance."""

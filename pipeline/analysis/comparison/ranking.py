@@ -20,7 +20,7 @@ from pipeline.analysis.comparison.samples import Samples, Setting, sample, setti
 from pipeline.analysis.frame.columns import groups, numbers
 from pipeline.analysis.names import DROPPED, HEAT
 from pipeline.analysis.summaries import summarise
-from pipeline.statistics.all_pairs import all_pairs_p_values, fewest_units_to_separate
+from pipeline.statistics.all_pairs import fewest_units_to_separate
 from pipeline.statistics.significance import LEVEL, friedman
 
 
@@ -87,7 +87,7 @@ def _ranking(samples: Samples, dropped: np.ndarray, raced_by: Metric | None) -> 
     means = ranks.mean(axis=0)
     order = ranked.best_first(ranks)
     places, ranked, means = places[order], ranked.only(settings=order), means[order]
-    p_values = all_pairs_p_values(ranked)[0].tolist()
+    p_values = ranked.p_values()[0].tolist()
     entries = [
         RankedSetting(
             setting,

@@ -11,6 +11,7 @@ from pipeline.analysis.frame.columns import groups
 from pipeline.analysis.keys import setting_keys
 from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.values import sort_key
+from pipeline.statistics.all_pairs import all_pairs_p_values
 from pipeline.statistics.paired import PairedSamples, pair_up, repetition_units
 
 NAMES = ("seed", "repetition")  # The frame must be loaded with these, as well as the metric.
@@ -33,6 +34,7 @@ class Samples(PairedSamples):
     unit: str  # "instance" or "repetition"
     settings: list[Setting]
     units_of_rows: list[np.ndarray]  # For each setting, the unit of each of its rows.
+    inflated: np.ndarray  # Whether each setting has inflated times, and so cannot be shown to be behind.
 
     def only(self, units: Any = slice(None), settings: Any = slice(None)) -> Self:
         places = np.arange(len(self.settings))[settings]
@@ -40,7 +42,12 @@ class Samples(PairedSamples):
             super().only(units, settings),
             settings=[self.settings[place] for place in places],
             units_of_rows=[self.units_of_rows[place] for place in places],
+            inflated=self.inflated[places],
         )
+
+    def p_values(self, leaders: int = 1) -> np.ndarray:
+        """Return `all_pairs_p_values`: whether each of the first `leaders` settings beats each later one."""
+        return np.where(self.inflated, 1.0, all_pairs_p_values(self, leaders))
 
     def rows(self, setting: int) -> np.ndarray:
         """Return the row numbers of a setting's tasks on these units."""
@@ -67,7 +74,15 @@ def sample(
     values, signs, cut_short = metric.values(tasks), metric.signs(tasks), metric.cut_short(tasks, instance)
     paired = pair_up(units, columns, values[rows], signs[rows], cut_short[rows])
     units_of_rows = np.split(units, np.cumsum(sizes)[:-1])
-    return Samples(**vars(paired), metric=metric, unit=unit, settings=settings, units_of_rows=units_of_rows)
+    inflated = np.bincount(columns, metric.inflated(tasks).to_numpy()[rows]) > 0
+    return Samples(
+        **vars(paired),
+        metric=metric,
+        unit=unit,
+        settings=settings,
+        units_of_rows=units_of_rows,
+        inflated=inflated,
+    )
 
 
 def runs_of(tasks: pl.DataFrame) -> np.ndarray:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.analysis.comparison.notes import gave_up_early
 from pipeline.analysis.comparison.ranking import Ranking
 from pipeline.analysis.frame.columns import distinct
 from pipeline.analysis.report.family import Family, RankedGroup, reference_note
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.tables.score_notes import gave_up_early
 from pipeline.messages import counted
 
 MAX_GROUPS = 3  # Of one family.
@@ -94,6 +94,8 @@ def _caveats(family: Family, group: RankedGroup, has_leader: bool) -> list[str]:
     ranked_rows = np.concatenate([entry.rows for entry in ranking.entries])
     if count := int(metric.cut_short(tasks)[ranked_rows].sum()):
         found.append(f"The time limit stopped {counted(count, 'task')}, which cannot win by {metric.name}.")
+    if ranking.samples.inflated.any():
+        found.append("The isolation of tasks inflated some of these times, so they cannot be compared.")
     faults = {
         "gave no answer": ~tasks["answered"],
         "ran until the time limit": tasks["answered"] & tasks["timed out"],

@@ -37,6 +37,8 @@ class BoldType:
         count = scores.count(min(scores))
         if count == len(cells) or count > MAX_WINNERS:
             return
+        if any(Mark.INFLATED in each.cell.marks for each in cells):
+            return
         cells = [cells[place] for place in np.argsort(scores, kind="stable")]
         for each, is_ahead in zip(cells[:count], self._ahead(cells, count, sign), strict=True):
             if is_ahead and self._may_win(each):

@@ -8,7 +8,6 @@ import polars as pl
 
 from pipeline.analysis.caveats import caveats
 from pipeline.analysis.comparison.metrics import Metric, default_metric, read_metric
-from pipeline.analysis.comparison.notes import gave_up_early, scoring_notes
 from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, rank
 from pipeline.analysis.comparison.samples import ONE_INSTANCE_NOTE
 from pipeline.analysis.frame.study import StudyFrame
@@ -16,8 +15,8 @@ from pipeline.analysis.names import CLOCKED, COUNTS, DROPPED
 from pipeline.analysis.references.notes import reference_notes
 from pipeline.analysis.tables.cells import mean_cells
 from pipeline.analysis.tables.keycells import abridge, value_cell
-from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Heading, Mark, Table, number_cell
+from pipeline.analysis.tables.score_notes import score_marks, scoring_notes
 from pipeline.analysis.values import tagged
 from pipeline.messages import counted
 from pipeline.statistics.significance import LEVEL
@@ -80,13 +79,7 @@ class _RankCells:
     def __init__(self, tasks: pl.DataFrame, metric: Metric) -> None:
         self._name, self._lacking = metric.name, np.isnan(metric.values(tasks))
         self._mean, self._mean_time = mean_cells(tasks, metric.name), mean_cells(tasks, "time_s")
-        self._marks = marks_of(
-            {
-                Mark.LIMIT: tasks["limited"],
-                Mark.FAILED: tasks["failed"],
-                Mark.UNPROVED: gave_up_early(tasks, metric),
-            }
-        )
+        self._marks = score_marks(tasks, metric)
 
     def of(self, entry: RankedSetting, ranking: Ranking) -> dict[str, Cell]:
         """A dropped setting shows no mean, since it would be over other instances than the means above it."""

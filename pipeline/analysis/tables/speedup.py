@@ -24,6 +24,7 @@ def speedup_cells(
     times = SpeedupTimes(peer, ours)
     our_numbers, peer_numbers = ours[TASK_NUMBER].to_numpy(), peer[TASK_NUMBER].to_numpy()
     we_failed, usable = ours["failed"].to_numpy(), peer.select(BASELINE_IS_USABLE).to_series().to_numpy()
+    we_inflated, peer_inflated = ours["inflated"].to_numpy(), peer["inflated"].to_numpy()
     causes = {
         Mark.PEER_CAPPED: (_PEER, peer["timed out"].to_numpy()),
         Mark.LIMIT: (_OURS, ours["limited"].to_numpy()),
@@ -39,26 +40,29 @@ def speedup_cells(
             return [Cell()] * 3
         paired = times.pair(theirs, mine)
         ratios = paired.ratios
-        left_out = [Mark.FAILED] if we_failed[mine].any() or not usable[theirs].all() else []
+        shared_marks = [Mark.FAILED] if we_failed[mine].any() or not usable[theirs].all() else []
         if not len(ratios):
-            return [Cell(marks=tuple(left_out)), Cell(), Cell(0, "0", tuple(left_out))]
+            return [Cell(marks=tuple(shared_marks)), Cell(), Cell(0, "0", tuple(shared_marks))]
         if sum(map(len, paired.rows)) < len(mine) + len(theirs):
-            left_out.append(Mark.PARTIAL)
+            shared_marks.append(Mark.PARTIAL)
+        pairs = Cell(len(ratios), str(len(ratios)), tuple(shared_marks))
+        if we_inflated[mine].any() or peer_inflated[theirs].any():
+            shared_marks.append(Mark.INFLATED)
         flags = {mark: paired.any_task(*cause) for mark, cause in causes.items()}
         worst = int(np.argmin(ratios))
-        of_mean = _marks([mark for mark in flags if flags[mark].any()], left_out)
-        of_worst = _marks([mark for mark in flags if flags[mark][worst]], left_out)
+        of_mean = _marks([mark for mark in flags if flags[mark].any()], shared_marks)
+        of_worst = _marks([mark for mark in flags if flags[mark][worst]], shared_marks)
         return [
             number_cell(mean_speedup(ratios), column.format, of_mean),
             number_cell(float(ratios[worst]), column.format, of_worst),
-            Cell(len(ratios), str(len(ratios)), tuple(left_out)),
+            pairs,
         ]
 
     return cells
 
 
-def _marks(own: list[Mark], left_out: list[Mark]) -> tuple[Mark, ...]:
+def _marks(own: list[Mark], shared_marks: list[Mark]) -> tuple[Mark, ...]:
     """A ratio is no lower bound if some of our own tasks count at their limit too."""
     if Mark.PEER_CAPPED in own and (Mark.LIMIT in own or Mark.FAILED in own):
         own = [Mark.LIMIT if mark is Mark.PEER_CAPPED else mark for mark in own]
-    return tuple(dict.fromkeys([*own, *left_out]))
+    return tuple(dict.fromkeys([*own, *shared_marks]))

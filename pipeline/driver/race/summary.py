@@ -1,6 +1,7 @@
 """The messages before a race, and the list of its winners after it."""
 
 import json
+import math
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator
@@ -44,7 +45,8 @@ def winners(groups: list[RaceGroup]) -> Iterator[str]:
 
 
 def _winners(group: RaceGroup) -> Iterator[str]:
-    left, varied = group.state.winners(), _varied_keys(group.methods)
+    left = group.state.winners(lambda setting: _sort_key(group.methods[setting]))
+    varied = _varied_keys(group.methods)
     rounds = counted(len(group.rounds), group.unit)
     order = ", not told apart; best mean rank first" if left[1:] else ""
     settings = counted(len(group.methods), "setting")
@@ -67,6 +69,12 @@ def _varied_keys(methods: list[Method]) -> dict[str, set[str]]:
         for key, value in _settings(method).items():
             seen[method.call.name][key].add(repr(value))
     return {name: {key for key, values in keys.items() if len(values) > 1} for name, keys in seen.items()}
+
+
+def _sort_key(method: Method) -> list[tuple[float, str]]:
+    """Sort by solver and then by settings, with numbers by size, as a ranking lists settings that tie."""
+    values = [method.call.name, *_settings(method).values()]
+    return [(value, "") if isinstance(value, int | float) else (math.inf, str(value)) for value in values]
 
 
 def _settings(method: Method) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from pipeline.analysis.comparison.ranking import rank
 from pipeline.analysis.comparison.samples import NAMES
 from pipeline.analysis.frame.study import load_study
 from pipeline.analysis.report.figures.critical_difference import cliques
+from pipeline.tasks import INFLATED_TIME
 from tests.pipeline.analysis.reading import command, parsed, table, values
 from tests.pipeline.analysis.studies import row, write_record, write_study
 
@@ -225,3 +226,21 @@ def test_rank_bold_type_and_the_diagram_make_the_same_claims(tmp_path):
         assert is_bold == (sum(tied) == 1) and first_bar == np.flatnonzero(tied).tolist()
         claims.add(is_bold)
     assert claims == {True, False}
+
+
+@pytest.mark.parametrize(("inflated", "is_shown"), [("quick", True), ("slow", False)])
+def test_a_setting_is_not_behind_by_times_that_its_isolation_inflated(tmp_path, inflated, is_shown):
+    rows = [
+        row(solver, seed, time_s=time, message=INFLATED_TIME if solver == inflated else "")
+        for solver, time in (("quick", 1), ("slow", 5))
+        for seed in range(8)
+    ]
+    study = write_study(tmp_path, rows)
+    found = parsed("rank", study, "--by", "time_s")
+    assert values(found, "tied") == [True, not is_shown]
+    assert {line["solver"] for line in found.rows if "inflated" in line["marks"].get("rank", [])} == {
+        inflated
+    }
+    for by in ([], ["--by", "time_s"]):
+        assert parsed("compare", study, "--solvers", "quick", "slow", *by).code == is_shown
+    assert "**" not in command("table", study, "--columns", "time_s", "--format", "md").out

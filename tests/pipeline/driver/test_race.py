@@ -218,6 +218,20 @@ def test_the_seeds_of_a_file_are_no_further_instances(project):
     assert len(project.rows()) == 36 and "have only 3" in done.stderr
 
 
+def test_the_winners_are_listed_with_their_failures_and_in_order_if_they_tie(project):
+    project.write("even.py", "def cost(x=0, seed=0):\n    return 1 / (seed > 1)\n")
+    words = (
+        "solver=even.cost",
+        "solver.x=10,9,1,2",
+        "seed=range(0,9)",
+        "solver.seed=${seed}",
+        "race=objective",
+    )
+    done = project.run(*words, "cluster=inline", code=1)
+    assert winners(done) == [f"solver=even.cost solver.x={x}" for x in (1, 2, 9, 10)]
+    assert done.stdout.count("(failed or was cut short on 2 of 9 instances)") == 4
+
+
 def test_bad_input(project):
     assert "unknown figure objectiv; did you mean objective?" in project.refused(*RACE, "race=objectiv")
     assert "shard" in project.refused(*RACE, "shard=0/2")

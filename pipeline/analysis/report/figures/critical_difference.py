@@ -14,7 +14,6 @@ from pipeline.analysis.comparison.ranking import Ranking
 from pipeline.analysis.report.family import MAX_METHODS, Family
 from pipeline.analysis.report.figures import drawing
 from pipeline.messages import counted
-from pipeline.statistics.all_pairs import all_pairs_p_values
 from pipeline.statistics.significance import LEVEL
 
 BAR_GAP = 0.55  # The distance between two bars, in units of the distance between two names.
@@ -56,7 +55,7 @@ def cliques(ranking: Ranking, shown: int) -> list[list[int]]:
 
     A bar is left out if an earlier one contains it.
     """
-    p_values = all_pairs_p_values(ranking.samples, shown - 1)
+    p_values = ranking.samples.p_values(shown - 1)
     found: list[list[int]] = []
     for first in range(shown - 1):
         clique = [first, *(place for place in range(first + 1, shown) if p_values[first, place] >= LEVEL)]

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.comparison.metrics import Metric
-from pipeline.analysis.comparison.notes import gave_up_early, scoring_notes
 from pipeline.analysis.comparison.samples import ONE_INSTANCE_NOTE, Samples, Setting, sample
 from pipeline.analysis.frame.setting_columns import check_settings
 from pipeline.analysis.measures import task_values
@@ -23,15 +22,14 @@ from pipeline.analysis.tables.compare.matching import (
     Selection,
 )
 from pipeline.analysis.tables.keycells import value_cell
-from pipeline.analysis.tables.marks import marks_of
 from pipeline.analysis.tables.model import Cell, Mark, number_cell
+from pipeline.analysis.tables.score_notes import score_marks, scoring_notes
 from pipeline.statistics.significance import (
     LEVEL,
     fewest_units,
     hodges_lehmann,
     holm,
     rank_biserial,
-    wilcoxon,
 )
 
 _LABELS = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
@@ -49,7 +47,9 @@ def compare_by(a: Selection, b: Selection, metric: Metric, target: float = 0.0) 
     check_settings(tasks, [metric.name])
     metric.check(tasks)
     samples = [_sample(tasks, metric, rows, line) for line in match.lines]
-    p_values = holm([wilcoxon(each.losses(1, 0)) for each in samples])
+    p_values = holm(
+        [min(each.p_values()[0, 1], each.only(settings=[1, 0]).p_values()[0, 1]) for each in samples]
+    )
     cells = _QualityCells(tasks, metric)
     figures = [cells.of(*each) for each in zip(samples, p_values, match.lines, strict=True)]
     notes = [
@@ -73,13 +73,7 @@ class _QualityCells:
             mean_cells(tasks, metric.name),
             ~np.isnan(task_values(tasks, metric.name)),
         )
-        self._marks = marks_of(
-            {
-                Mark.LIMIT: tasks["limited"],
-                Mark.FAILED: tasks["failed"],
-                Mark.UNPROVED: gave_up_early(tasks, metric, SHARED_INSTANCE),
-            }
-        )
+        self._marks = score_marks(tasks, metric, SHARED_INSTANCE)
 
     def of(self, samples: Samples, p: float, line: MatchedLine) -> list[Cell]:
         losses = samples.losses(1, 0)

@@ -89,8 +89,10 @@ def compare(a: Selection, b: Selection, threshold: float = 1.1, clock: str = "ti
 def _speeds(tasks: pl.DataFrame, lines: list[MatchedLine], runs: np.ndarray, clock: str) -> Iterator[_Speed]:
     """`runs` has one number for the tasks of one instance, seed and repetition."""
     times, instances = SpeedupTimes(tasks, tasks, clock, SHARED_INSTANCE), tasks[SHARED_INSTANCE].to_numpy()
-    stopped = (tasks["limited"] | tasks["failed"]).to_numpy()
-    marks_of_rows = marks_of({Mark.LIMIT: tasks["limited"], Mark.FAILED: tasks["failed"]})
+    stopped, inflated = (tasks["limited"] | tasks["failed"]).to_numpy(), tasks["inflated"].to_numpy()
+    marks_of_rows = marks_of(
+        {Mark.LIMIT: tasks["limited"], Mark.FAILED: tasks["failed"], Mark.INFLATED: tasks["inflated"]}
+    )
     for line in lines:
         paired, count = times.pair(line.a, line.b), len(np.unique(instances[line.a]))
         speedup, marks = mean_speedup(paired.ratios), marks_of_rows(np.concatenate([line.a, line.b]))
@@ -103,7 +105,9 @@ def _speeds(tasks: pl.DataFrame, lines: list[MatchedLine], runs: np.ndarray, clo
             low, high = interval_over_repetitions(paired.times, speedup)
         else:
             low, high = interval_over_instances(paired.ratios)
-        p = speedup_p_value(paired.ratios, paired.any_task(0, stopped), paired.any_task(1, stopped))
+        # A side may seem faster than it is because it was stopped, or because the other's time is inflated.
+        favoured = (paired.any_task(side, stopped) | paired.any_task(1 - side, inflated) for side in (0, 1))
+        p = speedup_p_value(paired.ratios, *favoured)
         yield _Speed(len(paired.ratios), speedup, low, high, p, marks, is_of_repetitions, untimed)
 
 
@@ -184,10 +188,14 @@ def _change_notes(changes: _Changes, lines: list[MatchedLine]) -> Iterator[str]:
     changed = np.flatnonzero((changes.status != 0) | (changes.objective != 0))
     listed = changed[np.argsort(~changes.regressed[changed], kind="stable")][:MAX_LISTED]
     a, b = changes.a[listed], changes.b[listed]
+    line_of = np.repeat(np.arange(len(lines)), list(map(len, changes.of_lines)))
     for row, place in enumerate(listed.tolist()):
+        solver, keys = b["solver"][row], lines[line_of[place]].keys
+        settings = ", ".join(cell.text for cell in keys if cell.text not in ("", solver))
+        method = f"{solver} ({settings})" if settings else solver
         yield (
-            f"{'Worse' if changes.regressed[place] else 'Changed'}: {b['solver'][row]} on"
-            f" {b['instance'][row]}: {_outcome(a, row)} in A, {_outcome(b, row)} in B."
+            f"{'Worse' if changes.regressed[place] else 'Changed'}: {method} on {b['instance'][row]}:"
+            f" {_outcome(a, row)} in A, {_outcome(b, row)} in B."
         )
     if len(changed) > len(listed):
         yield f"And {counted(len(changed) - len(listed), 'more change')}."

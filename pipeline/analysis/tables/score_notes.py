@@ -1,4 +1,4 @@
-"""Say how tasks that failed or were stopped count in a ranking or a comparison."""
+"""The notes and marks that say how tasks that failed or were stopped count in rank and compare."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,8 @@ import polars as pl
 from pipeline.analysis.caveats import by_status
 from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.names import INSTANCE, TO_PROOF
+from pipeline.analysis.tables.marks import MarksOf, marks_of
+from pipeline.analysis.tables.model import Mark
 from pipeline.messages import counted
 from pipeline.store.stopping import measures_work
 
@@ -38,6 +40,20 @@ def scoring_notes(tasks: pl.DataFrame, metric: Metric, instance: str = INSTANCE)
             f"Without a proof, on instances that other tasks proved: {counted(count, 'task')} that ended"
             f" early. Their {metric.name} counts as it stands; --by {TO_PROOF} puts proofs first."
         )
+    if metric.inflated(tasks).any():
+        yield "A setting with inflated times is never shown to be behind: its p is 1."
+
+
+def score_marks(tasks: pl.DataFrame, metric: Metric, instance: str = INSTANCE) -> MarksOf:
+    """Return the function that gives the marks of a rank or a difference, from the row numbers behind it."""
+    return marks_of(
+        {
+            Mark.LIMIT: tasks["limited"],
+            Mark.FAILED: tasks["failed"],
+            Mark.UNPROVED: gave_up_early(tasks, metric, instance),
+            Mark.INFLATED: metric.inflated(tasks),
+        }
+    )
 
 
 def gave_up_early(tasks: pl.DataFrame, metric: Metric, instance: str = INSTANCE) -> pl.Series:
