@@ -9,7 +9,7 @@ import optsweep
 import pipeline
 from pipeline.analysis.report.figures import drawing
 from tests.pipeline.analysis.reading import command, parsed, table, values
-from tests.pipeline.analysis.reports import blank_pictures, report, write_dataset
+from tests.pipeline.analysis.report.reports import blank_pictures, report, write_dataset
 from tests.pipeline.analysis.studies import row, write_study
 
 # JSON texts, since Python cannot write all of them itself.

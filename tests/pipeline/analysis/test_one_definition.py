@@ -12,7 +12,7 @@ from pipeline.analysis.comparison.metrics import Metric
 from pipeline.analysis.references.optima import Optimum, save_optima
 from pipeline.analysis.report.figures import drawing, heatmaps
 from tests.pipeline.analysis.reading import command, parsed, table
-from tests.pipeline.analysis.reports import blank_pictures, family_in, report
+from tests.pipeline.analysis.report.reports import blank_pictures, family_in, report
 from tests.pipeline.analysis.studies import row, write_study
 
 LIMIT, TARGET, SOLVERS = 60, 4, ("a", "b")

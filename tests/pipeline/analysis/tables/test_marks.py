@@ -25,7 +25,7 @@ from pipeline.analysis.tables.layouts.loading import read_layout
 from pipeline.analysis.tables.model import Mark
 from pipeline.tasks import INFLATED_TIME
 from tests.pipeline.analysis.reading import command, laid_out, parsed, table, values
-from tests.pipeline.analysis.reports import blank_pictures, family_in, report, run, svg, write_traces
+from tests.pipeline.analysis.report.reports import blank_pictures, family_in, report, run, svg, write_traces
 from tests.pipeline.analysis.studies import row, write_study
 
 NODES = {"metrics": {"nodes": 10}}

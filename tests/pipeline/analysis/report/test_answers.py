@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.analysis.report.answers import rounded_up
 from pipeline.analysis.report.figures import drawing
-from tests.pipeline.analysis.reports import blank_pictures, report, run, write_dataset, write_race
+from tests.pipeline.analysis.report.reports import blank_pictures, report, run, write_dataset, write_race
 from tests.pipeline.analysis.studies import row, write_study
 
 PLAIN = {"problem": None, "generator": "none", "generator_params": {}, "m": None, "n": None}

@@ -23,7 +23,7 @@ from pipeline.analysis.report.figures import (
 from pipeline.analysis.report.figures.drawing import Plot, label
 from pipeline.analysis.report.gallery import arranged
 from pipeline.analysis.report.naming import brief_texts
-from tests.pipeline.analysis.reports import family_in, run, svg, write_race, write_traces
+from tests.pipeline.analysis.report.reports import family_in, run, svg, write_race, write_traces
 from tests.pipeline.analysis.studies import write_study
 
 INF = math.inf

@@ -12,7 +12,7 @@ from pipeline.analysis.report.figures import drawing
 from pipeline.cli import main
 from pipeline.store.lock import driver_lock
 from pipeline.store.schema import RESULTS, VERSION_KEY
-from tests.pipeline.analysis.reports import Page, report
+from tests.pipeline.analysis.report.reports import Page, report
 from tests.pipeline.analysis.studies import row, write_large_study, write_study
 from tests.support import ROOT, optsweep
 

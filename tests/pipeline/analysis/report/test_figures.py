@@ -11,7 +11,7 @@ from pipeline.analysis.names import INSTANCE
 from pipeline.analysis.report.family import METHOD
 from pipeline.analysis.report.figures import drawing, errors, heatmaps, profiles, scaling, traces
 from pipeline.analysis.report.naming import methods
-from tests.pipeline.analysis.reports import family_in, svg, write_traces
+from tests.pipeline.analysis.report.reports import family_in, svg, write_traces
 from tests.pipeline.analysis.studies import row, write_study
 
 INF = math.inf

@@ -12,7 +12,7 @@ import subprocess
 import pytest
 
 from pipeline.analysis.report.figures import drawing
-from tests.pipeline.analysis.reports import blank_pictures, report
+from tests.pipeline.analysis.report.reports import blank_pictures, report
 from tests.pipeline.analysis.studies import row, write_study
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
