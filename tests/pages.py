@@ -18,6 +18,8 @@ from pathlib import Path
 
 FENCE = re.compile(r"^```(\w+)(.*)\n((?:.*\n)*?)```\n+", re.MULTILINE)
 NUMBER = re.compile(r"-?\d[\d.,]*(e[-+]?\d+)?")
+# Whether a time gets this mark depends on the machine.
+INFLATED_MARK = re.compile(r"(?<=\d) t\b")
 
 
 @dataclass
@@ -52,6 +54,7 @@ def shows(shown, output, numbers_vary):
     """Whether `shown` is a run of whole lines of `output`, apart from the widths of columns."""
 
     def lines(text):
+        text = INFLATED_MARK.sub("", text)
         text = re.sub(r"--+", "--", NUMBER.sub("0", text) if numbers_vary else text)
         return "\n".join(" ".join(line.split()) for line in text.splitlines() if line.strip())
 

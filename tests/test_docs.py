@@ -66,7 +66,7 @@ def test_links_lead_somewhere(page):
 def test_a_page_that_shows_other_output_fails(options, shown, passes, tmp_path):
     page = tmp_path / "page.md"
     page.write_text(
-        f'```text title="a"\nsize   12\nend\n```\n\n```sh\ncat a\n```\n\n```text{options}\n{shown}```\n'
+        f'```text title="a"\nsize   12 t\nend\n```\n\n```sh\ncat a\n```\n\n```text{options}\n{shown}```\n'
     )
     if passes:
         run_page(page, tmp_path)
