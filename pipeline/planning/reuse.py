@@ -64,7 +64,7 @@ class Reuse:
         return np.array(chosen, dtype=np.int64)
 
     def batches(self, run_id: str, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-        """The new rows with their solutions and logs. Read them before the ledger is committed."""
+        """The new rows with their solutions and logs. Read them before the index is committed."""
         if not self._taken:
             return
         old = self._with_companions(self._row_index.table(self.rows))

@@ -19,8 +19,9 @@ EXAMPLE = ROOT / "examples" / "data" / "model.lp"
 
 def test_solve_answers_in_the_files_names():
     answer = json.loads(optsweep("solve", "model", EXAMPLE, "--json").stdout)
-    assert (answer["status"], answer["objective"]) == ("optimal", 4094)
-    assert answer["solution"] == {"nonzero_columns": {"tables": 24, "chairs": 49, "overtime": 2}}
+    assert (answer["status"], answer["objective"]) == ("optimal", pytest.approx(4094, rel=1e-12))
+    columns = pytest.approx({"tables": 24, "chairs": 49, "overtime": 2}, rel=1e-12)
+    assert answer["solution"] == {"nonzero_columns": columns}
 
 
 @pytest.mark.parametrize("command", [[], ["--dry-run"], ["solve", "model", EXAMPLE]])
