@@ -31,20 +31,20 @@ _PAIRS_AT_ONCE = 256
 _ROUNDING = 1e-4  # Statistics this close are equal, since they are summed in float32.
 
 
-def all_pairs_p_values(samples: PairedSamples, leaders: int = 1) -> np.ndarray:
+def all_pairs_p_values(samples: PairedSamples, leaders: int = 1, among: int | None = None) -> np.ndarray:
     """Return the corrected p-values with which each of the first `leaders` settings beats each later one.
 
-    Entry [i, j] is two-sided, but it is 1 unless i < j and the signed ranks favour setting i. Every setting
-    must have run on every unit.
+    Entry [i, j] is two-sided, but it is 1 unless i < j and the signed ranks favour setting i. `among` keeps
+    only the first columns, which saves time and changes no entry. Every setting must have run on every unit.
     """
     units, count = samples.values.shape
-    plain = np.ones((leaders, count))
+    plain = np.ones((leaders, among or count))
     for leader in range(leaders):
-        for other in range(leader + 1, count):
+        for other in range(leader + 1, among or count):
             plain[leader, other] = wilcoxon(samples.losses(other, leader), only_positive=True)
     corrected = np.minimum(plain * _pairs(count), 1.0)
     if 2 < count <= MAX_RESAMPLED_SETTINGS and units <= MAX_RESAMPLED_UNITS and (plain < 1).any():
-        resampled = np.maximum(_step_down(samples)[:leaders], plain)
+        resampled = np.maximum(_step_down(samples)[:leaders, :among], plain)
         corrected = np.where(resampled < _SMALLEST_RESAMPLED, np.minimum(resampled, corrected), resampled)
     return corrected
 

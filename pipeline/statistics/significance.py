@@ -11,13 +11,13 @@ from pipeline.statistics.paired import mid_ranks
 
 LEVEL = 0.05
 RESAMPLES = 4000
-RESAMPLED_VALUES = 1024
+RESAMPLED_VALUES = 1024  # The bootstrap puts a larger sample into this many bins.
 EXACT_PAIRS = 200
 WALSH_VALUES = 1500  # A larger sample is thinned to this many quantiles, since all pairs are averaged.
 
 
 def bootstrap_interval(values: np.ndarray, confidence: float = 0.95) -> tuple[float, float]:
-    """The percentile bootstrap interval of the mean. The same values give the same interval."""
+    """Return the percentile bootstrap interval of the mean. The same values give the same interval."""
     size, values = len(values), np.sort(values)
     weights = np.ones(size)
     if size > RESAMPLED_VALUES:
@@ -32,7 +32,7 @@ def bootstrap_interval(values: np.ndarray, confidence: float = 0.95) -> tuple[fl
 
 
 def wilcoxon(differences: np.ndarray, *, only_positive: bool = False) -> float:
-    """The two-sided p-value of the signed-rank test. Zeros are dropped and ties share their mean rank.
+    """Return the two-sided p-value of the signed-rank test. Zeros are dropped, and ties share a rank.
 
     It is exact up to `EXACT_PAIRS` pairs, and from the normal approximation above. With `only_positive`,
     it is 1 unless the positive differences have the greater sum of ranks.
@@ -54,7 +54,7 @@ def fewest_units(level: float = LEVEL) -> int:
 
 
 def rank_biserial(differences: np.ndarray) -> float:
-    """An effect size, from -1 if all differences are negative to 1 if all are positive."""
+    """Return an effect size, from -1 if all differences are negative to 1 if all are positive."""
     ranks = _whole_ranks(differences)
     return float(ranks.sum() / np.abs(ranks).sum()) if len(ranks) else 0.0
 
@@ -81,7 +81,7 @@ def hodges_lehmann(differences: np.ndarray) -> tuple[float, float, float]:
 
 
 def friedman(ranks: np.ndarray) -> float:
-    """The p-value of Friedman's test, corrected for ties. Each row ranks the settings on one instance."""
+    """Return the p-value of Friedman's test, corrected for ties. Each row ranks the settings on one unit."""
     from scipy.special import chdtrc
 
     centred = ranks - (ranks.shape[1] + 1) / 2
@@ -128,7 +128,9 @@ def _whole_ranks(differences: np.ndarray) -> np.ndarray:
 def _rank_sums(ranks: tuple[int, ...]) -> np.ndarray:
     """Return the chance that the positive ranks sum to at most 0, 1, 2, ... when the signs are random."""
     chances = np.zeros(sum(ranks) + 1)
-    chances[0] = 1.0
+    chances[0], end = 1.0, 1
     for rank in ranks:
-        chances = (chances + np.roll(chances, rank)) / 2
+        chances[:end] /= 2
+        chances[rank : end + rank] += chances[:end]
+        end += rank
     return np.cumsum(chances)

@@ -1,4 +1,4 @@
-"""Which settings of a study are ahead, and how surely."""
+"""Rank the settings of a study, and test which of them are behind the best."""
 
 from pipeline.study.options import Conditions, PathLike, read_conditions, read_target
 from pipeline.study.table_result import TableResult

@@ -45,9 +45,9 @@ class Samples(PairedSamples):
             inflated=self.inflated[places],
         )
 
-    def p_values(self, leaders: int = 1) -> np.ndarray:
+    def p_values(self, leaders: int = 1, among: int | None = None) -> np.ndarray:
         """Return `all_pairs_p_values`: whether each of the first `leaders` settings beats each later one."""
-        return np.where(self.inflated, 1.0, all_pairs_p_values(self, leaders))
+        return np.where(self.inflated[:among], 1.0, all_pairs_p_values(self, leaders, among))
 
     def rows(self, setting: int) -> np.ndarray:
         """Return the row numbers of a setting's tasks on these units."""

@@ -36,6 +36,7 @@ def step_down_by_definition(values):
 def test_p_values_agree_with_the_definition(seed):
     values = np.random.default_rng(seed).normal(size=(9, 4)) + np.array([0, 1.5, 3, 4.5])
     found = all_pairs_p_values(samples_of(values), 4)
+    assert np.array_equal(all_pairs_p_values(samples_of(values), 2, among=3), found[:2, :3])
     for (i, j), expected in step_down_by_definition(values).items():
         assert found[i, j] == pytest.approx(expected) and found[j, i] == 1
 

@@ -55,7 +55,7 @@ def cliques(ranking: Ranking, shown: int) -> list[list[int]]:
 
     A bar is left out if an earlier one contains it.
     """
-    p_values = ranking.samples.p_values(shown - 1)
+    p_values = ranking.samples.p_values(shown - 1, among=shown)
     found: list[list[int]] = []
     for first in range(shown - 1):
         clique = [first, *(place for place in range(first + 1, shown) if p_values[first, place] >= LEVEL)]
