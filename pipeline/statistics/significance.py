@@ -89,17 +89,20 @@ def friedman(ranks: np.ndarray) -> float:
     return float(chdtrc(freedom, freedom * np.square(centred.sum(axis=0)).sum() / spread)) if spread else 1.0
 
 
-def conover_margin(ranks: np.ndarray, level: float) -> float:
-    """Return the least difference of two mean ranks that is significant by Conover's test.
+def conover_margins(ranks: np.ndarray, leader: int, level: float) -> np.ndarray:
+    """Return by how much each setting's mean rank must be behind the leader's to be significant.
 
-    Each row ranks the settings on one unit. The level has Bonferroni's correction for all pairs of settings.
+    Each row ranks the settings on one unit. This is Conover's test, with Bonferroni's correction for all
+    pairs of settings. It pools the variance of all settings, which is too small for a setting that is noisier
+    than most. So a pair's own variance is used where that is larger.
     """
     from scipy.special import stdtrit
 
     units, count = ranks.shape
-    freedom = (units - 1) * (count - 1)
-    variance = np.square(ranks - ranks.mean(axis=0)).sum() / freedom
-    return -float(stdtrit(freedom, level / (count * (count - 1)))) * math.sqrt(2 * variance / units)
+    pooled = 2 * ranks.var(axis=0, ddof=1).sum() / (count - 1)
+    own = (ranks - ranks[:, [leader]]).var(axis=0, ddof=1)
+    quantile = -stdtrit((units - 1) * (count - 1), level / (count * (count - 1)))
+    return quantile * np.sqrt(np.maximum(pooled, own) / units)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

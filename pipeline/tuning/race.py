@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.statistics.paired import PairedSamples, pair_up
-from pipeline.statistics.significance import conover_margin, fewest_units, wilcoxon
+from pipeline.statistics.significance import conover_margins, fewest_units, wilcoxon
 
 # Of each decision. A race makes many, so the usual 0.05 would lose the best setting too often.
 LEVEL = 0.01
@@ -53,9 +53,10 @@ def _clearly_worse(samples: PairedSamples) -> list[int]:
     if len(means) == 2:
         pairs = [(0, 1), (1, 0)]
     else:
-        order, margin = np.argsort(means, kind="stable").tolist(), conover_margin(ranks, LEVEL)
+        order = np.argsort(means, kind="stable").tolist()
+        is_behind = means - means[order[0]] > conover_margins(ranks, order[0], LEVEL)
         last = order[-math.ceil(TESTED_AT_ONCE * len(order)) :]
-        pairs = [(setting, order[0]) for setting in last if means[setting] - means[order[0]] > margin]
+        pairs = [(setting, order[0]) for setting in last if is_behind[setting]]
     return [pair[0] for pair in pairs if wilcoxon(samples.losses(*pair), only_positive=True) < LEVEL]
 
 

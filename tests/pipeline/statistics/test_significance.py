@@ -9,7 +9,7 @@ from scipy import stats
 from pipeline.statistics.significance import (
     LEVEL,
     bootstrap_interval,
-    conover_margin,
+    conover_margins,
     friedman,
     hodges_lehmann,
     holm,
@@ -49,12 +49,17 @@ def test_the_interval_ends_where_the_test_begins_to_reject(size):
     assert min(wilcoxon(differences - low - step), wilcoxon(differences - high + step)) >= LEVEL
 
 
-def test_conovers_margin_agrees_with_an_analysis_of_variance_of_the_ranks():
-    ranks = stats.rankdata(np.random.default_rng(0).normal(size=(10, 4)) + np.arange(4), axis=1)
+def test_conovers_margins_agree_with_an_analysis_of_variance_of_the_ranks():
+    ranks = stats.rankdata(
+        np.random.default_rng(0).normal(size=(10, 4)) * [1, 1, 1, 9] + np.arange(4), axis=1
+    )
     design = np.hstack([np.kron(np.eye(10), np.ones((4, 1))), np.kron(np.ones((10, 1)), np.eye(4))])
     residuals = ranks.ravel() - design @ np.linalg.lstsq(design, ranks.ravel(), rcond=None)[0]
     error = np.sqrt(2 * (residuals @ residuals / 27) / 10)
-    assert conover_margin(ranks, 0.01) == pytest.approx(stats.t.isf(0.01 / 6 / 2, 27) * error)
+    own = stats.sem(ranks - ranks[:, :1])
+    assert (own > error).any() and (own < error).any()
+    expected = stats.t.isf(0.01 / 6 / 2, 27) * np.maximum(error, own)
+    assert conover_margins(ranks, 0, 0.01) == pytest.approx(expected)
 
 
 def test_wilcoxon_of_six_gains_is_two_in_sixty_four():

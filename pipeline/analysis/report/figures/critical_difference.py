@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from pipeline.analysis.comparison.ranking import Ranking
 from pipeline.analysis.report.family import MAX_METHODS, Family
 from pipeline.analysis.report.figures import drawing
+from pipeline.analysis.report.figures.marking import SeriesMarks
 from pipeline.messages import counted
 from pipeline.statistics.significance import LEVEL
 
@@ -25,8 +26,13 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
     if count < 3 or len(ranking.samples.units) < 2:
         return
     shown = min(count, MAX_METHODS)
+    marks = SeriesMarks(family, family.metric.name)
     rows = [
-        (f"{name} ({entry.rank:.2f})", family.look(name), entry.rank)
+        (
+            marks.label(f"{name} ({entry.rank:.2f})", family.all_tasks[entry.rows]),
+            family.look(name),
+            entry.rank,
+        )
         for name, entry in zip(group.names[:shown], ranking.entries, strict=False)
     ]
     bars = cliques(ranking, shown)
@@ -44,7 +50,7 @@ def plots(family: Family) -> Iterator[drawing.Plot]:
     yield drawing.Plot(
         "ranks",
         f"Critical differences in {family.metric}",
-        caption + family.cut(shown, count),
+        caption + family.cut(shown, count) + marks.caption,
         partial(_draw, rows, bars),
         0.8 + drawing.height_of_rows([name for name, _, _ in rows]) * (1 + BAR_GAP * len(bars) / shown),
     )
