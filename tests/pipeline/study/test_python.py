@@ -10,6 +10,7 @@ import pytest
 
 import optsweep
 from tests import support
+from tests.pipeline.clusters.loopback import LoopbackCluster
 from tests.support import ROOT
 
 MODULE = """
@@ -180,6 +181,22 @@ def main():
     def bowl(seed): return mine.Bowl(7)
     assert optsweep.run(mine.guess, generator=bowl, cluster="inline", out="local").verify().confirmed == 1
 main()
+"""
+    python(project, source)
+
+
+@pytest.mark.slow
+def test_a_scripts_functions_reach_remote_workers(project):
+    project.write("mine.py", MODULE)
+    cluster = LoopbackCluster(project)
+    cluster.worker()
+    source = f"""
+import mine, optsweep
+def square(x): return x * x
+def apply(bowl, f): return mine.guess(bowl, f(3))
+cluster = {{"kind": "remote", "address": "{cluster.address}"}}
+study = optsweep.run(apply, {{"f": [square, abs]}}, generator=mine.Bowl, cluster=cluster)
+assert sorted(study.frame()["objective"]) == [2, 50]
 """
     python(project, source)
 
