@@ -101,6 +101,7 @@ def test_own_familys_checker_rejects():
 
 
 @needs_perl
+@pytest.mark.slow
 def test_external_solver_is_checked_and_an_edit_to_it_runs_again(tmp_path):
     folder = copy("external_solver", tmp_path)
     _, rows = run_as_documented(folder, "nearest.pl", "cluster.workers=1")

@@ -26,6 +26,7 @@ def objectives(project):
     return sorted(row["objective"] for row in project.rows())
 
 
+@pytest.mark.slow
 def test_the_projects_modules_are_swept_and_their_edits_are_noticed(project):
     project.write("solvers/__init__.py", "from .greedy import run as greedy\n")
     project.write("solvers/greedy.py", GREEDY)
@@ -91,6 +92,7 @@ print(solvers.SIZE, solvers.Result.__name__)
     assert script(project, text).split() == ["start", "package", "module", "3", "Result"]
 
 
+@pytest.mark.slow
 def test_the_project_may_be_on_pythonpath(project):
     project.write("pipeline.py", "def run(n=1): return n\n")
     project.write("solvers/__init__.py", "")

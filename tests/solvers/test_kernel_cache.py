@@ -37,6 +37,7 @@ def run_in_a_copy(folder, value, **env):
     return tuple(map(int, done.stdout.split()))
 
 
+@pytest.mark.slow
 def test_unwritable_installs_share_a_cache_elsewhere_and_an_edited_callee_is_not_stale(tmp_path):
     env = {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     assert run_in_a_copy(tmp_path / "first", 1, **env) == (1, 0)

@@ -82,6 +82,7 @@ def test_an_odd_metric_gives_one_figure_in_every_command(tmp_path, kind):
 
 
 @pytest.mark.parametrize("column", ["metrics", "solver_params", "generator_params"])
+@pytest.mark.slow
 def test_all_odd_values_and_keys_together(tmp_path, column, monkeypatch):
     monkeypatch.setattr(drawing, "pictures", blank_pictures)
     texts = list(VALUES.values())

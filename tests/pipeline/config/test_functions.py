@@ -97,6 +97,7 @@ def test_files_go_to_a_function_and_a_default_given_again_is_the_same_task(proje
     assert "no generator is chosen" in project.refused("solver=mine.solve")
 
 
+@pytest.mark.slow
 def test_a_solvers_module_may_register_a_resolver(project):
     register = 'from omegaconf import OmegaConf\nOmegaConf.register_new_resolver("twice", lambda x: 2 * x)\n'
     project.write("mine.py", register + MINE)

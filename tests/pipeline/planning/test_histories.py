@@ -214,6 +214,7 @@ def catalog(tmp_path_factory):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("number", range(int(os.environ.get("OPTSWEEP_HISTORIES", 12))))
+@pytest.mark.slow
 def test_a_study_equals_a_fresh_run_after_any_history(number, catalog, tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "MOST_WAITING_BYTES", 0)  # So that a kill finds some rows stored.
     monkeypatch.setattr(runs, "environment", lambda: {"cwd": os.getcwd()})  # It would take most of the time.

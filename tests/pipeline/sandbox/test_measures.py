@@ -92,6 +92,7 @@ def test_a_program_s_output_is_not_its_memory(project):
 
 
 @pytest.mark.parametrize(("hash_seed", "warns"), [("", True), ("0", False), ("7", False)])
+@pytest.mark.slow
 def test_an_inline_run_warns_if_its_hash_seed_is_not_that_of_workers(project, hash_seed, warns):
     project.write("f.py", "def run(k=0):\n    return hash('a') % 1000\n")
     done = project.run("solver=f.run", "solver.k=0,1", "cluster=inline", env={"PYTHONHASHSEED": hash_seed})

@@ -172,6 +172,7 @@ def large():
 """
 
 
+@pytest.mark.slow
 def test_rows_name_their_losses_and_verify_gets_what_the_checker_got(project):
     project.write("odd.py", ODD)
     done = project.run("generator=odd.Problem", "solver=odd.solve", "solver.odd=false,true", "cluster=inline")

@@ -67,6 +67,7 @@ def test_the_hash_of_a_key_does_not_depend_on_the_other_rows():
     assert list(together) == alone == list(encoded) and len(np.unique(together)) == len(texts)
 
 
+@pytest.mark.slow
 def test_a_copy_over_an_older_copy(project):
     project.run(*INLINE, "seed=0,1")
     older = shutil.copytree(project.study, project.folder / "older")

@@ -81,6 +81,7 @@ def test_a_merge_that_is_cut_off_at_any_write_can_be_repeated(project, monkeypat
     assert step > 20
 
 
+@pytest.mark.slow
 def test_parts_that_are_run_again_after_an_edit_replace_their_rows(project):
     project.command("merge", "study", *PARTS)
     project.write("loud.py", (project.folder / "loud.py").read_text().replace("0", "1"))

@@ -43,6 +43,7 @@ def python(project, source):
     return done
 
 
+@pytest.mark.slow
 def test_the_shell_and_python_resume_each_other(project):
     project.write("mine.py", MODULE)
     project.run(*OVERRIDES[:2], "solver.x=1", "seed=range(0,8)")
@@ -92,6 +93,7 @@ def test_a_study_gives_what_the_commands_print(inline_project):
     assert study.compact()["results"][1] == 1
 
 
+@pytest.mark.slow
 def test_plans_shards_and_merge(inline_project):
     inline_project.write("mine.py", MODULE)
     call = {"solver": "mine.plain", "settings": {"x": [1, 2], "weights": optsweep.fixed([10, 20])}}

@@ -12,6 +12,7 @@ def run(x, text="", options={"a": 1, "b": 2}, seed=0):
 """
 
 
+@pytest.mark.slow
 def test_a_task_is_shown_with_its_message_and_log_and_no_power_over_the_terminal(project):
     project.write("mine.py", FUNCTION)
     project.run("solver=mine.run", "solver.x=range(0,12)", "cluster.workers=1", code=1)
