@@ -1,4 +1,4 @@
-"""Imports go the ways that docs/architecture.md gives."""
+"""Imports go only in the directions that docs/architecture.md gives."""
 
 import ast
 import re
