@@ -37,11 +37,14 @@ class FileHashes(NamedTuple):
         return short_hash(data) == self.content or file_hashes(path, data).meaning == self.meaning
 
 
-def file_hashes(path: Path, data: bytes) -> FileHashes:
-    """Python source counts without its comments, docstrings and layout, and any other file by its bytes."""
+def file_hashes(path: Path, data: bytes, *, as_on_315: bool = False) -> FileHashes:
+    """Python source counts without its comments, docstrings and layout, and any other file by its bytes.
+
+    `as_on_315` gives the hash that release 0.2.0 computed under Python 3.15.
+    """
     content = short_hash(data)
     if path.suffix == ".py" and not is_installed(path):
-        return FileHashes(content, _meaning(data))
+        return FileHashes(content, _meaning(data, as_on_315))
     return FileHashes(content, short_hash(data.replace(b"\r\n", b"\n")) if b"\0" not in data else content)
 
 
@@ -70,7 +73,7 @@ def parse(source: bytes) -> ast.Module | None:
 
 
 @functools.lru_cache(maxsize=1024)
-def _meaning(source: bytes) -> str:
+def _meaning(source: bytes, as_on_315: bool) -> str:
     tree = parse(source)
     if tree is None:
         return short_hash(source)
@@ -88,7 +91,7 @@ def _meaning(source: bytes) -> str:
             words.append(hex(item.value) if type(item.value) is int else ascii(item.value))
         elif isinstance(item, ast.AST):
             # Each version of Python adds fields, which are empty in code that older ones can read.
-            fields = {name: value for name, value in _fields(item) if value not in (None, [])}
+            fields = {name: value for name, value in _fields(item, as_on_315) if value not in (None, [])}
             words.append(f"{type(item).__name__}({','.join(fields)}")
             waiting += fields.values()
         else:
@@ -96,12 +99,13 @@ def _meaning(source: bytes) -> str:
     return short_hash("\n".join(words).encode())
 
 
-def _fields(node: ast.AST) -> list[tuple[str, Any]]:
+def _fields(node: ast.AST, as_on_315: bool) -> list[tuple[str, Any]]:
     if isinstance(node, ast.JoinedStr):
         return [("values", _joined(node.values))]
     fields = ((name, value) for name, value in sorted(ast.iter_fields(node)) if name not in _SPELLING)
     if isinstance(node, ast.Import | ast.ImportFrom):  # Python 3.15 gives an ordinary import `is_lazy=0`.
-        return [(name, value) for name, value in fields if (name, value) != ("is_lazy", 0)]
+        is_lazy = getattr(node, "is_lazy", 0) or (0 if as_on_315 else None)
+        return sorted({**dict(fields), "is_lazy": is_lazy}.items())
     if isinstance(node, ast.Module):  # A file of nothing but a docstring equals an empty one.
         return [(name, value or [ast.Pass()]) for name, value in fields]
     return list(fields)

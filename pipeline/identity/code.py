@@ -10,7 +10,7 @@ from pipeline.identity.dependencies import Dependencies, find_file, hash_of, inp
 from pipeline.identity.import_closure import ImportClosure
 from pipeline.identity.module_roots import ModuleRoots
 from pipeline.identity.module_roots import user_roots as user_roots
-from pipeline.identity.older_releases import OlderHashes, SecondReleaseRoots
+from pipeline.identity.older_releases import OlderHashes, SecondReleaseRoots, built_in_hashes_on_315
 from pipeline.identity.seal import Hashes, seals
 from pipeline.shared_names import OWN_PACKAGES, SHARED, is_own_target, locate
 from pipeline.tasks import Build, Call
@@ -31,12 +31,15 @@ class CodeFinder:
         roots: tuple[Path, ...],
         secrets: Mapping[str, str] | None = None,
         kind: type[ModuleRoots] = ModuleRoots,
+        *,
+        as_on_315: bool = False,
     ) -> None:
         """`secrets` are values of environment variables. No row may hold them, so they are hashed as code."""
         self.roots = roots
         self.modules: dict[str, bytes] = {}  # The user's code, by path below its root.
         self.attachments: dict[str, bytes] = {}
         self._roots, self._secrets = kind(roots), secrets or {}
+        self._as_on_315 = as_on_315  # See `older_releases`.
         self._codes: dict[Dependencies, Code] = {}
 
     def find(self, role: str, target: str, params: Mapping[str, Any]) -> Code:
@@ -76,7 +79,7 @@ class CodeFinder:
         return closure
 
     def fingerprint(self, target: str, where: str = "_target_") -> str:
-        return _fingerprint(self.sources(target, where))
+        return self._fingerprint(self.sources(target, where))
 
     def _code(self, dependencies: Dependencies, role: str, params: Mapping[str, Any]) -> Code:
         own, named = self.sources(dependencies.target, f"{role}._target_"), ImportClosure(self._roots.of_user)
@@ -96,20 +99,20 @@ class CodeFinder:
         imported = named.foreign if is_ours else foreign
         used = [self.find(role, target, {}) for target in seals() if target.rpartition(".")[0] in imported]
         extras = [
-            *([_fingerprint(named)] if named.contents else []),
-            *(file_hashes(path, contents[word]).meaning for word, path in paths.items()),
+            *([self._fingerprint(named)] if named.contents else []),
+            *(self._meaning(path, contents[word]) for word, path in paths.items()),
             *(hash_of(code.name) for code in used),
             *(self._secrets[name] for name in dependencies.variables if name in self._secrets),
         ]
-        bases = _sealed(dependencies.target, _fingerprint(own))
+        bases = _sealed(dependencies.target, self._fingerprint(own))
+        if self._as_on_315 and dependencies.target in seals():
+            today = CodeFinder(self.roots).fingerprint(dependencies.target)
+            bases = built_in_hashes_on_315(dependencies.target, _sealed(dependencies.target, today))
         hashes = {_combined(base, extras): since for base, since in bases.items()}
 
-        def second_release() -> Hashes:
-            return (
-                CodeFinder(self.roots, self._secrets, SecondReleaseRoots)
-                .find(role, dependencies.target, params)
-                .hashes
-            )
+        def second_release(as_on_315: bool) -> Hashes:
+            finder = CodeFinder(self.roots, self._secrets, SecondReleaseRoots, as_on_315=as_on_315)
+            return finder.find(role, dependencies.target, params).hashes
 
         uses = {code.dependencies.target: code.hashes for code in used}
         modules = {*own.modules, *named.modules} if not is_ours else set(named.modules)
@@ -128,6 +131,14 @@ class CodeFinder:
         build = _build([own, named], [code.build for code in used])
         return Code(f"{dependencies}@{next(iter(hashes))}", dependencies, build, hashes, older)
 
+    def _fingerprint(self, closure: ImportClosure) -> str:
+        labelled = [*closure.modules.items(), *((f"file {path.name}", path) for path in closure.files)]
+        lines = sorted(f"{label} {self._meaning(path, closure.contents[path])}" for label, path in labelled)
+        return short_hash("\n".join(lines).encode(errors="surrogatepass"))
+
+    def _meaning(self, path: Path, data: bytes) -> str:
+        return file_hashes(path, data, as_on_315=self._as_on_315).meaning
+
     def _collect(self, *closures: ImportClosure, leaving: set[Path]) -> None:
         for closure in closures:
             for name, path in closure.modules.items() if closure.with_files else ():
@@ -138,12 +149,6 @@ class CodeFinder:
                 root = next((root for root in self.roots if path.is_relative_to(root)), None)
                 if root and is_sent_to_workers(str(path), True):
                     self.modules[str(path.relative_to(root))] = closure.contents[path]
-
-
-def _fingerprint(closure: ImportClosure) -> str:
-    labelled = [*closure.modules.items(), *((f"file {path.name}", path) for path in closure.files)]
-    lines = sorted(f"{label} {file_hashes(path, closure.contents[path]).meaning}" for label, path in labelled)
-    return short_hash("\n".join(lines).encode(errors="surrogatepass"))
 
 
 def _combined(base: str, extras: Sequence[str]) -> str:

@@ -1,7 +1,8 @@
 """Recognise the rows of older releases, which hashed code in other ways.
 
 Release 0.1.0 hashed the bytes of the sources. Release 0.2.0 hashed as we do now, except that it left out a
-project's own `conf`, `solvers`, `generators` and `pipeline`. No other module of `identity` serves only them.
+project's own `conf`, `solvers`, `generators` and `pipeline`, and that under Python 3.15 each import
+statement had one more field in its hash. No other module of `identity` serves only these releases.
 """
 
 import json
@@ -28,6 +29,8 @@ from pipeline.store.row_index import RowIndex
 from solvers.hosting import source_closure, to_json
 
 FIRST_SOURCES = Path(__file__).with_name("first_sources.zip")
+# For each built-in, its identity in release 0.2.0, and the hash that its rows got instead under Python 3.15.
+HASHES_ON_315 = Path(__file__).with_name("hashes_on_315.json")
 _PACKAGES = ("solvers", "generators", "pipeline", "conf")  # Both releases took these names for their own.
 
 
@@ -49,7 +52,7 @@ class OlderHashes:
     files: Mapping[str, bytes]  # The files that the settings name.
     has_dependencies: bool  # Whether the present hash covers more than the target.
     modules: Collection[str]  # The user's modules that the present hash covers.
-    second_release: Callable[[], Hashes]  # Hashes the code again, with `SecondReleaseRoots`.
+    second_release: Callable[[bool], Hashes]  # Hashes the code as release 0.2.0 did; if True, under 3.15.
 
     def hashes(self, with_first_release: bool = True) -> Hashes:
         """Each hash with the corrections made since. None is given for code that is known to have changed."""
@@ -59,9 +62,8 @@ class OlderHashes:
 
     @cached_property
     def _second_release(self) -> Hashes:
-        return (
-            self.second_release() if any(name.partition(".")[0] in _PACKAGES for name in self.modules) else {}
-        )
+        has_shared_name = any(name.partition(".")[0] in _PACKAGES for name in self.modules)
+        return self.second_release(True) | (self.second_release(False) if has_shared_name else {})
 
     @cached_property
     def _first_release(self) -> Hashes:
@@ -78,6 +80,18 @@ class OlderHashes:
         # Without dependencies, a built-in's hash in that release is the first identity in its seal.
         first = first_sources(self.target) if self.has_dependencies else None
         return {} if since is None or first is None else {released_hash(first, files): since}
+
+
+def built_in_hashes_on_315(target: str, today: Hashes) -> Hashes:
+    """The hash of a built-in's rows under Python 3.15, with the corrections made since release 0.2.0.
+
+    The first hash goes into that of code which imports the built-in. After a correction it is today's, so
+    that such code runs again.
+    """
+    entry = json.loads(HASHES_ON_315.read_text(encoding="utf-8")).get(target)
+    if not entry or (since := today.get(entry["identity"])) is None:
+        return today
+    return {**today, entry["hash"]: since} if since else {entry["hash"]: []}
 
 
 def has_first_release(runs: Sequence[Record]) -> bool:

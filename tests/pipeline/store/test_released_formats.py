@@ -40,3 +40,12 @@ def test_format_2_opens_whole_and_resumes(project):
         "2 stored, 1 to run"
         in project.run("solver=noisy.run", "solver.x=1", "repeat=3", "cluster=inline").stderr
     )
+
+
+def test_format_2_written_under_python_315_resumes_until_its_code_is_edited(inline_project):
+    """That release hashed imports differently there. `mine.py` imports a built-in solver."""
+    shutil.copytree(Path(__file__).with_name("format2_python315"), inline_project.folder, dirs_exist_ok=True)
+    overrides = (*FILE[:2], "solver=location_highs,mine.solve")
+    assert "2 stored, 0 to run" in inline_project.execute(*overrides)
+    inline_project.write("mine.py", Path("mine.py").read_text() + "EDITED = True\n")
+    assert "1 stored, 1 to run" in inline_project.execute(*overrides)
