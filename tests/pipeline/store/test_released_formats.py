@@ -42,10 +42,10 @@ def test_format_2_opens_whole_and_resumes(project):
     )
 
 
-def test_format_2_written_under_python_315_resumes_until_its_code_is_edited(inline_project):
+def test_format_2_written_under_python_315_resumes_until_its_code_is_edited(project):
     """That release hashed imports differently there. `mine.py` imports a built-in solver."""
-    shutil.copytree(Path(__file__).with_name("format2_python315"), inline_project.folder, dirs_exist_ok=True)
-    overrides = (*FILE[:2], "solver=location_highs,mine.solve")
-    assert "2 stored, 0 to run" in inline_project.execute(*overrides)
-    inline_project.write("mine.py", Path("mine.py").read_text() + "EDITED = True\n")
-    assert "1 stored, 1 to run" in inline_project.execute(*overrides)
+    shutil.copytree(Path(__file__).with_name("format2_python315"), project.folder, dirs_exist_ok=True)
+    overrides = (*FILE[:2], "solver=location_highs,mine.solve", "cluster=inline")
+    assert "2 stored, 0 to run" in project.run(*overrides).stderr
+    project.write("mine.py", (project.folder / "mine.py").read_text() + "EDITED = True\n")
+    assert "1 stored, 1 to run" in project.run(*overrides).stderr
