@@ -214,7 +214,8 @@ def _from_scipy(value: Any) -> Any:
         parts = {"shape": entries.shape, "coords": entries.coords, "data": entries.data}
         return {TYPE_KEY: "sparse", "class": type(value).__name__, "dtype": str(entries.dtype), **parts}
     if hasattr(value, "_asdict"):
-        return value._asdict()
+        # The result of a t-test also has private fields, one of which is a module.
+        return {name: field for name, field in value._asdict().items() if not name.startswith("_")}
     if type(value).__name__ == "LbfgsInvHessProduct":  # The `hess_inv` of a minimisation with bounds.
         return {TYPE_KEY: "LbfgsInvHessProduct", "sk": value.sk, "yk": value.yk}
     return NotImplemented

@@ -109,6 +109,11 @@ def test_a_result_with_fields_beyond_its_tuple():
     assert exactly(fit)["intercept_stderr"] == fit.intercept_stderr
 
 
+def test_the_result_of_a_t_test_is_stored_without_its_private_fields():
+    test = stats.ttest_ind([1, 2, 3], [2, 3, 5])
+    assert exactly(test) == {"statistic": test.statistic, "pvalue": test.pvalue, "df": 4}
+
+
 def test_a_part_that_cannot_be_stored_is_named_and_costs_no_other():
     class Broken:
         def tolist(self):
