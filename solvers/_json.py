@@ -8,6 +8,7 @@ import json
 import math
 import numbers
 import os
+import sys
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -27,6 +28,8 @@ def _simpler(value: Any) -> Any:
     """Convert a value that JSON lacks into a simpler one, which may need converting in turn."""
     if hasattr(value, "tolist") and type(plain := value.tolist()) is not type(value):
         return plain
+    if isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ())):
+        return _frame_text(value)
     if hasattr(value, "to_json"):
         return value.to_json()
     if isinstance(value, _WRITTEN_AS_TEXT):
@@ -42,6 +45,29 @@ def _simpler(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     raise TypeError(f"a {type(value).__name__} cannot be written as JSON")
+
+
+def _frame_text(frame: Any) -> Any:
+    """The text of a pandas frame's `to_json()`, but with all digits: pandas keeps 10 decimal places."""
+    if type(frame).to_json is not sys.modules["pandas"].DataFrame.to_json:
+        return frame.to_json()  # A subclass has chosen its own form.
+    columns = json.loads(frame.to_json())
+    for cells, (_, column) in zip(columns.values(), frame.items(), strict=True):
+        for label, value in zip(cells, column.tolist(), strict=True):
+            cells[label] = _with_all_digits(cells[label], value)
+    return json.dumps(columns, separators=(",", ":"))
+
+
+def _with_all_digits(written: Any, value: Any) -> Any:
+    """Put the floats of `value` into what pandas has written for it. A missing number stays null."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, float):
+        return None if math.isnan(value) else _strict(value)
+    if isinstance(written, list) and isinstance(value, list | tuple):
+        return list(map(_with_all_digits, written, value))
+    if isinstance(written, dict) and isinstance(value, dict) and len(written) == len(value):
+        return dict(zip(written, map(_with_all_digits, written.values(), value.values()), strict=True))
+    return written
 
 
 def _strict(value: Any) -> Any:

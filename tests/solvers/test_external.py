@@ -1,3 +1,4 @@
+import json
 import math
 import os
 import sys
@@ -7,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
@@ -70,6 +72,24 @@ def test_to_json_comes_before_the_fields():
             return {"size": np.int64(3), "parts": [PROBLEM.costs[:1], {1: np.float64("nan")}]}
 
     assert run(ECHO, problem=Custom(PROBLEM.costs)).metrics == {"size": 3, "parts": [[3.0], {"1": "nan"}]}
+
+
+def test_a_frame_in_the_instance_keeps_all_its_digits():
+    frame = pd.DataFrame(
+        {
+            "cost": [1 / 3, 1.2345678e-9],
+            "limit": [math.inf, math.nan],
+            "parts": [np.array([1 / 7]), {"share": 2 / 3}],
+            "count": pd.array([2**60 + 1, None], dtype="Int64"),
+        },
+        index=["a", "b"],
+    )
+    assert json.loads(run(ECHO, problem={"items": frame}).metrics["items"]) == {
+        "cost": {"a": 1 / 3, "b": 1.2345678e-9},
+        "limit": {"a": "inf", "b": None},
+        "parts": {"a": [1 / 7], "b": {"share": 2 / 3}},
+        "count": {"a": 2**60 + 1, "b": None},
+    }
 
 
 def test_arguments_reach_the_program_untouched_by_a_shell():
