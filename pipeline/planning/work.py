@@ -79,7 +79,7 @@ def find_work(survey: Survey, row_index: RowIndex) -> Work:
     record |= {
         "number": next_number(runs),
         "forms": survey.expander.forms.record(),
-        "module_dirs": _module_dirs(survey),
+        "module_dirs": module_dirs(survey),
         "rows": int(row_index.current.sum()),
         "superseded": row_index.superseded(),
     }
@@ -87,7 +87,7 @@ def find_work(survey: Survey, row_index: RowIndex) -> Work:
     return Work(blocks, count, stored, reuse, notices, record, whole, np.flatnonzero(remainder.planned_rows))
 
 
-def _module_dirs(survey: Survey) -> list[str]:
+def module_dirs(survey: Survey) -> list[str]:
     """The folders of the plan's modules that a script or PYTHONPATH has put on `sys.path`."""
     inputs = survey.expander.inputs
     modules = {

@@ -104,7 +104,7 @@ class RunPlan:
         with request.planned() as planned:
             self._dry_run = dry_run(planned)
         self.to_run = self._dry_run.to_run
-        self.command = ["optsweep", *request.arguments]
+        self.command = ["optsweep", *request.arguments(self._dry_run.module_dirs)]
 
     def config(self, *, resolve: bool = False) -> Text:
         """The whole config of the first task as YAML, as `--cfg job` prints it.
@@ -130,8 +130,8 @@ class RunPlan:
         for name in self._request.functions:
             raise InputError(f"the jobs of an array cannot import {name}; move it into a module")
         program = shutil.which("optsweep", path=sysconfig.get_path("scripts")) or shutil.which("optsweep")
-        request = self._request
-        return Text(array_script(shards, request.overrides, request.config_dirs, program or "optsweep"))
+        folders = self._request.folders(self._dry_run.module_dirs)
+        return Text(array_script(shards, self._request.overrides, folders, program or "optsweep"))
 
     def __repr__(self) -> str:
         return self._dry_run.text

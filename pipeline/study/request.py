@@ -24,10 +24,17 @@ class RunRequest:
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     swept: Sequence[str] = ()  # The keys of the settings that were given as lists.
 
-    @property
-    def arguments(self) -> list[str]:
+    def folders(self, module_dirs: Sequence[str]) -> list[str | Path]:
+        """The command's config folders. It lacks this program's `sys.path`, so it needs `module_dirs` too."""
+        here = Path.cwd()
+        found = (
+            path.relative_to(here) if path.is_relative_to(here) else path for path in map(Path, module_dirs)
+        )
+        return [*self.config_dirs, *found]
+
+    def arguments(self, module_dirs: Sequence[str]) -> list[str]:
         """What to give the `optsweep` command for the same run."""
-        return [*(f"--config-dir={folder}" for folder in self.config_dirs), *self.overrides]
+        return [*(f"--config-dir={folder}" for folder in self.folders(module_dirs)), *self.overrides]
 
     @contextmanager
     def planned(self) -> Iterator[SweepPlan]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,21 +45,28 @@ def interruptible(*, may_exit: bool, patience_s: float = PATIENCE_S) -> Iterator
         yield interrupts
 
 
-def run_plan(plan: SweepPlan, command: Sequence[str], interrupts: Interrupts, stream: TextIO | None) -> bool:
+def run_plan(
+    plan: SweepPlan,
+    command: Sequence[str] | Callable[[Sequence[str]], Sequence[str]],
+    interrupts: Interrupts,
+    stream: TextIO | None,
+) -> bool:
     """Run the tasks that are left, save the tables, and write them to `stream` if there is one.
 
-    `command` goes into the run's record. Return whether a row is at fault or two rows contradict each other.
+    `command` goes into the run's record. It may be a function of the plan's `module_dirs`.
+    Return whether a row is at fault or two rows contradict each other.
     """
     from pipeline.analysis.references.optima import read_optima, save_optima
     from pipeline.analysis.tables.publishing import check_layouts, publish
     from pipeline.driver.run import Driver
+    from pipeline.planning.work import module_dirs
     from pipeline.store.files import explain_disk_errors
 
     study, config_dirs = plan.settings.out, plan.catalog.user_folders
     check_layouts(plan.tables, config_dirs)
     optima = [entry for path in plan.optima for entry in read_optima(path)]
     with plan.environment.mask.errors(), Driver(plan) as driver, driver.locked():
-        counts = driver.run(command, interrupts)
+        counts = driver.run(command(module_dirs(driver.survey)) if callable(command) else command, interrupts)
         interrupts.poll()
         if optima:
             with explain_disk_errors(study):
@@ -92,6 +99,7 @@ def _write_report(study: Path) -> None:
 class DryRun:
     to_run: int
     text: str  # The first tasks, how their files are read, the script of a job, and the counts of tasks.
+    module_dirs: list[str]  # The folders on `sys.path` that hold modules of the plan.
 
 
 def dry_run(plan: SweepPlan) -> DryRun:
@@ -116,7 +124,7 @@ def dry_run(plan: SweepPlan) -> DryRun:
         lines += ["", plan.environment.mask.text(script)]
     for notice in work.notices:
         say(f"in a run: {notice}")
-    return DryRun(work.count, "\n".join([*lines, f"{plan.settings.out}: {work}"]))
+    return DryRun(work.count, "\n".join([*lines, f"{plan.settings.out}: {work}"]), work.record["module_dirs"])
 
 
 def _first_tasks(plan: SweepPlan, work: Work) -> Iterator[str]:

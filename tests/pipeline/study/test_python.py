@@ -54,6 +54,21 @@ def test_the_shell_and_python_resume_each_other(project):
     assert "24 stored, 0 to run" in project.run(*OVERRIDES, code=1).stderr
 
 
+@pytest.mark.slow
+def test_the_commands_of_a_script_name_the_folder_of_its_modules(inline_project, monkeypatch):
+    scripts = inline_project.folder / "scripts"
+    scripts.mkdir()
+    (scripts / "beside.py").write_text(MODULE)
+    call = {"solver": "beside.plain", "settings": {"x": [1, 2]}, "out": "study"}
+    with monkeypatch.context() as patch:
+        patch.syspath_prepend(scripts)
+        planned = optsweep.plan(**call, cluster="inline").command
+        script = optsweep.plan(**call, cluster={"kind": "slurm", "cores": 2, "memory": "4GB"}).array_script(2)
+        recorded = optsweep.run(**call, cluster="inline").status().command
+    assert planned == recorded and " --config-dir=scripts " in script
+    assert "2 stored, 0 to run" in inline_project.command(*recorded[1:]).stderr
+
+
 def test_a_study_gives_what_the_commands_print(inline_project):
     project = inline_project
     project.write("mine.py", MODULE)
