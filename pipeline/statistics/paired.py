@@ -55,9 +55,17 @@ class PairedSamples:
         return mid_ranks(order, differs)
 
     def best_first(self, ranks: np.ndarray) -> np.ndarray:
-        """Order the settings by their mean `ranks`, then by their mean on the units where all have one."""
-        scores = self._scores[np.isfinite(self.values).all(axis=1)]
-        return np.lexsort((scores.sum(axis=0), ranks.sum(axis=0)))
+        """Order the settings by their mean `ranks`.
+
+        Settings of equal rank are ordered by their mean on the units where each of them has a value.
+        """
+        totals, scores, has_value = ranks.sum(axis=0), self._scores, np.isfinite(self.values)
+        sums = np.zeros(len(totals))
+        distinct, counts = np.unique(totals, return_counts=True)
+        for total in distinct[counts > 1]:
+            equal = totals == total
+            sums[equal] = scores[:, equal][has_value[:, equal].all(axis=1)].sum(axis=0)
+        return np.lexsort((sums, totals))
 
     def losses(self, setting: Any, against: Any) -> np.ndarray:
         """Return by how much `setting` is worse than `against` on each unit.

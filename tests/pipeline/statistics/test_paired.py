@@ -31,3 +31,10 @@ def test_matching_positions_finds_every_match():
     left, right = np.random.default_rng(3).integers(0, 12, (2, 20))
     expected = {(i, j) for i in range(20) for j in range(20) if left[i] == right[j]}
     assert sorted(zip(*matching_positions(left, right), strict=True)) == sorted(expected)
+
+
+def test_a_third_setting_that_fails_does_not_change_the_order_of_equal_ranks():
+    values = np.array([[1.0, 2.0, np.nan], [9.0, 3.0, np.nan]])
+    paired = pair_up(np.repeat([0, 1], 3), np.tile([0, 1, 2], 2), values.ravel())
+    assert paired.ranks().mean(axis=0).tolist() == [1.5, 1.5, 3]
+    assert paired.best_first(paired.ranks()).tolist() == [1, 0, 2]
