@@ -77,7 +77,7 @@ def _ignored_seeds(tasks: pl.DataFrame) -> Iterator[str]:
         seeded.filter(has_figure | (metrics != "{}"))
         .group_by(instance, *setting_keys(seeded))
         .agg(
-            runs=pl.len(),
+            runs=pl.struct("seed", "repetition").n_unique(),  # Two compared studies may both have a task.
             seeds=pl.col("solver_seed").n_unique(),
             results=pl.struct("objective", "iterations", pl.when(~has_figure).then(metrics)).n_unique(),
         )

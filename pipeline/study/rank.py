@@ -35,4 +35,4 @@ def rank(
         raise InputError("; ".join([f"none of the tasks in {study.path} fits the filters", *study.notes]))
     if metric:
         metric.check(tasks)
-    return TableResult(ranked_table(study, tasks, metric))
+    return TableResult(ranked_table(study, tasks, metric, only))

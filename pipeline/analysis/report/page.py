@@ -16,6 +16,7 @@ from markupsafe import Markup
 from pipeline.analysis.caveats import caveats
 from pipeline.analysis.comparison import samples
 from pipeline.analysis.comparison.metrics import Metric, read_metric
+from pipeline.analysis.filter_notes import filter_notes
 from pipeline.analysis.filters import Filter, describe
 from pipeline.analysis.frame.setting_columns import check_settings
 from pipeline.analysis.frame.study import load_study
@@ -104,7 +105,8 @@ def write_report(
         notes.append(f"only {MAX_FAMILIES} of {len(found):,} families have figures; --filter chooses others")
     contradictions = study.contradictions(tasks)
     found, script = found[:MAX_FAMILIES], Path(__file__).with_name("page.js").read_text("utf-8")
-    warnings, without_notes = list(caveats(tasks, study.provenance)), replace(study, notes=[])
+    warnings = [*filter_notes(study.tasks, only), *caveats(tasks, study.provenance)]
+    without_notes = replace(study, notes=[])
     ranked = [(family, own) for family in found if (own := answers(family))]
     if ranked and raced_by:  # A race's default table is its ranking, which the page opens with.
         layouts = [layout for layout in layouts if "ranking" not in layout.adaptable]

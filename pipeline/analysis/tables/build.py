@@ -55,7 +55,7 @@ def build_table(
     """Build the layout's table. It has no lines if no task fits. A note replaces lines past `max_lines`."""
     tasks = select(study.tasks, layout.filter)
     if "ranking" in layout.adaptable and study.provenance.race and len(tasks):
-        table = replace(ranked_table(study, tasks), name=layout.name)
+        table = replace(ranked_table(study, tasks, only=layout.filter), name=layout.name)
     else:
         layout, tasks = fitted(layout, tasks)
         judge = BoldType(ranks_objectives=is_plain(tasks)) if bold else None

@@ -7,18 +7,18 @@ import polars as pl
 
 from pipeline.analysis.caveats import by_status, caveats
 from pipeline.analysis.comparison.speedup import BASELINE_IS_USABLE
+from pipeline.analysis.filter_notes import filter_notes
 from pipeline.analysis.filters import describe
 from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TO_PROOF
 from pipeline.analysis.references.notes import reference_notes
-from pipeline.analysis.selection import passing, select
+from pipeline.analysis.selection import select
 from pipeline.analysis.summaries import SCALED
 from pipeline.analysis.tables.headings import ALL
 from pipeline.analysis.tables.layouts.spec import Column, Layout
 from pipeline.messages import counted
 
 MAX_NAMED = 6  # Columns, in one note.
-_NEED_AN_INSTANCE = ("problem", "sense", "m", "n", "matrix_mb")
 _MEANINGS = {
     "hits": "hits counts the tasks that ended within {target:g}% of the reference.",
     "time_to_target": "time_to_target is the expected time to get within {target:g}%: all time spent on the"
@@ -27,8 +27,6 @@ _MEANINGS = {
     TO_PROOF: f"{TO_PROOF} is time_s, with a task that proved nothing counted at its time limit, if any.",
 }
 _SHIFTED = {"sgm": "", SCALED: ", over the least on these instances"}
-_OUTCOMES = ("status", "verified", "bound_verified", "objective", "bound", "gap_pct", "error%", "iterations")
-_COSTS = ("time_s", "cpu_s", "peak_mb")
 
 
 def table_notes(
@@ -57,7 +55,7 @@ def table_notes(
         if not peers.select(BASELINE_IS_USABLE.all()).item():
             unusable = by_status(peers, ~BASELINE_IS_USABLE)
             yield f"The peer {describe(peer)} gave no time to compare with: {unusable}."
-    yield from _filter_notes(study.tasks, layout, len(tasks))
+    yield from filter_notes(study.tasks, layout.filter)
     yield from caveats(tasks, study.provenance, has_times=not names.isdisjoint(CLOCKED))
     for note in study.notes:
         yield f"Note: {note}."
@@ -111,36 +109,6 @@ def _unanswered_notes(tasks: pl.DataFrame) -> Iterator[str]:
         f"Without {answer}: {by_status(tasks, ~pl.col('answered'))}. Such a task counts {time} in times, and"
         " is left out of other figures."
     )
-
-
-def _filter_notes(tasks: pl.DataFrame, layout: Layout, kept: int) -> Iterator[str]:
-    """Count the tasks that the filter drops for how they went, or for failing before they had an instance."""
-    by_result = tuple(condition for condition in layout.filter if _depends_on_outcome(condition.name))
-    if by_result:
-        total = len(select(tasks, tuple(each for each in layout.filter if each not in by_result)))
-        if total > kept:
-            yield (
-                f"The filter {describe(by_result)} leaves out {total - kept:,} of {counted(total, 'task')}"
-                " for their results. Counts and other figures are of the rest."
-            )
-    if unplaced := _unplaced(tasks, layout):
-        yield f"The filter cannot place {counted(unplaced, 'task')} that failed before the instance was made."
-
-
-def _depends_on_outcome(name: str) -> bool:
-    return name in (*_OUTCOMES, *_COSTS) or name.startswith("metrics.")
-
-
-def _unplaced(tasks: pl.DataFrame, layout: Layout) -> int:
-    """Count the tasks that the filter drops only because they lack the value that it asks about."""
-    if not layout.filter or not tasks["sense"].has_nulls():
-        return 0
-    tasks = tasks.filter(pl.col("sense").is_null())
-    kept = len(select(tasks, layout.filter))
-    for condition in layout.filter:
-        lacking = tasks[condition.name].is_null() & (condition.name in _NEED_AN_INSTANCE)
-        tasks = tasks.filter(passing(tasks, condition) | lacking)
-    return len(tasks) - kept
 
 
 def _named(labels: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,8 @@ from pipeline.analysis.caveats import caveats
 from pipeline.analysis.comparison.metrics import Metric, default_metric, read_metric
 from pipeline.analysis.comparison.ranking import RankedSetting, Ranking, rank
 from pipeline.analysis.comparison.samples import ONE_INSTANCE_NOTE
+from pipeline.analysis.filter_notes import filter_notes
+from pipeline.analysis.filters import Filter
 from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, COUNTS, DROPPED
 from pipeline.analysis.references.notes import reference_notes
@@ -24,12 +27,18 @@ from pipeline.statistics.significance import LEVEL
 NAME = "rank"
 
 
-def ranked_table(study: StudyFrame, tasks: pl.DataFrame, metric: Metric | None = None) -> Table:
-    """Rank some of the study's tasks, at least one, by `metric` or else by the one that suits them."""
+def ranked_table(
+    study: StudyFrame, tasks: pl.DataFrame, metric: Metric | None = None, only: Filter = ()
+) -> Table:
+    """Rank some of the study's tasks, at least one, by `metric` or else by the one that suits them.
+
+    `only` is the filter that chose the tasks.
+    """
     name = study.provenance.race.get("by")
     raced_by = read_metric(name, "race") if name else None
     metric = metric or raced_by or default_metric(tasks)
-    return table_of_rankings(study, tasks, metric, rank(tasks, metric, raced_by))
+    table = table_of_rankings(study, tasks, metric, rank(tasks, metric, raced_by))
+    return replace(table, notes=[*table.notes, *filter_notes(study.tasks, only)])
 
 
 def table_of_rankings(
@@ -138,7 +147,9 @@ def _explanations(rankings: list[Ranking], is_raced: bool) -> Iterator[str]:
     if len(rankings) > 1:
         yield "The groups ran on different instances, so each is ranked on its own."
     if is_raced:
+        has_unranked = any(math.isnan(entry.rank) for ranking in rankings for entry in ranking.entries)
+        lacks = ", so it has no rank or mean" if has_unranked else ""
         yield (
-            f"A setting that the race by {raced_by} dropped ran on fewer {unit}s, so it has no rank or mean."
+            f"A setting that the race by {raced_by} dropped ran on fewer {unit}s{lacks}."
             " behind is how much worse than the first a setting was, on those that it ran on."
         )

@@ -205,6 +205,24 @@ def test_being_dropped_says_nothing_about_another_metric(raced):
     ]
 
 
+def test_the_note_on_a_race_denies_no_rank_that_is_shown(raced):
+    assert says(parsed("rank", raced), "no rank or mean")
+    alone = parsed("rank", raced, "--filter", "solver.x=3")
+    assert values(alone, "rank") == [1] and not says(alone, "no rank or mean")
+
+
+def test_every_command_counts_the_tasks_that_a_filter_hides_for_their_results(tmp_path):
+    study = write_study(tmp_path, [*ordered(3), tried(1, 3, 100), tried(2, 3)])
+    only, note = ["--filter", "status=feasible"], "The filter status=feasible leaves out 1 of {} tasks"
+    assert says(parsed("rank", study, *only), note.format(11))
+    assert says(
+        parsed("compare", study, "-a", "solver.x=1", "-b", "solver.x=2", *only), "B: " + note.format(4)
+    )
+    assert not says(parsed("rank", study, "--filter", "solver.x=1,2"), "The filter")
+    assert command("report", study, *only).code == 0
+    assert (study / "report.html").read_text().count(note.format(11)) == 1
+
+
 def test_means_that_leave_out_some_of_a_settings_tasks_are_marked(tmp_path):
     found = parsed("rank", write_study(tmp_path, [*ordered(), tried(1, 50, 1e6)]), "--by", "objective")
     assert [line["marks"].get("objective") for line in found.rows] == [["partial"], None, None]

@@ -10,6 +10,7 @@ import polars as pl
 
 from pipeline.analysis.caveats import caveats
 from pipeline.analysis.comparison.samples import NAMES
+from pipeline.analysis.filter_notes import filter_notes
 from pipeline.analysis.filters import Filter, describe
 from pipeline.analysis.frame.columns import distinct, mapped, varying
 from pipeline.analysis.frame.setting_columns import check_settings, setting_names
@@ -72,10 +73,8 @@ class MatchedStudies:
         self.tasks = _with_shared_numbers(self.study.tasks.with_row_index(ROW))
         check_settings(self.tasks, filtered)
         self._notes: list[str] = []
-        self._chosen = self._disjoint(
-            self._select(a, self.tasks.head(self.study.sizes[0])),
-            self._select(b, self.tasks.tail(self.study.sizes[-1])),
-        )
+        self._studies = self.tasks.head(self.study.sizes[0]), self.tasks.tail(self.study.sizes[-1])
+        self._chosen = self._disjoint(self._select(a, self._studies[0]), self._select(b, self._studies[1]))
         self._keys, self.lines = self._match()
 
     def table(self, labels: Sequence[str], figures: list[list[Cell]], notes: list[str]) -> Comparison:
@@ -100,8 +99,21 @@ class MatchedStudies:
         rows_a = np.unique(np.concatenate([line.a for line in self.lines]))
         return rows_a, np.unique(np.concatenate([line.b for line in self.lines]))
 
+    def require_one_sense(self) -> None:
+        """Raise `InputError` if some answers minimise an instance's objective and others maximise it."""
+        tasks = self.tasks[np.union1d(*self.matched_rows())].filter("answered", pl.col("sense").is_not_null())
+        mixed = tasks.filter(pl.col("sense").n_unique().over(SHARED_INSTANCE) > 1)
+        if len(mixed):
+            raise InputError(
+                f"A ({self._a}) and B ({self._b}) differ in sense: one minimises and the other maximises on"
+                f" {mixed['instance'][0]}, so their objectives cannot be compared; for a plain function,"
+                " run one of the studies again with the other's sense=, which repeats no task"
+            )
+
     def caveats(self, *, has_times: bool) -> Iterator[str]:
         yield from self._notes
+        for name, tasks, selection in zip("AB", self._studies, (self._a, self._b), strict=True):
+            yield from (f"{name}: {note}" for note in filter_notes(tasks, selection.filter))
         rows_a, rows_b = self.matched_rows()
         for name, tasks, rows in zip("AB", self._chosen, (rows_a, rows_b), strict=True):
             if alone := len(tasks) - len(rows):

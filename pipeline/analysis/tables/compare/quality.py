@@ -33,11 +33,14 @@ from pipeline.statistics.significance import (
 )
 
 _LABELS = ("pairs", "A", "B", "better", "tied", "worse", "difference", "95% low", "95% high", "effect", "p")
+_BY_SENSE = ("objective", "bound", "error%")
 
 
 def compare_by(a: Selection, b: Selection, metric: Metric, target: float = 0.0) -> Comparison:
     """B regresses if it is significantly worse on some line."""
     match = MatchedStudies(a, b, metric.name, target)
+    if metric.name in (*_BY_SENSE, *TARGETS):
+        match.require_one_sense()
     tasks = match.tasks
     if len(match.study.sizes) > 1:  # An instance needs one reference, even if its generator's code differs.
         tasks = with_errors(tasks.with_columns((pl.col(SHARED_INSTANCE).rank("dense") - 1).alias(DRAW)))

@@ -69,6 +69,7 @@ class _Changes:
 def compare(a: Selection, b: Selection, threshold: float = 1.1, clock: str = "time_s") -> Comparison:
     """B regresses if a status or an objective is worse, or it surely takes `threshold` times as long."""
     match = MatchedStudies(a, b, clock)
+    match.require_one_sense()
     tasks, lines = match.tasks, match.lines
     run = pl.col(ROW).first().over(SHARED_SEED, pl.col("repetition").fill_null(0))
     runs = tasks.select(run).to_series().to_numpy()

@@ -193,3 +193,25 @@ def test_a_lower_limit_makes_no_solver_faster(tmp_path, sides):
     (line,) = parsed("compare", study, "--solvers", *sides).rows
     assert abs(math.log(line["speedup"])) == pytest.approx(math.log(5))
     assert (line["verdict"], line["marks"]["speedup"]) == ("no clear change in speed", ["limit"])
+
+
+@pytest.mark.parametrize("by", [[], ["--by", "objective"], ["--by", "error%"], ["--by", "hits"]])
+def test_objectives_of_opposite_senses_are_not_compared(tmp_path, by):
+    a = write_study(tmp_path / "a", runs(**feasible(100, sense="max")))
+    b = write_study(tmp_path / "b", runs(2.0, **feasible(100)))
+    refused = command("compare", a, b, *by)
+    assert (refused.code, "differ in sense" in refused.err) == (2, True)
+    assert values(parsed("compare", a, b, "--by", "time_s"), "A", "B") == [(4.5, 9.0)]
+
+
+def test_a_task_that_both_studies_have_is_no_repetition(tmp_path):
+    def notes(folder, repetitions):
+        rows = [
+            row(seed=seed, status="unchecked", objective=5.0, repetition=each, solver_seed=seed + 10 * each)
+            for seed in range(3)
+            for each in range(repetitions)
+        ]
+        return " ".join(compared(tmp_path / folder, rows, rows).notes)
+
+    assert "All repetitions" not in notes("once", 1)
+    assert "All repetitions of fast agree to the last digit: it may ignore its seed." in notes("twice", 2)
