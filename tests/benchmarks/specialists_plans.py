@@ -118,7 +118,7 @@ def classes(options):
         line = f"{kind:17} {1e3 * new:6.2f} ms, longest {1e3 * ours[at, :, 0].max():6.1f} ms"
         line += f", proved {ours[at, :, 1].sum():.0f} of {ours[at, :, 1].size}"
         against = f"; earlier {1e3 * old:.1f} ms, proved {earlier[at, :, 1].sum():.0f}: {old / new:.0f} times"
-        print(line + against * bool(options.earlier))
+        print(line + against if options.earlier else line)
 
 
 def raw(options):
