@@ -64,6 +64,8 @@ class OverrideWriter:
         section, _, name = key.rpartition(".")
         if isinstance(value, SampledInterval):
             text = f"interval({value.low!r},{value.high!r})"
+            if isinstance(value.low, int):  # Hydra reads the ends of a bare interval as floats.
+                text = f"int({text})"
             written = [f"{prefix}{key}={f'tag(log,{text})' if value.log else text}"]
         elif isinstance(value, range) and value:
             step = "" if value.step == 1 else f",{value.step}"

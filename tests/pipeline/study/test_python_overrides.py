@@ -15,6 +15,7 @@ import scipy.optimize
 import optsweep
 from pipeline.config.catalog import Catalog
 from pipeline.config.overrides import parse_override
+from pipeline.config.samples import sample
 from pipeline.study.python_overrides import OverrideWriter
 
 ODD_TEXTS = [
@@ -76,9 +77,10 @@ def test_what_is_swept(value, values):
 
 def test_an_interval_is_whole_only_on_request():
     assert written(optsweep.interval(1, 10)) == ["solver.x=interval(1.0,10.0)"]
-    assert written(optsweep.interval(1.0, np.int64(8), log=True, integer=True)) == [
-        "solver.x=tag(log,interval(1,8))"
-    ]
+    for log in (False, True):
+        span = axis_of(optsweep.interval(1.0, np.int64(8), log=log, integer=True)).span
+        points = sorted(point for (point,) in sample([span], 100))
+        assert span.log == log and repr(points) == "[1, 2, 3, 4, 5, 6, 7, 8]"
     assert axis_of(optsweep.interval(1e-8, 1e20)).span.start == 1e-8
 
 
