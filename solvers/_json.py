@@ -51,7 +51,10 @@ def _frame_text(frame: Any) -> Any:
     """The text of a pandas frame's `to_json()`, but with all digits: pandas keeps 10 decimal places."""
     if type(frame).to_json is not sys.modules["pandas"].DataFrame.to_json:
         return frame.to_json()  # A subclass has chosen its own form.
-    columns = json.loads(frame.to_json())
+    try:
+        columns = json.loads(frame.to_json())
+    except ValueError as fault:  # Such as for an index with repeated labels.
+        raise TypeError(f"a DataFrame cannot be written as JSON ({str(fault).rstrip('.')})") from fault
     for cells, (_, column) in zip(columns.values(), frame.items(), strict=True):
         for label, value in zip(cells, column.tolist(), strict=True):
             cells[label] = _with_all_digits(cells[label], value)

@@ -146,6 +146,8 @@ def test_a_command_that_is_no_argument_list_is_refused(command):
 def test_a_problem_that_json_cannot_hold_is_refused():
     with pytest.raises(InputError, match="give the problem a to_json method"):
         run("pass", problem=Cheapest(PROBLEM.costs, names=(len,)))
+    with pytest.raises(InputError, match=r"index must be unique.*give the problem a to_json method"):
+        run("pass", problem={"items": pd.DataFrame({"cost": [1.0, 2.0]}, [0, 0])})
 
 
 @dataclass
