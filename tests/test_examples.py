@@ -50,6 +50,7 @@ def module(path):
     return loaded
 
 
+@pytest.mark.slow
 def test_own_solver_is_raced_tabled_and_resumed(tmp_path):
     folder = copy("own_solver", tmp_path)
     done, rows = run_as_documented(folder, "greedy.py", "cluster.workers=1")
@@ -69,6 +70,7 @@ def test_own_solver_copes_with_forbidden_links_and_no_time():
     assert (verdict.status, verdict.verified) == ("infeasible", True)
 
 
+@pytest.mark.slow
 def test_own_generator_is_swept(tmp_path):
     _, rows = run_as_documented(copy("own_generator", tmp_path), "towns.py", "cluster=inline")
     assert {(row["generator.towns"], row["seed"]) for row in rows} == set(itertools.product([2, 8], range(5)))
@@ -76,6 +78,7 @@ def test_own_generator_is_swept(tmp_path):
     assert len({row["objective"] for row in rows}) == 10
 
 
+@pytest.mark.slow
 def test_own_family_is_solved_proved_and_verified_from_another_folder(tmp_path):
     folder = copy("own_family", tmp_path)
     sweep = ["generator.n=6", "seed=range(0,8)", "cluster=inline"]
@@ -125,6 +128,7 @@ def test_external_solver_sees_forbidden_links(tmp_path):
     assert objectives(rows, "nearest").tolist() == [1 + 50 + 1 + 2]
 
 
+@pytest.mark.slow
 def test_a_plain_function_of_five_lines_in_one_command(tmp_path):
     folder = copy("plain_function", tmp_path)
     assert len((folder / "rosen.py").read_text().replace("\n\n\n", "\n").splitlines()) == 5
@@ -148,6 +152,7 @@ def test_annealing_goes_from_one_command_to_a_ranking_and_a_report(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("minisat"), reason="the example runs Debian's minisat")
+@pytest.mark.slow
 def test_an_existing_program_needs_no_wrapper(tmp_path):
     command = 'solver.command=[minisat,"-rnd-seed={seed}",-rnd-init,"{file}"]'
     parse = r'+solver.parse={iterations:"conflicts +: (\d+)",answer:"\w*SATISFIABLE"}'

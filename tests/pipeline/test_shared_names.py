@@ -49,6 +49,7 @@ def test_the_projects_modules_are_swept_and_their_edits_are_noticed(project):
     ],
 )
 @pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.slow
 def test_a_script_imports_the_project_before_or_after_optsweep(project, layout, is_first):
     module = layout.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     project.write(layout, OWN_NAMES + "def run(problem, n=1): return problem + n * model\n")

@@ -148,6 +148,7 @@ def test_stackloss(solver, norm, optimum, coefficients):
         ("piecewise_fit.csv", "coefficients", ["distance_km", "stops"]),
     ],
 )
+@pytest.mark.slow
 def test_the_command_tells_the_samples_apart(name, part, names):
     answer = json.loads(optsweep("solve", "piecewise", ROOT / "examples/data" / name, "--json").stdout)
     assert answer["status"] == "optimal" and list(answer["solution"][part]) == names

@@ -203,6 +203,7 @@ def test_public_files_are_told_apart(pattern, generator):
     assert {detect(str(path)) for path in DATA.glob(pattern)} == {generator}
 
 
+@pytest.mark.slow
 def test_the_solve_command_needs_and_takes_budgets():
     path = EXAMPLES / "plans_redundancy.csv"
     refused = optsweep("solve", "plans", path)

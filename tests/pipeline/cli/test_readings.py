@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from pipeline.driver.preflight.file_readings import FileReading, each_file, in_brief
 from solvers.hosting import Notes, collect_notes, note_left_out
 
@@ -19,6 +21,7 @@ def test_solve(project):
     assert (answer["read_as"][-1], answer["left_out"], answer["objective"]) == (SIZES, [LABELS], 12)
 
 
+@pytest.mark.slow
 def test_a_run_says_once_what_is_left_out_and_a_dry_run_says_all(project):
     project.write("a.csv", COSTS)
     project.write("b.csv", COSTS.replace("9", "7"))

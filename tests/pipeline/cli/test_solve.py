@@ -16,6 +16,7 @@ COSTS = "site,opening_cost,Ann,Bob\nnorth,4,1,9\nsouth,5,8,2\nwest,50,0,0\n"
         "plans_knapsack.csv", "plans_location.txt", "plans_tour.tsp",
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_each_sample_is_solved_to_optimality(project, name):
     family = name.partition(".")[0].partition("_")[0]
     answer = json.loads(project.command("solve", family, SAMPLES / name, "--json").stdout)

@@ -87,6 +87,7 @@ def test_refusals(project, overrides, message):
     assert message in refusal(planned, project, *overrides)
 
 
+@pytest.mark.slow
 def test_files_go_to_a_function_and_a_default_given_again_is_the_same_task(project):
     project.write("1.10", "abc")
     command = ("generator=files", "generator.path=1.10", "solver=mine.length", "sense=max", "cluster=inline")

@@ -46,6 +46,7 @@ def canonical(configs):
         {"solver": ["toy"], "+size": ["2", "3"], "generator.m": ["${size}"], "limits": ["{threads:2}"]},
     ],
 )
+@pytest.mark.slow
 def test_planned_configs_equal_hydras_own(project, axes):
     project.write("conf/solver/rich.yaml", RICH)
     axes = {"generator": ["toy"], **axes}

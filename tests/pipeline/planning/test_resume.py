@@ -34,6 +34,7 @@ def test_the_same_command_solves_nothing_and_a_wider_one_only_what_is_new(projec
     assert len({row["task_id"] for row in project.rows()}) == len(project.rows()) == 8
 
 
+@pytest.mark.slow
 def test_an_edit_reruns_just_its_solver_and_undoing_it_brings_the_rows_back(project, mine):
     project.run(*mine, "seed=0,1,2")
     before = project.rows()

@@ -34,6 +34,7 @@ def cached(k=0):
 """
 
 
+@pytest.mark.slow
 def test_rows_say_when_a_fork_has_inflated_their_time(project):
     project.write("f.py", TABLE)
     done = project.run("solver=f.plain,f.cached", "solver.k=range(0,4)", "cluster.workers=1")

@@ -91,6 +91,7 @@ def test_parts_that_are_run_again_after_an_edit_replace_their_rows(project):
     assert len(project.rows()) == 6 and len(project.rows("history")) == 1
 
 
+@pytest.mark.slow
 def test_different_answers_are_a_conflict_and_neither_is_lost(project):
     write_study(
         project.folder / "a", [row(objective=1.0, run_id="1"), row(seed=1, status="error", run_id="1")]

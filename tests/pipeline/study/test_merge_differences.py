@@ -58,6 +58,7 @@ def config(**settings):
         ),
     ],
 )
+@pytest.mark.slow
 def test_each_difference_is_named_with_its_parts_however_the_merge_is_split(change, notice, capsys):
     parts = [part("a", 0), part("b", 1), part("c", 2, **change)]
     for _ in range(2):  # The first merge might have been killed before it said anything.

@@ -23,6 +23,7 @@ def without_pdf(monkeypatch):
     monkeypatch.setattr(drawing, "pictures", partial(drawing.pictures, suffixes=["svg"]))
 
 
+@pytest.mark.slow
 def test_a_real_study_gives_every_part_and_needs_no_network(tmp_path):
     sweep = ["generator.m=8,16", "generator.n=10,30", "solver=greedy,location_branch", "seed=range(0,4)"]
     own = ["--config-dir", ROOT / "examples" / "own_solver", "cluster=inline", "out=study"]
