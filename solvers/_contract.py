@@ -102,6 +102,19 @@ class Result:
     """What a solver returns, in the problem's own terms. `check` decides which of its claims hold.
 
     `optimal` needs a `bound` within ``max(tolerance * |objective|, abs_tolerance)`` of the objective.
+
+    Parameters:
+        status: "feasible", "optimal", "infeasible", or "timeout" if time ran out with no answer.
+        solution: A dict of numbers, lists and arrays, from which the checker works out the objective.
+        objective: The solution's value. If it differs from the checker's, the row is invalid.
+        bound, certificate: A bound on the optimum, and what the checker needs to recompute that bound.
+        iterations: The number of steps that the solver took.
+        metrics: Figures of your own, which tables know as `metrics.NAME`.
+        message: A sentence that is stored with the row.
+        tolerance, abs_tolerance: The relative and the absolute gap that count as closed.
+
+    Example:
+        return optsweep.Result(solution={"tour": tour}, iterations=steps, metrics={"restarts": 3})
     """
 
     status: Status = Status.FEASIBLE
