@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from pipeline.analysis.comparison.metrics import Metric
-from pipeline.analysis.frame.columns import groups
+from pipeline.analysis.frame.columns import groups, numbers
 from pipeline.analysis.keys import setting_keys
-from pipeline.analysis.names import INSTANCE
+from pipeline.analysis.names import DRAW, INSTANCE
 from pipeline.analysis.values import sort_key
 from pipeline.statistics.all_pairs import all_pairs_p_values
 from pipeline.statistics.paired import PairedSamples, pair_up, repetition_units
@@ -72,6 +72,8 @@ def sample(
         unit, units = "repetition", repetitions
     columns = np.repeat(np.arange(len(settings)), sizes)
     values, signs, cut_short = metric.values(tasks), metric.signs(tasks), metric.cut_short(tasks, instance)
+    if metric.name == "objective":
+        values = _equal_at_reference(values, tasks)
     paired = pair_up(units, columns, values[rows], signs[rows], cut_short[rows])
     units_of_rows = np.split(units, np.cumsum(sizes)[:-1])
     inflated = np.bincount(columns, metric.inflated(tasks).to_numpy()[rows]) > 0
@@ -83,6 +85,14 @@ def sample(
         units_of_rows=units_of_rows,
         inflated=inflated,
     )
+
+
+def _equal_at_reference(objectives: np.ndarray, tasks: pl.DataFrame) -> np.ndarray:
+    """Give one value to an instance's answers that have no error, so that rounding cannot decide a test."""
+    draws, is_exact = tasks[DRAW].to_numpy(), (numbers(tasks["error%"]) == 0) & ~np.isnan(objectives)
+    shared = np.full(int(draws.max()) + 1, np.inf)
+    np.minimum.at(shared, draws[is_exact], objectives[is_exact])
+    return np.where(is_exact, shared[draws], objectives)
 
 
 def runs_of(tasks: pl.DataFrame) -> np.ndarray:

@@ -9,6 +9,7 @@ from pipeline.analysis.caveats import by_status, caveats
 from pipeline.analysis.comparison.speedup import BASELINE_IS_USABLE
 from pipeline.analysis.filter_notes import filter_notes
 from pipeline.analysis.filters import describe
+from pipeline.analysis.frame.columns import numbers
 from pipeline.analysis.frame.study import StudyFrame
 from pipeline.analysis.names import CLOCKED, COUNTS, SPEEDUP, TO_PROOF
 from pipeline.analysis.references.notes import reference_notes
@@ -43,6 +44,7 @@ def table_notes(
         if names >= {"solved", "proved"}:
             yield "solved counts checked answers, and proved those of them that are shown optimal."
     yield from _shift_notes(statistics)
+    yield from _negative_notes(statistics, tasks)
     if has_totals:
         yield from _total_notes(statistics)
     yield from (text.format(target=layout.target) for name, text in _MEANINGS.items() if name in names)
@@ -85,6 +87,19 @@ def _shift_notes(columns: dict[str, Column]) -> Iterator[str]:
     for (stat, shift), own in sorted(labels.items()):
         where = f"In {_named(own)}, " if is_ambiguous else ""
         yield f"{where}{stat} is the geometric mean shifted by {shift:g}{_SHIFTED[stat]}."
+
+
+def _negative_notes(columns: dict[str, Column], tasks: pl.DataFrame) -> Iterator[str]:
+    """Explain the cells that are empty since a logarithm does not exist."""
+    labels = [
+        label
+        for label, column in columns.items()
+        if column.stat in ("geomean", *_SHIFTED)
+        and column.value in tasks.columns
+        and (numbers(tasks[column.value]) < (-column.shift if column.stat in _SHIFTED else 0)).any()
+    ]
+    if labels:
+        yield f"In {_named(labels)}, a cell is empty if a value, with any shift added, is negative."
 
 
 def _total_notes(columns: dict[str, Column]) -> Iterator[str]:

@@ -232,3 +232,20 @@ def test_the_report_names_packages_and_answers_at_the_limit(tmp_path, monkeypatc
     words = report(write_study(tmp_path, rows)).words
     assert "routerroutelib 7.9 and 7.10, zlib 1" in words and "mine.py" not in words
     assert "The time limit stopped 1 task that had an answer" in words
+
+
+def test_a_geometric_mean_of_negative_values_is_explained(tmp_path):
+    write_study(tmp_path, [row("a", objective=-0.5, status="feasible"), row("b", objective=-0.5)])
+    for stat, is_empty in (("geomean", True), ("sgm", False)):
+        found = table(tmp_path, "--columns", f"objective:{stat}")
+        assert (values(found, f"objective ({stat})") == [None, None]) == is_empty
+        assert any("is negative" in note for note in found.notes) == is_empty
+
+
+@pytest.mark.parametrize(("other", "tied"), [(4e-25, 10), (1e-3, 0)])
+def test_objectives_within_the_resolution_are_tied(tmp_path, other, tied):
+    rows = [row("a", seed, objective=0.0, resolution=1e-12) for seed in range(10)]
+    rows += [row("b", seed, objective=other, status="feasible", resolution=1e-12) for seed in range(10)]
+    found = parsed("compare", write_study(tmp_path, rows), "--solvers", "a", "b", "--by", "objective")
+    assert (values(found, "tied"), found.code) == ([tied], 0 if tied else 1)
+    assert values(parsed("rank", tmp_path, "--by", "objective"), "rank") == ([1.5, 1.5] if tied else [1, 2])
