@@ -27,8 +27,9 @@ def caveats(tasks: pl.DataFrame, provenance: Provenance, *, has_times: bool = Tr
     """Yield the notes on these tasks. `has_times` adds those that matter only if times are shown."""
     if count := int(tasks["unchecked"].sum()):
         yield (
-            f"{count:,} of {counted(len(tasks), 'task')} are unchecked: their figures are the solver's own"
-            " word, which no checker has confirmed."
+            f"{count:,} of {counted(len(tasks), 'task')} {'is' if count == 1 else 'are'} unchecked:"
+            f" {'its' if count == 1 else 'their'} figures are the solver's own word, which no checker has"
+            " confirmed."
         )
     yield from _demotions(tasks)
     yield from _ignored_seeds(tasks)

@@ -107,6 +107,8 @@ class WatchingRunner(Runner):
 
         super().__init__(sandbox, emit_if_valid)
         self._preload, self._late_imports = preload, LateImports(stops_task=True)
+        if preload.is_off:
+            sandbox.meter.repeated_import_s = lambda: self._late_imports.unwatched_s
         self._state: ProcessState | None = None
         self._builds: dict[str, Build] = {}
         self._done = self._valid = 0

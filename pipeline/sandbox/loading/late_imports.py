@@ -18,6 +18,7 @@ from typing import Any
 
 from pipeline.fingerprints import is_users_file
 from pipeline.shared_names import OWN_PACKAGES, is_own_module
+from solvers.hosting import clock
 
 Namespace = Mapping[str, Any] | None
 
@@ -35,6 +36,7 @@ class LateImports:
 
     def __init__(self, stops_task: bool) -> None:
         self.change: str | None = None  # Such as "sys.path before it imports fastlp".
+        self.unwatched_s = 0.0  # The time of the imports that were made while `watch` was not in force.
         self._stops_task, self._is_watching = stops_task, False
         self._first_path = self._path = tuple(sys.path)
         self._cwd, self._has_moved, self._has_set_variable = os.getcwd(), False, False
@@ -121,7 +123,11 @@ class LateImports:
         if path != self._first_path and top in self._optsweeps:
             self._refuse_second_copy(top, importer)
         if not self._is_watching:
-            yield
+            started, before = clock(), self.unwatched_s
+            try:
+                yield
+            finally:  # This replaces what the imports within this one have added.
+                self.unwatched_s = before + clock() - started
             return
         self._is_watching = False  # What a module changes while it loads is the same in every process.
         try:

@@ -1,7 +1,7 @@
 """Measure one solver call: wall time, CPU time and peak memory, without compilation or suspensions."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from mmap import PAGESIZE
 from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage, struct_rusage
@@ -33,13 +33,15 @@ class Meter:
 
     Isolation causes page faults that a plain loop of calls would not have. A fork copies each page that it
     first writes to, and memory that was returned to the system before the call must be fetched again. Their
-    time cannot be told from the solver's own, so `is_inflated` says whether it may matter.
+    time cannot be told from the solver's own, so `is_inflated` says whether it may matter. It also counts
+    imports that a plain loop would do once, and that each task must repeat.
     """
 
     def __init__(self, steps: Steps) -> None:
         self.memory, self.children, self.steps = Memory(), Children(), steps
         self.is_in_fork, self._is_first_call = False, True
         self.suspended_s, self.is_inflated = 0.0, False  # Both are about the last call.
+        self.repeated_import_s: Callable[[], float] = float  # The time of all such imports so far.
         self._status = steps.status
         self._budget: Budget | None = None
         self._listener: Any = None
@@ -56,7 +58,7 @@ class Meter:
         self._baseline, self._suspended_before = self.memory.resident, self._status.suspended_s()
         if self.is_in_fork:
             self._cold_bytes += self._baseline
-        self._faults_before = usage.ru_minflt
+        self._faults_before, self._imports_before = usage.ru_minflt, self.repeated_import_s()
         self._cpu_started = usage.ru_utime + usage.ru_stime + self.children.cpu_s(usage)
         self._announced = clock()
         self.steps.solving(budget, self._announced, self._suspended_before, self._baseline)
@@ -65,7 +67,8 @@ class Meter:
 
     def stop(self) -> Measures:
         elapsed, usage = clock() - self._started, getrusage(RUSAGE_SELF)
-        self._budget, self.suspended_s, self.is_inflated = None, 0.0, False
+        self._budget, self.suspended_s = None, 0.0
+        overhead_s = self.repeated_import_s() - self._imports_before
         cpu_s = usage.ru_utime + usage.ru_stime + self.children.cpu_s(usage) - self._cpu_started
         added = max(self._added, self.memory.peak(usage) - self._baseline)
         if elapsed > BRIEF_S:
@@ -74,8 +77,9 @@ class Meter:
         is_first_call, self._is_first_call = self._is_first_call, False  # A loop's first call is cold too.
         if self._cold_bytes and (self.is_in_fork or not is_first_call):
             faults = min(usage.ru_minflt - self._faults_before, self._cold_bytes // PAGESIZE)
-            overhead_s = faults * PAGE_FAULT_S if self.is_in_fork or faults >= USUAL_PAGE_FAULTS else 0.0
-            self.is_inflated = overhead_s > TOLERATED_INFLATION * (elapsed - self.suspended_s - overhead_s)
+            overhead_s += faults * PAGE_FAULT_S if self.is_in_fork or faults >= USUAL_PAGE_FAULTS else 0.0
+        own_s = max(0.0, elapsed - self.suspended_s - overhead_s)
+        self.is_inflated = overhead_s > TOLERATED_INFLATION * own_s
         return elapsed - self.suspended_s, max(0.0, cpu_s), added / MB
 
     def close(self) -> None:

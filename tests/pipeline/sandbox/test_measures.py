@@ -45,6 +45,30 @@ def test_rows_say_when_a_fork_has_inflated_their_time(project):
     assert "can inflate its time" in done.stderr
 
 
+@pytest.mark.slow
+def test_rows_say_when_repeating_an_import_has_inflated_their_time(project):
+    """The clock stands still, except for 100 s in the import and `work_s` in the task."""
+    project.write("slow.py", "import f\nf.now[0] += 100\n")
+    source = """
+import os
+from pipeline.sandbox.loading import late_imports
+from pipeline.sandbox.measuring import meter
+
+now = [meter.clock()]
+meter.clock = late_imports.clock = lambda: now[0]
+
+def run(work_s=1):
+    os.environ["MODE"] = "1"
+    import slow
+    now[0] += work_s
+    return 1
+"""
+    project.write("f.py", source)
+    project.run("solver=f.run", "solver.work_s=400,600", "limits.time_s=null", "cluster.workers=1")
+    rows = sorted(project.rows(), key=lambda row: row["solver_params"])
+    assert [(round(row["time_s"]), row["message"]) for row in rows] == [(500, INFLATED_TIME), (700, "")]
+
+
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is asked to return freed memory")
 def test_rows_say_when_fetching_freed_memory_again_has_inflated_their_time(project):
     project.write("f.py", TABLE)
