@@ -67,6 +67,7 @@ def test_noise_is_the_departure_from_rank_one():
     assert 1e-4 < second / first < 0.01
 
 
+@pytest.mark.slow
 def test_the_command_solves_the_sample():
     done = optsweep("solve", "modular", ROOT / "examples/data/modular.csv", "--json")
     answer = json.loads(done.stdout)

@@ -130,6 +130,7 @@ def test_a_short_file_cannot_ask_for_a_huge_matrix(tmp_path):
 
 
 @pytest.mark.parametrize("files", [{"path": PUMPS}, THREE_FILES], ids=["one file", "three files"])
+@pytest.mark.slow
 def test_the_command_prints_the_true_optimum(files):
     settings = [f"generator.{key}='{path}'" for key, path in files.items() if key != "path"]
     done = optsweep("solve", "unification", files["path"], "--json", *settings)

@@ -101,6 +101,7 @@ def test_compact_merges_files_and_changes_no_row(project, study):
     assert pq.read_schema(path).equals(RESULTS) and pq.read_schema(path).metadata[VERSION_KEY] == b"2"
 
 
+@pytest.mark.slow
 def test_a_long_run_merges_its_files(project, monkeypatch):
     monkeypatch.setattr(writer, "FLUSH_S", 0.001)
     monkeypatch.setattr(writer, "COMPACT_EVERY", 3)

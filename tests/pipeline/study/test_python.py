@@ -218,6 +218,7 @@ assert sorted(study.frame()["objective"]) == [2, 50]
     python(project, source)
 
 
+@pytest.mark.slow
 def test_an_inline_run_uses_the_edited_files_and_leaves_the_callers_modules_alone(project):
     project.write("pack/__init__.py", "")
     project.write("pack/base.py", "VALUE = 1\n")

@@ -17,6 +17,7 @@ needs_cbc = pytest.mark.skipif(not shutil.which("cbc"), reason="Debian's coinor-
 EXAMPLE = ROOT / "examples" / "data" / "model.lp"
 
 
+@pytest.mark.slow
 def test_solve_answers_in_the_files_names():
     answer = json.loads(optsweep("solve", "model", EXAMPLE, "--json").stdout)
     assert (answer["status"], answer["objective"]) == ("optimal", pytest.approx(4094, rel=1e-12))

@@ -160,6 +160,7 @@ def test_a_table_folds_to_the_terminal_and_loses_nothing(tmp_path, monkeypatch, 
     assert all(text.count(str(value)) == 2 for value in metrics.values()) and text.count("Z") >= 50
 
 
+@pytest.mark.slow
 def test_one_command_tunes_a_function(tmp_path):
     (tmp_path / "f.py").write_text("def run(x=0.5, luck=0):\n    return (x - 0.3) ** 2 + luck\n")
     sweep = ["solver=f.run", "solver.x=interval(0,1)", "samples=4", "solver.luck=${seed}", "seed=range(0,8)"]
