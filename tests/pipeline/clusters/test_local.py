@@ -31,6 +31,7 @@ def solve(x=1):
 """
 
 
+@pytest.mark.slow
 def test_a_run_uses_no_network_and_as_many_slots_as_its_open_files_allow(project):
     program = CONFINED.format(files=RESERVE + 7)
     overrides = (*TOY, "seed=range(0,8)", "solver.act=wait", "solver.on=[7]", f"solver.log={project.log}")

@@ -61,6 +61,7 @@ for name in ("lockd", "locked"):
     assert "optsweep.run" in project.refused("solver=__main__.locked")
 
 
+@pytest.mark.slow
 def test_the_sense_holds_for_the_study_and_costs_no_rerun(project):
     project.write("plain.py", "def f(x=0):\n    return x\n")
     project.run("solver=plain.f", "solver.x=1", "cluster=inline")

@@ -209,6 +209,7 @@ def test_metrics_repetitions_and_seeds(project, overrides):
     assert winners(done) == ["solver=noisy.cost solver.x=2.0"] and counts[9] == counts[2] * FIRST_TEST / 20
 
 
+@pytest.mark.slow
 def test_the_seeds_of_a_file_are_no_further_instances(project):
     project.write("sized.py", "def cost(path, x=0):\n    return x\n")
     for name in "abc":

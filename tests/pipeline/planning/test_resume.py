@@ -22,6 +22,7 @@ def mine(project):
     return ("generator=toy", "solver=toy,mine", INLINE)
 
 
+@pytest.mark.slow
 def test_the_same_command_solves_nothing_and_a_wider_one_only_what_is_new(project):
     overrides = [*TOY, "seed=range(0,3)", "generator.m=4,5", f"solver.log={project.log}", "limits.time_s=60"]
     first = project.run(*overrides)
@@ -83,6 +84,7 @@ def test_files_count_by_name_and_content(project):
     assert objectives() == [("one.txt", 1), ("one.txt", 2), ("two.txt#1", 8), ("two.txt#2", 4)]
 
 
+@pytest.mark.slow
 def test_failures_stay_until_they_are_retried(project):
     overrides = (*TOY, INLINE, "solver.act=raise", "solver.on=[1,2]")
     project.run(*overrides, "seed=0,1,2", code=1)

@@ -83,6 +83,7 @@ def test_a_copy_over_an_older_copy(project):
     assert len(project.rows()) == len(project.rows("solutions")) == 3 and not project.rows("history")
 
 
+@pytest.mark.slow
 def test_rows_that_an_edit_or_its_undoing_superseded_do_not_come_back_with_a_copy(project):
     def current():
         return sorted(read_results(project.study).table["task_id"].to_pylist())

@@ -240,6 +240,7 @@ assert importlib.reload(top).VALUE == 300
     python(project, source)
 
 
+@pytest.mark.slow
 def test_messages_go_through_logging(project):
     source = """
 import logging, sys, optsweep

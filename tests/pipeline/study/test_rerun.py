@@ -76,6 +76,7 @@ def test_for_orders_that_differ_between_the_tasks_of_a_run(inline_project):
     assert check_in_this_process(inline_project) == 5
 
 
+@pytest.mark.slow
 def test_for_a_run_of_an_older_release(inline_project):
     inline_project.write("echo.py", ECHO)
     inline_project.write("conf/solver/echo.yaml", "_target_: echo.run\nz: {b: 1, 3: 'inf'}\n")
@@ -88,6 +89,7 @@ def test_for_a_run_of_an_older_release(inline_project):
     assert check_in_this_process(inline_project) == 3
 
 
+@pytest.mark.slow
 def test_for_files_limits_groups_and_secrets(inline_project, monkeypatch):
     monkeypatch.setenv("MY_TOKEN", "very secret")
     inline_project.write("echo.py", ECHO)

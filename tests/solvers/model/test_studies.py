@@ -26,6 +26,7 @@ def test_solve_answers_in_the_files_names():
 
 
 @pytest.mark.parametrize("command", [[], ["--dry-run"], ["solve", "model", EXAMPLE]])
+@pytest.mark.slow
 def test_a_mistyped_option_is_one_line_before_any_work(command, tmp_path):
     grid = [] if "solve" in command else ["generator=model_random", "solver=model_highs"]
     values = "of" if "solve" in command else "on,of"

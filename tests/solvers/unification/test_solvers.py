@@ -33,6 +33,7 @@ def test_small_instances_agree_with_brute_force(seeds):
     cross_check(seeds)
 
 
+@pytest.mark.slow
 def test_branching_agrees_with_the_peer():
     assert cross_check_peer(range(12)) >= 3
 

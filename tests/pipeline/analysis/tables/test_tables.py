@@ -278,6 +278,7 @@ def test_any_folder_name_is_only_a_name(tmp_path, monkeypatch, name):
     assert values(table(name), "solver", "total") == [("a", 1)]
 
 
+@pytest.mark.slow
 def test_the_real_command_on_a_terminal_without_unicode(tmp_path):
     result = optsweep("table", write_study(tmp_path, [row("Łódź")]), env={"PYTHONIOENCODING": "ascii"})
     assert result.returncode == 0 and "\\u0141" in result.stdout
