@@ -64,7 +64,7 @@ def test_any_name_that_a_solver_writes_comes_back_or_is_refused(tmp_path, writer
         try:
             assert is_that_model(read(path=written_by(writer, name, tmp_path / "m.lp"))), name
         except InputError:
-            # HiGHS 1.10 does not replace such a name, and its file does not say how to read it.
+            # HiGHS 1.11 does not replace such a name, and its file does not say how to read it.
             if writer != "highs" or name not in (tmp_path / "m.lp").read_text():
                 refused.add(name)
     assert refused.isdisjoint(WITH_SIGNS)
